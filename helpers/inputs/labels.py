@@ -1,0 +1,97 @@
+"""Levels of a factor: kept as typed, with spellings that differ only in form joined."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers import formatting as fmt
+from helpers.arrays import Array
+from helpers.inputs.grid import cell_text, distinct
+from helpers.inputs.numbers import MISSING
+
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
+_WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0|-?\d(\.\d+)?[eE][-+]\d\d")
+
+
+def tidy(cell: Any) -> str:
+    """A label without padding and invisible characters."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell_text(cell))).split())
+
+
+def level_key(cell: Any) -> str:
+    """What two spellings of one level have in common."""
+    key = unicodedata.normalize("NFKC", tidy(cell)).casefold().replace(" ", "")
+    return re.sub(r"(?<=[^\W\d])\.$|(?<=\d)[.,]0$", "", key)
+
+
+def natural_order(label: str) -> tuple[Any, ...]:
+    """A sort key that puts 2 before 10, and 1/2 between 0 and 1."""
+    if number := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)(?:/([1-9]\d*))?", label):
+        return ["", float(number[1].replace(",", ".")) / int(number[2] or 1), ""], label
+    parts = re.split(r"(\d+)", label.casefold())
+    return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
+
+
+def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
+    """A column as levels in natural order, empty cells as missing, and what to warn of."""
+    codes, cells = distinct(column)
+    seen = _seen(codes, len(cells))
+    typed = [tidy(cell) if occurs else "" for cell, occurs in zip(cells, seen, strict=True)]
+    if all(_WHOLE_AS_FLOAT.fullmatch(label) for label in typed if label):
+        typed = [label and cell_text(float(label.replace(",", "."))) for label in typed]
+    keys = [level_key(label) for label in typed]
+    spellings: dict[str, list[int]] = {}
+    for i, key in enumerate(keys):
+        if key:
+            spellings.setdefault(key, []).append(i)
+    chosen, warnings = {}, []
+    for key, members in spellings.items():
+        variants = sorted({typed[i] for i in members})
+        chosen[key] = variants[0]
+        if len(variants) > 1:
+            rows = {
+                v: np.isin(codes, [i for i in members if typed[i] == v]).sum() for v in variants
+            }
+            chosen[key] = max(variants, key=rows.__getitem__)
+            warnings.append(
+                f"Column '{column.name}': {fmt.listing(map(repr, variants))} count as one level, "
+                f"'{chosen[key]}'. Rename them if they are meant to differ."
+            )
+        if key in MISSING - {"none"} or key.startswith(("#div", "#ref", "#value", "#wert")):
+            warnings.append(
+                f"Column '{column.name}': '{chosen[key]}' counts as a level, not as missing."
+            )
+    levels = list(chosen.values())
+    if not getattr(column.dtype, "ordered", False):
+        levels.sort(key=natural_order)
+    position = {level: i for i, level in enumerate(levels)}
+    recode = np.array([position[chosen[key]] if key else -1 for key in keys])
+    recode = recode.astype(np.min_scalar_type(-len(keys)))
+    return pd.Categorical.from_codes(recode.take(codes), levels, validate=False), warnings
+
+
+def as_levels(column: pd.Series) -> pd.Categorical:
+    """Any column as levels that all occur."""
+    is_text = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype == "str"
+    levels = column.array if is_text else parse_labels(column)[0]
+    seen = _seen(levels.codes, len(levels.categories) + 1)[:-1]
+    return levels if seen.all() else levels.remove_categories(levels.categories[~seen])
+
+
+def _seen(codes: Array, size: int) -> Array:
+    """Which codes occur; the last place is that of the missing code. The first rows often tell."""
+    seen = np.zeros(size, bool)
+    seen[codes[:100_000]] = True
+    if not seen[:-1].all():
+        seen[codes] = True
+    return seen
+
+
+def find_level(wanted: Any, levels: Iterable[str]) -> str | None:
+    """The level that a value in a parameter or a second file means."""
+    key = level_key(wanted)
+    return next((level for level in levels if level_key(level) == key), None)

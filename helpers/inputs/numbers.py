@@ -1,0 +1,191 @@
+"""Numbers as people write them. A decimal mark is settled by evidence, never by habit."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from helpers import formatting as fmt
+from helpers.arrays import Array
+from helpers.errors import InputError
+from helpers.inputs.grid import Grid, cell_text, distinct
+
+MISSING = {"", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"}
+MISSING |= {"<na>", "#n/a", "#nv", "k.a.", "k. a.", "n.v."}
+_UNIT = r"[€$£¥%‰]|EUR|Euro|CHF|S?Fr\.?|USD|GBP|DM"
+_WRITTEN = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_UNIT})? ?(?P<inner>-)?"
+    r"(?P<digits>\d[\d.,' ]*?|[.,]\d+)(?:[.,][-–—]{1,2})?(?P<power>e[-+]?\d+)?(?P<minus>-)?"
+    rf" ?(?P<after>{_UNIT})?(?(open)\))",
+    re.IGNORECASE | re.ASCII,
+)
+_DIGITS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\2\d{{3}})*)(?:[{mark}](\d*))?")
+    for mark, other in (".,", ",.")
+}
+_PLAIN_SIGNS = str.maketrans("−’‘`ʼ", "-''''")
+_POWERS = {"%": -2, "‰": -3}
+_CURRENCIES = {"€": "eur", "euro": "eur", "$": "usd", "£": "gbp", "fr": "chf", "sfr": "chf"}
+_SAMPLE = 300
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's values, which are NaN where a cell is missing or else marked unreadable."""
+
+    values: Array
+    unreadable: Array
+
+
+def _match(text: str) -> re.Match[str] | None:
+    if not text.isascii():
+        if re.search("[⁰¹²³⁴-⁹]", text):  # a footnote sign must not turn into a digit
+            return None
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
+    return _WRITTEN.fullmatch(text.strip(" \0"))
+
+
+def read_number(text: str, mark: str) -> tuple[float, str] | None:
+    """The value and unit of `text` under a decimal mark; None if it is no number."""
+    written = _match(text)
+    digits = written and _DIGITS[mark].fullmatch(written["digits"].strip())
+    if not written or not digits:
+        return None
+    unit = (written["before"] or written["after"] or "").casefold().rstrip(".")
+    power = int((written["power"] or "e0")[1:]) + _POWERS.get(unit, 0)
+    whole = digits[1].replace(digits[2], "") if digits[2] else digits[1]
+    value = float(f"0{whole}.{digits[3] or 0}e{power}")
+    negative = written["sign"] == "-" or written["inner"] or written["minus"] or written["open"]
+    return -value if negative else value, _CURRENCIES.get(unit, unit)
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(read_number(cell_text(cell), mark) for mark in ".,")
+
+
+def _evidence(cells: Iterable[Any]) -> tuple[str, str]:
+    """The decimal mark that the first telling cell proves ("?" if all are ambiguous), and that
+    cell.
+    """
+    found = "", ""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            point, comma = (read_number(cell.strip(), mark) for mark in ".,")
+            if point and comma:
+                found = found if found[0] or point == comma else ("?", cell)
+            elif point or comma:
+                return "." if point else ",", cell
+    return found
+
+
+def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
+    """A column's decimal mark, from its own cells or else from the other columns of numbers."""
+    column = grid.cells[name]
+    mark, example = _evidence(column.head(_SAMPLE).tolist())
+    if mark in ("", "?"):
+        mark, example = _evidence(distinct(column)[1])
+    if mark != "?":
+        return mark or "."
+    proofs = {}
+    for other in grid.cells:
+        sample = grid.cells[other].head(_SAMPLE).tolist()
+        filled = [cell for cell in sample if cell_text(cell).casefold() not in MISSING]
+        if other not in labels and sum(map(is_number, filled)) >= len(filled) - 1:
+            proof, cell = _evidence(filled)
+            if proof in (".", ","):
+                proofs[proof] = f"'{cell}' in column '{other}'"
+    if not proofs and grid.separator == "," and all("." in c for c in distinct(column)[1] if c):
+        proofs["."] = "the commas between the fields"
+    if len(proofs) != 1:
+        raise InputError(
+            f"{grid.name}, row {column.index[column == example][0]}, column '{name}': '{example}' "
+            "could have decimals or grouped thousands, and the rest of the file does not tell. "
+            "Set the parameter decimal to point or comma."
+        )
+    [(mark, proof)] = proofs.items()
+    grid.notes.append(f"The decimal mark in column '{name}' follows from {proof}.")
+    return mark
+
+
+def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection[str]) -> Numbers:
+    """Read a column of numbers. `labels` are the columns that say nothing about decimal marks."""
+    column = grid.cells[name]
+    units: set[str] = set()
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.to_numpy(float, na_value=nan)
+        unreadable = np.isinf(values)
+    else:
+        given = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+        mark = given or _decimal_mark(grid, name, labels)
+        if mark == ",":
+            grid.notes.append("Numbers have a decimal comma.")
+        values, unreadable = _parse_column(column, mark, units)
+    heading = f"{name} {grid.units.get(name, '')}"
+    stated = next((sign for sign in _POWERS if sign in heading), "")
+    if stated and units <= {""}:
+        values, units = values * 10.0 ** _POWERS[stated], {stated}
+    if len(units - {""}) > 1 or (len(units) > 1 and units & set(_POWERS)):
+        mixed = fmt.listing(f"'{unit}'" if unit else "plain numbers" for unit in sorted(units))
+        raise InputError(f"{grid.name}, column '{name}' mixes {mixed}. Use one unit throughout.")
+    for sign in units & set(_POWERS):
+        grid.notes.append(f"Column '{name}' is in {sign} and was turned into fractions.")
+    if re.search(r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", heading):
+        grid.warnings.append(
+            f"Column '{heading.strip()}' names a multiple; its numbers are taken as written."
+        )
+    return Numbers(values, unreadable)
+
+
+def _parse_column(column: pd.Series, mark: str, units: set[str]) -> tuple[Array, Array]:
+    """Let Arrow convert the plain cells, and read the distinct others one by one."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        return _parse_distinct(column, mark, units)
+    text = pa.array(column)
+    values = _cast(text, mark)
+    if values is None:
+        plain = pc.match_substring_regex(text, rf"^\d+([{mark}]\d+)?$")
+        values = _cast(pc.if_else(plain, text, None), mark)
+        assert values is not None
+    rest = ~np.isfinite(values)
+    if np.any(values[~rest] if rest.any() else values):
+        units.add("")
+    unreadable = np.zeros(len(values), bool)
+    if rest.any():
+        values = values.copy()
+        values[rest], unreadable[rest] = _parse_distinct(column[rest], mark, units)
+    return values, unreadable
+
+
+def _cast(text: Any, mark: str) -> Array | None:
+    if mark == ",":
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    try:
+        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse_distinct(column: pd.Series, mark: str, units: set[str]) -> tuple[Array, Array]:
+    codes, cells = distinct(column)
+    values, unreadable = np.full(len(cells), nan), np.zeros(len(cells), bool)
+    for i, cell in enumerate(cells):
+        if isinstance(cell, int | float | Decimal):
+            values[i] = cell
+        elif found := read_number(cell_text(cell), mark):
+            values[i] = found[0]
+            units.update([found[1]] if found[0] else [])
+        else:
+            unreadable[i] = cell_text(cell).casefold() not in MISSING
+    unreadable |= np.isinf(values)
+    return values[codes], unreadable[codes] if unreadable.any() else np.zeros(len(codes), bool)
