@@ -1,0 +1,80 @@
+"""The `workbooks` command."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from helpers import __version__
+from helpers.errors import InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="workbooks", description="Actuarial workbooks.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="render one workbook, or all with an index")
+    run.set_defaults(module="run")
+    run.add_argument("name", nargs="?", help="a workbook, or the path of your copy of its notebook")
+    run.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        dest="pairs",
+        help="a parameter, read as YAML; overrides -f",
+    )
+    run.add_argument("-f", type=Path, metavar="FILE.yaml", dest="file", help="a parameter file")
+    run.add_argument(
+        "--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports"
+    )
+    run.add_argument("--audience", choices=["management", "teaching"], default="management")
+    run.add_argument(
+        "--jobs",
+        type=int,
+        default=os.cpu_count() or 1,
+        metavar="N",
+        help="notebooks to run at once",
+    )
+
+    show = commands.add_parser("list", help="the workbooks, or one workbook's parameters and roles")
+    show.set_defaults(module="describe")
+    show.add_argument("name", nargs="?")
+
+    init = commands.add_parser("init", help="write notebooks, sample inputs and parameter files")
+    init.set_defaults(module="init")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--student", action="store_true", help="leave out the solutions")
+    return parser
+
+
+def explain(error: BaseException) -> tuple[int, str]:
+    """The exit status and the one line for an error."""
+    if isinstance(error, InputError):
+        return 2, str(error)
+    if isinstance(error, OSError):
+        return 1, (
+            f"Cannot write {error.filename or 'the output'}: {error.strerror}. Close it if it is "
+            "open, free some space, or choose another --out. Earlier files are unchanged."
+        )
+    return 1, " ".join(str(error).split()) or type(error).__name__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. The status is 0 on success, 2 for bad input, and 1 for anything else."""
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return importlib.import_module(f"helpers.commands.{options.module}").main(options)
+    except (InputError, OSError) as error:
+        status, message = explain(error)
+    except KeyboardInterrupt:
+        status, message = 1, "Interrupted. Unfinished reports were not written."
+    print(f"error: {message}", file=sys.stderr)
+    return status

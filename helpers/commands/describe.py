@@ -1,0 +1,33 @@
+"""`workbooks list`: the workbooks, or one workbook's parameters and column roles."""
+
+import importlib
+import json
+import textwrap
+from argparse import Namespace
+
+from helpers.catalog import WORKBOOKS
+from helpers.commands.notebooks import open_notebook
+from helpers.parameters import parameters_of
+
+
+def _entry(head: str, text: str) -> None:
+    print(f"  {head}\n{textwrap.fill(text, 96, initial_indent=' ' * 6, subsequent_indent=' ' * 6)}")
+
+
+def main(options: Namespace) -> int:
+    """Print the list."""
+    if not options.name:
+        for name in WORKBOOKS:
+            about = open_notebook(name).metadata.workbook
+            _entry(f"{name}: {about.paper}", about.question)
+        return 0
+    notebook = open_notebook(options.name)
+    print(f"{notebook.metadata.workbook.question}\n\nParameters")
+    for parameter in parameters_of(notebook).values():
+        _entry(f"{parameter.name} = {json.dumps(parameter.default)}", parameter.meaning)
+    for form in importlib.import_module(f"helpers.{notebook.metadata.workbook.name}").FORMS:
+        print(f"\nColumn roles: {form.name}")
+        for role in form.roles:
+            also = f" Also found as: {', '.join(role.other_names)}." if role.other_names else ""
+            _entry(f"[{role.name}]" if role.optional else role.name, f"The {role.meaning}.{also}")
+    return 0

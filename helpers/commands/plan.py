@@ -1,0 +1,71 @@
+"""Turn the arguments of `workbooks run` into jobs with checked parameters."""
+
+import importlib
+import re
+from argparse import Namespace
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from helpers import limits
+from helpers.commands.notebooks import locate, open_notebook
+from helpers.errors import InputError
+from helpers.inputs import Source
+from helpers.inputs.reader import levels_of
+from helpers.kinds import Text
+from helpers.parameter_files import parse_value, read_parameter_file
+from helpers.parameters import Parameter, check_values, parameters_of
+from helpers.report.jobs import Job
+
+FOR_EACH = Parameter(
+    "for_each", Text | None, None, "Write one report for each value of this column."
+)
+
+
+def plan(name: str, options: Namespace) -> list[Job]:
+    """The jobs for one workbook: one, or one for each value of the column `for_each`."""
+    notebook = open_notebook(name)
+    parameters = parameters_of(notebook) | {FOR_EACH.name: FOR_EACH}
+    given = read_parameter_file(options.file) if options.file else {}
+    folders = dict.fromkeys(given, options.file and options.file.parent)
+    for key, text in options.pairs:
+        # A title such as "Q4: review" or a file called 2024 is text, whatever YAML makes of it.
+        is_text = key in parameters and (parameters[key].is_file or Text in parameters[key].options)
+        value = parse_value(text)
+        quoted = isinstance(value, str) and text[0] in "'\""
+        given[key] = text if is_text and value is not None and not quoted else value
+        folders[key] = Path()
+    values = check_values(parameters, given)
+    inputs = [locate(name), *([options.file] if options.file else [])]
+    for key, parameter in parameters.items():
+        if parameter.is_file and (path := values.get(key, parameter.default)):
+            inputs.append(folders.get(key, locate(name).parent) / Path(path).expanduser())
+            values[key] = str(inputs[-1].absolute())
+    column = values.pop(FOR_EACH.name, None)
+    label = notebook.metadata.workbook.name
+    job = Job(
+        label, notebook, values, inputs, options.out, options.audience, bool(values.get("data"))
+    )
+    settings = {key: parameter.default for key, parameter in parameters.items()} | values
+    return _split(job, column, settings) if column else [job]
+
+
+def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:
+    package = importlib.import_module(f"helpers.{job.workbook}")
+    source = Source(**{f.name: settings[f.name] for f in fields(Source) if f.name in settings})
+    if source.data is None:
+        raise InputError("Parameter for_each splits your own file. Give it in the parameter data.")
+    levels = levels_of(source, package.FORMS, column)
+    limits.enforce("segments", len(levels), f"Column '{column}'", "Choose another for_each.")
+    jobs, taken = [], set()
+    for level in levels:
+        folder = re.sub(r"[^\w+-]+", "_", f"{column}-{level}")[:60]
+        while folder.casefold() in taken:
+            folder += "_"
+        taken.add(folder.casefold())
+        title = f"{settings['title'] or job.notebook.metadata.workbook.title}: {column} {level}"
+        values = job.values | {"select": {**source.select, column: level}, "title": title}
+        jobs.append(
+            replace(job, label=f"{column} {level}", values=values, folder=job.folder / folder)
+        )
+    return jobs

@@ -1,0 +1,86 @@
+"""The types that parameter cells are annotated with. Each says what it accepts."""
+
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import AfterValidator, Field, InstanceOf
+
+from helpers.limits import LIMITS
+
+
+def _accepts(description: str, **bounds: Any) -> Any:
+    return Field(description=description, **bounds)
+
+
+def _ascending(values: list[float]) -> list[float]:
+    if sorted(values) != values:
+        raise ValueError
+    return values
+
+
+Label = str | int | float
+File = Annotated[str | InstanceOf[pd.DataFrame], _accepts("the path of a file")]
+Text = Annotated[Label, _accepts("text"), AfterValidator(str)]
+Names = Annotated[list[Text], _accepts("a list of names, such as [a, b]")]
+Pairs = Annotated[
+    list[Annotated[list[Text], Field(min_length=2, max_length=2)]],
+    _accepts("a list of pairs, such as [[a, b]]"),
+]
+Pair = Annotated[list[Label], _accepts("two values, such as [a, b]", min_length=2, max_length=2)]
+Columns = Annotated[dict[str, Text], _accepts("a mapping such as {exposure: expo}")]
+Selection = Annotated[
+    dict[Text, Label | bool | list[Label]],
+    _accepts("a mapping such as {sex: F, year: [2018, 2019]}"),
+]
+Sheet = Annotated[str | int, _accepts("a sheet's name, or its position from 1")]
+DecimalMark = Literal["point", "comma", ".", ","]
+Separator = Annotated[
+    str, _accepts("one character, or tab", pattern=r"^([\t -!#-~]|comma|semicolon|tab|pipe|space)$")
+]
+NumberFormat = Literal["1,234.56", "1.234,56"]
+Switch = Annotated[bool, _accepts("true or false")]
+Whole = Annotated[int, _accepts("a whole number from 0", ge=0)]
+Count = Annotated[int, _accepts("a whole number from 1", ge=1)]
+Window = Annotated[int, _accepts("a whole number from 2", ge=2)]
+Horizon = Annotated[int, _accepts("a whole number from 1 to 100", ge=1, le=100)]
+Replicates = Annotated[
+    int,
+    _accepts(f"a whole number from 10 to {LIMITS['replicates']:,}", ge=10, le=LIMITS["replicates"]),
+]
+Alpha = Annotated[float, _accepts("a number above 0 and at most 0.5", ge=1e-12, le=0.5)]
+Share = Annotated[float, _accepts("a fraction from 0 to below 1", ge=0, lt=1)]
+Positive = Annotated[float, _accepts("a number above 0", ge=1e-12, le=1e15)]
+Positives = Annotated[list[Positive], _accepts("two numbers above 0", min_length=2, max_length=2)]
+Excess = Annotated[float, _accepts("a fraction above -1 and at most 100", gt=-1, le=100)]
+Power = Annotated[float, _accepts("a number between 1 and 2", gt=1, lt=2)]
+Span = Annotated[
+    list[int],
+    _accepts("first and last, such as [21, 80]", min_length=2, max_length=2),
+    AfterValidator(_ascending),
+]
+Bands = Annotated[
+    dict[Text, Annotated[list[float], Field(min_length=1), AfterValidator(_ascending)]],
+    _accepts("columns with their rising lower edges, such as {age: [18, 26, 41]}"),
+]
+Quotes = Annotated[
+    dict[Text, dict[Text, Label]], _accepts("names with factor values, such as {A: {fuel: diesel}}")
+]
+Relativities = Annotated[
+    dict[Text, dict[Label, Positive]],
+    _accepts(
+        "factors with a number above 0 for each level, such as {use: {private: 1, work: 1.1}}"
+    ),
+]
+Ladder = Annotated[
+    dict[Label, list[Label]], _accepts("each class with its next classes after 0, 1, 2 claims")
+]
+Order = Annotated[
+    dict[Text, list[Label] | Literal["falling", "rising"]],
+    _accepts("factors with falling, rising, or their levels from the highest rate to the lowest"),
+]
+Amounts = Annotated[
+    Positive | dict[Text, Positive], _accepts("a number above 0, or one for each segment")
+]
+Curve = Annotated[
+    dict[Text, Positive], _accepts("ages with multiples of the standard, such as {40: 3, 80: 1.2}")
+]

@@ -1,0 +1,58 @@
+"""Put a set of files into a folder whole or not at all."""
+
+import getpass
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock
+
+from helpers.errors import InputError
+
+
+def protect_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to go on if an output would replace an input."""
+    inputs = [path for path in inputs if path.exists()]
+    for target in targets:
+        if target.exists() and any(map(target.samefile, inputs)):
+            raise InputError(f"The output {target} would overwrite an input. Choose another --out.")
+
+
+@contextmanager
+def publishing(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a scratch folder. If the block succeeds, its files replace those in `folder`."""
+    with tempfile.TemporaryDirectory(prefix="workbooks-", ignore_cleanup_errors=True) as scratch:
+        yield Path(scratch)
+        files = sorted(Path(scratch).iterdir())
+        protect_inputs((folder / file.name for file in files), inputs)
+        folder.mkdir(parents=True, exist_ok=True)
+        key = hashlib.sha256(f"{getpass.getuser()} {folder.resolve()}".encode()).hexdigest()[:16]
+        with FileLock(Path(tempfile.gettempdir(), f"workbooks-{key}.lock")):
+            _swap(files, folder)
+
+
+def _swap(files: list[Path], folder: Path) -> None:
+    """Copy first, since that is what a full disk stops; then rename, and undo on any failure."""
+    stage = Path(tempfile.mkdtemp(prefix=".publishing-", dir=folder))
+    moves: list[tuple[Path, Path]] = []
+    try:
+        for file in files:
+            shutil.copyfile(file, stage / file.name)
+        for file in files:
+            target = folder / file.name
+            if target.is_dir():
+                raise IsADirectoryError(21, "A folder has this name", str(target))
+            aside = [(target, stage / f"{file.name}.earlier")] if target.exists() else []
+            for move in [*aside, (stage / file.name, target)]:
+                os.replace(*move)
+                moves.append(move)
+    except BaseException:
+        for source, destination in reversed(moves):
+            os.replace(destination, source)
+        shutil.rmtree(stage, ignore_errors=True)
+        raise
+    shutil.rmtree(stage, ignore_errors=True)
