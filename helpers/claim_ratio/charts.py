@@ -1,0 +1,113 @@
+"""The charts of the claim ratio workbook."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import PercentFormatter
+
+from helpers import formatting as fmt
+from helpers.claim_ratio.analysis import RatioFit
+from helpers.claim_ratio.data import Pairs
+from helpers.claim_ratio.robustness import TESTS, Sensitivity
+from helpers.plotting import BLUE, GREY, RED, Chart, clip, first_of, legend, panels, themed
+
+_MOST = 6
+
+
+@themed
+def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
+    """One level against the other, with the fitted line and its interval."""
+    groups = list(zip(fit.lines(), fit.through_origin.itertuples(), strict=True))
+    figure, axes = panels(
+        min(len(groups), _MOST),
+        f"Claims per head, {clip(names[0])}",
+        f"Claims per head, {clip(names[1])}",
+    )
+    for ax, ((group, _, line), row) in zip(axes, groups, strict=False):
+        x = np.array([0, 1.05 * line.base.max()])
+        if row.interval == "bounded":
+            ax.fill_between(
+                x,
+                row.lower * x,
+                row.upper * x,
+                color=BLUE,
+                alpha=0.15,
+                lw=0,
+                label=f"{fmt.confidence(fit.alpha)} interval",
+            )
+        ax.plot(x, row.ratio * x, color=BLUE, label="Estimated ratio")
+        ax.plot(
+            x, fit.null_ratio * x, "--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
+        )
+        ax.plot(line.base, line.other, "o", color=RED, label="One age")
+        ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
+    legend(figure)
+    text = "Each dot is one age. The slope of the solid line is the ratio between the levels."
+    return Chart(
+        figure,
+        "The two tariff levels against each other",
+        text + first_of(len(axes), len(groups), "group"),
+    )
+
+
+@themed
+def profiles(pairs: Pairs) -> Chart:
+    """Both levels' profiles by age."""
+    groups = list(pairs.per_capita.groupby("group"))
+    figure, axes = panels(
+        min(len(groups), _MOST), pairs.per_capita.caption.columns["age"][0], "Profile", height=2.6
+    )
+    for ax, (group, rows) in zip(axes, groups, strict=False):
+        ax.plot(rows["age"], rows["base_profile"], "o-", label=pairs.names[0])
+        ax.plot(rows["age"], rows["other_profile"], "s--", label=pairs.names[1])
+        ax.set_title(clip(group))
+    legend(figure)
+    text = (
+        "If one ratio holds at all ages, the two curves differ only by chance."
+        f" {pairs.per_capita.caption.note}"
+    )
+    return Chart(figure, "Profiles by age", text + first_of(len(axes), len(groups), "group"))
+
+
+@themed
+def stability(result: Sensitivity) -> Chart:
+    """The ratio under other variance ratios, and without each age."""
+    figure, (left, right) = panels(2, y="Ratio", height=2.8)
+    right.sharey(left)
+    for ax, rows, x in (
+        (left, result.by_variance_ratio, "variance_ratio"),
+        (right, result.without_each_age, "age"),
+    ):
+        for (group, part), marker in zip(rows.groupby("group"), "os^Dv<", strict=False):
+            ax.plot(part[x], part["ratio"], marker=marker, label=group)
+    left.set(xscale="log", xlabel="Assumed variance ratio")
+    right.set(xlabel="Age left out")
+    legend(figure)
+    text = (
+        "Flat lines mean that the ratio rests neither on the assumed variance ratio nor on one age."
+    )
+    total = result.by_variance_ratio["group"].nunique()
+    return Chart(
+        figure, "How stable is the ratio?", text + first_of(len(left.lines), total, "group")
+    )
+
+
+@themed
+def power(simulation: pd.DataFrame) -> Chart:
+    """The share of simulated data sets in which each test rejects."""
+    groups = list(simulation.groupby("group"))
+    figure, axes = panels(min(len(groups), _MOST), "True ratio", "Rejected", height=2.6)
+    for ax, (group, rows) in zip(axes, groups, strict=False):
+        for (test, name), style in zip(TESTS.items(), ("o-", "s--", "^:"), strict=True):
+            ax.plot(rows["true_ratio"], rows[test], style, label=name)
+        ax.set_title(clip(group))
+        ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    legend(figure)
+    text = (
+        "The share of simulated data sets in which each test rejects. A steeper valley detects"
+        " smaller differences."
+    )
+    return Chart(
+        figure,
+        "Size and power of the tests (simulated)",
+        text + first_of(len(axes), len(groups), "group"),
+    )
