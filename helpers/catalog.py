@@ -8,7 +8,10 @@ _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.
 NOTEBOOKS = _ROOT / "notebooks"
 DATA = _ROOT / "data"
 
-WORKBOOKS = ("claim_ratio",)
+WORKBOOKS = (
+    "claim_ratio",
+    "motor_tariff",
+)
 
 
 def notebook_path(workbook: str) -> Path:

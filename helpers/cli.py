@@ -50,6 +50,16 @@ def _parser() -> argparse.ArgumentParser:
     init.set_defaults(module="init")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.add_argument("--student", action="store_true", help="leave out the solutions")
+
+    price = commands.add_parser("price", help="price a file of risks with a saved motor tariff")
+    price.set_defaults(module="price")
+    price.add_argument("tariff", type=Path, metavar="TARIFF.json")
+    price.add_argument("risks", type=Path, metavar="RISKS")
+    price.add_argument("--out", type=Path, default=Path("priced.csv"), metavar="FILE.csv")
+    price.add_argument("--keep", nargs="+", default=[], metavar="COLUMN", help="columns to copy")
+    price.add_argument("--sheet")
+    price.add_argument("--decimal", choices=["point", "comma"])
+    price.add_argument("--encoding")
     return parser
 
 

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 from matplotlib import ticker
@@ -34,6 +34,7 @@ THEME: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "figure.labelsize": 10,
+    "figure.constrained_layout.h_pad": 0.07,
     "font.size": 9.5,
     "grid.color": "#ECEFF1",
     "legend.frameon": False,
@@ -41,6 +42,7 @@ THEME: dict[Any, Any] = {
     "text.parse_math": False,
 }
 P = ParamSpec("P")
+Drawn = TypeVar("Drawn", bound="Chart | None")
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,14 @@ class Chart:
         )
 
 
-def themed(draw: Callable[P, Chart]) -> Callable[P, Chart]:
+def themed(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
     """Draw a chart in the theme, with axis numbers in the report's number format."""
 
     @functools.wraps(draw)
-    def drawn(*args: P.args, **kwargs: P.kwargs) -> Chart:
+    def drawn(*args: P.args, **kwargs: P.kwargs) -> Drawn:
         with mpl.rc_context(THEME):
             chart = draw(*args, **kwargs)
-            for axes in chart.figure.axes:
+            for axes in chart.figure.axes if chart else []:
                 _format_ticks(axes.xaxis)
                 _format_ticks(axes.yaxis)
         return chart
@@ -89,7 +91,9 @@ def _format_ticks(axis: Any) -> None:
         return
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
-        if high < 300 * low:
+        if high < 5 * low:
+            axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+        elif high < 300 * low:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(lambda value, _: fmt.short(round(value, 12)))

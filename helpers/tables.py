@@ -115,10 +115,14 @@ def _cell(value: Any, write: Callable[[Any], str]) -> str:
 
 
 def _html(source: Table) -> str:
+    if source.empty:
+        return block("table", "")
     caption, shown = source.caption, source.head(MOST_SHOWN)
     heads, columns = [], []
     for name, (label, style) in caption.columns.items():
         values = shown[name]
+        if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
+            continue
         is_text = any(isinstance(value, str | bool) for value in values)
         wraps = ' class="text"' if is_text and values.astype(str).str.len().max() > 18 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
@@ -129,9 +133,7 @@ def _html(source: Table) -> str:
     grid = f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{rows}</tbody></table>"
     body = f'<div class="scroll" data-table="{escape(caption.name)}">{grid}</div>'
     note = caption.note
-    if source.empty:
-        body, note = "", "None."
-    elif len(source) > MOST_SHOWN:
+    if len(source) > MOST_SHOWN:
         note += f" The first {MOST_SHOWN} rows are shown; the Excel file has them all."
     if note:
         body += f'<p class="note"><small>{escape(note)}</small></p>'

@@ -94,7 +94,7 @@ def pair_levels(
         remedy = "Name the column that tells these rows apart as group in the parameter columns."
         refuse_rows(rows, repeated, "age", "this age occurs twice", remedy)
     pairs = pairs[["group", "age", "base", "other"]].sort_values(["group", "age"])
-    pairs[["base", "other"]] /= benefits or (1, 1)
+    pairs[["base", "other"]] /= list(benefits or (1, 1))
     groups = [
         _with_profiles(group, profile_age, origin(rows)) for _, group in pairs.groupby("group")
     ]

@@ -33,9 +33,10 @@ class Job:
 
     def hidden_tags(self) -> set[str]:
         """Cells with these tags are neither run nor shown."""
-        if self.audience == "teaching":
-            return {"interactive"}
-        return {"interactive", "teaching", *(["paper", "example"] if self.own_data else [])}
+        hidden = {"interactive", "simulated"} if self.own_data else {"interactive"}
+        if self.audience == "management":
+            hidden |= {"teaching", "paper", "example"} if self.own_data else {"teaching"}
+        return hidden
 
 
 def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:

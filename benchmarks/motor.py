@@ -1,0 +1,87 @@
+"""The frequency model with 87 coefficients against glum and statsmodels.
+
+Our time runs from the DataFrame to the coefficients and their covariance, input checks included.
+"""
+
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from glum import GeneralizedLinearRegressor
+
+from benchmarks.timing import best_of, faster, within
+from helpers import motor_tariff as mt
+from helpers.motor_tariff.printed import FACTORS, ROWS
+
+_PEAK = """
+import resource, sys
+from helpers.cli import main
+main(["run", "motor_tariff", "--out", sys.argv[1]])
+whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+print(sum(resource.getrusage(who).ru_maxrss for who in whose))
+"""
+
+
+def ours(rows: pd.DataFrame) -> mt.Glm:
+    model = mt.fit_frequency(mt.build_portfolio(rows))
+    assert len(model.free) == 87 and model.unscaled_covariance.any()
+    return model
+
+
+def glum(rows: pd.DataFrame) -> GeneralizedLinearRegressor:
+    model = GeneralizedLinearRegressor(
+        family="poisson", alpha=0, drop_first=True, gradient_tol=1e-6
+    )
+    return model.fit(
+        rows[FACTORS], rows["claim_count"] / rows["exposure"], sample_weight=rows["exposure"]
+    )
+
+
+def gap(model: mt.Glm, rates: np.ndarray) -> str:
+    return f"fitted rates agree to {np.abs(model.mean / rates - 1).max():.0e}"
+
+
+def main() -> None:
+    rows = mt.simulate_portfolio().drop(columns="claim_cost")
+    own, model = best_of(5, lambda: ours(rows))
+    peer, fitted = best_of(3, lambda: glum(rows))
+    faster(
+        f"one fit on {ROWS:,} rows, glum", own, peer, 5, gap(model, fitted.predict(rows[FACTORS]))
+    )
+    tables, _ = best_of(3, lambda: mt.deviance_tables([ours(rows)]))
+    within("the fit with type I and III tables, one glum fit", tables, peer, 3)
+
+    part = rows.head(500_000)
+    dummies = sm.add_constant(pd.get_dummies(part[FACTORS], drop_first=True, dtype=float))
+    small, model = best_of(5, lambda: ours(part))
+    peer, result = best_of(
+        1,
+        lambda: sm.GLM(
+            part["claim_count"], dummies, sm.families.Poisson(), exposure=part["exposure"]
+        ).fit(),
+    )
+    faster(
+        "one fit on 500,000 rows, statsmodels",
+        small,
+        peer,
+        40,
+        gap(model, result.mu / part["exposure"].to_numpy()),
+    )
+    del dummies, result
+
+    large = mt.simulate_portfolio(10 * ROWS).drop(columns="claim_cost")
+    within("ten times the rows, our own fit", best_of(3, lambda: ours(large))[0], own, 12)
+    del large
+
+    if sys.platform == "linux":
+        with tempfile.TemporaryDirectory() as out:
+            # A shell in between, or the child would inherit this process's peak.
+            command = ["sh", "-c", '"$0" -c "$1" "$2"; true', sys.executable, _PEAK, out]
+            peak = int(subprocess.check_output(command).split()[-1]) * 1024 / 1e9
+        print(
+            f"  {'met   ' if peak < 2 else 'MISSED'} the whole workbook, command and kernel:"
+            f" {peak:.2f} GB at the peak, target 2"
+        )

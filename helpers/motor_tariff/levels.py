@@ -1,0 +1,47 @@
+"""From a column's values to rating levels. Fitting and pricing share this one rule."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from helpers.inputs import as_levels, refuse_rows
+
+MISSING = "(missing)"
+
+
+def band_names(edges: Sequence[float]) -> list[str]:
+    """The names of the bands that start at these edges."""
+    closed = [f"{low:.12g} to under {high:.12g}" for low, high in pairwise(edges)]
+    return [*closed, f"{edges[-1]:.12g} and over"]
+
+
+def rating_levels(rows: pd.DataFrame, name: str, edges: Sequence[float] | None) -> pd.Categorical:
+    """A column's levels, banded if there are edges. Empty cells form a level of their own."""
+    column = rows[name]
+    if edges:
+        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        empty = np.isnan(values)
+        refuse_rows(
+            rows,
+            empty & column.notna(),
+            name,
+            "the factor is banded, but this is no number",
+            "Give a number.",
+        )
+        refuse_rows(
+            rows,
+            values < edges[0],
+            name,
+            f"the value lies below the first band, which starts at {edges[0]:g}",
+            "Lower that edge in the parameter bands.",
+        )
+        codes = np.where(empty, -1, np.searchsorted(edges, values, side="right") - 1)
+        column = pd.Series(pd.Categorical.from_codes(codes, band_names(edges)))
+    levels = as_levels(column)
+    if levels.codes.min() < 0:
+        levels = levels.set_categories(list(dict.fromkeys([*levels.categories, MISSING]))).fillna(
+            MISSING
+        )
+    return levels

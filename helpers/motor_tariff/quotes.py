@@ -1,0 +1,139 @@
+"""Quotes for named risks, and next year's premium after claims."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from helpers.errors import InputError, suggest
+from helpers.inputs import Source, find_level
+from helpers.motor_tariff import printed
+from helpers.motor_tariff.levels import band_names
+from helpers.motor_tariff.pricing import Pricing
+from helpers.tables import Table, table
+
+Risks = Mapping[str, Mapping[str, Any]]
+
+
+def choices(pricing: Pricing, factor: str) -> dict[str, Any]:
+    """Each level of a factor, with a value that a quote can give for it."""
+    edges = pricing.tariff.bands.get(factor)
+    values = dict(zip(band_names(edges), edges, strict=True)) if edges else {}
+    return {level: values.get(level) if edges else level for level in pricing.tariff.levels[factor]}
+
+
+def base_risk(pricing: Pricing) -> dict[str, Any]:
+    """The risk with the commonest level of every factor."""
+    terms = {term.name: term for term in pricing.rates.portfolio.terms}
+    return {
+        name: choices(pricing, name)[terms[name].labels[terms[name].base]]
+        for name in pricing.tariff.levels
+    }
+
+
+def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, float]:
+    factors = [term.name for term in pricing.rates.portfolio.terms]
+    for factor in risk:
+        if factor not in factors:
+            raise InputError(
+                f"Parameter quotes, '{name}': '{factor}' is no factor. {suggest(factor, factors)}"
+            )
+    frame = pd.DataFrame([risk], [f"'{name}'"])
+    frame.attrs["file"] = f"Parameter quotes, '{name}'"
+    try:
+        return pricing.tariff.price(frame).iloc[0].to_dict()
+    except InputError as error:
+        raise InputError(str(error).replace(f", row '{name}', column", ", factor")) from None
+
+
+def quote(pricing: Pricing, risks: Risks | None = None) -> Table:
+    """One year's pure premium for each risk; by default for the commonest levels."""
+    risks = risks or {"Commonest levels": base_risk(pricing)}
+    rows = [
+        {"quote": name}
+        | _price(pricing, name, risk)
+        | {
+            "risk": ", ".join(
+                f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}" for k, v in risk.items()
+            )
+        }
+        for name, risk in risks.items()
+    ]
+    return table(
+        "quotes",
+        "Quotes",
+        rows,
+        "For one year, before expenses and profit.",
+        quote="Quote",
+        frequency=("Claims per year", "4"),
+        severity=("Cost per claim", "0"),
+        premium=("Pure premium", "2"),
+        risk="Risk",
+    )
+
+
+def next_year(
+    pricing: Pricing,
+    risks: Risks | None,
+    factor: str | None,
+    ladder: Mapping[Any, Sequence[Any]] | None = None,
+) -> Table:
+    """Each quote after 0, 1 and 2 claims.
+
+    `ladder` gives the classes that follow; default table 20.
+    """
+    rows = []
+    if factor:
+        pricing.rates.portfolio.term(factor, "no_claims")
+        steps = {str(start): ends for start, ends in (ladder or printed.step_back()).items()}
+        measure = "premium" if pricing.rates.severity else "frequency"
+        for name, risk in (risks or {"Commonest levels": base_risk(pricing)}).items():
+            now = _price(pricing, name, risk)[measure]
+            if (start := find_level(risk.get(factor), steps)) is None:
+                raise InputError(
+                    f"Quote '{name}': class '{risk.get(factor)}' is not in the step-back table."
+                    " Give your own in the parameter step_back."
+                )
+            for claims, end in enumerate(steps[start][:3]):
+                then = _price(pricing, f"{name} next year", {**risk, factor: end})[measure]
+                rows.append(
+                    {
+                        "quote": name,
+                        "claims": claims,
+                        "class_now": start,
+                        "class_next": str(end),
+                        measure: then,
+                        "change": then / now - 1,
+                    }
+                )
+    note = (
+        "Only the no-claims class moves. The indices are as estimated, so a better class need not"
+        " be cheaper."
+    )
+    return table(
+        "step_back",
+        "Next year, by the number of claims this year",
+        rows,
+        note,
+        quote="Quote",
+        claims="Claims",
+        class_now="Class now",
+        class_next="Class next year",
+        **(
+            {"premium": ("Pure premium", "2")}
+            if pricing.rates.severity
+            else {"frequency": ("Claims per year", "4")}
+        ),
+        change=("Change", "+%1"),
+    )
+
+
+def with_defaults(
+    source: Source, pricing: Pricing, risks: Risks | None, no_claims: str | None
+) -> tuple[Risks | None, str | None]:
+    """On the whole simulated portfolio, fill in the paper's two risks and its no-claims factor."""
+    levels = pricing.tariff.levels
+    if source.data is not None or source.select or pricing.tariff.bands:
+        return risks, no_claims
+    theirs = {name: {f: risk[f] for f in levels} for name, risk in printed.QUOTES.items()}
+    return risks or theirs, no_claims or ("no_claims" if "no_claims" in levels else None)
