@@ -70,11 +70,9 @@ def main() -> None:
         40,
         gap(model, result.mu / part["exposure"].to_numpy()),
     )
-    del dummies, result
 
     large = mt.simulate_portfolio(10 * ROWS).drop(columns="claim_cost")
     within("ten times the rows, our own fit", best_of(3, lambda: ours(large))[0], own, 12)
-    del large
 
     if sys.platform == "linux":
         with tempfile.TemporaryDirectory() as out:

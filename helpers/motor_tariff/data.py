@@ -48,7 +48,7 @@ def load(
     if not factors:
         raise InputError("Parameter factors: list the columns to rate by, such as [region, fuel].")
     dataset = read_table(source, FORMS, factors=factor_roles(factors, bands))
-    amounts = dataset.frame.drop(columns=factors)
+    amounts = dataset.frame.drop(columns=list(factors))
     return dataset.without(~(amounts > 0).any(axis=1), "no exposure and no claims")
 
 

@@ -196,8 +196,8 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
         "Her own table says so.",
     )
     # A canonical link has the derivative 1 / variance, and the normal variance is constant.
-    links = {"log": lambda mean: 1 / mean, "identity": np.ones_like}
-    canonical = next(name for name, slope in links.items() if np.ptp(slope(np.arange(1.0, 4))) == 0)
+    slopes = {"log": 1 / np.arange(1.0, 4), "identity": np.ones(3)}
+    canonical = next(name for name, slope in slopes.items() if np.ptp(slope) == 0)
     yield claim(
         "Table 3",
         "Canonical link of the normal law",

@@ -67,7 +67,7 @@ class Portfolio(Result):
         return [i for i, term in enumerate(self.terms) if not set(term.factors) & set(factors)]
 
     def estimable(self, support: Array, terms: Sequence[int]) -> tuple[Array, dict[int, Array]]:
-        """The slots of `terms` that rows with claims determine, given the gram matrix of those rows.
+        """The slots of `terms` that the rows with claims determine, from their gram matrix.
 
         Full rank on these rows is what guarantees that every estimate is finite.
         """

@@ -118,7 +118,7 @@ class TweedieLoss:
 
 
 def _at(weights: Array, eta: Array, k: float) -> float:
-    return weights @ (np.exp(k * eta) / k if k else eta)
+    return float(weights @ (np.exp(k * eta) / k if k else eta))
 
 
 class NegativeBinomialLoss:

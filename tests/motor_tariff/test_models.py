@@ -83,10 +83,13 @@ def test_deviance_tables_equal_refits(name, rows, models):
     assert found["III"] == pytest.approx(np.array(without) - steps[-1], abs=1e-5)
 
 
-def test_selection_drops_what_has_no_effect(models):
-    assert set(
-        mt.backward_selection(models.both)[["model", "dropped"]].itertuples(index=False)
-    ) == {("severity", "sex"), ("severity", "age")}
+def test_selection_takes_the_step_that_refits_give(rows, models):
+    full, small = reference("severity", rows), reference("severity", rows, TERMS[::2])
+    [step] = mt.backward_selection(models.both).itertuples()
+    assert (step.model, step.dropped) == ("severity", "sex")
+    assert step.aic_change == pytest.approx(
+        (small.deviance - full.deviance) / full.scale - 2, abs=1e-4
+    )
 
 
 def test_interaction_agrees_with_statsmodels(rows):
