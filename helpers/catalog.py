@@ -11,6 +11,7 @@ DATA = _ROOT / "data"
 WORKBOOKS = (
     "claim_ratio",
     "motor_tariff",
+    "claims_projection",
 )
 
 

@@ -84,3 +84,5 @@ Amounts = Annotated[
 Curve = Annotated[
     dict[Text, Positive], _accepts("ages with multiples of the standard, such as {40: 3, 80: 1.2}")
 ]
+Years = Annotated[list[int], _accepts("a list of years, such as [2020, 2021]")]
+Smoothing = Annotated[Positive | Literal["auto"], _accepts("a number above 0, or auto")]

@@ -47,8 +47,8 @@ class Parameter:
         value = str(value) if isinstance(value, Path) else value
         value = list(value) if isinstance(value, tuple) else value
         adapter = pydantic.TypeAdapter(self.kind, config=_STRICT)
-        # Plain papermill passes lists and mappings as text; one name stands for a list of one.
-        tries = [value, parse_value(value), [value]] if isinstance(value, str) else [value]
+        # Plain papermill passes lists and mappings as text; one item stands for a list of one.
+        tries = [value, parse_value(value), [value]] if isinstance(value, str) else [value, [value]]
         for candidate in tries if _is_finite(value) else []:
             try:
                 return adapter.validate_python(candidate)

@@ -78,7 +78,7 @@ def themed(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
     def drawn(*args: P.args, **kwargs: P.kwargs) -> Drawn:
         with mpl.rc_context(THEME):
             chart = draw(*args, **kwargs)
-            for axes in chart.figure.axes if chart else []:
+            for axes in chart.figure.axes if isinstance(chart, Chart) else []:
                 _format_ticks(axes.xaxis)
                 _format_ticks(axes.yaxis)
         return chart

@@ -124,7 +124,7 @@ def _html(source: Table) -> str:
         if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
             continue
         is_text = any(isinstance(value, str | bool) for value in values)
-        wraps = ' class="text"' if is_text and values.astype(str).str.len().max() > 18 else ""
+        wraps = ' class="text"' if is_text and values.astype(str).str.len().max() > 13 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
         write = _writer(values, style or ("each" if is_text else ""))
         heads.append(f'<th scope="col"{side}>{escape(label)}</th>')
