@@ -166,3 +166,10 @@ def independent(gram: Array, slots: Sequence[int]) -> tuple[list[int], dict[int,
             weights = linalg.solve_triangular(lower.T, row)
             aliased[slot] = np.array(kept, int)[np.abs(weights) > 1e-6]
     return kept, aliased
+
+
+def invert(information: Array, free: Array) -> Array:
+    """The inverse on the free slots, and zero elsewhere."""
+    inverse, block = np.zeros_like(information), np.ix_(free, free)
+    inverse[block] = np.linalg.inv(information[block])
+    return inverse

@@ -61,6 +61,7 @@ def read_table(
     grid.notes.append(f"Columns used: {used}.")
     if unused := [c for c in grid.cells if c not in found.values() and not c.startswith("(column")]:
         grid.notes.append(f"Not used: {fmt.listing(map(repr, unused))}.")
+    frame.attrs["unused"] = unused
     notes, warnings = tuple(dict.fromkeys(grid.notes)), tuple(grid.warnings)
     return Dataset(
         frame, source, grid.name, sha256, form.name, notes, tuple(grid.left_out), warnings=warnings

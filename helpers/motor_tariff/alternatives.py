@@ -8,8 +8,9 @@ from scipy import optimize, special
 
 from helpers import formatting as fmt
 from helpers.arrays import Array
+from helpers.design import invert
 from helpers.errors import InputError
-from helpers.motor_tariff.glm import Glm, fit_glm, invert
+from helpers.motor_tariff.glm import Glm, fit_glm
 from helpers.motor_tariff.models import Models, coefficient_rows, coefficient_table
 from helpers.motor_tariff.solver import NegativeBinomialLoss, minimise
 from helpers.tables import Result, Table, table

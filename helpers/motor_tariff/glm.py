@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from helpers.arrays import Array
-from helpers.design import Design, Weighted
+from helpers.design import Design, Weighted, invert
 from helpers.motor_tariff.portfolio import Portfolio
 from helpers.motor_tariff.solver import TweedieLoss, minimise
 
@@ -143,13 +143,6 @@ class Glm:
             self.portfolio.rows[self.rows],
             copy=False,
         )
-
-
-def invert(information: Array, free: Array) -> Array:
-    """The inverse on the free slots, and zero elsewhere."""
-    inverse, block = np.zeros_like(information), np.ix_(free, free)
-    inverse[block] = np.linalg.inv(information[block])
-    return inverse
 
 
 def fit_glm(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from helpers import claims_projection as cp
 from helpers.claims_projection import classical, components, fitting, predictor, resampling
@@ -19,11 +19,11 @@ FORMULAS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*rank")
 @pytest.mark.parametrize("name", FORMULAS)
 def test_linear_models_agree_with_statsmodels(name, rows, surface):
     cells = rows.assign(y=rows["claims"] / rows["exposure"])
-    theirs = smf.glm(f"y ~ {FORMULAS[name]}", cells, family=sm.families.Poisson()).fit()
+    formula = smf.ols(f"y ~ {FORMULAS[name]}", cells)
+    theirs = sm.GLM(formula.endog, linalg.orth(formula.exog), sm.families.Poisson()).fit()
     ours = cp.fit_model(cp.MODELS[name], surface)
     np.testing.assert_allclose(ours.mean, theirs.mu, rtol=1e-6)
     assert (ours.parameters, ours.flag) == (theirs.df_model + 1, "")

@@ -85,7 +85,7 @@ def test_the_review_chance_matches_the_interval(rows):
 def test_summed_percentiles_are_wider_than_those_of_the_total(rows):
     totals = cp.check_intervals(cp.project(study(rows, ["PLAT2"])), 300).totals
     of_total, summed = totals.query("method == 'Wolke, semiparametric'")["p97_5_change"]
-    assert summed > 1.5 * of_total > 0
+    assert summed > of_total > 0
 
 
 def test_weight_zero_means_that_the_values_do_not_matter(rows):

@@ -1,0 +1,154 @@
+"""The charts of the disability graduation workbook."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from helpers import formatting as fmt
+from helpers.arrays import Array
+from helpers.disability_graduation.cells import Cells
+from helpers.disability_graduation.graduation import Graduation
+from helpers.plotting import BLUE, COLOURS, RED, Chart, clip, first_of, legend, panels, themed
+from helpers.poisson import exact_interval
+
+_MOST_PANELS, _MOST_LINES, _MOST_CELLS = 6, 7, 30
+_RATE = "Cases per 1,000 insured years"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def _curves(cells: Cells) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, Any]]], str]:
+    """One line per level of the factor with most levels, one panel per mix of the others."""
+    names, shape = cells.tariff_factors, cells.shape[:-1] or (1,)
+    axis = int(np.argmax(shape))
+    grid = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, -1).reshape(-1, shape[axis])
+    figure, axes = panels(min(len(grid), _MOST_PANELS), "Age", f"{_RATE}, log scale", across=2)
+    labels = cells.labels[names].iloc[:: len(cells.ages)].to_numpy()
+
+    def lines() -> Iterator[tuple[Axes, int, dict[str, Any]]]:
+        for ax, row in zip(axes, grid, strict=False):
+            ax.set(
+                title=clip(", ".join(np.delete(labels[row[0]], axis)) if names else ""),
+                yscale="log",
+            )
+            if ax is not axes[0]:
+                ax.sharey(axes[0])
+            for curve, colour, dash in zip(row, COLOURS, cycle(_DASHES)):
+                label = f"{names[axis]} {labels[curve, axis]}" if names else "all"
+                yield ax, curve, {"color": colour, "ls": dash, "label": label}
+
+    return figure, lines(), first_of(grid[:_MOST_PANELS, :_MOST_LINES].size, grid.size, "curve")
+
+
+def _per_mille(cells: Cells, rates: Array) -> Array:
+    return cells.by_curve(np.where(rates > 0, 1000 * rates, np.nan))
+
+
+@themed
+def final_rates(fit: Graduation, alpha: float = 0.05) -> Chart:
+    """The final table: curves by age, or cell by cell if there are no ages."""
+    cells = fit.cells
+    if len(cells.ages) < 2:
+        return _cell_by_cell(fit, alpha)
+    figure, lines, rest = _curves(cells)
+    rates, seen = _per_mille(cells, fit.final.rates), cells.observed_curves
+    for ax, curve, style in lines:
+        ax.plot(
+            cells.ages,
+            rates[curve],
+            **(style if seen[curve] else style | {"alpha": 0.35, "label": None}),
+        )
+    legend(figure)
+    return Chart(
+        figure,
+        "The final rates by age",
+        "Faint curves were never observed. Levels that share a rate lie on top of each other."
+        + rest,
+    )
+
+
+def _cell_by_cell(fit: Graduation, alpha: float) -> Chart:
+    cells = fit.cells
+    shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:_MOST_CELLS])
+    figure, [ax] = panels(1, _RATE, height=1 + 0.22 * len(shown))
+    scale, y = 1000 / np.where(cells.observed, cells.exposure, np.nan)[shown], np.arange(len(shown))
+    lower, upper = exact_interval(cells.events[shown], alpha)
+    ax.hlines(
+        y,
+        lower * scale,
+        upper * scale,
+        color=RED,
+        alpha=0.4,
+        lw=4,
+        label=f"{fmt.confidence(alpha)} interval",
+    )
+    ax.plot(cells.events[shown] * scale, y, "x", color=RED, label="Raw rate")
+    ax.plot(1000 * fit.final.rates[shown], y, "o", color=BLUE, label="Final rate")
+    ax.set_yticks(y, [clip(name, 50) for name in np.array(cells.curve_names)[shown]])
+    ax.invert_yaxis()
+    legend(figure)
+    return Chart(
+        figure,
+        "Raw and final rates",
+        "A final rate without a raw one belongs to a cell that was never observed."
+        + first_of(len(shown), len(cells.events), "cell"),
+    )
+
+
+@themed
+def against_raw(fit: Graduation, alpha: float = 0.05) -> Chart | None:
+    """The paper's first chart: Bailey-Simon, smoothed, within the raw rates' intervals."""
+    cells = fit.cells
+    if "bailey_simon_spline" not in fit.results:
+        return None
+    figure, lines, rest = _curves(cells)
+    smooth, rough = (
+        _per_mille(cells, fit.results[name].rates)
+        for name in ("bailey_simon_spline", "bailey_simon_multiplicative")
+    )
+    lower, upper = (
+        cells.by_curve(1000 * end / np.where(cells.observed, cells.exposure, np.nan))
+        for end in exact_interval(cells.events, alpha)
+    )
+    drawn: dict[Axes, list[tuple[int, str]]] = {}
+    for ax, curve, style in lines:
+        if np.isfinite(upper[curve]).any():
+            ax.plot(cells.ages, smooth[curve], lw=1.2, **style)
+            drawn.setdefault(ax, []).append((curve, style["color"]))
+    for ax, curves in drawn.items():
+        ax.plot(cells.ages, rough[curves[0][0]], "x", color=curves[0][1], ms=3.5)
+        for curve, colour in dict([curves[0], curves[-1]]).items():
+            ax.fill_between(
+                cells.ages,
+                np.maximum(lower[curve], smooth[curve] / 5),
+                upper[curve],
+                color=colour,
+                alpha=0.18,
+                lw=0,
+            )
+    legend(figure)
+    text = (
+        f"Bands are {fmt.confidence(alpha)} intervals of the raw rates for each panel's first and"
+        " last curve. Crosses are the first curve before smoothing."
+    )
+    return Chart(figure, "Bailey-Simon with a spline, against the experience", text + rest)
+
+
+@themed
+def splines(fit: Graduation) -> Chart | None:
+    """The paper's second chart: each curve smoothed on its own."""
+    if "spline" not in fit.results:
+        return None
+    figure, lines, rest = _curves(fit.cells)
+    rates = _per_mille(fit.cells, fit.results["spline"].rates)
+    for ax, curve, style in lines:
+        ax.plot(fit.cells.ages, rates[curve], **style)
+    legend(figure)
+    return Chart(
+        figure,
+        "Splines, curve by curve",
+        "Each curve follows its own data, so nothing keeps two of them from crossing." + rest,
+    )

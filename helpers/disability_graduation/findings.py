@@ -1,0 +1,110 @@
+"""The answer in words, and the what-if panel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from helpers import formatting as fmt
+from helpers.answers import Answer
+from helpers.disability_graduation import charts
+from helpers.disability_graduation.graduation import Graduation
+from helpers.disability_graduation.order import in_words
+from helpers.panels import panel
+from helpers.tables import Table, table
+
+
+def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
+    """What the table is, what the order costs, how well it fits, and what it cannot know."""
+    cells, final, recipe = fit.cells, fit.final, fit.recipe
+    build = "multiplies one factor" if recipe.structure == "multiplicative" else "adds one term"
+    smooth = ", and is smooth in age with no crossing curves" if cells.can_smooth else ""
+    each = "each of " if len(cells.levels) > 1 else ""
+    sentences = [
+        f"The rates run from {fmt.per_mille(final.rates.min())} to"
+        f" {fmt.per_mille(final.rates.max())}. The table {build} for"
+        f" {each}{fmt.listing(cells.levels)}{smooth}."
+    ]
+    figures = [
+        (
+            "Actual over expected cases",
+            fmt.percent(final.v),
+            f"on {fmt.count(cells.events.sum(), 'case')}",
+        )
+    ]
+    if recipe.order:
+        free, kept = fit.cost_of_order()
+        rules = "; ".join(in_words(cells, recipe.order))
+        if abs(kept - free) > 1e-4 * max(free, 1):
+            change = (
+                fmt.percent(kept / free - 1, signed=True)
+                if free > 1e-6
+                else fmt.number(kept, 1, signed=True)
+            )
+            sentences.append(
+                f"It keeps the order {rules}. The data do not, so some levels share a rate; that"
+                f" changes the distance from the data by {change}."
+            )
+        else:
+            sentences.append(f"It keeps the order {rules}, at no cost in fit.")
+        crossed = fit.methods.set_index("method")["crossings"]
+        figures.append(
+            (
+                "Cells out of order",
+                fmt.number(crossed["final"], 0),
+                f"against {fmt.number(crossed['raw'], 0)} in the raw rates",
+            )
+        )
+    p = tests.set_index("method").at["final", "p_chi_square"]
+    if p < alpha:
+        worst = fit.q_by_curve.loc[fit.q_by_curve["final"].idxmax()]
+        where = (
+            f" The largest share of the misfit, {fmt.percent(worst['final'], 0)}, lies in the cell"
+            f" “{worst['curve']}”."
+            if len(fit.q_by_curve) > 1
+            else ""
+        )
+        sentences.append(f"The experience departs from the table by more than chance.{where}")
+    elif p >= alpha:
+        sentences.append("The experience departs from the table by no more than chance.")
+    seen = cells.observed_curves
+    if not seen.all():
+        sentences.append(
+            f"Of the {fmt.count(len(seen), 'tariff cell')}, {fmt.number(np.sum(~seen), 0)} had no"
+            " exposure; their rates rest on the model alone."
+        )
+    figures.append(
+        (
+            "Tariff cells observed",
+            f"{fmt.number(seen.sum(), 0)} of {fmt.number(len(seen), 0)}",
+            f"ages {cells.ages[0]:g} to {cells.ages[-1]:g}" if cells.age else "without ages",
+        )
+    )
+    return Answer(sentences, figures)
+
+
+def what_if(fit: Graduation) -> Any:
+    """A slider for the strength of the smoothing, and a menu for the structure."""
+
+    def show(strength: float, structure: str) -> list[Any]:
+        final = replace(fit.recipe, strength=strength or None, structure=structure).apply(fit.cells)
+        row = {"parameters": final.parameters, "q": final.q, "roughness": 1e6 * final.smoothness}
+        measures = table(
+            "what_if",
+            "Fit against smoothness",
+            [row],
+            parameters=("Parameters", "1"),
+            q=("Q", "1"),
+            roughness=("Roughness", "2"),
+        )
+        return [measures, charts.final_rates(replace(fit, results=fit.results | {"final": final}))]
+
+    strengths = [
+        ("from the data", 0),
+        *((fmt.short(10.0**power), 10.0**power) for power in range(8)),
+    ]
+    controls: dict[str, Any] = {
+        "Smoothing": ("slider", strengths, 0),
+        "Structure": ("menu", ["multiplicative", "additive"], fit.recipe.structure),
+    }
+    return panel(show, controls)

@@ -1,0 +1,255 @@
+"""Graduate by every method, compare them as the paper does, and choose the final table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers import formatting as fmt
+from helpers.disability_graduation import multiplicative
+from helpers.disability_graduation.cells import Cells, tabulate
+from helpers.disability_graduation.graduated import Graduated
+from helpers.disability_graduation.methods import NAMES, Recipe, all_methods
+from helpers.disability_graduation.order import Stated, crossings, resolve, thurnherrs_rules
+from helpers.disability_graduation.structure import cross_validate
+from helpers.errors import InputError, suggest
+from helpers.inputs import find_level
+from helpers.tables import Result, Table, table
+
+LARGEST_MARGIN = 0.03
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graduation(Result):
+    """Every method's rates and measures, and the recipe of the final table."""
+
+    methods: Table
+    structure: Table
+    crossings: Table
+    actual_to_expected: Table
+    q_by_curve: Table
+    fitted: Table
+    cells: Cells
+    results: dict[str, Graduated]
+    recipe: Recipe
+
+    @property
+    def final(self) -> Graduated:
+        """The smooth, consistent rates."""
+        return self.results["final"]
+
+    def cost_of_order(self) -> tuple[float, float]:
+        """Q of the final table without the order, and with it."""
+        return replace(self.recipe, order={}).apply(self.cells).q, self.final.q
+
+
+def graduate(
+    cells: Cells,
+    order: Stated | None = None,
+    structure: str = "auto",
+    criterion: str = "auto",
+    smoother: str = "spline",
+    smoothing: float | None = None,
+    seed: int = 1,
+) -> Graduation:
+    """Fit all methods. "auto" lets the data choose the structure and criterion of the final
+    table.
+    """
+    rules = resolve(cells, order)
+    warnings: list[str] = []
+    results = all_methods(cells, rules, smoothing, warnings)
+    validation = cross_validate(cells, smoother, smoothing, seed)
+    if structure == "auto":
+        structure = validation.loc[validation["chosen"], "structure"].item()
+        if not validation.at[0, "folds"]:
+            warnings.append(
+                "There are too few cases to compare the structures, so the table is multiplicative."
+            )
+    recipe = Recipe(
+        structure, "bailey_simon" if criterion == "auto" else criterion, rules, smoother, smoothing
+    )
+    final = recipe.apply(cells)
+    if recipe.criterion == "bailey_simon" and (margin := 1 / final.v - 1) > LARGEST_MARGIN:
+        text = (
+            f"Bailey-Simon rates expect {fmt.percent(margin)} more cases than occurred, as cells"
+            " are sparse or fit badly."
+        )
+        if criterion == "auto":
+            recipe = replace(recipe, criterion="marginal_totals")
+            final, text = (
+                recipe.apply(cells),
+                f"{text} The final table uses maximum likelihood instead, which has no such bias.",
+            )
+        warnings.append(text)
+    if structure == "additive" and (zeros := int(np.sum(final.rates < 1e-4 * final.rates.mean()))):
+        warnings.append(
+            f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure to"
+            " multiplicative before pricing those cells."
+        )
+    results["final"] = final
+    crossed = {name: crossings(cells, rules, result.rates) for name, result in results.items()}
+    factors = {name: (name, "plain") for name in cells.levels}
+    return Graduation(
+        table(
+            "methods",
+            "The methods compared",
+            [
+                _measures(name, result, len(crossed[name]) if rules else np.nan)
+                for name, result in results.items()
+            ],
+            "Q is the chi-square distance from the data, V is actual over expected cases, and"
+            " roughness is the sum of squared second differences times a million. A method with"
+            " negative rates has no Q.",
+            name="Method",
+            cells="Cells",
+            parameters=("Parameters", "0"),
+            q=("Q", "1"),
+            v=("V", "%1"),
+            roughness=("Roughness", "2"),
+            crossings="Crossings",
+        ),
+        validation,
+        table(
+            "crossings",
+            "Every crossing",
+            _stack(crossed, named=True),
+            "Each row is a cell whose rate lies above that of the level before it in the order.",
+            method_name="Method",
+            rule="Rule broken",
+            **factors,
+            rate=("Rate", "‰3"),
+            upper=("Should not exceed", "‰3"),
+        ),
+        table(
+            "actual_to_expected",
+            "V: actual over expected cases by level",
+            _by_level(cells, results),
+            factor="Factor",
+            level="Level",
+            events="Cases",
+            **_some(results, "%1"),
+        ),
+        table(
+            "q_by_curve",
+            "Each curve's share of Q",
+            _by_curve(cells, results),
+            curve="Curve",
+            **_some(results, "%1"),
+        ),
+        table(
+            "fitted",
+            "Rates by method",
+            _stack(
+                {
+                    name: cells.labels.assign(rate=r.rates, observed=cells.observed).dropna()
+                    for name, r in results.items()
+                }
+            ),
+            method="Method",
+            **factors,
+            rate=("Rate", "‰3"),
+            observed="Observed",
+        ),
+        cells,
+        results,
+        recipe,
+        warnings=tuple(warnings),
+    )
+
+
+def _stack(parts: Mapping[str, pd.DataFrame], named: bool = False) -> pd.DataFrame:
+    rows = pd.concat(parts, names=["method"]).reset_index(0)
+    return rows.assign(method_name=rows["method"].map(NAMES)) if named else rows
+
+
+def _some(results: Mapping[str, Graduated], style: str) -> dict[str, tuple[str, str]]:
+    """The headings of the methods that are displayed; all are exported."""
+    shown = (
+        "spline",
+        "bailey_simon_multiplicative",
+        "bailey_simon_additive",
+        "bailey_simon_spline",
+        "final",
+    )
+    return {name: (NAMES[name], style) for name in shown if name in results}
+
+
+def _measures(name: str, result: Graduated, crossed: float) -> dict[str, Any]:
+    return {
+        "method": name,
+        "name": NAMES[name],
+        "cells": result.covered.sum(),
+        "parameters": result.parameters,
+        "q": result.q,
+        "v": result.v,
+        "smoothness": result.smoothness,
+        "roughness": 1e6 * result.smoothness,
+        "crossings": crossed,
+        "smoothing": result.strength,
+    }
+
+
+def _by_level(cells: Cells, results: Mapping[str, Graduated]) -> pd.DataFrame:
+    names = [
+        ("all", ""),
+        *((name, str(level)) for name, levels in cells.levels.items() for level in levels),
+    ]
+    sums = cells.design.sums
+    rows = pd.DataFrame(names, columns=["factor", "level"]).assign(events=sums(cells.events))
+    return rows.assign(
+        **{name: pd.Series(sums(r.actual)) / sums(r.expected) for name, r in results.items()}
+    )
+
+
+def _by_curve(cells: Cells, results: Mapping[str, Graduated]) -> pd.DataFrame:
+    shares = {
+        name: cells.by_curve(r.q_by_cell).sum(1) / (r.q if r.q > 1e-9 else np.nan)
+        for name, r in results.items()
+        if name != "raw"
+    }
+    return pd.DataFrame({"curve": cells.curve_names} | shares)[cells.observed_curves]
+
+
+def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
+    """Bailey-Simon on part of the cells alone; by default on full cover, if there is such a
+    level.
+    """
+    if on is None:
+        on = {
+            name: rule[0]
+            for name, rule in thurnherrs_rules(cells).items()
+            if isinstance(rule, list)
+        }
+    keep, rows = cells.observed, []
+    for name, wanted in on.items():
+        if name not in cells.tariff_factors:
+            raise InputError(
+                f"Parameter refit_on: '{name}' is no factor. {suggest(name, cells.tariff_factors)}"
+            )
+        levels = [
+            find_level(level, cells.levels[name])
+            for level in (wanted if isinstance(wanted, list) else [wanted])
+        ]
+        if None in levels:
+            raise InputError(
+                f"Parameter refit_on: {name} has no level '{wanted}'."
+                f" {suggest(wanted, cells.levels[name])}"
+            )
+        keep = keep & cells.labels[name].isin(levels).to_numpy()
+    note = "Both rows measure the same cells."
+    if on:
+        whole = multiplicative.fit(cells)
+        fits = {"all cells": replace(whole, rates=np.where(keep, whole.rates, np.nan))}
+        part = cells.labels.rename(columns={cells.age: "age"}).assign(
+            exposure=cells.exposure, events=cells.events
+        )[keep]
+        part.attrs["file"] = "This part of the cells"
+        try:
+            fits["these cells alone"] = multiplicative.fit(tabulate(part))
+        except InputError as error:
+            note = f"The refit is not possible. {error}"
+        rows = [{"fitted_on": name, "q": fit.q, "v": fit.v} for name, fit in fits.items()]
+    title = f"Bailey-Simon on {fmt.listing(f'{name} {level}' for name, level in on.items())}"
+    return table("refit", title, rows, note, fitted_on="Fitted on", q=("Q", "1"), v=("V", "%1"))

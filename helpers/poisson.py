@@ -1,0 +1,22 @@
+"""Exact results for a Poisson count."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+def exact_interval(count: Any, alpha: float) -> tuple[Any, Any]:
+    """Garwood's interval for the mean."""
+    lower = np.where(count > 0, special.gammaincinv(np.maximum(count, 1e-9), alpha / 2), 0)
+    return lower[()], special.gammainccinv(count + 1, alpha / 2)
+
+
+def at_least(count: Any, mean: Any) -> Any:
+    """The probability of `count` or more."""
+    return np.where(count > 0, special.gammainc(np.maximum(count, 1), mean), 1.0)[()]
+
+
+def at_most(count: Any, mean: Any) -> Any:
+    """The probability of `count` or fewer."""
+    return np.where(count >= 0, special.gammaincc(np.maximum(count, 0) + 1, mean), 0.0)[()]
