@@ -12,6 +12,8 @@ WORKBOOKS = (
     "claim_ratio",
     "motor_tariff",
     "claims_projection",
+    "disability_graduation",
+    "excess_mortality",
 )
 
 

@@ -86,3 +86,4 @@ Curve = Annotated[
 ]
 Years = Annotated[list[int], _accepts("a list of years, such as [2020, 2021]")]
 Smoothing = Annotated[Positive | Literal["auto"], _accepts("a number above 0, or auto")]
+Dispersion = Annotated[float, _accepts("a number from 1 to 1000", ge=1, le=1000)]

@@ -1,0 +1,208 @@
+"""The level of mortality: actual over expected, the tests of section 4, and their power."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from helpers import formatting as fmt
+from helpers.excess_mortality.experience import Experience
+from helpers.poisson import at_least, at_most, exact_interval
+from helpers.tables import Result, Table, table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Level(Result):
+    """Actual over expected, and the most powerful tests of the level 1 + `excess`."""
+
+    summary: Table
+    tests: Table
+    by_age: Table
+    by_group: Table
+    excess: float
+    alpha: float
+
+
+def critical_counts(mean: Any, alpha: float) -> tuple[Any, Any]:
+    """K1 and K2: reject for more deaths than K1, or for fewer than K2, each at size alpha or
+    less.
+    """
+    upper = np.maximum(np.ceil(special.pdtrik(1 - alpha, mean)) - 1, 0)
+    upper += at_least(upper + 1, mean) > alpha
+    upper += at_least(upper + 1, mean) > alpha
+    lower = np.floor(special.pdtrik(alpha, mean)) + 1
+    return upper, lower - (at_most(lower - 1, mean) > alpha)
+
+
+def _ratios(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    lower, upper = exact_interval(rows["deaths"], alpha)
+    return rows.assign(
+        ratio=rows["deaths"] / rows["expected"],
+        lower=lower / rows["expected"],
+        upper=upper / rows["expected"],
+    )
+
+
+def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.05) -> Level:
+    """Exact Poisson intervals and one-sided tests."""
+    cells = experience.cells.assign(
+        expected=experience.exposure * experience.rates, ages=experience.bands()
+    )
+    amounts = ["exposure", "deaths", "expected"]
+    total = _ratios(cells[amounts].sum().to_frame().T, alpha)
+    deaths, mean = total.at[0, "deaths"], (1 + excess) * experience.expected
+    greater, less = at_least(deaths, mean), at_most(deaths, mean)
+    upper, lower = critical_counts(mean, alpha)
+    tests = [
+        {
+            "alternative": "higher",
+            "rule": "more deaths than",
+            "critical_value": upper,
+            "size": at_least(upper + 1, mean),
+            "p_value": greater,
+            "rejected": deaths > upper,
+        },
+        {
+            "alternative": "lower",
+            "rule": "fewer deaths than",
+            "critical_value": lower,
+            "size": at_most(lower - 1, mean),
+            "p_value": less,
+            "rejected": deaths < lower,
+        },
+    ]
+    headings = {
+        "exposure": ("Years", "0"),
+        "deaths": "Deaths",
+        "expected": ("At standard", "1"),
+        "ratio": ("Actual over expected", "%0"),
+    }
+    headings |= {"lower": (f"{fmt.confidence(alpha)} from", "%0"), "upper": ("to", "%0")}
+
+    def by(key: str) -> Any:
+        return (
+            _ratios(cells.groupby(key, sort=key == "group")[amounts].sum().reset_index(), alpha)
+            if key in cells
+            else []
+        )
+
+    return Level(
+        table(
+            "level",
+            "Actual over expected deaths",
+            total.assign(p_greater=greater, p_less=less),
+            experience.cells.caption.note,
+            **headings,
+        ),
+        table(
+            "level_tests",
+            f"Is mortality {fmt.percent(1 + excess, 0)} of standard?",
+            tests,
+            "Each test is one-sided. Its size is the chance that it rejects a loading that is"
+            " right.",
+            alternative="Against",
+            rule="Reject for",
+            critical_value="Critical value",
+            size=("Size", "%1"),
+            p_value=("p-value", "p"),
+            rejected="Rejected",
+        ),
+        table("by_age", "By age", by("ages"), ages="Ages", **headings),
+        table("by_group", "By group", by("group"), group="Group", **headings),
+        excess,
+        alpha,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power(Result):
+    """The power of the level tests on this exposure, and the exposure that a finding needs."""
+
+    needed: Table
+    curves: Table
+
+
+def expected_needed(ratio: float, power: float, alpha: float) -> float:
+    """The fewest expected deaths under the null at which its test detects `ratio` with this
+    power.
+    """
+    if abs(ratio - 1) < 1e-3:
+        return nan
+    # For each critical count, the size caps the mean from one side and the power from the other.
+    guess = ((special.ndtri(1 - alpha) + special.ndtri(power)) / (2 * (np.sqrt(ratio) - 1))) ** 2
+    counts = np.arange(
+        max(1, int(0.8 * guess * min(1, ratio)) - 20), 1.3 * guess * max(1, ratio) + 50
+    )
+    if ratio > 1:
+        needed, allowed = (
+            special.gammaincinv(counts, power) / ratio,
+            special.gammaincinv(counts, alpha),
+        )
+    else:
+        needed, allowed = (
+            special.gammainccinv(counts, alpha),
+            special.gammainccinv(counts, power) / ratio,
+        )
+    return needed[np.argmax(needed <= allowed)]
+
+
+def power_of_level(
+    experience: Experience, excess: float = 0.5, alpha: float = 0.05, detect: float | None = None
+) -> Power:
+    """Power curves, and the years needed to tell other levels, and `detect`, from 1 + `excess`."""
+    mean = (1 + excess) * experience.expected
+    upper, lower = critical_counts(mean, alpha)
+    ratios = np.exp(np.linspace(-1, 1, 41) * min(1.5, 5 / np.sqrt(mean)))
+    curves = {
+        "level": (1 + excess) * ratios,
+        "higher": at_least(upper + 1, mean * ratios),
+        "lower": at_most(lower - 1, mean * ratios),
+    }
+    rows = []
+    for level in sorted(
+        {
+            *((1 + excess) * np.array([0.75, 0.9, 1.1, 1.25, 1.5])),
+            *([] if detect is None else [1 + detect]),
+        }
+    ):
+        years = {
+            f"years_{round(100 * p)}": (
+                expected_needed(level / (1 + excess), p, alpha) / mean * experience.exposure.sum()
+            )
+            for p in (0.8, 0.9)
+        }
+        ratio = level / (1 + excess)
+        rows.append(
+            {
+                "level": level,
+                "power": (
+                    at_least(upper + 1, mean * ratio)
+                    if ratio > 1
+                    else at_most(lower - 1, mean * ratio)
+                ),
+            }
+            | years
+        )
+    return Power(
+        table(
+            "exposure_needed",
+            f"Exposure needed to tell another level from {fmt.percent(1 + excess, 0)}",
+            rows,
+            "With this mix of ages.",
+            level=("True level", "%0"),
+            power=("Chance of detecting it now", "%0"),
+            years_80=("Years for 80 %", "0"),
+            years_90=("Years for 90 %", "0"),
+        ),
+        table(
+            "power",
+            "Power of the level tests",
+            curves,
+            level=("True level", "%0"),
+            higher=("Test for higher", "%1"),
+            lower=("Test for lower", "%1"),
+        ),
+    )
