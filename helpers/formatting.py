@@ -78,3 +78,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     if len(words) > most:
         words = [*words[:most], f"{number(len(words) - most, 0)} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def words(name: object) -> str:
+    """A column's name as it reads in a sentence."""
+    return str(name).replace("_", " ")

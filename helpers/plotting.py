@@ -93,7 +93,7 @@ def _format_ticks(axis: Any) -> None:
         low, high = sorted(axis.get_view_interval())
         if high < 5 * low:
             axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
-        elif high < 300 * low:
+        elif high < 1000 * low:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(lambda value, _: fmt.short(round(value, 12)))

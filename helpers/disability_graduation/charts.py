@@ -37,7 +37,7 @@ def _curves(cells: Cells) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, A
             if ax is not axes[0]:
                 ax.sharey(axes[0])
             for curve, colour, dash in zip(row, COLOURS, cycle(_DASHES)):
-                label = f"{names[axis]} {labels[curve, axis]}" if names else "all"
+                label = f"{fmt.words(names[axis])} {labels[curve, axis]}" if names else "all"
                 yield ax, curve, {"color": colour, "ls": dash, "label": label}
 
     return figure, lines(), first_of(grid[:_MOST_PANELS, :_MOST_LINES].size, grid.size, "curve")

@@ -23,7 +23,7 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
     sentences = [
         f"The rates run from {fmt.per_mille(final.rates.min())} to"
         f" {fmt.per_mille(final.rates.max())}. The table {build} for"
-        f" {each}{fmt.listing(cells.levels)}{smooth}."
+        f" {each}{fmt.listing(map(fmt.words, cells.levels))}{smooth}."
     ]
     figures = [
         (
@@ -34,7 +34,7 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
     ]
     if recipe.order:
         free, kept = fit.cost_of_order()
-        rules = "; ".join(in_words(cells, recipe.order))
+        rules = fmt.listing(in_words(cells, recipe.order))
         if abs(kept - free) > 1e-4 * max(free, 1):
             change = (
                 fmt.percent(kept / free - 1, signed=True)
@@ -42,11 +42,11 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
                 else fmt.number(kept, 1, signed=True)
             )
             sentences.append(
-                f"It keeps the order {rules}. The data do not, so some levels share a rate; that"
-                f" changes the distance from the data by {change}."
+                f"It keeps the rates in order by {rules}. The data break that order, so some levels"
+                f" share a rate; that changes the distance from the data by {change}."
             )
         else:
-            sentences.append(f"It keeps the order {rules}, at no cost in fit.")
+            sentences.append(f"It keeps the rates in order by {rules}, at no cost in fit.")
         crossed = fit.methods.set_index("method")["crossings"]
         figures.append(
             (

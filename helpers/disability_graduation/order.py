@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.arrays import Array
 from helpers.disability_graduation.cells import Cells
 from helpers.errors import InputError, suggest
@@ -69,10 +70,10 @@ def resolve(cells: Cells, stated: Stated | None) -> Order:
 
 
 def in_words(cells: Cells, order: Order) -> list[str]:
-    """Each rule as text, such as "cover: full ≥ sickness"."""
+    """Each rule as text, such as "cover (full ≥ sickness)"."""
     names = list(cells.levels)
     return [
-        f"{names[i]}: " + " ≥ ".join(cells.levels[names[i]][k] for k in ranked)
+        f"{fmt.words(names[i])} ({' ≥ '.join(cells.levels[names[i]][k] for k in ranked)})"
         for i, ranked in order.items()
     ]
 

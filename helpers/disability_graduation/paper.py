@@ -9,8 +9,9 @@ from helpers import formatting as fmt
 from helpers.disability_graduation import methods, multiplicative
 from helpers.disability_graduation.cells import tabulate
 from helpers.disability_graduation.data import PAPER_AGES
-from helpers.disability_graduation.graduation import Graduation, graduate, refit
+from helpers.disability_graduation.graduation import graduate, refit
 from helpers.disability_graduation.simulation import simulate_experience, table_1
+from helpers.tables import Table, table
 from helpers.verdicts import Check, PaperCheck, claim, figure, paper_check, printed_table, private
 
 _V_BY_LEVEL: dict[str, dict[Any, str]] = {
@@ -21,9 +22,12 @@ _V_BY_LEVEL: dict[str, dict[Any, str]] = {
 }
 
 
-def real_cells() -> Graduation:
-    """The graduation of the twelve real cells of table 1."""
-    return graduate(tabulate(table_1()))
+def real_cells() -> Table:
+    """The methods compared on the twelve real cells of table 1."""
+    found = graduate(tabulate(table_1())).methods
+    return table(
+        "table_1_methods", "The methods on the twelve real cells", found, **found.caption.columns
+    )
 
 
 def against_the_paper() -> PaperCheck:

@@ -66,8 +66,8 @@ def cross_validate(cells: Cells, smoother: str, strength: float | None, seed: in
         for name, total in zip(STRUCTURES, totals, strict=True)
     ]
     note = (
-        "Lower is better. The additive form is preferred only if it leads by more than two standard"
-        " errors."
+        "Lower is better. The additive form is preferred only if it leads by more than one standard"
+        " error."
     )
     return table(
         "structure",

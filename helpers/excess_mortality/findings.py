@@ -77,10 +77,11 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
         ),
         _shape_in_words(verdict, loadings, level.alpha),
     ]
-    if len(changed := mixed[mixed["rejected"] != mixed.at[0, "rejected"]]):
+    rejected = [set(text.split(", ")) - {"nothing"} for text in mixed["rejected"]]
+    if shaky := rejected[0] - set.intersection(*rejected):
         sentences.append(
-            "Some test results change if deaths vary more than pure chance allows, in"
-            f" {len(changed)} of the {len(mixed) - 1} such cases tried."
+            f"The evidence against the {fmt.listing(sorted(shaky))} fades if deaths vary more than"
+            " pure chance allows."
         )
     figures = [
         ("Mortality against standard", fmt.percent(total["ratio"], 0), span),

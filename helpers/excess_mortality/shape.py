@@ -101,6 +101,7 @@ def assess_shape(
 ) -> Shape:
     """Test a percentage against a flat extra, the reverse, and against a curve of the user's."""
     q, warnings = experience.rates, []
+    origin = "" if delta or matching_extra(experience) <= 0 else ", which explains the total deaths"
     delta = delta or matching_extra(experience)
     if delta <= 0:
         delta = _SMALL_EXTRA
@@ -150,7 +151,7 @@ def assess_shape(
             "Tests of the shape, given the total deaths",
             rows,
             "A small p-value speaks against the loading tested. The flat extra is"
-            f" {fmt.per_mille(delta)}.",
+            f" {fmt.per_mille(delta)}{origin}.",
             tested="Tested",
             against="Against",
             **headings,

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from scipy import special
 
+from helpers import formatting as fmt
 from helpers.arrays import Array
 from helpers.motor_tariff.pricing import Pricing
 from helpers.motor_tariff.validation import Diagnostics, HoldOut
@@ -56,7 +57,7 @@ def spread(pricing: Pricing) -> Chart:
     ax.axvline(1, color=GREY, lw=1)
     ax.margins(x=0.2)
     ax.set(xscale="log", ylim=(-0.7, len(order) - 0.3))
-    ax.set_yticks(range(len(order)), [clip(name) for name in order])
+    ax.set_yticks(range(len(order)), [clip(fmt.words(name)) for name in order])
     text = (
         "Each dot is a level, sized by its share of the portfolio. Each factor's cheapest and"
         " dearest level is named. The factors at the top move the price most."
@@ -100,7 +101,7 @@ def one_way(pricing: Pricing) -> Chart:
             rotation_mode="anchor",
             fontsize=8,
         )
-        ax.set(title=clip(factor), ylim=(0, top))
+        ax.set(title=clip(fmt.words(factor)), ylim=(0, top))
         ax.grid(axis="x", visible=False)
     legend(figure, 5)
     text = (

@@ -24,11 +24,11 @@ def answer(pricing: Pricing, term_tests: Table, held_out: HoldOut, alpha: float 
     sentences = [
         f"The average risk has a {measure} of {fmt.number(average, decimals)} a year. Nine in ten"
         f" lie between {fmt.number(low, decimals)} and {fmt.number(high, decimals)}. The price"
-        f" depends most on {fmt.listing(spread.nlargest(3).index)}."
+        f" depends most on {fmt.listing(map(fmt.words, spread.nlargest(3).index))}."
     ]
     dropped = term_tests[term_tests["type"] == "III"].groupby("factor", sort=False)["p_value"].min()
     if weak := [name for name, p in dropped.items() if p >= alpha and name in spread]:
-        sentences.append(f"The data show no clear effect of {fmt.listing(weak)}.")
+        sentences.append(f"The data show no clear effect of {fmt.listing(map(fmt.words, weak))}.")
     rules = [f"leaves out {fmt.listing(rates.rules.leave_out)}"] * bool(rates.rules.leave_out)
     rules += [f"keeps the given relativities for {fmt.listing(rates.rules.fixed)}"] * bool(
         rates.rules.fixed

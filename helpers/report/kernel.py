@@ -49,6 +49,8 @@ def _manager_class(environment: dict[str, str], scratch: Path) -> type[AsyncKern
     # -P and ignore_cwd keep a helpers.py in the working folder from shadowing this package.
     command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     command += ["--InteractiveShellApp.ignore_cwd=True", "--HistoryManager.enabled=False"]
+    # The matrices are small and notebooks run side by side, so threads would only get in the way.
+    environment = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"} | environment
     spec = KernelSpec(argv=[*command, "--log-level=ERROR"], language="python", env=environment)
 
     class Manager(AsyncKernelManager):

@@ -183,7 +183,9 @@ def test_sparse_cells_get_positive_rates_without_the_chi_square_bias(structure):
     rows = grid(4, 60, ages=range(20, 50))[0].query("age != 33")
     fit = dg.graduate(dg.tabulate(rows), structure=structure)
     assert fit.final.rates.min() > 0 and fit.final.v == pytest.approx(1, abs=0.03)
-    assert "no cases at age" in fit.cells.warnings[0] and "maximum likelihood" in fit.warnings[-1]
+    assert "no cases at age" in fit.cells.warnings[0] and "maximum likelihood" in " ".join(
+        fit.warnings
+    )
     assert np.isfinite(dg.rate_table(fit).rates["upper"]).all()
 
 

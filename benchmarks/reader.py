@@ -1,0 +1,35 @@
+"""The reader on two million rows against pandas. Our time includes checks, levels and the hash."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import best_of, within
+from helpers import motor_tariff as mt
+from helpers.inputs import Source
+from helpers.motor_tariff.printed import FACTORS
+
+_GERMAN = str.maketrans(",.", ".,")
+
+
+def main() -> None:
+    rows = mt.simulate_portfolio(2_000_000).round({"exposure": 6, "claim_cost": 2})
+    with tempfile.TemporaryDirectory() as folder:
+        clean, german = Path(folder, "clean.csv"), Path(folder, "german.csv")
+        rows.to_csv(clean, index=False)
+        costs = rows["claim_cost"].map(lambda cost: f"{cost:,.2f}".translate(_GERMAN))
+        written = rows.assign(claim_cost=costs).rename(columns={"claim_count": "Schäden"})
+        written.to_csv(german, sep=";", decimal=",", encoding="cp1252", index=False)
+
+        def ours(path: Path) -> float:
+            seconds, found = best_of(5, lambda: mt.load(Source(path), FACTORS))
+            assert np.array_equal(found.frame["claim_cost"], rows["claim_cost"])
+            return seconds
+
+        peer, _ = best_of(5, lambda: pd.read_csv(clean, engine="pyarrow"))
+        within("a clean CSV, pandas with pyarrow", ours(clean), peer, 1.5)
+        told = {"sep": ";", "decimal": ",", "thousands": ".", "encoding": "cp1252", "low_memory": False}
+        peer, _ = best_of(3, lambda: pd.read_csv(german, **told))
+        within("a German CSV, pandas told its format", ours(german), peer, 2)
