@@ -1,12 +1,13 @@
 """The reader on two million rows against pandas. Our time includes checks, levels and the hash."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import best_of, within
+from benchmarks.timing import alternating, within
 from helpers import motor_tariff as mt
 from helpers.inputs import Source
 from helpers.motor_tariff.printed import FACTORS
@@ -23,13 +24,18 @@ def main() -> None:
         written = rows.assign(claim_cost=costs).rename(columns={"claim_count": "Schäden"})
         written.to_csv(german, sep=";", decimal=",", encoding="cp1252", index=False)
 
-        def ours(path: Path) -> float:
-            seconds, found = best_of(5, lambda: mt.load(Source(path), FACTORS))
-            assert np.array_equal(found.frame["claim_cost"], rows["claim_cost"])
-            return seconds
-
-        peer, _ = best_of(5, lambda: pd.read_csv(clean, engine="pyarrow"))
-        within("a clean CSV, pandas with pyarrow", ours(clean), peer, 1.5)
-        told = {"sep": ";", "decimal": ",", "thousands": ".", "encoding": "cp1252", "low_memory": False}
-        peer, _ = best_of(3, lambda: pd.read_csv(german, **told))
-        within("a German CSV, pandas told its format", ours(german), peer, 2)
+        told = {
+            "sep": ";",
+            "decimal": ",",
+            "thousands": ".",
+            "encoding": "cp1252",
+            "low_memory": False,
+        }
+        for label, path, options, target in (
+            ("a clean CSV, pandas with pyarrow", clean, {"engine": "pyarrow"}, 1.5),
+            ("a German CSV, pandas told its format", german, told, 2),
+        ):
+            ours = partial(mt.load, Source(path), FACTORS)
+            assert np.array_equal(ours().frame["claim_cost"], rows["claim_cost"])
+            own, peer = alternating(11, ours, partial(pd.read_csv, path, **options))
+            within(label, own, peer, target)

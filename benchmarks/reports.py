@@ -19,14 +19,29 @@ def main() -> None:
 
         def run(*commands: str) -> None:
             for command in commands:
-                subprocess.run([sys.executable, "-m", *command.split()], cwd=folder, check=True, capture_output=True)
+                subprocess.run(
+                    [sys.executable, "-m", *command.split()],
+                    cwd=folder,
+                    check=True,
+                    capture_output=True,
+                )
 
         empty = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("pass")])
         nbformat.write(empty, Path(folder, "empty.ipynb"))
-        peer, _ = best_of(3, partial(run, "papermill empty.ipynb done.ipynb -k python3 -l python", "nbconvert --to html done.ipynb"))
+        peer, _ = best_of(
+            3,
+            partial(
+                run,
+                "papermill empty.ipynb done.ipynb -k python3 -l python",
+                "nbconvert --to html done.ipynb",
+            ),
+        )
         for name in (*WORKBOOKS, ""):
             seconds, _ = best_of(2, partial(run, f"helpers run {name}"))
             if name in SMALL:
                 within(name, seconds, peer, 3)
             else:
-                print(f"         {name or 'all five'}: {seconds / peer:.2f} times as long ({seconds:.3g} s)")
+                print(
+                    f"         {name or 'all five'}: {seconds / peer:.2f} times as long"
+                    f" ({seconds:.3g} s)"
+                )

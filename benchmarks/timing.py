@@ -1,5 +1,6 @@
 """Timing, and one line per comparison."""
 
+import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,12 @@ def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def alternating(repeats: int, *works: Callable[[], Any]) -> list[float]:
+    """The median seconds of each work, run in turns so that all meet the same load."""
+    rounds = [[best_of(1, work)[0] for work in works] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def faster(label: str, ours: float, peer: float, target: float, remark: str = "") -> None:

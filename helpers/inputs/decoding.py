@@ -1,10 +1,14 @@
 """Bytes in any supported encoding to UTF-8."""
 
 import codecs
+import mmap
 import re
+
+import numpy as np
 
 from helpers.errors import InputError
 
+Raw = bytes | mmap.mmap
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -14,12 +18,13 @@ _MARKS = (
 _REMEDY = "Save it as CSV UTF-8, or name its encoding in the parameter encoding."
 
 
-def to_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, str]:
+def to_utf8(name: str, raw: Raw, encoding: str | None) -> tuple[Raw, str]:
     """The text as UTF-8, and the encoding it had."""
-    encoding = encoding or _marked(raw)
+    encoding = encoding or _marked(raw[:400])
+    if not encoding and np.frombuffer(raw, np.uint8).max(initial=0) < 128:
+        return raw, "utf-8"
+    raw = raw[:]
     if not encoding:
-        if raw.isascii():
-            return raw, "utf-8"
         try:
             raw.decode()
             return raw, "utf-8"
@@ -34,11 +39,10 @@ def to_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, str]:
         raise InputError(f"{name}, row {row}: the text is not {encoding}. {_REMEDY}") from None
 
 
-def _marked(raw: bytes) -> str | None:
+def _marked(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
-        if raw.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = raw[:400]
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[start::2].count(0) > 0.4 * len(head) and not head[1 - start :: 2].count(0):
             return encoding

@@ -9,12 +9,12 @@ from itertools import islice
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 
 from helpers import limits
 from helpers.errors import InputError
+from helpers.inputs.columnar import parse_columns
 from helpers.inputs.dataset import Source
-from helpers.inputs.decoding import to_utf8
+from helpers.inputs.decoding import Raw, to_utf8
 from helpers.inputs.grid import HEAD, Grid, Known, column_names, find_header, header_score
 
 ALIGNED = "  "
@@ -30,22 +30,34 @@ _BY_WORD = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": "
 _SAMPLE = 1_000
 
 
-def read_text(name: str, raw: bytes, source: Source, known: Known) -> Grid:
+def read_text(name: str, raw: Raw, source: Source, known: Known) -> Grid:
     """Split a text file into a grid."""
     raw, encoding = to_utf8(name, raw, source.encoding)
     if raw[:2_000].count(0) > 100:
         raise InputError(f"{name} is not a text table. Save it as CSV, Excel or Parquet.")
-    head = list(islice(_lines(raw), HEAD + _SAMPLE))
+    head = list(islice(_lines(raw if isinstance(raw, bytes) else raw[: 1 << 22]), HEAD + _SAMPLE))
+    if len(raw) * len(head) > limits.LIMITS["rows"] / 2 * len("".join(head)):  # counting takes time
+        limits.enforce(
+            "rows", max(map(raw[:].count, (b"\n", b"\r"))) - 1, name, "Sum identical risks first."
+        )
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
     separator = _BY_WORD.get(source.separator or "", source.separator)
     separator = separator or (declared[1] if declared else _sniff(head[:HEAD], known))
     try:
         rows = list(_split(head, separator))
         header = find_header(name, rows, known, source.header_row)
-        names = column_names(name, _aligned_header(rows[header], rows[header + 1 :]))
-        cells = _parse_quickly(raw, head, rows, header, separator, names)
+        names = column_names(name, _aligned_header(rows[header], rows[header + 1 :], separator))
+        start, cells = len("".join(head[: header + 1]).encode()), None
+        if len(rows) == len(head) and _is_regular(raw, start, separator):
+            full = [row for row in rows[header + 1 :] if len(row) == len(names)]
+            sample = {column: [row[i] for row in full] for i, column in enumerate(names)}
+            cells = parse_columns(
+                pa.py_buffer(raw)[start:], separator, raw.find(b'"', start) >= 0, sample, known
+            )
         grid = (
-            Grid(name, cells) if cells is not None else _parse(name, raw, header, separator, names)
+            Grid(name, cells)
+            if cells is not None
+            else _parse(name, raw[:], header, separator, names)
         )
     except csv.Error as error:
         raise InputError(
@@ -64,7 +76,10 @@ def _lines(raw: bytes) -> Iterator[str]:
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     if separator == ALIGNED:
-        return ([c.strip('"') for c in re.split(r" {2,}", line.strip())] for line in lines)
+        return (
+            [re.sub(r'^"(.*)"$', r"\1", c) for c in re.split(r" {2,}", line.strip())]
+            for line in lines
+        )
     if separator == " ":
         lines = (line.strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -85,7 +100,7 @@ def _sniff(head: list[str], known: Known) -> str:
     return best if merit(best)[0] else max([best, ALIGNED, " "], key=merit)
 
 
-def _aligned_header(header: list[str], body: list[list[str]]) -> list[str]:
+def _aligned_header(header: list[str], body: list[list[str]], separator: str) -> list[str]:
     """Add the name that a header lacks when rows end in a separator, or start with R's row name."""
     rows = [row for row in body if len(row) > 1]
     longer = [row for row in rows if len(row) == len(header) + 1]
@@ -95,49 +110,16 @@ def _aligned_header(header: list[str], body: list[list[str]]) -> list[str]:
         return [*header, ""]
     numbers = [row[0].strip() for row in longer]
     is_row_name = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
-    # A decimal comma between commas also adds a field, so row names must look like R's.
-    return ["", *header] if is_row_name and min(map(int, numbers)) <= 1 else header
+    # Between commas, a decimal comma would add a field in just the same way.
+    return ["", *header] if is_row_name and separator != "," else header
 
 
-def _parse_quickly(
-    raw: bytes,
-    head: list[str],
-    rows: list[list[str]],
-    header: int,
-    separator: str,
-    names: list[str],
-) -> pd.DataFrame | None:
-    """Parse with Arrow. None if the file needs the forgiving parser."""
-    above = "".join(head[: header + 1])
-    start = len(above.encode())
-    quoted = raw.find(b'"', start) >= 0
-    padded = quoted and (f'{separator} "'.encode() in raw or raw.count(b'"', start) % 2)
-    if separator.startswith(" ") or padded or above.count('"') % 2 or len(rows) < len(head):
-        return None
-    sample = [row for row in rows[header + 1 :] if len(row) == len(names)]
-    repeats = [len({row[i] for row in sample}) <= len(sample) / 5 for i in range(len(names))]
-    coded = pa.dictionary(pa.int32(), pa.large_string())
-    types = {n: coded if r else pa.large_string() for n, r in zip(names, repeats, strict=True)}
-    if len(raw) > 2 * limits.LIMITS["rows"]:
-        _count_rows(raw, len("".join(head)) / len(head))
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(raw)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=4 << 20),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
-            ),
-            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return parsed.to_pandas()
-
-
-def _count_rows(raw: bytes, line_length: float) -> None:
-    """Refuse too many rows before parsing them; count only where the size makes that likely."""
-    if len(raw) / line_length > limits.LIMITS["rows"] / 2:
-        limits.enforce("rows", raw.count(b"\n"), "The file", "Sum identical risks first.")
+def _is_regular(raw: Raw, start: int, separator: str) -> bool:
+    """Whether Arrow would split the rows from `start` on as the forgiving parser does."""
+    if separator.startswith(" ") or raw[:start].count(b'"') % 2:
+        return False
+    unquoted = raw.find(b'"', start) < 0
+    return unquoted or not (raw[:].count(b'"') % 2 or raw.find(f'{separator} "'.encode()) >= 0)
 
 
 def _parse(name: str, raw: bytes, header: int, separator: str, names: list[str]) -> Grid:

@@ -1,10 +1,10 @@
 """Open a file or DataFrame as a grid, whatever its format."""
 
 import gzip
-import hashlib
 import io
+import mmap
+import os
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -13,44 +13,52 @@ import pyarrow as pa
 from helpers import limits
 from helpers.errors import InputError
 from helpers.inputs.dataset import Source
+from helpers.inputs.decoding import Raw
 from helpers.inputs.delimited import read_text
 from helpers.inputs.grid import Grid, Known, column_names
 from helpers.inputs.spreadsheet import read_sheet
 
+_LARGE = 1 << 24
 _SMALLER = "Export fewer columns, or sum identical rows first."
 
 
-def open_grid(source: Source, known: Known) -> tuple[Grid, str]:
-    """The cells of a source, and its SHA-256."""
+def open_grid(source: Source, known: Known) -> tuple[Grid, Raw]:
+    """The cells of a source, and the bytes that identify it."""
     if isinstance(source.data, pd.DataFrame):
         grid = _from_frame(source.name or "DataFrame", source.data, "A table in memory.")
         hashes = pd.util.hash_pandas_object(grid.cells, index=False).to_numpy()
-        return grid, hashlib.sha256(hashes.tobytes()).hexdigest()
+        return grid, hashes.tobytes()
     path = Path(str(source.data)).expanduser()
     name = source.name or path.name
     try:
         if not path.is_file():
             raise InputError(f"There is no file '{path}'. Check the path.")
         limits.enforce("bytes", path.stat().st_size, name, _SMALLER)
-        raw = path.read_bytes()
+        raw = _contents(path)
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Is it open elsewhere?"
         ) from None
-    with ThreadPoolExecutor(1) as pool:
-        digest = pool.submit(hashlib.sha256, raw)
-        grid = _from_bytes(name, raw, source, known)
+    grid = _from_bytes(name, raw, source, known)
     limits.enforce("rows", len(grid.cells), name, _SMALLER)
-    return grid, digest.result().hexdigest()
+    return grid, raw
 
 
-def _from_bytes(name: str, raw: bytes, source: Source, known: Known) -> Grid:
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _gunzip(name, raw)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return read_sheet(name, raw, source, known)
-    if raw.startswith(b"PAR1"):
-        return _from_parquet(name, raw)
+def _contents(path: Path) -> Raw:
+    """A large file is mapped, which spares a copy; but not on Windows, where that locks it."""
+    if os.name != "posix" or path.stat().st_size < _LARGE:
+        return path.read_bytes()
+    with path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def _from_bytes(name: str, raw: Raw, source: Source, known: Known) -> Grid:
+    if raw[:2] == b"\x1f\x8b":
+        raw = _gunzip(name, raw[:])
+    if raw[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return read_sheet(name, raw[:], source, known)
+    if raw[:4] == b"PAR1":
+        return _from_parquet(name, raw[:])
     return read_text(name, raw, source, known)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +12,26 @@ import pandas as pd
 from helpers import limits
 from helpers.arrays import Array
 from helpers.errors import InputError
+from helpers.inputs.roles import name_keys
 
 Rows = Sequence[Sequence[Any]]
-Known = Callable[[str], bool]
 HEAD = 200
 YEAR = re.compile(r"[Xx_]?((?:18|19|20|21)\d\d)")  # R and SAS put a letter before a numeric name
+
+
+@dataclass(frozen=True)
+class Known:
+    """The keys of the column names that are looked for, and of those that can only be amounts."""
+
+    keys: set[str]
+    amounts: set[str]
+
+    def __call__(self, cell: str) -> bool:
+        return not cell[0].isdigit() and bool(name_keys(cell) & self.keys)
+
+    def is_amount(self, name: str) -> bool:
+        """Whether a column of this name is wanted as numbers."""
+        return bool(name_keys(name) & self.amounts)
 
 
 @dataclass

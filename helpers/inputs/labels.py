@@ -70,8 +70,16 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
         levels.sort(key=natural_order)
     position = {level: i for i, level in enumerate(levels)}
     recode = np.array([position[chosen[key]] if key else -1 for key in keys])
-    recode = recode.astype(np.min_scalar_type(-len(keys)))
-    return pd.Categorical.from_codes(recode.take(codes), levels, validate=False), warnings
+    return pd.Categorical.from_codes(_recoded(codes, recode), levels, validate=False), warnings
+
+
+def _recoded(codes: Array, new: Array) -> Array:
+    """new[codes]. Codes of one byte, the usual case, go through a translation table at speed."""
+    if codes.dtype != np.int8:
+        return new.take(codes)
+    table = np.full(256, -1, np.int8)
+    table[: len(new)] = new
+    return np.frombuffer(bytearray(codes.data).translate(table.tobytes()), np.int8)
 
 
 def as_levels(column: pd.Series) -> pd.Categorical:

@@ -1,5 +1,6 @@
 """Rows under the header that are not data: blanks, comments, units, footnotes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from helpers.inputs.totals import is_total
 def drop_non_data(grid: Grid) -> None:
     """Remove what surrounds the data, and refuse rows that are too short or too long."""
     _drop_blanks(grid)
-    if len(grid.cells) > 1 and _is_remark(grid.cells, 0, most_numbers=0):
+    if len(grid.cells) > 1 and _is_units(grid.cells):
         first = grid.cells.iloc[0].map(cell_text)
-        if sum(text.casefold() not in MISSING for text in first.iloc[1:]):
-            grid.units = first.to_dict()
-            grid.drop(np.arange(len(grid.cells)) == 0, f"units ({_quote(first)})")
-    end = len(grid.cells)
-    while end > max(1, len(grid.cells) - 100) and _is_remark(grid.cells.iloc[:end], end - 1, 1):
-        end -= 1
+        grid.units = first.to_dict()
+        grid.drop(np.arange(len(grid.cells)) == 0, f"units ({_quote(first)})")
+    end = start = len(grid.cells)
+    while start > max(1, len(grid.cells) - 100) and _is_wordy(grid.cells, start - 1, 1):
+        start -= 1
+        end = start if _opens_a_note(grid, start) else end
     if end < len(grid.cells):
         grid.drop(np.arange(len(grid.cells)) >= end, f"footnote ({_quote(grid.cells.iloc[end])})")
     if grid.cells.empty:
@@ -61,7 +62,32 @@ def _drop_blanks(grid: Grid) -> None:
     grid.drop(grid.cells.index.isin(first.index[first.str.startswith(("# ", "```"))]), "comment")
 
 
-def _is_remark(cells: pd.DataFrame, position: int, most_numbers: int) -> bool:
+def _is_units(cells: pd.DataFrame) -> bool:
+    """Whether the first row holds units or dashes, and is not a data row with missing values."""
+    first, second = (cells.iloc[i].map(cell_text) for i in (0, 1))
+    over_numbers = {
+        text.casefold() for text, below in zip(first, second, strict=True) if is_number(below)
+    }
+    if set(first) <= {"", "-", "–"}:
+        return True
+    return (
+        bool(over_numbers - MISSING)
+        and not any(text.startswith("#") for text in over_numbers)
+        and _is_wordy(cells, 0, 0)
+    )
+
+
+def _opens_a_note(grid: Grid, position: int) -> bool:
+    """Whether a row stands apart or reads like a sentence, unlike a data row without its
+    numbers.
+    """
+    numbers = grid.cells.index
+    first = next(filter(None, map(cell_text, grid.cells.iloc[position])))
+    apart = numbers[position] > numbers[position - 1] + 1 or numbers[position] in grid.ragged
+    return apart or bool(re.search(r"[:*©]|^\d\)|\s.+\s", first))
+
+
+def _is_wordy(cells: pd.DataFrame, position: int, most_numbers: int) -> bool:
     """Whether a row is prose: hardly a number, and nothing that other rows use as a level."""
     row: list[Any] = [cell_text(cell) for cell in cells.iloc[position]]
     filled = [(i, text) for i, text in enumerate(row) if text]

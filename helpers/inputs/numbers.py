@@ -72,7 +72,7 @@ def is_number(cell: Any) -> bool:
     return any(read_number(cell_text(cell), mark) for mark in ".,")
 
 
-def _evidence(cells: Iterable[Any]) -> tuple[str, str]:
+def evidence(cells: Iterable[Any]) -> tuple[str, str]:
     """The decimal mark that the first telling cell proves ("?" if all are ambiguous), and that
     cell.
     """
@@ -90,9 +90,9 @@ def _evidence(cells: Iterable[Any]) -> tuple[str, str]:
 def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
     """A column's decimal mark, from its own cells or else from the other columns of numbers."""
     column = grid.cells[name]
-    mark, example = _evidence(column.head(_SAMPLE).tolist())
+    mark, example = evidence(column.head(_SAMPLE).tolist())
     if mark in ("", "?"):
-        mark, example = _evidence(distinct(column)[1])
+        mark, example = evidence(distinct(column)[1])
     if mark != "?":
         return mark or "."
     proofs = {}
@@ -100,7 +100,7 @@ def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
         sample = grid.cells[other].head(_SAMPLE).tolist()
         filled = [cell for cell in sample if cell_text(cell).casefold() not in MISSING]
         if other not in labels and sum(map(is_number, filled)) >= len(filled) - 1:
-            proof, cell = _evidence(filled)
+            proof, cell = evidence(filled)
             if proof in (".", ","):
                 proofs[proof] = f"'{cell}' in column '{other}'"
     if not proofs and grid.separator == "," and all("." in c for c in distinct(column)[1] if c):
@@ -147,6 +147,11 @@ def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection
 
 def _parse_column(column: pd.Series, mark: str, units: set[str]) -> tuple[Array, Array]:
     """Let Arrow convert the plain cells, and read the distinct others one by one."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype == "str":
+        found = _parse_column(pd.Series(column.cat.categories), mark, units)
+        return np.r_[found[0], nan].take(column.array.codes), np.r_[found[1], False].take(
+            column.array.codes
+        )
     if not isinstance(column.dtype, pd.StringDtype):
         return _parse_distinct(column, mark, units)
     text = pa.array(column)

@@ -1,6 +1,8 @@
 """The one reader: a file or DataFrame in, a table checked by column roles out."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,7 @@ from helpers.inputs.labels import find_level, parse_labels
 from helpers.inputs.layout import drop_non_data
 from helpers.inputs.matrix import unfold
 from helpers.inputs.numbers import Numbers, parse_numbers
-from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, name_key, name_keys
+from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, name_key
 from helpers.inputs.totals import find_totals
 
 OLDEST = 130
@@ -44,7 +46,10 @@ def read_table(
     """
     source = source if isinstance(source, Source) else Source(source)
     every_role = [*(role for form in forms for role in form.roles), *factors]
-    grid, sha256 = open_grid(source, _known(source, every_role))
+    grid, raw = open_grid(source, _known(source, every_role))
+    pool = ThreadPoolExecutor(1)
+    digest = pool.submit(hashlib.sha256, raw)  # beside the checks, which use one core
+    pool.shutdown(wait=False)
     drop_non_data(grid)
     unfold(grid, forms, source.columns.get("year", "year"))
     form, found = assign(grid.name, list(grid.cells), forms, source.columns, factors)
@@ -64,7 +69,14 @@ def read_table(
     frame.attrs["unused"] = unused
     notes, warnings = tuple(dict.fromkeys(grid.notes)), tuple(grid.warnings)
     return Dataset(
-        frame, source, grid.name, sha256, form.name, notes, tuple(grid.left_out), warnings=warnings
+        frame,
+        source,
+        grid.name,
+        digest.result().hexdigest(),
+        form.name,
+        notes,
+        tuple(grid.left_out),
+        warnings=warnings,
     )
 
 
@@ -79,10 +91,16 @@ def levels_of(source: Source, forms: Sequence[Form], column: str) -> list[str]:
 
 
 def _known(source: Source, roles: list[Role]) -> Known:
-    names = [*source.columns.values(), *source.select]
-    names += [name for role in roles for name in (role.name, *role.other_names)]
-    keys = set(map(name_key, names))
-    return lambda cell: not cell[0].isdigit() and bool(name_keys(cell) & keys)
+    amounts: set[str] = set()
+    others = set(map(name_key, source.select))
+    for role in roles:
+        names = (
+            [source.columns[role.name]]
+            if role.name in source.columns
+            else [role.name, *role.other_names]
+        )
+        (amounts if role.kind in ("number", "count") else others).update(map(name_key, names))
+    return Known(amounts | others, amounts - others)
 
 
 def _refuse_shared(file: str, roles: list[Role], found: dict[str, str]) -> None:
@@ -205,7 +223,10 @@ def _check_numbers(cells: pd.DataFrame, role: Role, values: Array, unreadable: A
         refuse(np.isnan(values), "is a missing value", "Fill it in, or remove the row.")
     if not role.signed:
         refuse(values < 0, "is negative", "Correct it, or net it against the entry it reverses.")
-    if role.kind in ("count", "year"):
+    if (
+        role.kind in ("count", "year")
+        and cells[cells.attrs["columns"][role.name]].dtype.kind != "i"
+    ):
         refuse(
             np.abs(values - np.rint(values)) > 1e-9,
             "is not a whole number",

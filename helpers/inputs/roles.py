@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -57,6 +58,7 @@ def name_key(name: Any) -> str:
     return re.sub(r"[\W_]+", "", text)
 
 
+@functools.lru_cache(4096)
 def name_keys(name: str) -> set[str]:
     """The keys of a header cell, with and without a trailing unit."""
     return {name_key(name), name_key(_UNIT_SUFFIX.sub("", name))} - {""}

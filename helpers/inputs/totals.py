@@ -48,9 +48,14 @@ def find_totals(
             any(_adds_up(values, marked, data, 2e-3) for values in amounts)
             or any(not any(map(cell_text, rows[key].head(100))) for key in keys)
             or all(cell_text(cell)[:1].isdigit() for cell in cells[name][data].head(100))
-            or (at_end and _SURELY.fullmatch(word))
         ):
             totals |= marked
+        elif at_end and _SURELY.fullmatch(word):
+            totals |= marked
+            grid.warnings.append(
+                f"Row {rows.index[0]} is called '{word}' and is left out, though it is not the sum "
+                "of the others. If it is data, rename it."
+            )
         elif _SURELY.fullmatch(word):
             grid.warnings.append(
                 f"Column '{name}': the rows called '{word}' do not add up the others, so they "
@@ -60,7 +65,10 @@ def find_totals(
 
 
 def _marked(column: pd.Series) -> Array:
-    if isinstance(column.dtype, pd.StringDtype) and len(column) > 20_000:
+    is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+    if len(column) > 20_000 and (
+        len(column.cat.categories) > 5_000 if is_coded else column.dtype == "str"
+    ):
         marked = np.zeros(len(column), bool)  # amounts or IDs: a total stands at an end
         marked[[0, -1]] = [is_total(cell) for cell in column.iloc[[0, -1]]]
         return marked
@@ -90,6 +98,9 @@ def _unlabelled(
     if not agreeing:
         return ~last & last
     texts = [cell_text(cell) for cell in cells.iloc[-1]]
-    blank = not texts[0] or any(not cell_text(cells[key].iloc[-1]) for key in keys)
+    blank = any(
+        cell_text(cells[key].iloc[-2]) and not cell_text(cells[key].iloc[-1])
+        for key in [cells.columns[0], *keys]
+    )
     named = not is_number(texts[0]) and (cells.iloc[:, 0] == cells.iloc[-1, 0]).sum() == 1
     return last & (blank or (named and agreeing == len(amounts) > 1))

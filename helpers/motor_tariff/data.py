@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
@@ -48,8 +49,12 @@ def load(
     if not factors:
         raise InputError("Parameter factors: list the columns to rate by, such as [region, fuel].")
     dataset = read_table(source, FORMS, factors=factor_roles(factors, bands))
-    amounts = dataset.frame.drop(columns=list(factors))
-    return dataset.without(~(amounts > 0).any(axis=1), "no exposure and no claims")
+    amounts = [
+        dataset.frame[role.name].to_numpy() > 0
+        for role in FORMS[0].roles
+        if role.name in dataset.frame
+    ]
+    return dataset.without(~np.any(amounts, axis=0), "no exposure and no claims")
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
