@@ -1,9 +1,12 @@
 import json
+import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 from helpers import formatting
 
@@ -31,3 +34,15 @@ def workbooks():
 @pytest.fixture(scope="session")
 def strict_json():
     return lambda path: json.loads(path.read_text(encoding="utf-8"), parse_constant=pytest.fail)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium. CI must have it; elsewhere its tests are skipped without it."""
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

@@ -112,7 +112,7 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
                     | dict(zip(_NAMES, by_age, strict=True))
                 )
             )
-            for way, values in (("of the total", total), ("summed by age", by_age @ heads)):
+            for way, values in (("of the total", total), ("summed over ages", by_age @ heads)):
                 point = heads @ forecast
                 changes = {
                     f"{key}_change": value / point - 1

@@ -1,0 +1,57 @@
+import errno
+import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from helpers import InputError
+from helpers.report.publish import publishing
+
+NAMES = ["a.html", "a.json", "a.xlsx"]
+
+
+def publish(folder, text, inputs=()):
+    with publishing(folder, inputs) as draft:
+        for name in NAMES:
+            (draft / name).write_text(text)
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("module", "function", "code"),
+    [(shutil, "copyfile", errno.ENOSPC), (os, "replace", errno.EACCES)],
+    ids=["full disk", "open in Excel"],
+)
+def test_a_failure_on_the_last_file_leaves_the_earlier_set(
+    tmp_path, monkeypatch, module, function, code
+):
+    publish(tmp_path, "old")
+    real = getattr(module, function)
+
+    def failing(source, target):
+        if str(source).endswith(".xlsx"):
+            raise OSError(code, os.strerror(code), str(source))
+        return real(source, target)
+
+    monkeypatch.setattr(module, function, failing)
+    with pytest.raises(OSError, match=r"a\.xlsx"):
+        publish(tmp_path, "new")
+    assert contents(tmp_path) == dict.fromkeys(NAMES, "old")
+
+
+def test_runs_into_one_folder_never_mix(tmp_path):
+    for _ in range(5):
+        with ThreadPoolExecutor(6) as pool:
+            list(pool.map(lambda i: publish(tmp_path, str(i)), range(6)))
+        assert sorted(contents(tmp_path)) == NAMES and len(set(contents(tmp_path).values())) == 1
+
+
+def test_an_input_is_never_replaced(tmp_path):
+    publish(tmp_path, "input")
+    with pytest.raises(InputError, match="overwrite an input"):
+        publish(tmp_path, "output", [tmp_path / "a.xlsx"])
+    assert contents(tmp_path) == dict.fromkeys(NAMES, "input")

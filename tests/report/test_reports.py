@@ -1,0 +1,144 @@
+"""All five workbooks on their default data, for both audiences."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+
+import helpers
+from helpers.catalog import WORKBOOKS, notebook_path
+
+each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
+PROMISED = {
+    "claim_ratio": {
+        "estimates": (
+            "group ratio correlation t_linear r_ratio t_ratio p_value critical_value lower upper"
+        )
+    },
+    "motor_tariff": {
+        "models": "model deviance null_deviance df_residual dispersion",
+        "term_tests": "model type factor df deviance_change p_value",
+        "tariff": "factor level share index",
+        "quotes": "quote frequency severity premium",
+    },
+    "claims_projection": {
+        "fit": "segment model first_year last_year parameters deviance aic bic",
+        "backtest": "segment model year ages mae rmse",
+        "projection": "segment model year age value",
+    },
+    "disability_graduation": {
+        "methods": "method q v smoothness",
+        "fitted": "method sex cover waiting_period age rate",
+    },
+    "excess_mortality": {
+        "level": "deaths expected ratio lower upper p_greater p_less",
+        "shape": "alternative statistic p_value",
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, workbooks):
+    folder = tmp_path_factory.mktemp("reports")
+    for audience in ("management", "teaching"):
+        done = workbooks("run", "--out", folder / audience, "--audience", audience)
+        assert (done.returncode, done.stderr) == (0, "")
+    return folder
+
+
+def page(folder, audience, name):
+    return (folder / audience / f"{name}.html").read_text(encoding="utf-8")
+
+
+@each_workbook
+def test_json_and_excel_hold_every_table(folder, name, strict_json):
+    record = strict_json(folder / "management" / f"{name}.json")
+    assert set(record) >= {"workbook", "parameters", "inputs", "versions", "warnings", "tables"}
+    assert not [text for text in record["warnings"] if text.startswith("A library warned")]
+    for table, columns in PROMISED[name].items():
+        assert set(columns.split()) <= set(record["tables"][table][0])
+    assert set(re.findall(r'data-table="(\w+)"', page(folder, "management", name))) <= set(
+        record["tables"]
+    )
+    sheets = pd.read_excel(folder / "management" / f"{name}.xlsx", None, engine="calamine")
+    assert {key: len(rows) for key, rows in record["tables"].items()} == {
+        key: len(rows) for key, rows in sheets.items() if key != "Contents"
+    }
+
+
+@each_workbook
+def test_the_same_seed_gives_the_same_numbers(folder, name, strict_json):
+    first, second = (
+        strict_json(folder / audience / f"{name}.json") for audience in ("management", "teaching")
+    )
+    assert first["tables"] == second["tables"]
+
+
+@each_workbook
+def test_management_gets_the_answer_first_and_no_code(folder, name, strict_json):
+    html, record = (
+        page(folder, "management", name),
+        strict_json(folder / "management" / f"{name}.json"),
+    )
+    assert html.index('class="answer') < html.index("<img") and "<pre" not in html
+    assert re.findall("<h2>(.*?)</h2>", html)[-1] == "Against the paper"
+    assert record["inputs"][0]["sha256"] in html
+    assert ('class="simulated"' in html) == record["inputs"][0]["simulated"]
+    assert str(Path(helpers.__file__).parent) not in html and not re.search(
+        r"\bnan\b", re.sub("<img.*?>", "", html)
+    )
+
+
+@each_workbook
+def test_the_class_gets_lessons_and_solutions_that_ran(folder, name):
+    html = page(folder, "teaching", name)
+    for heading in (
+        "What you will learn",
+        "A toy case by hand",
+        "Where the method comes from",
+        "Exercises",
+    ):
+        assert f"<h2>{heading}</h2>" in html
+    cells = nbformat.read(folder / "teaching" / f"{name}.ipynb", 4).cells
+    solutions = [cell for cell in cells if "solution" in cell.metadata.tags]
+    assert len(solutions) >= 3 and all(cell.outputs for cell in solutions)
+    assert (
+        html.count("<summary>Solution</summary>") == len(solutions)
+        and "<svg" in html
+        and "what_if" not in html
+    )
+
+
+@each_workbook
+def test_shipped_notebooks_have_no_outputs(name):
+    assert not any(cell.get("outputs") for cell in nbformat.read(notebook_path(name), 4).cells)
+
+
+def test_the_index_has_every_answer_chart_and_tally(folder):
+    html = page(folder, "management", "index")
+    assert html.count("<img") == html.count("Misprint") == 5
+    assert all(f'href="{name}.html"' in html for name in WORKBOOKS)
+
+
+@pytest.mark.parametrize("audience", ["management", "teaching"])
+@pytest.mark.parametrize("name", [*WORKBOOKS, "index"])
+def test_pages_work_offline_and_fit_phone_and_paper(folder, browser, audience, name):
+    tab, requests = browser.new_page(offline=True), []
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.goto((folder / audience / f"{name}.html").as_uri())
+    tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    assert len(requests) == 1
+    assert tab.evaluate("[...document.images].every(i => i.naturalWidth && i.alt.length > 20)")
+    clipped = (
+        "[...document.querySelectorAll('[data-table]')].filter(t => t.scrollWidth > t.clientWidth +"
+        " 1).map(t => t.dataset.table)"
+    )
+    assert tab.evaluate(clipped) == []
+    tab.set_viewport_size({"width": 375, "height": 800})
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 375
+    tab.emulate_media(media="print")
+    tab.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
+    assert tab.evaluate(clipped) == []
+    tab.close()
