@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import statsmodels.api as sm
+from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import best_of, faster
 from helpers import claims_projection as cp
@@ -34,6 +35,7 @@ def gap(fit: cp.Fit, responses: Array, logs: Array) -> str:
     )
 
 
+@threadpool_limits.wrap(limits=1)  # on matrices this small, threads slow the peer down
 def main() -> None:
     own, fit, responses = ours("PLAT2")
     design, start = (

@@ -1,4 +1,4 @@
-"""The types that parameter cells are annotated with. Each says what it accepts."""
+"""The types that parameter cells name. Each says what it accepts."""
 
 from typing import Annotated, Any, Literal
 

@@ -20,7 +20,10 @@ _STRICT = pydantic.ConfigDict(strict=True, allow_inf_nan=False)
 
 @dataclass(frozen=True)
 class Parameter:
-    """One line of a parameter cell, with the comment above it as its meaning."""
+    """One line of a parameter cell, with the comment above it as its meaning.
+
+    It may be None only if that is its default.
+    """
 
     name: str
     kind: Any
@@ -28,22 +31,14 @@ class Parameter:
     meaning: str
 
     @property
-    def options(self) -> list[Any]:
-        """The alternatives of the annotation, None aside."""
-        is_union = typing.get_origin(self.kind) is typing.Union
-        return (
-            [k for k in typing.get_args(self.kind) if k is not type(None)]
-            if is_union
-            else [self.kind]
-        )
-
-    @property
     def is_file(self) -> bool:
         """Whether the value is a path."""
-        return kinds.File in self.options
+        return self.kind is kinds.File
 
     def check(self, value: Any) -> Any:
         """The value if it is of the right type and range. Text is also tried as YAML."""
+        if value is None and self.default is None:
+            return None
         value = str(value) if isinstance(value, Path) else value
         value = list(value) if isinstance(value, tuple) else value
         adapter = pydantic.TypeAdapter(self.kind, config=_STRICT)
@@ -57,7 +52,7 @@ class Parameter:
         raise InputError(f"Parameter {self.name} cannot be {value!r:.80}. {self._hint(value)}")
 
     def _hint(self, value: Any) -> str:
-        kind = self.options[0]
+        kind = self.kind
         if typing.get_origin(kind) is Literal:
             return suggest(value, typing.get_args(kind))
         wanted = getattr(getattr(kind, "__metadata__", [None])[0], "description", kind)
@@ -88,21 +83,19 @@ def parameters_of(notebook: Mapping[str, Any]) -> dict[str, Parameter]:
             default = ast.literal_eval(node.value)
         except ValueError:
             raise InputError(f"Parameter {name}: write its default as a plain value.") from None
-        kind = _kind(node.annotation) if isinstance(node, ast.AnnAssign) else Any
-        found[name] = Parameter(name, kind, default, meaning)
+        found[name] = Parameter(name, _kind(lines[node.lineno - 1]), default, meaning)
     return found
 
 
-def _kind(node: ast.expr) -> Any:
-    """The type that an annotation names. A type of the user's own accepts anything."""
-    match node:
-        case ast.BinOp(left, ast.BitOr(), ast.Constant(None)):
-            return typing.Optional[_kind(left)]  # noqa: UP045
-        case ast.Attribute(ast.Name("kinds"), name):
-            return getattr(kinds, name, Any)
-        case ast.Subscript(ast.Name("Literal"), choices):
-            return Literal[ast.literal_eval(choices)]
-    return Any
+def _kind(line: str) -> Any:
+    """The type in a line's comment: a name in `kinds`, or choices such as a|b. Else anything.
+
+    A comment rather than an annotation, because papermill cannot read annotations like these.
+    """
+    named = re.search(r"# type: (\S+)", line)
+    if named and "|" in named[1]:
+        return Literal[tuple(named[1].split("|"))]
+    return getattr(kinds, named[1], Any) if named else Any
 
 
 def check_values(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Any]:

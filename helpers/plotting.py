@@ -65,8 +65,8 @@ class Chart:
         title, description = escape(self.title), escape(self.description)
         return block(
             "chart",
-            f'<p class="title"><strong>{title}</strong></p><div class="scroll">'
-            f'<img src="{source}" alt="{title}. {description}" width="800"></div>'
+            f'<p class="title"><strong>{title}</strong></p>'
+            f'<img src="{source}" alt="{title}. {description}" width="800">'
             f'<p class="note"><small>{description}</small></p>',
         )
 

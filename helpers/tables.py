@@ -11,6 +11,7 @@ import pandas as pd
 from helpers import formatting as fmt
 
 FOLD_ABOVE = 16
+MOST_PRINTED = 100
 MOST_SHOWN = 400
 
 
@@ -124,7 +125,8 @@ def _html(source: Table) -> str:
         if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
             continue
         is_text = any(isinstance(value, str | bool) for value in values)
-        wraps = ' class="text"' if is_text and values.astype(str).str.len().max() > 13 else ""
+        longest = values.astype(str).str.len().max() * is_text
+        wraps = f' class="text{" long" * int(longest > 60)}"' if longest > 13 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
         write = _writer(values, style or ("each" if is_text else ""))
         heads.append(f'<th scope="col"{side}>{escape(label)}</th>')
@@ -139,6 +141,7 @@ def _html(source: Table) -> str:
         body += f'<p class="note"><small>{escape(note)}</small></p>'
     title = f"<strong>{escape(caption.title)}</strong>"
     if len(source) > FOLD_ABOVE:
+        kind = ' class="huge"' * (len(source) > MOST_PRINTED)
         summary = f"<summary>{title} ({fmt.count(len(source), 'row')})</summary>"
-        return block("table", f"<details>{summary}{body}</details>")
+        return block("table", f"<details{kind}>{summary}{body}</details>")
     return block("table", f'<p class="title">{title}</p>{body}')

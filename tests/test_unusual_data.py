@@ -77,7 +77,12 @@ RUNS = {
     ),
     "thin levels": (
         "motor_tariff",
-        {"data": POLICIES, "factors": list(POLICIES)[:10], "no_claims": "no_claims", "holdout": 0},
+        {
+            "data": POLICIES,
+            "factors": list(POLICIES)[:10],
+            "no_claims": "no_claims_class",
+            "holdout": 0,
+        },
     ),
     "every rule": (
         "motor_tariff",

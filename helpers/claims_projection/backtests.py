@@ -1,4 +1,4 @@
-"""Rolling backtests, ranks and the recommended model."""
+"""Rolling backtests: every fit, error and projection as a table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from helpers import formatting as fmt
+from helpers.claims_projection.experience import Experience
+from helpers.claims_projection.ranking import ranking_table, ranks, recommend
 from helpers.claims_projection.specification import Model
-from helpers.claims_projection.surface import Experience
 from helpers.claims_projection.windows import (
-    AVERAGE,
     PAPER_MODELS,
-    STANDARD,
     Settings,
     Window,
     choose_models,
@@ -47,11 +45,6 @@ class Study(Result):
     def latest(self) -> list[Window]:
         """Each segment's last window."""
         return [window for window in self.windows if window.is_latest]
-
-
-def ranks(rows: pd.DataFrame, measure: str, by: list[str]) -> pd.Series:
-    """Ranks within each comparison. Ties take the lowest rank, as in the paper."""
-    return rows.groupby(by)[measure].rank(method="min")
 
 
 def compare_models(
@@ -96,7 +89,7 @@ def compare_models(
     remarks = dict.fromkeys(unit_bound, "depends on the currency unit") | dict(
         zip(flags["model"], flags["flag"], strict=True)
     )
-    recommendation = _recommend(overall, remarks, settings.horizon, alpha)
+    recommendation = recommend(overall, remarks, settings.horizon, alpha)
     segment, year = {"segment": "Segment", "model": "Model"}, "plain"
     return Study(
         table(
@@ -112,7 +105,7 @@ def compare_models(
             upper=("to", "+%0"),
             verdict="Verdict",
         ),
-        _ranking(fits, overall, remarks),
+        ranking_table(fits, overall, remarks),
         table(
             "rank_sums",
             "Rank sums by segment and age band",
@@ -223,81 +216,3 @@ def _projections(windows: list[Window]) -> Iterator[pd.DataFrame]:
                     "flag": forecast.flag,
                 }
             )
-
-
-def _ranking(fits: pd.DataFrame, overall: pd.DataFrame, remarks: dict[str, str]) -> Table:
-    rows = fits.groupby("model", sort=False)[["aic_rank", "bic_rank"]].sum(min_count=1)
-    rows = rows.join(overall.groupby("model")[["mae_rank", "rmse_rank"]].sum(min_count=1))
-    rows["error"] = (overall["mae"] / overall["mean"]).groupby(overall["model"]).mean()
-    rows["rank"] = (rows["mae_rank"] + rows["rmse_rank"]).rank(method="min")
-    rows["remark"] = [remarks.get(name, "") for name in rows.index]
-    note = (
-        "The rank follows from the rank sums of MAE and RMSE over all segments and years. A model"
-        " with a remark is never recommended. NAIVE repeats the last year; AVERAGE is the mean of"
-        " the middle half of the models without a remark."
-    )
-    return table(
-        "ranking",
-        "Which model predicted best",
-        rows.sort_values("rank", kind="stable").reset_index(),
-        note,
-        rank="Rank",
-        model="Model",
-        error=("Average miss", "%1"),
-        mae_rank="MAE rank sum",
-        rmse_rank="RMSE rank sum",
-        aic_rank="AIC rank sum",
-        bic_rank="BIC rank sum",
-        remark="Remark",
-    )
-
-
-def _recommend(
-    overall: pd.DataFrame, barred: dict[str, str], horizon: int, alpha: float
-) -> dict[str, Any]:
-    """The lowest rank sum among the models that can be recommended, ranked among themselves."""
-    row = {
-        "model": AVERAGE if STANDARD in barred else STANDARD,
-        "years": 0,
-        "gain": nan,
-        "lower": nan,
-        "upper": nan,
-        "verdict": "no backtest",
-    }
-    if overall.empty:
-        return row
-    eligible = overall[~overall["model"].isin(list(barred))]
-    rounded = eligible.assign(
-        **{m: (eligible[m] / eligible["mean"]).round(9) for m in ("mae", "rmse")}
-    )
-    sums = (
-        (ranks(rounded, "mae", ["segment", "year"]) + ranks(rounded, "rmse", ["segment", "year"]))
-        .groupby(eligible["model"])
-        .sum()
-    )
-    best = min(
-        sums.index,
-        key=lambda name: (sums[name], rounded.loc[rounded["model"] == name, "mae"].sum()),
-    )
-    mae = overall.pivot(index=["year", "segment"], columns="model", values="mae").clip(lower=1e-300)
-    logs = np.log(mae[best] / mae[STANDARD]).groupby("year").mean()
-    row |= {
-        "model": best,
-        "years": len(logs),
-        "gain": -np.expm1(logs.mean()),
-        "verdict": "too few backtests to tell",
-    }
-    if best == STANDARD:
-        return row | {"verdict": "no model did better"}
-    if len(logs) >= 3:
-        reach = (
-            -special.stdtrit(len(logs) - 1, alpha / 2 / max(1, len(sums) - 1))
-            * logs.sem()
-            * np.sqrt(min(horizon, len(logs)))
-        )
-        row |= {
-            "lower": -np.expm1(min(logs.mean() + reach, 700)),
-            "upper": -np.expm1(logs.mean() - reach),
-        }
-        row["verdict"] = "clearly better" if logs.mean() + reach < 0 else row["verdict"]
-    return row

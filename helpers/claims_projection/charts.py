@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from helpers import formatting as fmt
+from helpers.claims_projection.experience import Experience
 from helpers.claims_projection.outlook import Outlook
 from helpers.claims_projection.reliability import Reliability
-from helpers.claims_projection.surface import Experience
 from helpers.claims_projection.windows import STANDARD
 from helpers.plotting import (
     BLUE,

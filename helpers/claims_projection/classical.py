@@ -7,7 +7,8 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers.arrays import Array
-from helpers.claims_projection.surface import Experience, Surface
+from helpers.claims_projection.experience import Experience
+from helpers.claims_projection.surface import Surface
 from helpers.smoothing import FEWEST_AGES, roughness, smooth_values
 from helpers.tables import Result, Table, table
 

@@ -86,12 +86,12 @@ def _choice(outlook: Outlook) -> str:
     if not best["years"]:
         return f"{opening} There are too few years to test any model on the past."
     subject = "It" if outlook.model == best["model"] else _in_words(best["model"])
+    place = outlook.study.ranking.set_index("model").at[best["model"], "rank"]
+    how = "best" if place == 1 else "best of the eligible models"
     text = (
-        f"{opening} {subject[0].upper()}{subject[1:]} did best in tests on"
+        f"{opening} {subject[0].upper()}{subject[1:]} did {how} in tests on"
         f" {fmt.count(best['years'], 'past year')}"
     )
-    if outlook.study.ranking.set_index("model").at[best["model"], "rank"] > 1:
-        text += " among the models that can be recommended"
     if best["model"] == STANDARD:
         return text + "."
     margin = f"{fmt.percent(abs(best['gain']), 0)} {'smaller' if best['gain'] >= 0 else 'larger'}"

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from helpers.claims_projection.backtests import ranks
+from helpers.claims_projection.experience import build_surfaces
 from helpers.claims_projection.fitting import fit_model
+from helpers.claims_projection.ranking import ranks
 from helpers.claims_projection.simulation import simulate_claims
 from helpers.claims_projection.specification import MODELS
-from helpers.claims_projection.surface import build_surfaces
 from helpers.verdicts import Check, PaperCheck, claim, figure, paper_check, printed_table, private
 
 

@@ -9,9 +9,10 @@ from helpers import formatting as fmt
 from helpers.arrays import Array
 from helpers.claims_projection.classical import rusam2
 from helpers.claims_projection.components import fdm, lca
+from helpers.claims_projection.experience import refuse_zero_ages
 from helpers.claims_projection.fitting import Fit, fit_model
 from helpers.claims_projection.specification import MODELS, Model
-from helpers.claims_projection.surface import Surface, refuse_zero_ages
+from helpers.claims_projection.surface import Surface
 from helpers.errors import InputError, suggest
 
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")

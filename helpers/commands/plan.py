@@ -12,14 +12,12 @@ from helpers.commands.notebooks import locate, open_notebook
 from helpers.errors import InputError
 from helpers.inputs import Source
 from helpers.inputs.reader import levels_of
-from helpers.kinds import Text
+from helpers.kinds import File, Separator, Text
 from helpers.parameter_files import parse_value, read_parameter_file
 from helpers.parameters import Parameter, check_values, parameters_of
 from helpers.report.jobs import Job
 
-FOR_EACH = Parameter(
-    "for_each", Text | None, None, "Write one report for each value of this column."
-)
+FOR_EACH = Parameter("for_each", Text, None, "Write one report for each value of this column.")
 
 
 def plan(name: str, options: Namespace) -> list[Job]:
@@ -29,11 +27,7 @@ def plan(name: str, options: Namespace) -> list[Job]:
     given = read_parameter_file(options.file) if options.file else {}
     folders = dict.fromkeys(given, options.file and options.file.parent)
     for key, text in options.pairs:
-        # A title such as "Q4: review" or a file called 2024 is text, whatever YAML makes of it.
-        is_text = key in parameters and (parameters[key].is_file or Text in parameters[key].options)
-        value = parse_value(text)
-        quoted = isinstance(value, str) and text[0] in "'\""
-        given[key] = text if is_text and value is not None and not quoted else value
+        given[key] = _argument(text, parameters.get(key))
         folders[key] = Path()
     values = check_values(parameters, given)
     inputs = [locate(name), *([options.file] if options.file else [])]
@@ -48,6 +42,17 @@ def plan(name: str, options: Namespace) -> list[Job]:
     )
     settings = {key: parameter.default for key, parameter in parameters.items()} | values
     return _split(job, column, settings) if column else [job]
+
+
+def _argument(text: str, parameter: Parameter | None) -> Any:
+    """A -p value as YAML.
+
+    But "Q4: review" as a title, or | as a separator, is text as it stands.
+    """
+    value = parse_value(text)
+    is_text = parameter and parameter.kind in (File, Text, Separator) and text not in ("", "null")
+    quoted = isinstance(value, str) and text[0] in "'\""
+    return text if is_text and not quoted else value
 
 
 def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:

@@ -7,9 +7,10 @@ from helpers.disability_graduation.data import FORMS, load, sample
 from helpers.disability_graduation.experience import raw_rates
 from helpers.disability_graduation.final import rate_table
 from helpers.disability_graduation.findings import answer, what_if
-from helpers.disability_graduation.graduation import Graduation, graduate, refit
+from helpers.disability_graduation.graduation import Graduation, graduate
 from helpers.disability_graduation.paper import against_the_paper, real_cells
 from helpers.disability_graduation.simulation import simulate_experience
+from helpers.disability_graduation.subset import refit
 
 __all__ = [
     "FORMS",

@@ -9,8 +9,9 @@ from helpers import formatting as fmt
 from helpers.disability_graduation import methods, multiplicative
 from helpers.disability_graduation.cells import tabulate
 from helpers.disability_graduation.data import PAPER_AGES
-from helpers.disability_graduation.graduation import graduate, refit
+from helpers.disability_graduation.graduation import graduate
 from helpers.disability_graduation.simulation import simulate_experience, table_1
+from helpers.disability_graduation.subset import refit
 from helpers.tables import Table, table
 from helpers.verdicts import Check, PaperCheck, claim, figure, paper_check, printed_table, private
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from helpers import formatting as fmt
 from helpers.excess_mortality.experience import Experience
-from helpers.excess_mortality.level import Level, Power
+from helpers.excess_mortality.level import Level
 from helpers.excess_mortality.loadings import Loadings
+from helpers.excess_mortality.power import Power
 from helpers.excess_mortality.shape import Shape, law_of
 from helpers.excess_mortality.tails import distribution
 from helpers.plotting import BLUE, GREEN, GREY, RED, Chart, legend, panels, themed

@@ -150,8 +150,8 @@ def assess_shape(
             "shape",
             "Tests of the shape, given the total deaths",
             rows,
-            "A small p-value speaks against the loading tested. The flat extra is"
-            f" {fmt.per_mille(delta)}{origin}.",
+            "A statistic above the critical value speaks against the loading tested. The flat"
+            f" extra is {fmt.per_mille(delta)}{origin}.",
             tested="Tested",
             against="Against",
             **headings,

@@ -29,6 +29,8 @@ def as_rates(
 ) -> pd.DataFrame:
     """The rows with `standard_rate`, and any `alternative_rate`, as forces of mortality."""
     column = rows.attrs.get("columns", {}).get("standard_rate", "standard_rate")
+    if column in rows.attrs.get("fractions", ()):
+        unit = "one"  # the file states its unit, and the reader has applied it
     if kind is None:
         kind = next((name for name, keys in _KINDS.items() if keys & name_keys(column)), "")
         if not kind:

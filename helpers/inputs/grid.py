@@ -44,6 +44,7 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     left_out: list[tuple[str, Array]] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
+    fractions: set[str] = field(default_factory=set)  # columns converted from % or ‰
     ragged: dict[int, int] = field(default_factory=dict)
     separator: str = ""
 

@@ -133,10 +133,16 @@ def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection
     stated = next((sign for sign in _POWERS if sign in heading), "")
     if stated and units <= {""}:
         values, units = values * 10.0 ** _POWERS[stated], {stated}
+        if stated == "%" and column.dtype == object:  # a spreadsheet shows 0.05 as 5 %
+            grid.warnings.append(
+                f"Column '{name}' was divided by 100 because of its header. If its cells are"
+                " formatted as percentages, remove the % from the header."
+            )
     if len(units - {""}) > 1 or (len(units) > 1 and units & set(_POWERS)):
         mixed = fmt.listing(f"'{unit}'" if unit else "plain numbers" for unit in sorted(units))
         raise InputError(f"{grid.name}, column '{name}' mixes {mixed}. Use one unit throughout.")
     for sign in units & set(_POWERS):
+        grid.fractions.add(name)
         grid.notes.append(f"Column '{name}' is in {sign} and was turned into fractions.")
     if re.search(r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", heading):
         grid.warnings.append(

@@ -12,17 +12,17 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers.arrays import Array
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError
 from helpers.inputs.ages import parse_ages
 from helpers.inputs.dataset import Dataset, Source, refuse_rows
 from helpers.inputs.files import open_grid
 from helpers.inputs.grid import Grid, Known, cell_text, distinct
-from helpers.inputs.labels import find_level, parse_labels
+from helpers.inputs.labels import parse_labels
 from helpers.inputs.layout import drop_non_data
 from helpers.inputs.matrix import unfold
 from helpers.inputs.numbers import Numbers, parse_numbers
-from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, name_key
-from helpers.inputs.totals import find_totals
+from helpers.inputs.roles import Form, Role, assign, name_key
+from helpers.inputs.selection import rows_to_keep
 
 OLDEST = 130
 _FLAGS = dict.fromkeys(
@@ -60,13 +60,13 @@ def read_table(
     parsed = {
         r.name: _parse(grid, found[r.name], r, source, labels) for r in roles if r.kind != "label"
     }
-    keep = _rows_to_keep(grid, source, roles, found, parsed, within or {})
+    keep = rows_to_keep(grid, source, roles, found, parsed, within or {})
     frame = _checked_frame(grid, roles, found, parsed, keep)
     used = fmt.listing((f"'{c}'" + (f" as {r}" if r != c else "") for r, c in found.items()), 40)
     grid.notes.append(f"Columns used: {used}.")
     if unused := [c for c in grid.cells if c not in found.values() and not c.startswith("(column")]:
         grid.notes.append(f"Not used: {fmt.listing(map(repr, unused))}.")
-    frame.attrs["unused"] = unused
+    frame.attrs |= {"unused": unused, "fractions": grid.fractions}
     notes, warnings = tuple(dict.fromkeys(grid.notes)), tuple(grid.warnings)
     return Dataset(
         frame,
@@ -124,62 +124,6 @@ def _parse(grid: Grid, column: str, role: Role, source: Source, labels: list[str
         values = np.array([_FLAGS.get(cell_text(c).casefold(), np.nan) for c in cells])[codes]
         return Numbers(values, np.isnan(values))
     return parse_numbers(grid, column, source.decimal, labels)
-
-
-def _rows_to_keep(
-    grid: Grid,
-    source: Source,
-    roles: list[Role],
-    found: dict[str, str],
-    parsed: dict[str, Numbers],
-    within: Mapping[str, Sequence[float] | None],
-) -> Array:
-    selection = {
-        _select_column(grid, name, found): wanted for name, wanted in source.select.items()
-    }
-    amounts = [parsed[r.name].values for r in roles if r.kind in ("number", "count", "flag")]
-    keys = [found[r.name] for r in roles if r.kind in ("label", "age", "year")]
-    exclusions = {"totals": find_totals(grid, amounts, keys, selection)}
-    for column, wanted in selection.items():
-        exclusions[f"outside select on '{column}'"] = ~_selected(grid, column, wanted)
-    for name, span in within.items():
-        if span and name in parsed:
-            values = parsed[name].values
-            exclusions[f"outside the {name}s {span[0]:g} to {span[1]:g}"] = (values < span[0]) | (
-                values > span[1]
-            )
-    keep = np.ones(len(grid.cells), bool)
-    for reason, rows in exclusions.items():
-        if (rows := rows & keep).any():
-            grid.left_out.append((reason, grid.cells.index.to_numpy()[rows]))
-            keep &= ~rows
-        if not keep.any():
-            raise InputError(f"{grid.name}: every remaining row is {reason}. Widen that parameter.")
-    return keep
-
-
-def _select_column(grid: Grid, name: str, found: dict[str, str]) -> str:
-    others = USUAL_NAMES.get(name, "").split()
-    column = find_column(grid.name, grid.cells, name) or found.get(name)
-    if column := column or find_column(grid.name, grid.cells, name, others):
-        return column
-    raise InputError(
-        f"Parameter select: {grid.name} has no column '{name}'. {suggest(name, grid.cells)}"
-    )
-
-
-def _selected(grid: Grid, column: str, wanted: Any) -> Array:
-    levels, warnings = parse_labels(grid.cells[column])
-    grid.warnings += [warning for warning in warnings if "as one level" in warning]
-    chosen = []
-    for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-        chosen.append(find_level(value, levels.categories))
-        if chosen[-1] is None:
-            raise InputError(
-                f"Parameter select: column '{column}' of {grid.name} has no value '{value}'. "
-                f"{suggest(value, levels.categories)}"
-            )
-    return levels.isin(chosen)
 
 
 def _checked_frame(

@@ -3,6 +3,7 @@
 from helpers.motor_tariff import charts
 from helpers.motor_tariff.alternatives import other_laws
 from helpers.motor_tariff.data import FORMS, load, sample
+from helpers.motor_tariff.diagnostics import diagnose
 from helpers.motor_tariff.findings import answer, what_if
 from helpers.motor_tariff.glm import Glm, fit_frequency
 from helpers.motor_tariff.models import Models, fit_models
@@ -18,7 +19,7 @@ from helpers.motor_tariff.term_tests import (
     deviance_tables,
     partial_deviance_test,
 )
-from helpers.motor_tariff.validation import diagnose, hold_out
+from helpers.motor_tariff.validation import hold_out
 
 __all__ = [
     "FORMS",

@@ -8,8 +8,9 @@ from scipy import special
 
 from helpers import formatting as fmt
 from helpers.arrays import Array
+from helpers.motor_tariff.diagnostics import Diagnostics
 from helpers.motor_tariff.pricing import Pricing
-from helpers.motor_tariff.validation import Diagnostics, HoldOut
+from helpers.motor_tariff.validation import HoldOut
 from helpers.plotting import (
     BLUE,
     GREEN,

@@ -161,7 +161,7 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
     without = (
         rows[rows["model"] == "frequency"].set_index("factor")["deviance_without"].astype(float)
     )
-    for factor, change in (("cover", "6"), ("no_claims", "1606")):
+    for factor, change in (("cover", "6"), ("no_claims_class", "1606")):
         yield figure(
             "Section 4.2",
             f"Deviance change in the text, {factor}",

@@ -12,7 +12,7 @@ FACTORS = [
     "vehicle_class",
     "region",
     "mileage",
-    "no_claims",
+    "no_claims_class",
     "vehicle_age",
     "driver",
     "parking",

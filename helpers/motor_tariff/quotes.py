@@ -136,4 +136,6 @@ def with_defaults(
     if source.data is not None or source.select or pricing.tariff.bands:
         return risks, no_claims
     theirs = {name: {f: risk[f] for f in levels} for name, risk in printed.QUOTES.items()}
-    return risks or theirs, no_claims or ("no_claims" if "no_claims" in levels else None)
+    return risks or theirs, no_claims or (
+        "no_claims_class" if "no_claims_class" in levels else None
+    )

@@ -1,6 +1,5 @@
-"""How well the tariff ranks rows that it has not seen, and which rows sway the models."""
+"""How well the tariff ranks rows that it has not seen."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers.arrays import Array
-from helpers.motor_tariff.glm import Glm
 from helpers.motor_tariff.pricing import Pricing
 from helpers.motor_tariff.rating import fit_rates
 from helpers.tables import Result, Table, table
@@ -107,34 +105,3 @@ def _lift(predicted: Array, observed: Array, exposure: Array) -> pd.DataFrame:
     return sums.assign(
         predicted=sums["predicted"] / sums["exposure"], observed=sums["observed"] / sums["exposure"]
     ).reset_index()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics(Result):
-    """The most influential rows, and every row's residuals by model."""
-
-    influential: Table
-    residuals: dict[str, pd.DataFrame]
-
-
-def diagnose(models: Sequence[Glm]) -> Diagnostics:
-    """Residuals, leverage and Cook's distance."""
-    residuals = {model.name: model.residuals() for model in models}
-    top = pd.concat(
-        {name: rows.nlargest(5, "cook") for name, rows in residuals.items()}, names=["model", "row"]
-    )
-    return Diagnostics(
-        table(
-            "influential_rows",
-            "The rows that sway each model most",
-            top.reset_index(),
-            "Residuals are standardised.",
-            model="Model",
-            row="Row",
-            standardised_pearson=("Pearson residual", "1"),
-            standardised_deviance=("Deviance residual", "1"),
-            leverage=("Leverage", "4"),
-            cook=("Cook's distance", "4"),
-        ),
-        residuals,
-    )

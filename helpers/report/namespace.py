@@ -17,7 +17,7 @@ def settle_parameters(workbook: str, namespace: dict[str, Any]) -> dict[str, Any
     for cell in namespace.get("In", []):
         if cell.startswith("# Parameters\n"):  # papermill's cell, which lets any name through
             injected = _assigned(cell)
-        elif ": kinds." in cell:
+        elif "  # type: " in cell:
             declared = _assigned(cell)
     strangers = injected - declared - set(parameters)
     if set(parameters) - set(namespace):  # a name was mistyped, or the notebook is an older copy

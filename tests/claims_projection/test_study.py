@@ -2,10 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.coverage import PORTFOLIOS, coverage
 from helpers import InputError
 from helpers import claims_projection as cp
-from helpers.claims_projection.classical import rusam2
-from helpers.claims_projection.intervals import uncertainty
 from helpers.inputs import Source
 
 
@@ -15,26 +14,9 @@ def study(rows, models=None, window=3, **options):
     )
 
 
-@pytest.mark.parametrize(
-    ("level", "noise", "walk"), [(0.02, 0.02, 0), (0.01, 0.06, 0), (0.01, 0.01, 0.02)]
-)
-def test_intervals_cover_within_five_points_on_simulations(level, noise, walk):
-    generator, hits = np.random.default_rng(5), []
-    for _ in range(500):
-        logs = np.linspace(4, 6, 20)[:, None] + np.cumsum(generator.normal(0.03, level, 10))
-        logs += np.cumsum(generator.normal(0, walk, (20, 10)), axis=1)
-        values = np.exp(
-            logs + generator.normal(0, noise, (20, 10)) * np.linspace(2, 0.5, 20)[:, None]
-        )
-        history = cp.Surface("all", np.arange(20), np.arange(8), values[:, :8])
-        forecast = rusam2(history.between(5, 7), np.array([9]))[:, 0]
-        spread, actual = uncertainty(history, forecast, 9), values[:, 9]
-        by_age = np.abs(np.log(actual / forecast)) <= np.log(spread.age_factors([0.8, 0.95]))
-        total = abs(np.log(actual.sum() / forecast.sum())) <= np.log(
-            [spread.total_factor(p) for p in (0.8, 0.95)]
-        )
-        hits.append([*by_age.mean(1), *total])
-    assert np.mean(hits, axis=0) == pytest.approx([0.8, 0.95, 0.8, 0.95], abs=0.05)
+@pytest.mark.parametrize("portfolio", PORTFOLIOS)
+def test_intervals_cover_within_five_points_on_simulations(portfolio):
+    assert coverage(portfolio, years=8, runs=500) == pytest.approx([0.8, 0.95, 0.8, 0.95], abs=0.05)
 
 
 def test_the_default_intervals_ignore_the_currency_and_wolkes_do_not(rows):

@@ -41,7 +41,7 @@ def test_own_file_from_another_folder_then_a_failure_that_changes_nothing(
     tmp_path, workbooks, strict_json
 ):
     (tmp_path / "in").mkdir()
-    (tmp_path / "in" / "rows.csv").write_text(ROWS)
+    (tmp_path / "in" / "rows.csv").write_text(ROWS.replace(",", "|"))
     (tmp_path / "in" / "p.yaml").write_text("data: rows.csv\nalpha: 0.2\nnumber_format: 1.234,56\n")
     (tmp_path / "helpers.py").write_text("raise SystemExit('shadowed')")
     arguments = [
@@ -55,6 +55,9 @@ def test_own_file_from_another_folder_then_a_failure_that_changes_nothing(
         "-p",
         "title",
         "Q4: review",
+        "-p",
+        "separator",
+        "|",
         "--out",
         "o {x}",
     ]
@@ -69,7 +72,7 @@ def test_own_file_from_another_folder_then_a_failure_that_changes_nothing(
     assert "Against the paper" not in html and str(tmp_path) not in html
 
     before = {path.name: path.read_bytes() for path in out.iterdir()}
-    (tmp_path / "in" / "rows.csv").write_text(ROWS.replace("2.3", "-2.3"))
+    (tmp_path / "in" / "rows.csv").write_text(ROWS.replace("2.3", "-2.3").replace(",", "|"))
     done = workbooks(*arguments, cwd=tmp_path)
     [line] = done.stderr.splitlines()
     assert done.returncode == 2 and "rows.csv, row 3, column 'other'" in line
@@ -170,3 +173,4 @@ def test_plain_papermill(tmp_path, arguments, message):
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert bool(done.returncode) == bool(message) and message in done.stderr
+    assert ("unknown parameter" in done.stderr) == bool(message)

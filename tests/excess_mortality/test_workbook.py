@@ -11,6 +11,7 @@ from helpers import excess_mortality as em
 from helpers.excess_mortality import level, mixed
 from helpers.excess_mortality.law import Law
 from helpers.excess_mortality.lives import split_lives
+from helpers.excess_mortality.power import expected_needed
 from helpers.inputs import Source
 
 AGES = np.arange(30, 81)
@@ -64,7 +65,7 @@ def test_the_level_agrees_with_scipy_and_statsmodels():
 
 @pytest.mark.parametrize("ratio", [0.5, 0.9, 1.25, 4])
 def test_the_exposure_needed_is_the_least_with_that_power(ratio):
-    needed = level.expected_needed(ratio, 0.8, 0.05)
+    needed = expected_needed(ratio, 0.8, 0.05)
     means = needed * np.r_[np.linspace(0.5, 0.9999, 500), 1 + 1e-9]
     upper, lower = level.critical_counts(means, 0.05)
     power = (
@@ -195,6 +196,16 @@ def test_lives_against_a_second_file_of_probabilities_by_sex():
 def test_bad_input_is_refused_by_name(rows, table, message):
     with pytest.raises(InputError, match=message):
         prepare(rows, table)
+
+
+@pytest.mark.parametrize("unit", [None, "per_mille"])
+def test_a_unit_in_the_header_is_applied_once(unit):
+    rows = (
+        group()
+        .assign(standard_rate=1000 * Q)
+        .rename(columns={"standard_rate": "standard_rate (‰)"})
+    )
+    assert prepare(rows, unit=unit).expected == pytest.approx(3000 * Q.sum())
 
 
 def test_the_default_data_and_the_papers_claims():

@@ -86,7 +86,7 @@ def test_negative_numbers_as_accountants_write_them(read):
         ("sex,exposure\nü,1\n".encode() + b"\xe4,2\n", "row 3: UTF-8 is mixed"),
         (b"PK\x03\x04 no zip", "cannot be opened"),
         (b"PAR1 no parquet", "damaged"),
-        (gzip.compress(b"exposure\n1\n")[:-6], "damaged"),
+        (gzip.compress(b"exposure\n1\n", mtime=0)[:-6], "damaged"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(read, content, message):

@@ -103,11 +103,15 @@ def test_capped_and_unpaid_claims_keep_the_total(rows):
 
 
 def test_step_back_follows_table_20():
-    models = mt.fit_models(mt.build_portfolio(mt.simulate_portfolio(300_000), ["no_claims"]))
+    models = mt.fit_models(mt.build_portfolio(mt.simulate_portfolio(300_000), ["no_claims_class"]))
     pricing = mt.build_tariff(models)
-    steps = mt.next_year(pricing, {"A": {"no_claims": 20}, "B": {"no_claims": "1/2"}}, "no_claims")
+    steps = mt.next_year(
+        pricing, {"A": {"no_claims_class": 20}, "B": {"no_claims_class": "1/2"}}, "no_claims_class"
+    )
     assert steps["class_next"].tolist() == ["21", "9", "3", "1", "S", "M"]
-    assert steps.at[1, "premium"] == mt.quote(pricing, {"A": {"no_claims": 9}}).at[0, "premium"]
+    assert (
+        steps.at[1, "premium"] == mt.quote(pricing, {"A": {"no_claims_class": 9}}).at[0, "premium"]
+    )
 
 
 def test_gini_equals_the_sum_over_pairs():
