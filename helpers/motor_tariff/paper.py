@@ -60,11 +60,11 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
         base, base_slack = base * mean, base_slack + slack.sum() / mean
         yield figure(
             where,
-            f"Sum of the shares in per cent, {factor}",
-            "100.00",
-            100 * share.sum(),
+            f"The printed shares in per cent, summed, {factor}",
+            f"{100 * share.sum():.2f}",
+            100,
             100 * share_slack.sum(),
-            "The printed shares do not add up to 100.",
+            "Shares must add up to 100.",
         )
         for i, row in rows.iterrows():
             yield figure(

@@ -3,12 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
+from helpers.inputs.grid import cell_text
 from helpers.motor_tariff import printed
-from helpers.motor_tariff.levels import band_names
+from helpers.motor_tariff.levels import band_names, rating_levels
 from helpers.motor_tariff.pricing import Pricing
 from helpers.tables import Table, table
 
@@ -46,28 +50,56 @@ def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, fl
         raise InputError(str(error).replace(f", row '{name}', column", ", factor")) from None
 
 
-def quote(pricing: Pricing, risks: Risks | None = None) -> Table:
+def _log_error(pricing: Pricing, risk: Mapping[str, Any]) -> float:
+    """The standard error of a risk's log premium."""
+    portfolio, frame, tariff = pricing.rates.portfolio, pd.DataFrame([risk]), pricing.tariff
+    own = {
+        name: find_level(rating_levels(frame, name, tariff.bands.get(name))[0], levels)
+        for name, levels in tariff.levels.items()
+    }
+    slots = [0]
+    for i in pricing.rates.terms:
+        term = portfolio.terms[i]
+        level = tuple(own[name] for name in term.factors)
+        slots += [
+            slot
+            for slot, known in zip(portfolio.design.slots(i), term.levels, strict=True)
+            if known == level
+        ]
+    return float(np.sqrt(pricing.rates.covariance()[np.ix_(slots, slots)].sum()))
+
+
+def quote(pricing: Pricing, risks: Risks | None = None, alpha: float = 0.05) -> Table:
     """One year's pure premium for each risk; by default for the commonest levels."""
     risks = risks or {"Commonest levels": base_risk(pricing)}
-    rows = [
-        {"quote": name}
-        | _price(pricing, name, risk)
-        | {
-            "risk": ", ".join(
-                f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}" for k, v in risk.items()
-            )
-        }
-        for name, risk in risks.items()
-    ]
+    rows, style = [], "2" if pricing.rates.severity else "4"
+    for name, risk in risks.items():
+        prices = _price(pricing, name, risk)
+        value = prices["premium" if pricing.rates.severity else "frequency"]
+        reach = np.exp(min(-special.ndtri(alpha / 2) * _log_error(pricing, risk), 50))
+        words = ", ".join(
+            f"{fmt.words(factor)} {cell_text(level)}" for factor, level in risk.items()
+        )
+        rows.append(
+            {"quote": name}
+            | prices
+            | {"lower": value / reach, "upper": value * reach, "risk": words}
+        )
+    note = (
+        "For one year, before expenses and profit. The interval shows how well the data fix the"
+        " estimate."
+    )
     return table(
         "quotes",
         "Quotes",
         rows,
-        "For one year, before expenses and profit.",
+        note,
         quote="Quote",
         frequency=("Claims per year", "4"),
         severity=("Cost per claim", "0"),
         premium=("Pure premium", "2"),
+        lower=(f"{fmt.confidence(alpha)} from", style),
+        upper=("to", style),
         risk="Risk",
     )
 

@@ -144,7 +144,7 @@ def test_the_papers_figures_and_misprints():
     )
     wrong = checks.query("verdict == 'misprint' and not inherited")
     assert set(wrong["printed"]) == {
-        "100.00",
+        "100.61",
         "0.0120",
         "0.0833",
         "173.8648",

@@ -85,6 +85,18 @@ def test_fixed_relativities_are_an_offset(rows):
     assert men / women == pytest.approx(1.1)
 
 
+def test_a_quotes_interval_agrees_with_statsmodels(rows):
+    pricing = mt.build_tariff(fit(rows.drop(columns="claim_cost"), interactions=[["area", "sex"]]))
+    theirs = smf.glm(
+        "claim_count ~ area * sex", rows, family=sm.families.Poisson(), exposure=rows["exposure"]
+    ).fit(scale="X2")
+    risks = {
+        f"{area} {sex}": {"area": area, "sex": sex} for area in ("coast", "town") for sex in "fm"
+    }
+    expected = theirs.get_prediction(pd.DataFrame(risks.values())).conf_int()
+    np.testing.assert_allclose(mt.quote(pricing, risks)[["lower", "upper"]], expected, rtol=1e-6)
+
+
 def test_a_unisex_tariff_moves_premium_from_men_to_women(models):
     pricing = mt.build_tariff(models, mt.Rules(leave_out=["sex"], frequency_only=["age"]))
     women, men = mt.premium_shift(pricing)["change"]
