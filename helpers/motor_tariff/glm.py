@@ -163,10 +163,9 @@ def fit_glm(
     support = design.subset(claims).gram(np.ones(len(claims)))
     free, _ = portfolio.estimable(support, terms)
     loss = TweedieLoss(design, amounts, weights, power, offset)
-    totals = design.subset(claims).sums(amounts[claims])
-    volumes = design.sums(weights if offset is None else weights * np.exp(offset))
+    volume = weights.sum() if offset is None else weights @ np.exp(offset)
     start = np.zeros(design.width)
-    start[0] = np.log(totals[0] / volumes[0])
+    start[0] = np.log(amounts[claims].sum() / volume)
     beta, half = minimise(loss, start, free)
     return Glm(
         name,
