@@ -123,6 +123,14 @@ def panels(
     return figure, axes
 
 
+def panels_for(
+    total: int, noun: str, x: str = "", y: str = "", *, most: int = 6, **options: Any
+) -> tuple[Figure, list[Axes], str]:
+    """A panel for each of `total` things up to `most`, and a sentence if some are not drawn."""
+    figure, axes = panels(min(total, most), x, y, **options)
+    return figure, axes, first_of(len(axes), total, noun)
+
+
 def legend(figure: Figure, across: int = 4) -> None:
     """One legend above all panels."""
     entries: dict[str, Any] = {}

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 
-def exact_interval(count: Any, alpha: float) -> tuple[Any, Any]:
-    """Garwood's interval for the mean."""
+def exact_interval(count: Any, alpha: float, per: Any = 1) -> tuple[Any, Any]:
+    """Garwood's interval for the mean, divided by `per`."""
     lower = np.where(count > 0, special.gammaincinv(np.maximum(count, 1e-9), alpha / 2), 0)
-    return lower[()], special.gammainccinv(count + 1, alpha / 2)
+    return lower[()] / per, special.gammainccinv(count + 1, alpha / 2) / per
 
 
 def at_least(count: Any, mean: Any) -> Any:

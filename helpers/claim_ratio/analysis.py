@@ -12,6 +12,7 @@ from helpers import formatting as fmt
 from helpers.claim_ratio.line import Line, t_statistic, two_sided
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
+from helpers.inputs.dataset import part_of
 from helpers.tables import Result, Table, table
 
 
@@ -120,7 +121,7 @@ def estimate_ratio(
 
 
 def _check(pairs: pd.DataFrame, group: str, line: Line) -> None:
-    where = origin(pairs) + ("" if group == "all" else f", group '{group}'")
+    where = part_of(origin(pairs), "group", group)
     if len(line.base) < 3:
         raise InputError(
             f"{where} has {fmt.count(len(line.base), 'age')}; the test needs at least three. Add"

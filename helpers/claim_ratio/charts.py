@@ -8,17 +8,27 @@ from helpers import formatting as fmt
 from helpers.claim_ratio.analysis import RatioFit
 from helpers.claim_ratio.data import Pairs
 from helpers.claim_ratio.robustness import TESTS, Sensitivity
-from helpers.plotting import BLUE, GREY, RED, Chart, clip, first_of, legend, panels, themed
-
-_MOST = 6
+from helpers.plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Chart,
+    clip,
+    first_of,
+    legend,
+    panels,
+    panels_for,
+    themed,
+)
 
 
 @themed
 def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
     """One level against the other, with the fitted line and its interval."""
     groups = list(zip(fit.lines(), fit.through_origin.itertuples(), strict=True))
-    figure, axes = panels(
-        min(len(groups), _MOST),
+    figure, axes, rest = panels_for(
+        len(groups),
+        "group",
         f"Claims per head, {clip(names[0])}",
         f"Claims per head, {clip(names[1])}",
     )
@@ -42,19 +52,15 @@ def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
         ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
     legend(figure)
     text = "Each dot is one age. The slope of the solid line is the ratio between the levels."
-    return Chart(
-        figure,
-        "The two tariff levels against each other",
-        text + first_of(len(axes), len(groups), "group"),
-    )
+    return Chart(figure, "The two tariff levels against each other", text + rest)
 
 
 @themed
 def profiles(pairs: Pairs) -> Chart:
     """Both levels' profiles by age."""
     groups = list(pairs.per_capita.groupby("group"))
-    figure, axes = panels(
-        min(len(groups), _MOST), pairs.per_capita.caption.columns["age"][0], "Profile", height=2.6
+    figure, axes, rest = panels_for(
+        len(groups), "group", pairs.per_capita.caption.columns["age"][0], "Profile", height=2.6
     )
     for ax, (group, rows) in zip(axes, groups, strict=False):
         ax.plot(rows["age"], rows["base_profile"], "o-", label=pairs.names[0])
@@ -65,7 +71,7 @@ def profiles(pairs: Pairs) -> Chart:
         "If one ratio holds at all ages, the two curves differ only by chance."
         f" {pairs.per_capita.caption.note}"
     )
-    return Chart(figure, "Profiles by age", text + first_of(len(axes), len(groups), "group"))
+    return Chart(figure, "Profiles by age", text + rest)
 
 
 @themed
@@ -95,7 +101,7 @@ def stability(result: Sensitivity) -> Chart:
 def power(simulation: pd.DataFrame) -> Chart:
     """The share of simulated data sets in which each test rejects."""
     groups = list(simulation.groupby("group"))
-    figure, axes = panels(min(len(groups), _MOST), "True ratio", "Rejected", height=2.6)
+    figure, axes, rest = panels_for(len(groups), "group", "True ratio", "Rejected", height=2.6)
     for ax, (group, rows) in zip(axes, groups, strict=False):
         for (test, name), style in zip(TESTS.items(), ("o-", "s--", "^:"), strict=True):
             ax.plot(rows["true_ratio"], rows[test], style, label=name)
@@ -106,8 +112,4 @@ def power(simulation: pd.DataFrame) -> Chart:
         "The share of simulated data sets in which each test rejects. A steeper valley detects"
         " smaller differences."
     )
-    return Chart(
-        figure,
-        "Size and power of the tests (simulated)",
-        text + first_of(len(axes), len(groups), "group"),
-    )
+    return Chart(figure, "Size and power of the tests (simulated)", text + rest)

@@ -19,6 +19,7 @@ from helpers.claims_projection.windows import (
     choose_models,
     roll,
 )
+from helpers.inputs.dataset import part_of
 from helpers.tables import Result, Table, table
 
 
@@ -59,9 +60,7 @@ def compare_models(
     warnings: list[str] = []
     chosen = choose_models([*(models or PAPER_MODELS), *own_models], experience.surfaces, warnings)
     for surface in experience.surfaces:
-        where = experience.file + (
-            "" if surface.segment == "all" else f", segment '{surface.segment}'"
-        )
+        where = part_of(experience.file, "segment", surface.segment)
         windows += roll(where, surface, chosen, settings, warnings)
     fits = pd.DataFrame(row for window in windows for row in _fit_rows(window))
     errors = pd.DataFrame(

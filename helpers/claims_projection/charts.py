@@ -1,6 +1,5 @@
 """The charts of the claims projection workbook."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -22,19 +21,13 @@ from helpers.plotting import (
     first_of,
     legend,
     panels,
+    panels_for,
     themed,
     whole_numbers,
 )
 
 _MOST = 6
 _BANDS = {95: 0.13, 80: 0.2, 50: 0.28}
-
-
-def _segments(
-    segments: Sequence[Any], x: str, y: str, **options: Any
-) -> tuple[Any, list[Axes], str]:
-    figure, axes = panels(min(len(segments), _MOST), x, y, **options)
-    return figure, axes, first_of(len(axes), len(segments), "segment")
 
 
 def _title(segment: str) -> str:
@@ -58,7 +51,7 @@ def _fan(ax: Axes, x: pd.Series, rows: pd.DataFrame) -> None:
 def path(outlook: Outlook) -> Chart:
     """The portfolio's history and its fan of projections."""
     groups = list(outlook.by_year.groupby("segment"))
-    figure, axes, rest = _segments(groups, "Year", _measure(outlook))
+    figure, axes, rest = panels_for(len(groups), "segment", "Year", _measure(outlook))
     for ax, (segment, rows) in zip(axes, groups, strict=False):
         past = rows.dropna(subset="observed")
         ahead = rows.iloc[len(past) - 1 :].drop(columns="segment").astype(float)
@@ -80,7 +73,7 @@ def path(outlook: Outlook) -> Chart:
 def fans(outlook: Outlook, reliability: Reliability) -> Chart:
     """The fan by age in the last projected year, with the 95 % interval of Wolke's bootstrap."""
     groups = list(outlook.by_age.groupby("segment"))
-    figure, axes, rest = _segments(groups, "Age", _measure(outlook))
+    figure, axes, rest = panels_for(len(groups), "segment", "Age", _measure(outlook))
     for ax, (segment, rows) in zip(axes, groups, strict=False):
         rows = rows[rows["year"] == rows["year"].max()]
         _fan(ax, rows["age"], rows)
@@ -142,8 +135,8 @@ def against_actual(outlook: Outlook) -> Chart | None:
 def by_age(experience: Experience) -> Chart:
     """Every year's values by age on a log scale."""
     surfaces = experience.surfaces
-    figure, axes, rest = _segments(
-        surfaces, "Age", f"{surfaces[0].measure.capitalize()}, log scale"
+    figure, axes, rest = panels_for(
+        len(surfaces), "segment", "Age", f"{surfaces[0].measure.capitalize()}, log scale"
     )
     for ax, surface in zip(axes, surfaces, strict=False):
         shades = mpl.colormaps["viridis_r"](np.linspace(0.1, 1, len(surface.years)))
@@ -167,7 +160,9 @@ def by_age(experience: Experience) -> Chart:
 @themed
 def surfaces(experience: Experience) -> Chart:
     """The age-year surface in three dimensions."""
-    figure, axes, rest = _segments(experience.surfaces, "", "", projection="3d", height=2.7)
+    figure, axes, rest = panels_for(
+        len(experience.surfaces), "segment", projection="3d", height=2.7
+    )
     ax: Any
     for ax, surface in zip(axes, experience.surfaces, strict=False):
         ax.plot_surface(

@@ -12,6 +12,7 @@ from helpers.arrays import Array
 from helpers.claims_projection.surface import Surface
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
+from helpers.inputs.dataset import part_of
 from helpers.tables import Result, Table, table
 
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
@@ -125,7 +126,7 @@ def _surface(
     excluded: Sequence[int],
     warnings: list[str],
 ) -> Surface:
-    where = origin(rows) + ("" if segment == "all" else f", segment '{segment}'")
+    where = part_of(origin(rows), "segment", segment)
     ages, years = np.unique(rows["age"]), np.arange(rows["year"].min(), rows["year"].max() + 1)
     limits.enforce(
         "age-year cells",

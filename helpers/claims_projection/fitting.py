@@ -29,7 +29,7 @@ class Fit:
     @property
     def response(self) -> Array:
         """The amounts or deaths of the cells that count."""
-        return (self.surface.values * self.surface.scale)[self.surface.valid]
+        return self.surface.response
 
     @property
     def mean(self) -> Array:
@@ -100,7 +100,7 @@ class Fit:
 def fit_model(model: Model, surface: Surface) -> Fit:
     """Fit from starts that the data suggest, and keep the best."""
     predictor = Predictor(model, surface)
-    response, scale = (surface.values * surface.scale)[surface.valid], surface.scale[surface.valid]
+    response, scale = surface.response, surface.scale[surface.valid]
     results = []
     for start in _starts(predictor, surface):
         results.append(maximise(predictor, response, scale, start))

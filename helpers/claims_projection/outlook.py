@@ -11,7 +11,7 @@ import pandas as pd
 from helpers import formatting as fmt
 from helpers.arrays import Array
 from helpers.claims_projection.backtests import Study
-from helpers.claims_projection.intervals import HISTORY, Uncertainty, uncertainty
+from helpers.claims_projection.intervals import FEWEST_YEARS, HISTORY, Uncertainty, uncertainty
 from helpers.claims_projection.surface import Surface
 from helpers.claims_projection.windows import Window
 from helpers.errors import InputError, suggest
@@ -219,7 +219,7 @@ def _cautions(study: Study, model: str) -> Iterator[str]:
                 f"{model} projects zero for some ages, which have no interval. Use wider bands or"
                 " another model."
             )
-        if years < 3:
+        if years < FEWEST_YEARS:
             yield "Two years show no volatility, so there are no intervals."
         elif years < 5:
             yield (

@@ -51,7 +51,7 @@ def _percentiles(
     """For each method: its name, model, forecast, percentiles by age, and percentiles of the
     total.
     """
-    heads = window.whole.between(window.first, window.last).portfolio
+    heads = window.portfolio
     forecast, spread = assess(window, outlook.model, outlook.seed)
     if spread:
         levels, sides = np.abs(2 * PERCENTILES - 1), np.sign(PERCENTILES - 0.5)
@@ -95,7 +95,7 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
     model, totals, percentiles, hits = _bootstrap_model(outlook), [], [], []
     failed: list[int] = []
     for window in outlook.study.windows:
-        actual, heads = window.actual, window.whole.between(window.first, window.last).portfolio
+        actual, heads = window.actual, window.portfolio
         if actual is None and not window.is_latest:
             continue
         for method, name, forecast, by_age, total in _percentiles(

@@ -48,6 +48,11 @@ class Surface:
         return self.heads if self.deaths else np.ones_like(self.values)
 
     @property
+    def response(self) -> Array:
+        """The amounts or deaths of the cells that count."""
+        return (self.values * self.scale)[self.valid]
+
+    @property
     def portfolio(self) -> Array:
         """Each age's latest exposure."""
         latest = self.valid.shape[1] - 1 - self.valid[:, ::-1].argmax(1)

@@ -62,6 +62,11 @@ class Window:
         return later.values[:, 0] if len(later.years) else None
 
     @property
+    def portfolio(self) -> Array:
+        """Each age's latest exposure within the window."""
+        return self.whole.between(self.first, self.last).portfolio
+
+    @property
     def is_latest(self) -> bool:
         """Whether this is the window that looks beyond the data."""
         return self.last == self.whole.years[-1]

@@ -3,7 +3,7 @@
 import importlib
 import re
 from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,7 @@ def _argument(text: str, parameter: Parameter | None) -> Any:
 
 def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:
     package = importlib.import_module(f"helpers.{job.workbook}")
-    source = Source(**{f.name: settings[f.name] for f in fields(Source) if f.name in settings})
+    source = Source.from_parameters(settings)
     if source.data is None:
         raise InputError("Parameter for_each splits your own file. Give it in the parameter data.")
     levels = levels_of(source, package.FORMS, column)

@@ -56,7 +56,7 @@ def fit(
 
     `age_terms` are held fixed if given.
     """
-    design, unit = cells.design, cells.events.sum() / cells.exposure.sum()
+    design, unit = cells.design, cells.overall_rate
     free, priced, beta = cells.free_slots(cells.observed), _priced(cells), np.zeros(design.width)
     if age_terms is not None:
         own = design.slots(len(cells.shape) - 1)
@@ -143,7 +143,7 @@ def smooth_age(
 ) -> Graduated:
     """Smooth the age terms, then refit the others so that all rates stay positive."""
     cells = fitted.cells
-    unit = cells.events.sum() / cells.exposure.sum()
+    unit = cells.overall_rate
     exposure, expected = (
         cells.by_curve(values).sum(0) for values in (cells.exposure, fitted.expected)
     )

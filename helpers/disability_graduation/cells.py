@@ -67,6 +67,11 @@ class Cells(Result):
         """The cells with exposure."""
         return self.exposure > 0
 
+    @property
+    def overall_rate(self) -> float:
+        """All cases over all exposure."""
+        return self.events.sum() / self.exposure.sum()
+
     @cached_property
     def codes(self) -> Array:
         """Factors by cells."""

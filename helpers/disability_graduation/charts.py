@@ -43,6 +43,13 @@ def _curves(cells: Cells) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, A
     return figure, lines(), first_of(grid[:_MOST_PANELS, :_MOST_LINES].size, grid.size, "curve")
 
 
+def _raw_interval(cells: Cells, alpha: float) -> tuple[Array, Array]:
+    """The raw rates' intervals per mille; NaN without exposure."""
+    return exact_interval(
+        cells.events, alpha, np.where(cells.observed, cells.exposure, np.nan) / 1000
+    )
+
+
 def _per_mille(cells: Cells, rates: Array) -> Array:
     return cells.by_curve(np.where(rates > 0, 1000 * rates, np.nan))
 
@@ -74,18 +81,17 @@ def _cell_by_cell(fit: Graduation, alpha: float) -> Chart:
     cells = fit.cells
     shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:_MOST_CELLS])
     figure, [ax] = panels(1, _RATE, height=1 + 0.22 * len(shown))
-    scale, y = 1000 / np.where(cells.observed, cells.exposure, np.nan)[shown], np.arange(len(shown))
-    lower, upper = exact_interval(cells.events[shown], alpha)
+    y, (lower, upper) = np.arange(len(shown)), _raw_interval(cells, alpha)
     ax.hlines(
         y,
-        lower * scale,
-        upper * scale,
+        lower[shown],
+        upper[shown],
         color=RED,
         alpha=0.4,
         lw=4,
         label=f"{fmt.confidence(alpha)} interval",
     )
-    ax.plot(cells.events[shown] * scale, y, "x", color=RED, label="Raw rate")
+    ax.plot(1000 * fit.results["raw"].rates[shown], y, "x", color=RED, label="Raw rate")
     ax.plot(1000 * fit.final.rates[shown], y, "o", color=BLUE, label="Final rate")
     ax.set_yticks(y, [clip(name, 50) for name in np.array(cells.curve_names)[shown]])
     ax.invert_yaxis()
@@ -109,10 +115,7 @@ def against_raw(fit: Graduation, alpha: float = 0.05) -> Chart | None:
         _per_mille(cells, fit.results[name].rates)
         for name in ("bailey_simon_spline", "bailey_simon_multiplicative")
     )
-    lower, upper = (
-        cells.by_curve(1000 * end / np.where(cells.observed, cells.exposure, np.nan))
-        for end in exact_interval(cells.events, alpha)
-    )
+    lower, upper = map(cells.by_curve, _raw_interval(cells, alpha))
     drawn: dict[Axes, list[tuple[int, str]]] = {}
     for ax, curve, style in lines:
         if np.isfinite(upper[curve]).any():

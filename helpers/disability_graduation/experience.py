@@ -22,12 +22,8 @@ def raw_rates(cells: Cells, alpha: float = 0.05) -> RawRates:
     """Cases over exposure (equation 4), with exact Poisson intervals."""
 
     def with_rates(rows: pd.DataFrame) -> pd.DataFrame:
-        lower, upper = exact_interval(rows["events"], alpha)
-        return rows.assign(
-            rate=rows["events"] / rows["exposure"],
-            lower=lower / rows["exposure"],
-            upper=upper / rows["exposure"],
-        )
+        lower, upper = exact_interval(rows["events"], alpha, rows["exposure"])
+        return rows.assign(rate=rows["events"] / rows["exposure"], lower=lower, upper=upper)
 
     rows = cells.labels.assign(exposure=cells.exposure, events=cells.events)[cells.observed]
     factors, amounts = cells.tariff_factors, ["exposure", "events"]

@@ -53,7 +53,7 @@ def _covariance(fit: Graduation) -> tuple[Array, Array, float]:
     the wide side; the smoothing counts as prior knowledge about the effect of age.
     """
     cells, final = fit.cells, fit.final
-    unit, additive = cells.events.sum() / cells.exposure.sum(), fit.recipe.structure == "additive"
+    unit, additive = cells.overall_rate, fit.recipe.structure == "additive"
     weights = cells.exposure / np.maximum(final.rates, 0.01 * unit) if additive else final.expected
     information = cells.design.gram(weights)
     free = cells.free_slots(cells.observed)

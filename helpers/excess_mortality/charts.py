@@ -62,11 +62,7 @@ def by_age(experience: Experience, level: Level, loadings: Loadings | None = Non
 @themed
 def ordering(experience: Experience, excess: float, delta: float) -> Chart:
     """The paper's two relations between curves, on the standard table in use."""
-    sums = (
-        experience.cells.assign(expected=experience.exposure * experience.rates)
-        .groupby("age")[["expected", "exposure"]]
-        .sum()
-    )
+    sums = experience.sums("age")
     q = 1000 * sums["expected"] / sums["exposure"]
     figure, [ax] = panels(1, "Age", "Deaths per 1,000 years, log scale", yscale="log", height=2.8)
     ax.plot(q, color="black", label="Standard")

@@ -66,10 +66,10 @@ def tail(law: Law, counts: Array, theta: float, points: int) -> Tail:
     tilted, _ = law.tilted(theta)
     step = _width(tilted) / points
     lattice = _as_lattice(law, tilted, counts)
-    scores = (
-        lattice[0] * (lattice[1] // step) if lattice and lattice[1] >= step else law.scores / step
-    )
-    step = lattice[1] / (lattice[1] // step) if lattice and lattice[1] >= step else step
+    if lattice and (parts := lattice[1] // step) >= 1:
+        scores, step = lattice[0] * parts, lattice[1] / parts
+    else:
+        scores = law.scores / step
     scores = scores if law.poisson else scores - np.rint(tilted.chances @ scores)
     rounded = np.rint(scores)
     grid, log_scale = replace(law, scores=rounded).tilted(theta * step)

@@ -49,6 +49,11 @@ class Experience(Result):
         """Whether the standard is the same in every cell, so that all loadings have one shape."""
         return bool(np.ptp(self.rates) <= 1e-9 * self.rates.max())
 
+    def sums(self, by: str | pd.Series) -> pd.DataFrame:
+        """Exposure, deaths and deaths at standard, summed by a column or by a key for each cell."""
+        cells = self.cells.assign(expected=self.exposure * self.rates)
+        return cells.groupby(by)[["exposure", "deaths", "expected"]].sum()
+
     def bands(self, width: int = 10) -> pd.Series:
         """Each cell's age band, named by the ages that it holds."""
         ages = self.cells["age"]

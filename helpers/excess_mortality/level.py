@@ -37,12 +37,8 @@ def critical_counts(mean: Any, alpha: float) -> tuple[Any, Any]:
 
 
 def _ratios(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    lower, upper = exact_interval(rows["deaths"], alpha)
-    return rows.assign(
-        ratio=rows["deaths"] / rows["expected"],
-        lower=lower / rows["expected"],
-        upper=upper / rows["expected"],
-    )
+    lower, upper = exact_interval(rows["deaths"], alpha, rows["expected"])
+    return rows.assign(ratio=rows["deaths"] / rows["expected"], lower=lower, upper=upper)
 
 
 def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.05) -> Level:

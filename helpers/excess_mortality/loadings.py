@@ -87,7 +87,7 @@ def fit_loadings(experience: Experience, alpha: float = 0.05) -> Loadings:
             "multiplicative",
             multiple,
             0,
-            multiple_ends=[end / experience.expected for end in exact_interval(deaths, alpha)],
+            multiple_ends=exact_interval(deaths, alpha, experience.expected),
         ),
         _row(
             experience,

@@ -45,11 +45,7 @@ def _invariances(experience: Experience) -> Iterator[Check]:
 
 def _simulations(experience: Experience) -> Iterator[Check]:
     generator, band = np.random.default_rng(1), experience.cells["age"].clip(50, 90) // 10
-    sums = (
-        experience.cells.assign(expected=experience.exposure * experience.rates)
-        .groupby(band)[["exposure", "expected"]]
-        .sum()
-    )
+    sums = experience.sums(band)
     q, mean = (
         (sums["expected"] / sums["exposure"]).to_numpy(),
         DEATHS * sums["expected"].to_numpy() / experience.expected,

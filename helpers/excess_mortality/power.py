@@ -64,13 +64,13 @@ def power_of_level(
             *([] if detect is None else [1 + detect]),
         }
     ):
+        ratio = level / (1 + excess)
         years = {
             f"years_{round(100 * p)}": (
-                expected_needed(level / (1 + excess), p, alpha) / mean * experience.exposure.sum()
+                expected_needed(ratio, p, alpha) / mean * experience.exposure.sum()
             )
             for p in (0.8, 0.9)
         }
-        ratio = level / (1 + excess)
         rows.append(
             {
                 "level": level,

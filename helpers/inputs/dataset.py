@@ -1,7 +1,7 @@
 """What to read, what was read, and how to point at a bad row of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,11 @@ class Source:
     name: str = ""
     credit: str = ""
     simulated: bool = False
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any]) -> "Source":
+        """The source that a workbook's parameters describe."""
+        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
 
     def or_default(self, data: Any, **details: Any) -> "Source":
         """This source if it has data, else the workbook's own data under the same selection."""
@@ -75,6 +80,11 @@ class Dataset(Result):
 def origin(frame: pd.DataFrame) -> str:
     """The name of the file that a checked table came from."""
     return frame.attrs.get("file", "the table")
+
+
+def part_of(file: str, noun: str, name: str) -> str:
+    """How a message names one group or segment of a file. "all" is the whole file."""
+    return file if name == "all" else f"{file}, {noun} '{name}'"
 
 
 def refuse_rows(frame: pd.DataFrame, bad: Any, role: str, problem: str, remedy: str) -> None:

@@ -96,7 +96,7 @@ def _unlabelled(
     large = [values for values in amounts if values[-1] >= np.nansum(values[:200][:-1]) > 0]
     agreeing = sum(_adds_up(values, last, ~last & ~totals, 1e-4) for values in large)
     if not agreeing:
-        return ~last & last
+        return np.zeros_like(last)
     texts = [cell_text(cell) for cell in cells.iloc[-1]]
     blank = any(
         cell_text(cells[key].iloc[-2]) and not cell_text(cells[key].iloc[-1])

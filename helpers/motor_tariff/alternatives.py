@@ -11,7 +11,7 @@ from helpers.arrays import Array
 from helpers.design import invert
 from helpers.errors import InputError
 from helpers.motor_tariff.glm import Glm, fit_glm
-from helpers.motor_tariff.models import Models, coefficient_rows, coefficient_table
+from helpers.motor_tariff.models import Models, coefficient_rows, coefficient_table, error_measures
 from helpers.motor_tariff.solver import NegativeBinomialLoss, minimise
 from helpers.tables import Result, Table, table
 
@@ -111,15 +111,13 @@ def other_laws(
             ("frequency × severity", product),
             (f"Tweedie, power {fmt.number(power, 2)}", direct.mean),
         ):
-            error, weights = portfolio.costs / portfolio.exposure - premium, portfolio.exposure
+            weights = portfolio.exposure
             routes.append(
                 {
                     "route": route,
                     "premium_over_cost": weights @ premium / portfolio.costs.sum(),
                     "distance": weights @ np.abs(premium / product - 1) / weights.sum(),
-                    "af": weights @ np.abs(error),
-                    "qf": weights @ error**2,
-                    "rqf": weights @ (error**2 / premium),
+                    **error_measures(portfolio.costs, weights, premium),
                 }
             )
     return Alternatives(

@@ -19,9 +19,9 @@ from helpers.plotting import (
     RED,
     Chart,
     clip,
-    first_of,
     legend,
     panels,
+    panels_for,
     themed,
 )
 
@@ -33,13 +33,7 @@ _DOTS = 3_000
 def spread(pricing: Pricing) -> Chart:
     """Every index, factor by factor."""
     rows = pricing.indices
-    order = (
-        (rows["share"] * (rows["index"] - 1).abs())
-        .groupby(rows["factor"])
-        .sum()
-        .sort_values()
-        .index
-    )
+    order = pricing.influence.sort_values().index
     figure, [ax] = panels(1, "Index (1 is the average)", height=0.9 + 0.3 * len(order))
     height = order.get_indexer(rows["factor"])
     ax.scatter(rows["index"], height, s=12 + 320 * rows["share"], color=BLUE, alpha=0.55, lw=0)
@@ -70,9 +64,11 @@ def spread(pricing: Pricing) -> Chart:
 def one_way(pricing: Pricing) -> Chart:
     """Exposure, observed and fitted values, and each factor's own effect with its interval."""
     factors = list(pricing.one_way.groupby("factor", sort=False))
-    figure, axes = panels(
-        min(len(factors), _MOST_FACTORS),
+    figure, axes, rest = panels_for(
+        len(factors),
+        "factor",
         y=f"{pricing.measure.capitalize()} per year",
+        most=_MOST_FACTORS,
         across=2,
         height=3.3,
     )
@@ -109,11 +105,7 @@ def one_way(pricing: Pricing) -> Chart:
         "Observed and Tariff are averages over the risks in a level, with all their other factors. "
         "Factor alone is the base value times the level's index."
     )
-    return Chart(
-        figure,
-        "Observed and fitted, factor by factor",
-        text + first_of(len(axes), len(factors), "factor"),
-    )
+    return Chart(figure, "Observed and fitted, factor by factor", text + rest)
 
 
 @themed
@@ -191,11 +183,7 @@ def residuals(diagnostics: Diagnostics, model: str = "frequency") -> Chart | Non
         rows["standardised_pearson"].to_numpy(),
     )
     _cloud(axes[3], leverage, pearson)
-    top = (
-        np.argsort(-rows["cook"].to_numpy())[:5]
-        if len(rows) < 6
-        else np.argpartition(-rows["cook"].to_numpy(), 5)[:5]
-    )
+    top = np.argpartition(-rows["cook"].to_numpy(), min(5, len(rows) - 1))[:5]
     axes[3].plot(leverage[top], pearson[top], "o", mfc="none", color=RED, ms=8)
     axes[3].set(
         title="Residuals against leverage",

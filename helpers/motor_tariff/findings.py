@@ -19,8 +19,7 @@ def answer(pricing: Pricing, term_tests: Table, held_out: HoldOut, alpha: float 
     exposure, decimals = rates.portfolio.exposure, 2 if rates.severity else 4
     low, high = np.quantile(rates.premiums(), [0.05, 0.95], weights=exposure, method="inverted_cdf")
     average = balance["expected"] / exposure.sum()
-    indices = pricing.indices
-    spread = (indices["share"] * (indices["index"] - 1).abs()).groupby(indices["factor"]).sum()
+    spread = pricing.influence
     sentences = [
         f"The average risk has a {measure} of {fmt.number(average, decimals)} a year. Nine in ten"
         f" lie between {fmt.number(low, decimals)} and {fmt.number(high, decimals)}. The price"

@@ -111,16 +111,23 @@ def _statistics(model: Glm) -> dict[str, Any]:
     }
 
 
+def error_measures(amounts: Array, weights: Array, mean: Array) -> dict[str, Any]:
+    """AF, QF and RQF: the weighted absolute, squared and relative squared error of `mean`."""
+    error = amounts / weights - mean
+    return {
+        "af": weights @ np.abs(error),
+        "qf": weights @ error**2,
+        "rqf": weights @ (error**2 / mean),
+    }
+
+
 def _dispersions(model: Glm) -> dict[str, Any]:
-    error, weights = model.amounts / model.weights - model.mean, model.weights
     return {
         "model": model.name,
         "pearson": model.pearson_dispersion,
         "deviance": model.deviance / (model.df_residual or nan),
-        "least_squares": model.pearson / len(weights),
-        "af": weights @ np.abs(error),
-        "qf": weights @ error**2,
-        "rqf": weights @ (error**2 / model.mean),
+        "least_squares": model.pearson / len(model.weights),
+        **error_measures(model.amounts, model.weights, model.mean),
     }
 
 

@@ -53,6 +53,11 @@ class Portfolio(Result):
     costs: Array | None
     bands: dict[str, list[float]]
 
+    @property
+    def actual(self) -> Array:
+        """What the tariff has to cover: the costs, or the claim counts if there are none."""
+        return self.counts if self.costs is None else self.costs
+
     def term(self, name: str, parameter: str) -> int:
         """The position of the term that a parameter names."""
         names = [term.name for term in self.terms]

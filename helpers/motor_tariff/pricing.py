@@ -32,6 +32,12 @@ class Pricing(Result):
         """What the tariff gives."""
         return "pure premium" if self.rates.severity else "claim frequency"
 
+    @property
+    def influence(self) -> pd.Series:
+        """How far each factor moves the price: the average distance of its indices from 1."""
+        rows = self.indices
+        return (rows["share"] * (rows["index"] - 1).abs()).groupby(rows["factor"]).sum()
+
 
 def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05) -> Pricing:
     """Normalise each factor so that its indices average 1 over the exposure, as in section 4.4."""
@@ -39,12 +45,11 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
     portfolio, design = rates.portfolio, rates.portfolio.design
     if not rates.terms:
         raise InputError("Parameter leave_out removes every factor. Keep at least one.")
-    actual = portfolio.counts if portfolio.costs is None else portfolio.costs
     relativity, covariance = np.exp(rates.log_frequency + rates.log_severity), rates.covariance()
     slots = portfolio.slot_names().assign(
         exposure=design.sums(portfolio.exposure),
         claims=design.sums(portfolio.counts),
-        actual=design.sums(actual),
+        actual=design.sums(portfolio.actual),
         expected=design.sums(portfolio.exposure * rates.premiums()),
         frequency=np.exp(rates.log_frequency),
         severity=np.exp(rates.log_severity) if rates.severity else np.nan,

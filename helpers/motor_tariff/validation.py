@@ -34,7 +34,7 @@ def gini(predicted: Array, actual: Array, exposure: Array) -> float:
 def hold_out(pricing: Pricing, share: float = 0.2, seed: int = 1) -> HoldOut:
     """Refit the tariff without a random share of the rows, and score it on them."""
     portfolio = pricing.rates.portfolio
-    actual = portfolio.counts if portfolio.costs is None else portfolio.costs
+    actual = portfolio.actual
     held = np.random.default_rng(seed).random(len(actual)) < share
     scores, lift, warnings = [], pd.DataFrame(), []
     if min(np.count_nonzero(actual[rows]) for rows in (held, ~held)) >= _FEWEST_ROWS:

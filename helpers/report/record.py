@@ -5,7 +5,6 @@ import os
 import platform
 import warnings
 from collections.abc import Callable
-from dataclasses import fields
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -34,8 +33,7 @@ class Report:
     def __init__(self, workbook: str, namespace: dict[str, Any]) -> None:
         self.workbook = workbook
         self.parameters = settle_parameters(workbook, namespace)
-        names = [field.name for field in fields(Source)]
-        self.source = Source(**{k: v for k, v in self.parameters.items() if k in names})
+        self.source = Source.from_parameters(self.parameters)
         self._inputs: dict[str, Dataset] = {}
         self._tables: dict[str, Table] = {}
         self._warnings: dict[object, tuple[str, ...]] = {}
