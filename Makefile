@@ -1,8 +1,10 @@
 PYTHON ?= python3
+# Tests run side by side on small matrices, where threads only get in the way.
+quick test: export OPENBLAS_NUM_THREADS = 1
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reports lab test lint bench
+.PHONY: reports lab quick test lint bench
 
 reports: $(READY)
 	$(BIN)/workbooks run
@@ -10,8 +12,11 @@ reports: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks
 
+quick: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow"
+
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --dist loadfile --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,10 +5,10 @@ The tests use this too.
 
 import numpy as np
 
-from helpers.arrays import Array
 from helpers.claims_projection import Surface
-from helpers.claims_projection.classical import rusam2
-from helpers.claims_projection.intervals import uncertainty
+from helpers.claims_projection.method.predictive import uncertainty
+from helpers.claims_projection.method.rusam import rusam2
+from helpers.numerics import Array
 
 LEVELS = (0.8, 0.95)
 # Standard deviations of the level's yearly step, of a cell's noise, and of an age's own step.

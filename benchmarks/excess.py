@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.timing import best_of, faster
-from helpers.excess_mortality.law import Law
-from helpers.excess_mortality.tails import tail
+from helpers.excess_mortality.method.sum_law import Law
+from helpers.excess_mortality.method.tails import tail
 
 DEATHS, P, ERROR = 5000, 0.01, 0.01
 

@@ -14,7 +14,7 @@ from glum import GeneralizedLinearRegressor
 
 from benchmarks.timing import best_of, faster, within
 from helpers import motor_tariff as mt
-from helpers.motor_tariff.printed import FACTORS, ROWS
+from helpers.motor_tariff.paper.printed import FACTORS, ROWS
 
 _PEAK = """
 import resource, sys

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import best_of, faster
 from helpers import claims_projection as cp
-from helpers.arrays import Array
-from helpers.claims_projection.resampling import refit, resample
+from helpers.claims_projection.method.resampling import refit, resample
+from helpers.numerics import Array
 
 REPLICATES = 1000
 

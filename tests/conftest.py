@@ -1,14 +1,18 @@
+import ast
 import json
 import os
 import shutil
 import subprocess
 import sys
+import warnings
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from helpers import formatting
+from helpers.catalog import notebook_path
+from helpers.display import formatting
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -36,7 +40,7 @@ def strict_json():
     return lambda path: json.loads(path.read_text(encoding="utf-8"), parse_constant=pytest.fail)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     """Headless Chromium. CI must have it; elsewhere its tests are skipped without it."""
     path = next(
@@ -46,3 +50,48 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"workbooks", "browser"} & set(item.fixturenames):
+            item.add_marker("slow")
+
+
+@pytest.fixture(scope="session")
+def rendered(tmp_path_factory, workbooks):
+    """The default reports for both audiences, rendered once for all tests and all workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "rendered"
+    with FileLock(f"{folder}.lock"):
+        for audience in ("management", "teaching"):
+            if not (folder / audience / "index.html").exists():
+                done = workbooks("run", "--out", folder / audience, "--audience", audience)
+                assert (done.returncode, done.stderr) == (0, "")
+    return folder
+
+
+@pytest.fixture
+def run_cells(tmp_path, strict_json):
+    """Run a notebook's code in this process, warnings as errors. Gives its HTML and its JSON."""
+
+    def run(notebook, parameters, skip=("teaching", "paper", "example", "interactive")):
+        path = notebook_path(notebook) if isinstance(notebook, str) else notebook
+        namespace, shown = {}, []
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+                tags = set(cell["metadata"].get("tags", []))
+                if cell["cell_type"] == "code" and not tags & set(skip):
+                    statements = ast.parse("".join(cell["source"])).body
+                    last = statements.pop().value if isinstance(statements[-1], ast.Expr) else None
+                    exec(compile(ast.Module(statements, []), path.stem, "exec"), namespace)
+                    namespace |= parameters if "parameters" in tags else {}
+                    value = last and eval(
+                        compile(ast.Expression(last), path.stem, "eval"), namespace
+                    )
+                    shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else "")
+            namespace["report"].save(tmp_path)
+        return "".join(shown), strict_json(tmp_path / f"{path.stem}.json")
+
+    return run

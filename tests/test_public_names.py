@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.display.results import Result
 from helpers.parameters import parameters_of
-from helpers.tables import Result
 
 DOCS = Path(__file__).parents[1] / "docs"
 STORED = json.loads((Path(__file__).parent / "stored" / "public_names.json").read_text())

@@ -1,9 +1,5 @@
 """Whole notebooks, charts and Excel included, on valid data of unusual shapes."""
 
-import ast
-import warnings
-
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +7,6 @@ import pytest
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import motor_tariff as mt
-from helpers.catalog import notebook_path
 
 ODD = ["$5-$10 \\frac{", "<b>x</b>", "=1+1"]
 POLICIES = mt.simulate_portfolio(30_000)
@@ -189,22 +184,10 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", RUNS)
-def test_the_notebook_runs_cleanly(case, tmp_path, strict_json):
-    name, parameters = RUNS[case]
-    namespace, shown = {}, []
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        for cell in nbformat.read(notebook_path(name), 4).cells:
-            tags = set(cell.metadata.get("tags", []))
-            if cell.cell_type == "code" and not tags & {"teaching", "paper", "example"}:
-                statements = ast.parse(cell.source).body
-                last = statements.pop().value if isinstance(statements[-1], ast.Expr) else None
-                exec(compile(ast.Module(statements, []), name, "exec"), namespace)
-                namespace |= parameters if "parameters" in tags else {}
-                value = last and eval(compile(ast.Expression(last), name, "eval"), namespace)
-                shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else "")
-        namespace["report"].save(tmp_path)
-    assert "<b>x" not in "".join(shown) and ">nan<" not in "".join(shown)
-    sentences = strict_json(tmp_path / f"{name}.json")["summary"]["sentences"]
+def test_the_notebook_runs_cleanly(case, run_cells):
+    html, record = run_cells(*RUNS[case], skip=("teaching", "paper", "example"))
+    assert "<b>x" not in html and ">nan<" not in html
+    sentences = record["summary"]["sentences"]
     assert sentences and not any(" – " in sentence or " nan" in sentence for sentence in sentences)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from helpers import formatting as fmt
-from helpers.claim_ratio.analysis import RatioFit
-from helpers.claim_ratio.data import Pairs
-from helpers.claim_ratio.robustness import TESTS, Sensitivity
-from helpers.plotting import (
+from helpers.claim_ratio.results.pairs import Pairs
+from helpers.claim_ratio.results.ratio import RatioFit
+from helpers.claim_ratio.results.robustness import TESTS, Sensitivity
+from helpers.display import formatting as fmt
+from helpers.display.plotting import (
     BLUE,
     GREY,
     RED,

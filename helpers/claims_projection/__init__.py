@@ -1,20 +1,24 @@
 """What will health claims per head be in two years, and how sure is that? After Wolke (2021)."""
 
-from helpers.claims_projection import charts, specification
-from helpers.claims_projection.backtests import Study, compare_models
-from helpers.claims_projection.classical import classical_route
-from helpers.claims_projection.data import FORMS, load, sample
-from helpers.claims_projection.experience import build_surfaces
-from helpers.claims_projection.findings import answer, what_if
-from helpers.claims_projection.fitting import Fit, fit_model
-from helpers.claims_projection.outlook import Outlook, project
-from helpers.claims_projection.paper import against_the_paper
-from helpers.claims_projection.reliability import check_intervals
-from helpers.claims_projection.resampling import bootstrap
-from helpers.claims_projection.simulation import simulate_claims
-from helpers.claims_projection.specification import MODELS, Model
-from helpers.claims_projection.surface import Surface
-from helpers.claims_projection.windows import Settings
+import sys
+
+from helpers.claims_projection import charts
+from helpers.claims_projection.data.forms import FORMS, load, sample
+from helpers.claims_projection.method import specification
+from helpers.claims_projection.method.fitting import Fit, fit_model
+from helpers.claims_projection.method.resampling import bootstrap
+from helpers.claims_projection.method.specification import MODELS, Model
+from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.windows import Settings
+from helpers.claims_projection.panel import what_if
+from helpers.claims_projection.paper.checks import against_the_paper
+from helpers.claims_projection.paper.simulation import simulate_claims
+from helpers.claims_projection.results.answer import answer
+from helpers.claims_projection.results.classical import classical_route
+from helpers.claims_projection.results.experience import build_surfaces
+from helpers.claims_projection.results.outlook import Outlook, project
+from helpers.claims_projection.results.reliability import check_intervals
+from helpers.claims_projection.results.study import Study, compare_models
 
 __all__ = [
     "FORMS",
@@ -41,3 +45,6 @@ __all__ = [
     "specification",
     "what_if",
 ]
+
+
+sys.modules[f"{__name__}.specification"] = specification  # a public name that is a module

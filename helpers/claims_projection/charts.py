@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from helpers import formatting as fmt
-from helpers.claims_projection.experience import Experience
-from helpers.claims_projection.outlook import Outlook
-from helpers.claims_projection.reliability import Reliability
-from helpers.claims_projection.windows import STANDARD
-from helpers.plotting import (
+from helpers.claims_projection.method.windows import STANDARD
+from helpers.claims_projection.results.experience import Experience
+from helpers.claims_projection.results.outlook import Outlook
+from helpers.claims_projection.results.reliability import Reliability
+from helpers.display import formatting as fmt
+from helpers.display.plotting import (
     BLUE,
     GREY,
     RED,

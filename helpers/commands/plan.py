@@ -12,9 +12,9 @@ from helpers.commands.notebooks import locate, open_notebook
 from helpers.errors import InputError
 from helpers.inputs import Source
 from helpers.inputs.reader import levels_of
-from helpers.kinds import File, Separator, Text
-from helpers.parameter_files import parse_value, read_parameter_file
 from helpers.parameters import Parameter, check_values, parameters_of
+from helpers.parameters.files import parse_value, read_parameter_file
+from helpers.parameters.kinds import File, Separator, Text
 from helpers.report.jobs import Job
 
 FOR_EACH = Parameter("for_each", Text, None, "Write one report for each value of this column.")

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from helpers.inputs import Source
-from helpers.motor_tariff.tariff import Tariff
+from helpers.motor_tariff import Tariff
 from helpers.report.exports import write_csv
 from helpers.report.publish import publishing
 

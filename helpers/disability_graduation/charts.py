@@ -8,12 +8,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
-from helpers.disability_graduation.cells import Cells
-from helpers.disability_graduation.graduation import Graduation
-from helpers.plotting import BLUE, COLOURS, RED, Chart, clip, first_of, legend, panels, themed
-from helpers.poisson import exact_interval
+from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.results.comparison import Graduation
+from helpers.display import formatting as fmt
+from helpers.display.plotting import (
+    BLUE,
+    COLOURS,
+    RED,
+    Chart,
+    clip,
+    first_of,
+    legend,
+    panels,
+    themed,
+)
+from helpers.numerics import Array
+from helpers.numerics.poisson import exact_interval
 
 _MOST_PANELS, _MOST_LINES, _MOST_CELLS = 6, 7, 30
 _RATE = "Cases per 1,000 insured years"

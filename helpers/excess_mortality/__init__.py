@@ -1,15 +1,17 @@
 """Is our loading for impaired lives right in level and shape? After Bühlmann (1961)."""
 
 from helpers.excess_mortality import charts
-from helpers.excess_mortality.data import FORMS, load, load_standard, sample
-from helpers.excess_mortality.experience import Experience, prepare
-from helpers.excess_mortality.findings import answer, recommend, what_if
-from helpers.excess_mortality.level import assess_level
-from helpers.excess_mortality.loadings import fit_loadings
-from helpers.excess_mortality.mixed import mixed_poisson
-from helpers.excess_mortality.paper import against_the_paper
-from helpers.excess_mortality.power import power_of_level
-from helpers.excess_mortality.shape import assess_shape, compare_curves
+from helpers.excess_mortality.data.forms import FORMS, load, load_standard, sample
+from helpers.excess_mortality.method.shape_tests import compare_curves
+from helpers.excess_mortality.panel import what_if
+from helpers.excess_mortality.paper.checks import against_the_paper
+from helpers.excess_mortality.results.answer import answer, recommend
+from helpers.excess_mortality.results.experience import Experience, prepare
+from helpers.excess_mortality.results.level import assess_level
+from helpers.excess_mortality.results.loadings import fit_loadings
+from helpers.excess_mortality.results.mixed import mixed_poisson
+from helpers.excess_mortality.results.power import power_of_level
+from helpers.excess_mortality.results.shape import assess_shape
 
 __all__ = [
     "FORMS",

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from helpers import formatting as fmt
-from helpers.excess_mortality.experience import Experience
-from helpers.excess_mortality.level import Level
-from helpers.excess_mortality.loadings import Loadings
-from helpers.excess_mortality.power import Power
-from helpers.excess_mortality.shape import Shape, law_of
-from helpers.excess_mortality.tails import distribution
-from helpers.plotting import BLUE, GREEN, GREY, RED, Chart, legend, panels, themed
+from helpers.display import formatting as fmt
+from helpers.display.plotting import BLUE, GREEN, GREY, RED, Chart, legend, panels, themed
+from helpers.excess_mortality.method.shape_tests import law_of
+from helpers.excess_mortality.method.tails import distribution
+from helpers.excess_mortality.results.experience import Experience
+from helpers.excess_mortality.results.level import Level
+from helpers.excess_mortality.results.loadings import Loadings
+from helpers.excess_mortality.results.power import Power
+from helpers.excess_mortality.results.shape import Shape
 
 _FORMS = {
     "multiplicative": ("Best percentage", BLUE, "-"),

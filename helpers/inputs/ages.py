@@ -7,8 +7,8 @@ from math import inf, nan
 import numpy as np
 import pandas as pd
 
-from helpers.arrays import Array
 from helpers.inputs.grid import cell_text, distinct
+from helpers.numerics import Array
 
 _AGE = r"(\d{1,3}(?:[.,]\d+)?(?:e\+\d+)?)"
 _YEARS = re.compile(r"\b(years?|yrs?|jahren?|jahre|j\.)|^(age|alter|x)(?=\s*\d)")

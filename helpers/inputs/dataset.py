@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
+from helpers.display import formatting as fmt
+from helpers.display.results import Result
+from helpers.display.tables import table, warning_box
 from helpers.errors import InputError
-from helpers.tables import Result, table, warning_box
+from helpers.numerics import Array
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,6 @@ class Source:
         return Source(data, columns, self.select, **details)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Dataset(Result):
     """A checked table with one column per role, indexed by row number in the file."""
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from helpers import limits
-from helpers.arrays import Array
 from helpers.errors import InputError
 from helpers.inputs.roles import name_keys
+from helpers.numerics import Array
 
 Rows = Sequence[Sequence[Any]]
 HEAD = 200

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
+from helpers.display import formatting as fmt
 from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.numbers import MISSING
+from helpers.numerics import Array
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0|-?\d(\.\d+)?[eE][-+]\d\d")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.arrays import Array
 from helpers.errors import InputError
 from helpers.inputs.ages import read_age
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.numbers import MISSING, is_number
 from helpers.inputs.totals import is_total
+from helpers.numerics import Array
 
 
 def drop_non_data(grid: Grid) -> None:

@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
+from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.grid import Grid, cell_text, distinct
+from helpers.numerics import Array
 
 MISSING = {"", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"}
 MISSING |= {"<na>", "#n/a", "#nv", "k.a.", "k. a.", "n.v."}

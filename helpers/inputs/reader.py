@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
+from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.ages import parse_ages
 from helpers.inputs.dataset import Dataset, Source, refuse_rows
@@ -23,6 +22,7 @@ from helpers.inputs.matrix import unfold
 from helpers.inputs.numbers import Numbers, parse_numbers
 from helpers.inputs.roles import Form, Role, assign, name_key
 from helpers.inputs.selection import rows_to_keep
+from helpers.numerics import Array
 
 OLDEST = 130
 _FLAGS = dict.fromkeys(

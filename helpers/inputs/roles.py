@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from helpers import formatting as fmt
+from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 
 USUAL_NAMES = {

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from helpers.arrays import Array
 from helpers.errors import InputError, suggest
 from helpers.inputs.dataset import Source
 from helpers.inputs.grid import Grid
@@ -13,6 +12,7 @@ from helpers.inputs.labels import find_level, parse_labels
 from helpers.inputs.numbers import Numbers
 from helpers.inputs.roles import USUAL_NAMES, Role, find_column
 from helpers.inputs.totals import find_totals
+from helpers.numerics import Array
 
 
 def rows_to_keep(

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-from helpers import formatting as fmt
 from helpers import limits
+from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.dataset import Source
 from helpers.inputs.grid import HEAD, Grid, Known, column_names, find_header, header_score

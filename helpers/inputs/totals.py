@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.arrays import Array
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.numbers import is_number
+from helpers.numerics import Array
 
 _WORD = (
     r"(?:grand |sub-?)?totals?|sum|(?:gesamt|zwischen)?summe|(?:gesamt)?ergebnis"

@@ -1,25 +1,24 @@
 """What should each motor risk pay? After Siedlok (2011)."""
 
 from helpers.motor_tariff import charts
-from helpers.motor_tariff.alternatives import other_laws
-from helpers.motor_tariff.data import FORMS, load, sample
-from helpers.motor_tariff.diagnostics import diagnose
-from helpers.motor_tariff.findings import answer, what_if
-from helpers.motor_tariff.glm import Glm, fit_frequency
-from helpers.motor_tariff.models import Models, fit_models
-from helpers.motor_tariff.paper import against_the_paper
-from helpers.motor_tariff.portfolio import Portfolio, build_portfolio
-from helpers.motor_tariff.pricing import Pricing, build_tariff, premium_shift
-from helpers.motor_tariff.quotes import next_year, quote, with_defaults
-from helpers.motor_tariff.rating import Rules
-from helpers.motor_tariff.simulation import recovery, simulate_portfolio
-from helpers.motor_tariff.tariff import Tariff
-from helpers.motor_tariff.term_tests import (
-    backward_selection,
-    deviance_tables,
-    partial_deviance_test,
-)
-from helpers.motor_tariff.validation import hold_out
+from helpers.motor_tariff.data.forms import FORMS, load, sample
+from helpers.motor_tariff.data.tariff_file import Tariff
+from helpers.motor_tariff.method.deviance_tests import partial_deviance_test
+from helpers.motor_tariff.method.glm import Glm, fit_frequency
+from helpers.motor_tariff.method.rules import Rules
+from helpers.motor_tariff.panel import what_if
+from helpers.motor_tariff.paper.checks import against_the_paper
+from helpers.motor_tariff.paper.recovery import recovery
+from helpers.motor_tariff.paper.simulation import simulate_portfolio
+from helpers.motor_tariff.results.answer import answer
+from helpers.motor_tariff.results.diagnostics import diagnose
+from helpers.motor_tariff.results.hold_out import hold_out
+from helpers.motor_tariff.results.indices import Pricing, build_tariff, premium_shift
+from helpers.motor_tariff.results.models import Models, fit_models
+from helpers.motor_tariff.results.other_laws import other_laws
+from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
+from helpers.motor_tariff.results.quotes import next_year, quote, with_defaults
+from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
 
 __all__ = [
     "FORMS",

@@ -6,12 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from scipy import special
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
-from helpers.motor_tariff.diagnostics import Diagnostics
-from helpers.motor_tariff.pricing import Pricing
-from helpers.motor_tariff.validation import HoldOut
-from helpers.plotting import (
+from helpers.display import formatting as fmt
+from helpers.display.plotting import (
     BLUE,
     GREEN,
     GREY,
@@ -24,6 +20,10 @@ from helpers.plotting import (
     panels_for,
     themed,
 )
+from helpers.motor_tariff.results.diagnostics import Diagnostics
+from helpers.motor_tariff.results.hold_out import HoldOut
+from helpers.motor_tariff.results.indices import Pricing
+from helpers.numerics import Array
 
 _MOST_FACTORS = 16
 _DOTS = 3_000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from helpers.tables import Table
+from helpers.display.tables import Table
 
 _SHEET_ROWS = 1_000_000
 

@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 import jinja2
 
+from helpers.display.tables import warning_box
 from helpers.report import markup
-from helpers.tables import warning_box
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("helpers.report"), autoescape=True, undefined=jinja2.StrictUndefined

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from helpers import formatting as fmt
-from helpers.arrays import Array
+from helpers.display import formatting as fmt
+from helpers.display.tables import Table, table
 from helpers.inputs import Dataset
-from helpers.tables import Table, table
+from helpers.numerics import Array
 
 
 def summary(dataset: Dataset) -> dict[str, Any]:

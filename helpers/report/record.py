@@ -13,13 +13,13 @@ from typing import Any, TypeVar
 import pandas as pd
 
 import helpers
-from helpers import formatting as fmt
-from helpers.answers import Answer
+from helpers.display import formatting as fmt
+from helpers.display.results import Answer, Result
+from helpers.display.tables import Table, block, warning_box
+from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset, Source
+from helpers.parameters.running import settle_parameters
 from helpers.report import exports, provenance
-from helpers.report.namespace import settle_parameters
-from helpers.tables import Result, Table, block, warning_box
-from helpers.verdicts import PaperCheck
 
 OUTPUT_FOLDER = "WORKBOOKS_OUTPUT"
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import linalg, optimize, special
 
 from helpers import claims_projection as cp
-from helpers.claims_projection import classical, components, fitting, predictor, resampling
+from helpers.claims_projection.method import components, fitting, predictor, resampling, rusam
 
 FORMULAS = {
     "APC": "C(age) + C(year) + C(year - age)",
@@ -85,7 +85,7 @@ def test_rusam2_is_the_papers_three_year_formula(surface):
     profile = last.values[:, -1]
     g = (last.values * last.exposure).sum(0) / (profile @ last.exposure)
     expected = profile * (11 / 6 * g[2] + g[1] / 3 - 7 / 6 * g[0])
-    np.testing.assert_allclose(classical.rusam2(last, np.array([2021]))[:, 0], expected)
+    np.testing.assert_allclose(rusam.rusam2(last, np.array([2021]))[:, 0], expected)
 
 
 def test_steady_growth_is_continued_by_every_route():

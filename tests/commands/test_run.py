@@ -139,6 +139,7 @@ def test_no_run_overwrites_its_input(tmp_path, workbooks):
     assert done.returncode == 2 and "overwrite an input" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_run_leaves_no_output_and_no_kernel(tmp_path, name):
@@ -162,6 +163,7 @@ def test_an_interrupted_run_leaves_no_output_and_no_kernel(tmp_path, name):
     ("arguments", "message"),
     [(["-p", "columns", "{age: age}"], ""), (["-p", "alpah", "0.1"], "Did you mean 'alpha'")],
 )
+@pytest.mark.slow
 def test_plain_papermill(tmp_path, arguments, message):
     command = [
         sys.executable,

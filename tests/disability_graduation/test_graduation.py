@@ -12,8 +12,8 @@ from statsmodels.sandbox.stats.runs import runstest_1samp
 
 from helpers import InputError
 from helpers import disability_graduation as dg
-from helpers.disability_graduation import additive, multiplicative
-from helpers.disability_graduation.simulation import table_1
+from helpers.disability_graduation.method import additive, multiplicative
+from helpers.disability_graduation.paper.simulation import table_1
 from helpers.inputs import Source
 
 seeds = st.integers(0, 10**6)

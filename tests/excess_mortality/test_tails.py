@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from helpers.excess_mortality import tails
-from helpers.excess_mortality.law import Law
+from helpers.excess_mortality.method import tails
+from helpers.excess_mortality.method.sum_law import Law
 
 seeds = st.integers(0, 10**6)
 

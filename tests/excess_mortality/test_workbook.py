@@ -8,10 +8,10 @@ from scipy import stats
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.excess_mortality import level, mixed
-from helpers.excess_mortality.law import Law
-from helpers.excess_mortality.lives import split_lives
-from helpers.excess_mortality.power import expected_needed
+from helpers.excess_mortality.method import level_tests, negative_binomial
+from helpers.excess_mortality.data.lives import split_lives
+from helpers.excess_mortality.method.level_tests import expected_needed
+from helpers.excess_mortality.method.sum_law import Law
 from helpers.inputs import Source
 
 AGES = np.arange(30, 81)
@@ -45,7 +45,7 @@ def verdict(rows):
 
 @given(st.floats(0.01, 1e6), st.sampled_from([0.001, 0.05, 0.3]))
 def test_critical_counts_are_the_last_that_hold_the_size(mean, alpha):
-    upper, lower = level.critical_counts(mean, alpha)
+    upper, lower = level_tests.critical_counts(mean, alpha)
     law = stats.poisson(mean)
     assert law.sf(upper) <= alpha < law.sf(upper - 1)
     assert law.cdf(lower - 1) <= alpha < law.cdf(lower)
@@ -67,7 +67,7 @@ def test_the_level_agrees_with_scipy_and_statsmodels():
 def test_the_exposure_needed_is_the_least_with_that_power(ratio):
     needed = expected_needed(ratio, 0.8, 0.05)
     means = needed * np.r_[np.linspace(0.5, 0.9999, 500), 1 + 1e-9]
-    upper, lower = level.critical_counts(means, 0.05)
+    upper, lower = level_tests.critical_counts(means, 0.05)
     power = (
         stats.poisson.sf(upper, ratio * means)
         if ratio > 1
@@ -129,10 +129,10 @@ def test_a_given_curve_gets_the_papers_rule():
 
 def test_mixed_poisson_agrees_with_scipy():
     law = stats.nbinom(20 / 1.5, 1 / 2.5)
-    assert list(mixed.level_p_values(31, 20, 2.5).values()) == pytest.approx(
+    assert list(negative_binomial.level_p_values(31, 20, 2.5).values()) == pytest.approx(
         [law.sf(30), law.cdf(31)]
     )
-    found = mixed.shape_p_value(
+    found = negative_binomial.shape_p_value(
         Law(np.array([1.0, 0]), np.array([0.25, 0.75]), 40),
         np.array([15, 25]),
         3,

@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 from helpers import InputError
 from helpers import motor_tariff as mt
-from helpers.motor_tariff import alternatives, solver
-from helpers.motor_tariff.glm import fit_glm
+from helpers.motor_tariff.method import newton, other_laws
+from helpers.motor_tariff.method.glm import fit_glm
 
 TERMS = ["area", "sex", "C(np.digitize(age, [30, 60]))"]
 LOG = sm.families.links.Log()
@@ -104,7 +104,7 @@ def test_negative_binomial_agrees_with_statsmodels(rows, models):
     theirs = smf.negativebinomial(
         formula, rows, exposure=rows["exposure"], loglike_method="nb1"
     ).fit(disp=0, maxiter=500, gtol=1e-9)
-    beta, nu, aic, _ = alternatives.negative_binomial(models.frequency)
+    beta, nu, aic, _ = other_laws.negative_binomial(models.frequency)
     assert (nu, aic) == pytest.approx((theirs.params["alpha"], theirs.aic), rel=1e-4)
     np.testing.assert_allclose(
         np.exp(models.frequency.design.linear(beta)) * rows["exposure"], theirs.predict(), rtol=1e-4
@@ -125,7 +125,7 @@ def test_tweedie_agrees_with_statsmodels(rows, models):
 
 
 def test_a_fit_that_does_not_converge_says_so(rows, monkeypatch):
-    monkeypatch.setattr(solver, "MOST_STEPS", 2)
+    monkeypatch.setattr(newton, "MOST_STEPS", 2)
     with pytest.raises(InputError, match="did not converge"):
         mt.fit_frequency(mt.build_portfolio(rows, ["area"]))
 

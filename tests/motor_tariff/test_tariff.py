@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from helpers import InputError
 from helpers import motor_tariff as mt
 from helpers.inputs import Source
-from helpers.motor_tariff.validation import gini
+from helpers.motor_tariff.method.scores import gini
 
 RISK = {"area": "town", "sex": "f", "age": 45}
 

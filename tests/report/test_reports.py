@@ -39,48 +39,39 @@ PROMISED = {
 }
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory, workbooks):
-    folder = tmp_path_factory.mktemp("reports")
-    for audience in ("management", "teaching"):
-        done = workbooks("run", "--out", folder / audience, "--audience", audience)
-        assert (done.returncode, done.stderr) == (0, "")
-    return folder
-
-
-def page(folder, audience, name):
-    return (folder / audience / f"{name}.html").read_text(encoding="utf-8")
+def page(rendered, audience, name):
+    return (rendered / audience / f"{name}.html").read_text(encoding="utf-8")
 
 
 @each_workbook
-def test_json_and_excel_hold_every_table(folder, name, strict_json):
-    record = strict_json(folder / "management" / f"{name}.json")
+def test_json_and_excel_hold_every_table(rendered, name, strict_json):
+    record = strict_json(rendered / "management" / f"{name}.json")
     assert set(record) >= {"workbook", "parameters", "inputs", "versions", "warnings", "tables"}
     assert not [text for text in record["warnings"] if text.startswith("A library warned")]
     for table, columns in PROMISED[name].items():
         assert set(columns.split()) <= set(record["tables"][table][0])
-    assert set(re.findall(r'data-table="(\w+)"', page(folder, "management", name))) <= set(
+    assert set(re.findall(r'data-table="(\w+)"', page(rendered, "management", name))) <= set(
         record["tables"]
     )
-    sheets = pd.read_excel(folder / "management" / f"{name}.xlsx", None, engine="calamine")
+    sheets = pd.read_excel(rendered / "management" / f"{name}.xlsx", None, engine="calamine")
     assert {key: len(rows) for key, rows in record["tables"].items()} == {
         key: len(rows) for key, rows in sheets.items() if key != "Contents"
     }
 
 
 @each_workbook
-def test_the_same_seed_gives_the_same_numbers(folder, name, strict_json):
+def test_the_same_seed_gives_the_same_numbers(rendered, name, strict_json):
     first, second = (
-        strict_json(folder / audience / f"{name}.json") for audience in ("management", "teaching")
+        strict_json(rendered / audience / f"{name}.json") for audience in ("management", "teaching")
     )
     assert first["tables"] == second["tables"]
 
 
 @each_workbook
-def test_management_gets_the_answer_first_and_no_code(folder, name, strict_json):
+def test_management_gets_the_answer_first_and_no_code(rendered, name, strict_json):
     html, record = (
-        page(folder, "management", name),
-        strict_json(folder / "management" / f"{name}.json"),
+        page(rendered, "management", name),
+        strict_json(rendered / "management" / f"{name}.json"),
     )
     assert html.index('class="answer') < html.index("<img") and "<pre" not in html
     assert re.findall("<h2>(.*?)</h2>", html)[-1] == "Against the paper"
@@ -92,8 +83,8 @@ def test_management_gets_the_answer_first_and_no_code(folder, name, strict_json)
 
 
 @each_workbook
-def test_the_class_gets_lessons_and_solutions_that_ran(folder, name):
-    html = page(folder, "teaching", name)
+def test_the_class_gets_lessons_and_solutions_that_ran(rendered, name):
+    html = page(rendered, "teaching", name)
     for heading in (
         "What you will learn",
         "A toy case by hand",
@@ -101,7 +92,7 @@ def test_the_class_gets_lessons_and_solutions_that_ran(folder, name):
         "Exercises",
     ):
         assert f"<h2>{heading}</h2>" in html
-    cells = nbformat.read(folder / "teaching" / f"{name}.ipynb", 4).cells
+    cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
     solutions = [cell for cell in cells if "solution" in cell.metadata.tags]
     assert len(solutions) >= 3 and all(cell.outputs for cell in solutions)
     assert (
@@ -116,18 +107,18 @@ def test_shipped_notebooks_have_no_outputs(name):
     assert not any(cell.get("outputs") for cell in nbformat.read(notebook_path(name), 4).cells)
 
 
-def test_the_index_has_every_answer_chart_and_tally(folder):
-    html = page(folder, "management", "index")
+def test_the_index_has_every_answer_chart_and_tally(rendered):
+    html = page(rendered, "management", "index")
     assert html.count("<img") == html.count("Misprint") == 5
     assert all(f'href="{name}.html"' in html for name in WORKBOOKS)
 
 
 @pytest.mark.parametrize("audience", ["management", "teaching"])
 @pytest.mark.parametrize("name", [*WORKBOOKS, "index"])
-def test_pages_work_offline_and_fit_phone_and_paper(folder, browser, audience, name):
+def test_pages_work_offline_and_fit_phone_and_paper(rendered, browser, audience, name):
     tab, requests = browser.new_page(offline=True), []
     tab.on("request", lambda request: requests.append(request.url))
-    tab.goto((folder / audience / f"{name}.html").as_uri())
+    tab.goto((rendered / audience / f"{name}.html").as_uri())
     tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     assert len(requests) == 1
     assert tab.evaluate("[...document.images].every(i => i.naturalWidth && i.alt.length > 20)")

@@ -1,0 +1,52 @@
+"""The input of the claim ratio workbook."""
+
+from typing import Any
+
+import pandas as pd
+
+from helpers.catalog import DATA
+from helpers.inputs import (
+    Dataset,
+    Form,
+    Role,
+    Source,
+    read_table,
+)
+
+_GROUP = Role("group", "group to analyse on its own", "label", optional=True)
+FORMS = (
+    Form(
+        "one row per age",
+        (
+            Role("base", "claims per head of the base level", aliases="basis kopfschaden_basis"),
+            Role("other", "claims per head of the other level", aliases="vergleich"),
+            Role("age", "age or age band", "age", optional=True),
+            _GROUP,
+        ),
+    ),
+    Form(
+        "one row per age and tariff level",
+        (
+            Role("age", "age or age band", "age"),
+            Role("level", "tariff level", "label", "tariff tariff_level tarif tarifstufe stufe"),
+            Role("claims", "total claims"),
+            Role("exposure", "insured years"),
+            _GROUP,
+        ),
+    ),
+)
+PAPER_DATA = DATA / "bruchlos_2005.csv"
+_PAPER_COLUMNS = {"base": "10-euro benefit", "other": "25-euro benefit"}
+
+
+def load(source: Source) -> Dataset:
+    """The user's file, or else the table in section 5 of the paper."""
+    credit = (
+        "Hospital days per head under a daily benefit of 10 and of 25 euros, from Bruchlos (2005)."
+    )
+    return read_table(source.or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit), FORMS)
+
+
+def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
+    """A sample input: its file name, its rows, and the parameters that go with it."""
+    return PAPER_DATA.name, pd.read_csv(PAPER_DATA), {"columns": _PAPER_COLUMNS}

@@ -1,0 +1,5 @@
+"""Labelled tables, warnings and the answer."""
+
+from helpers.display.captions import Captions
+
+labelled = Captions(__file__)

@@ -1,0 +1,116 @@
+"""Prediction intervals round any forecast, free of the currency unit.
+
+They come from a reference model of the logs, estimated on the whole history. The portfolio's level
+is a random walk whose drift and volatility are both uncertain, seen through sampling noise.
+Each age departs from that level by noise, a random walk and a trend of its own. An interval is as
+wide as it must be, centred on the forecast, to hold its probability under the reference model. So
+a forecast far from the long-run trend gets a wide interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import optimize, special
+
+from helpers.claims_projection.method.surface import Surface
+from helpers.numerics import Array
+
+FEWEST_YEARS = 3
+HISTORY = 20
+_DRAWS = 4000
+# Equally likely variances of an age's random walk and of its trend, over that of its noise.
+_MIXES = np.array(list(product([0, 0.03, 0.1, 0.3, 1, 3, 30], [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1])))
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The error of a forecast on the log scale, for the portfolio and by age."""
+
+    offset: float  # from the forecast of the portfolio to the reference model's
+    scale: float
+    df: int
+    errors: Array  # draws by ages
+
+    def chance_below(self, log_ratio: float) -> float:
+        """The probability that the portfolio's log outcome exceeds its forecast by less."""
+        return float(
+            special.stdtr(
+                self.df, (log_ratio + np.array([-1, 1]) * self.offset) / self.scale
+            ).mean()
+        )
+
+    def total_factor(self, level: float) -> float:
+        """The portfolio's interval is the forecast divided and multiplied by this factor."""
+        if self.chance_below(50) <= (1 + level) / 2:
+            return np.inf
+        return np.exp(optimize.brentq(lambda x: self.chance_below(x) - (1 + level) / 2, 0, 50))
+
+    def age_factors(self, levels: Sequence[float]) -> Array:
+        """The same factors by level and age."""
+        return np.exp(np.minimum(np.quantile(np.abs(self.errors), levels, axis=0), 50))
+
+
+def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> Uncertainty | None:
+    """The uncertainty of a forecast by age for `year`; None with fewer than three years of
+    history.
+    """
+    if len(history.years) < FEWEST_YEARS:
+        return None
+    generator, heads, logs = np.random.default_rng(seed), history.portfolio, history.logs()
+    level = np.log(heads @ np.exp(logs))
+    own, noise = _departures(logs - level, history.years, year, generator)
+    shares = heads * np.exp(logs[:, -1] - level[-1])
+    mean, scale, df = _level(level, history.years, year, shares**2 @ noise)
+    outcomes = mean + scale * generator.standard_t(df, (_DRAWS, 1)) + own
+    errors = outcomes - np.log(np.maximum(forecast, 1e-300))
+    return Uncertainty(mean - np.log(heads @ forecast), scale, df, errors)
+
+
+def _level(past: Array, years: Array, year: int, noise: float) -> tuple[float, float, int]:
+    """The centre, scale and degrees of freedom of the level in `year`.
+
+    `noise` is the variance of a year's sampling error. It settles how much of the level's
+    movement is noise, which does not last, and how much is the random walk, which does.
+    """
+    steps, gaps, ahead, df = np.diff(past), np.diff(years), year - years[-1], len(years) - 2
+    seen = np.sum((steps - gaps * steps.sum() / gaps.sum()) ** 2 / gaps) / df
+    noise = min(0.5, noise / max(seen, 1e-300))  # from here on as a share of a step's variance
+    walk = 1 - 2 * noise
+    second = 2 * np.eye(len(gaps)) - np.eye(len(gaps), k=1) - np.eye(len(gaps), k=-1)
+    inverse = np.linalg.inv(walk * np.diag(gaps) + noise * second)
+    precision = gaps @ inverse @ gaps
+    drift = gaps @ inverse @ steps / precision
+    surprise, gain = steps - drift * gaps, -noise * inverse[-1]
+    spread = walk * ahead + noise * (2 + gain[-1]) + (ahead - gain @ gaps) ** 2 / precision
+    scale = np.sqrt(spread * (surprise @ inverse @ surprise) / df)
+    return past[-1] + drift * ahead + gain @ surprise, max(scale, 1e-12), df
+
+
+def _departures(
+    past: Array, years: Array, year: int, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draws of each age's departure from the level, and the variance of its noise."""
+    changes, count = past[:, :-1] - past[:, -1:], len(years) - 1
+    times = np.r_[years[:-1], year] - years[-1]
+    same_side = np.outer(times, times) > 0
+    noise, walk = np.eye(count + 1) + 1, same_side * np.minimum.outer(abs(times), abs(times))
+    covariance = (
+        noise + _MIXES[:, 0, None, None] * walk + _MIXES[:, 1, None, None] * np.outer(times, times)
+    )
+    inverse, link = np.linalg.inv(covariance[:, :-1, :-1]), covariance[:, -1, :-1]
+    gain = np.einsum("mij,mj->mi", inverse, link)
+    squares = np.einsum("xi,mij,xj->mx", changes, inverse, changes, optimize=True)
+    position = np.arange(len(past))
+    near = np.exp(-0.5 * ((position[:, None] - position) / max(1.5, len(past) / 15)) ** 2)
+    near /= near.sum(0)
+    size = np.maximum(squares @ near / count, 1e-24)  # neighbouring ages share their variance
+    fit = 0.5 * (
+        len(past) * np.linalg.slogdet(inverse)[1]
+        - np.sum(count * np.log(size) + squares / size, axis=1)
+    )
+    mix = generator.choice(len(_MIXES), _DRAWS, p=special.softmax(fit))
+    spread = np.sqrt(size * (covariance[:, -1, -1] - np.sum(gain * link, axis=1))[:, None])
+    shocks = generator.standard_t(count / np.sum(near**2, axis=0), (_DRAWS, len(past)))
+    return past[:, -1] + (gain @ changes.T)[mix] + spread[mix] * shocks, special.softmax(fit) @ size

@@ -1,0 +1,52 @@
+"""The classical route of chapter 2: a profile by age times an extrapolated base claim."""
+
+import numpy as np
+
+from helpers.claims_projection.method.surface import Surface
+from helpers.numerics import Array
+from helpers.numerics.smoothing import FEWEST_AGES, roughness, smooth_values
+
+BASE_AGE = 40
+
+
+def profile_of(
+    surface: Surface, source: str = "last", smoothing: float | str | None = None
+) -> Array:
+    """Equation 12, from the "last" year or the "mean" of all, with 1 at the age nearest 40.
+
+    `smoothing` is the weight of a Whittaker-Henderson penalty on the logs, or "auto".
+    """
+    heads = surface.heads if source == "mean" else surface.heads[:, -1:]
+    values = (surface.filled()[:, -heads.shape[1] :] * heads).sum(1) / heads.sum(1)
+    if smoothing and np.count_nonzero(values) >= FEWEST_AGES:
+        weights = heads.sum(1) * (values > 0) / heads.sum(1).mean()
+        strength = None if isinstance(smoothing, str) else smoothing
+        values = np.exp(
+            smooth_values(
+                np.log(np.where(values > 0, values, 1)),
+                weights,
+                roughness(surface.ages, "whittaker"),
+                strength,
+            ).values
+        )
+    return values / (values[np.abs(surface.ages - BASE_AGE).argmin()] or values.mean() or 1)
+
+
+def base_claims(surface: Surface, profile: Array) -> Array:
+    """Equation 17: each year's claims over what the profile gives on that year's portfolio."""
+    heads = surface.heads * surface.valid
+    return np.nansum(surface.values * heads, axis=0) / np.maximum(profile @ heads, 1e-300)
+
+
+def extrapolate(years: Array, values: Array, later: Array, log: bool = False) -> Array:
+    """Equation 18: a least-squares line through the values or their logs."""
+    line = np.polynomial.Polynomial.fit(
+        years, np.log(np.maximum(values, 1e-300)) if log else values, 1
+    )
+    return np.exp(line(later)) if log else line(later)
+
+
+def rusam2(surface: Surface, years: Array) -> Array:
+    """The paper's benchmark: the last profile times a linear trend (equations 13 and 17 to 19)."""
+    profile = profile_of(surface)
+    return np.outer(profile, extrapolate(surface.years, base_claims(surface, profile), years))

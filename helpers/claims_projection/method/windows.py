@@ -1,0 +1,120 @@
+"""Every candidate's forecast from every rolling window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from helpers.claims_projection.method.components import fdm, lca
+from helpers.claims_projection.method.fitting import Fit, fit_model
+from helpers.claims_projection.method.predictive import HISTORY, Uncertainty, uncertainty
+from helpers.claims_projection.method.rusam import rusam2
+from helpers.claims_projection.method.specification import MODELS, Model
+from helpers.claims_projection.method.surface import Surface
+from helpers.numerics import Array
+
+PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
+STANDARD, NAIVE, AVERAGE = "RUSAM2", "NAIVE", "AVERAGE"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How many years are fitted and projected, and where the projection starts."""
+
+    window: int = 3
+    horizon: int = 2
+    jump_off: str = "fitted"
+    lca_logs: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Values by age and projected year. `flag` says why they must not be ranked."""
+
+    values: Array
+    flag: str = ""
+    fit: Fit | None = None
+
+    @property
+    def depends_on_unit(self) -> bool:
+        """Whether another currency would give another forecast."""
+        return bool(
+            self.fit and self.fit.predictor.model.depends_on_unit and not self.fit.surface.deaths
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Some years of a segment, the forecasts from them, and what then happened if it is known."""
+
+    whole: Surface
+    first: int
+    last: int
+    years: Array
+    forecasts: dict[str, Forecast]
+
+    @property
+    def actual(self) -> Array | None:
+        """The values in the last projected year."""
+        later = self.whole.between(self.years[-1], self.years[-1])
+        return later.values[:, 0] if len(later.years) else None
+
+    @property
+    def portfolio(self) -> Array:
+        """Each age's latest exposure within the window."""
+        return self.whole.between(self.first, self.last).portfolio
+
+    @property
+    def is_latest(self) -> bool:
+        """Whether this is the window that looks beyond the data."""
+        return self.last == self.whole.years[-1]
+
+
+def _forecast(model: str | Model, surface: Surface, years: Array, settings: Settings) -> Forecast:
+    fit = None
+    if isinstance(model, Model):
+        fit = fit_model(model, surface)
+        values = fit.forecast(years, settings.jump_off)
+    elif model == "LCA":
+        values = lca(surface, years, settings.jump_off, settings.lca_logs)
+    elif model == "FDM":
+        values = fdm(surface, years, settings.jump_off)
+    else:
+        values = rusam2(surface, years)
+    usable = np.all((values >= 0) & (values < 1e100))
+    return Forecast(
+        values, (fit.flag if fit else "") or ("" if usable else "projects impossible values"), fit
+    )
+
+
+def _average(forecasts: Sequence[Forecast]) -> Forecast:
+    """The mean of the middle half, cell by cell, so that one wild model does no harm."""
+    values, cut = np.sort([forecast.values for forecast in forecasts], axis=0), len(forecasts) // 4
+    return Forecast(values[cut : len(values) - cut].mean(0))
+
+
+def forecasts_from(
+    surface: Surface, years: Array, models: Sequence[str | Model], settings: Settings
+) -> dict[str, Forecast]:
+    """Every model's forecast of `years`, the last year repeated, and the models' average."""
+    forecasts = {getattr(m, "name", str(m)): _forecast(m, surface, years, settings) for m in models}
+    sound = [f for f in forecasts.values() if not f.flag and not f.depends_on_unit]
+    forecasts[NAIVE] = Forecast(np.repeat(surface.filled()[:, -1:], len(years), axis=1))
+    forecasts[AVERAGE] = _average(sound or [forecasts[NAIVE]])
+    return forecasts
+
+
+def history_of(window: Window) -> Surface:
+    """What was known at the end of a window."""
+    return window.whole.between(min(window.first, window.last - HISTORY + 1), window.last)
+
+
+def assess(
+    window: Window, model: str, seed: int, step: int = -1
+) -> tuple[Array, Uncertainty | None]:
+    """A model's forecast by age for one projected year, and its uncertainty."""
+    forecast = window.forecasts[model].values[:, step]
+    usable = np.all((forecast >= 0) & (forecast < 1e100)) and forecast.any()
+    return forecast, (
+        uncertainty(history_of(window), forecast, window.years[step], seed) if usable else None
+    )

@@ -1,0 +1,64 @@
+"""The classical route as tables, with a safety loading."""
+
+import pandas as pd
+
+from helpers.claims_projection.method.rusam import BASE_AGE, base_claims, extrapolate, profile_of
+from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results.experience import Experience
+from helpers.display import formatting as fmt
+from helpers.display.results import Result
+from helpers.display.tables import Table
+
+
+class Classical(Result):
+    """Base claims by year, and claims for the tariff by age."""
+
+    base_claims: Table
+    by_age: Table
+
+
+def classical_route(
+    experience: Experience,
+    window: int = 3,
+    horizon: int = 2,
+    profile: str = "last",
+    smoothing: float | str | None = None,
+    loading: float = 0,
+) -> Classical:
+    """Project from the last window, linearly and log-linearly, and add a safety loading."""
+    bases, ages = [], []
+    for whole in experience.surfaces:
+        surface, year = (
+            whole.between(whole.years[-1] - window + 1, whole.years[-1]),
+            whole.years[-1] + horizon,
+        )
+        shape = profile_of(surface, profile, smoothing)
+        base = base_claims(surface, shape)
+        ends = {
+            name: float(extrapolate(surface.years, base, year, name != "linear"))
+            for name in ("linear", "log_linear")
+        }
+        bases += [
+            {"segment": surface.segment, "year": y, "basis": "observed", "base_claim": g}
+            for y, g in zip(surface.years, base, strict=True)
+        ]
+        bases += [
+            {
+                "segment": surface.segment,
+                "year": year,
+                "basis": name.replace("_", "-"),
+                "base_claim": g,
+            }
+            for name, g in ends.items()
+        ]
+        loaded = {name: shape * g * (1 + loading) for name, g in ends.items()}
+        ages.append(
+            pd.DataFrame(
+                {"segment": surface.segment, "year": year, "age": surface.ages, "profile": shape}
+                | loaded
+            )
+        )
+    return Classical(
+        labelled("base_claims", bases, base_age=BASE_AGE),
+        labelled("classical", pd.concat(ages), loading=fmt.percent(loading)),
+    )

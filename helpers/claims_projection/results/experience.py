@@ -1,0 +1,65 @@
+"""Every segment's surface, and its cells as a table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from helpers import limits
+from helpers.claims_projection.data.cells import surface_of, with_amounts
+from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.results import labelled
+from helpers.display import formatting as fmt
+from helpers.display.results import Result
+from helpers.display.tables import Table
+from helpers.errors import InputError
+from helpers.inputs import origin
+
+
+class Experience(Result):
+    """Every segment's surface, and the cells as a table."""
+
+    cells: Table
+    surfaces: list[Surface]
+    file: str
+
+
+def build_surfaces(
+    rows: pd.DataFrame, allow_missing: bool = False, exclude_years: Sequence[int] = ()
+) -> Experience:
+    """Sum rows into cells and check the grid. Missing cells and excluded years get weight zero."""
+    rows = rows.assign(segment=rows["segment"].astype(str) if "segment" in rows else "all")
+    limits.enforce("segments", rows["segment"].nunique(), origin(rows), "Choose some with select.")
+    if strangers := sorted(
+        set(exclude_years) - set(range(rows["year"].min(), rows["year"].max() + 1))
+    ):
+        raise InputError(
+            f"Parameter exclude_years: {origin(rows)} has no year {strangers[0]}. Remove it."
+        )
+    role = next(name for name in ("per_capita", "claims", "deaths") if name in rows)
+    rows = with_amounts(rows, role, allow_missing, rows["year"].isin(exclude_years))
+    warnings = [f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."] * bool(
+        exclude_years
+    )
+    surfaces = [
+        surface_of(name, part, role, allow_missing, exclude_years, warnings)
+        for name, part in rows.groupby("segment", sort=True)
+    ]
+    cells = pd.concat(
+        pd.DataFrame(
+            {
+                "segment": s.segment,
+                "year": np.repeat(s.years, len(s.ages)),
+                "age": np.tile(s.ages, len(s.years)),
+                "value": s.values.ravel("F"),
+                "exposure": np.nan if s.exposure is None else s.exposure.ravel("F"),
+            }
+        )
+        for s in surfaces
+    )
+    return Experience(
+        labelled("cells", cells, measure=surfaces[0].measure.capitalize()),
+        surfaces,
+        origin(rows),
+        warnings=tuple(warnings),
+    )

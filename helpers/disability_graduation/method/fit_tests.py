@@ -1,0 +1,71 @@
+"""How far rates are from the data: chi-square, signs, runs and outlying cells."""
+
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from helpers.disability_graduation.method.rates import Graduated
+from helpers.numerics import Array
+
+ENOUGH = 5  # expected cases; with fewer, a cell falls below its mean more often than not
+
+
+def deviation_tests(result: Graduated) -> dict[str, Any]:
+    """The tests of chi-square, signs and runs."""
+    df, deviations = result.covered.sum() - result.parameters, result.actual - result.expected
+    signs = np.sign(deviations) * ((result.expected >= ENOUGH) & (np.abs(deviations) > 1e-6))
+    above, below = int(np.sum(signs > 0)), int(np.sum(signs < 0))
+    p_signs = (
+        min(1, 2 * special.bdtr(min(above, below), above + below, 0.5)) if above + below else nan
+    )
+    row = {
+        "q": result.q,
+        "df": df,
+        "p_chi_square": special.chdtrc(df, result.q) if df >= 1 else nan,
+    }
+    return (
+        row
+        | {"above": above, "below": below, "p_signs": p_signs}
+        | _runs(result.cells.by_curve(signs))
+    )
+
+
+def _runs(signs: Any) -> dict[str, float]:
+    """Wald and Wolfowitz's test for too few runs, summed over the curves."""
+    runs = mean = variance = 0.0
+    for curve in signs[np.count_nonzero(signs, axis=1) > 1]:
+        curve = curve[curve != 0]
+        size, pairs = len(curve), 2 * np.sum(curve > 0) * np.sum(curve < 0)
+        runs += 1 + np.count_nonzero(np.diff(curve))
+        mean += 1 + pairs / size
+        variance += pairs * (pairs - size) / size**2 / (size - 1)
+    if not variance:
+        return {"runs": nan, "expected_runs": nan, "p_runs": nan}
+    return {
+        "runs": runs,
+        "expected_runs": mean,
+        "p_runs": special.ndtr((runs + 0.5 - mean) / np.sqrt(variance)),
+    }
+
+
+def outlying_cells(final: Graduated, leverage: Array, alpha: float) -> pd.DataFrame:
+    """Grid that are extreme both by their standardised residual and by the exact Poisson tail."""
+    cells, expected = final.cells, final.expected
+    rest = np.where(cells.observed & (leverage < 1 - 1e-6) & (expected > 0), 1 - leverage, np.nan)
+    residual = (cells.events - expected) / np.sqrt(expected * rest)
+    limit = alpha / 2 / cells.observed.sum()
+    small = (
+        (expected < 20)
+        & (special.gammainc(np.maximum(cells.events, 1e-9), expected) > limit)
+        & (residual > 0)
+    )
+    cook = residual**2 * leverage / rest / final.parameters
+    rows = cells.labels.assign(
+        events=cells.events, expected=expected, residual=residual, leverage=leverage, cook=cook
+    )
+    return rows[(np.abs(residual) > -special.ndtri(limit)) & ~small].sort_values(
+        "cook", ascending=False
+    )

@@ -1,0 +1,159 @@
+"""Exposure and cases on the full grid of all factor levels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from helpers.errors import InputError
+from helpers.numerics import Array
+from helpers.numerics.design import Design, independent
+from helpers.numerics.smoothing import FEWEST_AGES
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Flat arrays over every combination of levels. Age, if there is one, varies fastest."""
+
+    file: str
+    levels: dict[str, list]
+    age: str | None
+    exposure: Array
+    events: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of levels of each factor."""
+        return tuple(map(len, self.levels.values()))
+
+    @property
+    def tariff_factors(self) -> list[str]:
+        """The factors other than age. One combination of their levels is a curve."""
+        return [name for name in self.levels if name != self.age]
+
+    @property
+    def ages(self) -> Array:
+        """The ages; empty without an age."""
+        return np.array(self.levels[self.age] if self.age else [])
+
+    @property
+    def observed(self) -> Array:
+        """The cells with exposure."""
+        return self.exposure > 0
+
+    @property
+    def overall_rate(self) -> float:
+        """All cases over all exposure."""
+        return self.events.sum() / self.exposure.sum()
+
+    @cached_property
+    def codes(self) -> Array:
+        """Factors by cells."""
+        return np.indices(self.shape, np.int32).reshape(len(self.shape), -1)
+
+    @cached_property
+    def design(self) -> Design:
+        """The main effects on the grid."""
+        return Design(list(self.codes), self.shape)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """Each cell's levels."""
+        return pd.MultiIndex.from_product(self.levels.values(), names=list(self.levels)).to_frame(
+            index=False
+        )
+
+    @property
+    def curve_names(self) -> list[str]:
+        """Each curve's levels in words."""
+        rows = self.labels[self.tariff_factors].iloc[:: len(self.ages) or 1].to_numpy()
+        return [", ".join(row) or "all" for row in rows]
+
+    @property
+    def observed_curves(self) -> Array:
+        """The curves with any exposure."""
+        return np.asarray(self.by_curve(self.observed).any(1))
+
+    @property
+    def can_smooth(self) -> bool:
+        """Whether there are enough ages with exposure, and with cases."""
+        exposed, hit = (
+            np.count_nonzero(self.by_curve(values).sum(0))
+            for values in (self.exposure, self.events)
+        )
+        return bool(exposed >= FEWEST_AGES and hit >= 2)
+
+    def by_curve(self, values: Array) -> Array:
+        """Curves by ages."""
+        return values.reshape(-1, len(self.ages) or 1)
+
+    def free_slots(self, usable: Array) -> Array:
+        """The intercept, and each factor's levels but one among those that the usable cells
+        have.
+        """
+        volume = self.design.sums(self.exposure * usable)
+        slots = [own[volume[own] > 0] for own in map(self.design.slots, range(len(self.shape)))]
+        return np.concatenate([[0], *(np.delete(own, volume[own].argmax()) for own in slots)])
+
+    def with_counts(self, exposure: Array, events: Array) -> Self:
+        """The same grid with other experience."""
+        return replace(self, exposure=exposure, events=events)
+
+
+Order = dict[int, list[int]]  # a factor's position, and its levels from the highest rate down
+
+
+def check(cells: Grid) -> None:
+    """Refuse a level without cases, and factors whose effects cannot be told apart."""
+    design, cases = cells.design, cells.design.sums(cells.events)
+    for i, (name, levels) in enumerate(cells.levels.items()):
+        empty = [
+            level for level, total in zip(levels, cases[design.slots(i)], strict=True) if not total
+        ]
+        if empty and (name != cells.age or not cells.can_smooth):
+            raise InputError(
+                f"{cells.file}: {name} has no cases at level {', '.join(map(repr, empty))}, so"
+                " its rate would be zero. Merge it with another level, or leave it out with select"
+                " or ages."
+            )
+    usable = cells.observed & (cases[design.slots(len(cells.shape) - 1)] > 0)[cells.codes[-1]]
+    _, aliased = independent(design.gram(usable.astype(float)), cells.free_slots(usable).tolist())
+    for slot, others in aliased.items():
+        involved = np.unique(
+            np.searchsorted(design.starts, [slot, *others[others > 0]], side="right") - 1
+        )
+        names = [list(cells.levels)[i] for i in involved]
+        raise InputError(
+            f"{cells.file}: the factors {' and '.join(names)} do not connect; the observed cells"
+            " fall into groups that share no level. Leave one factor out, or graduate each group"
+            " on its own with select."
+        )
+
+
+def crossings(cells: Grid, order: Order, rates: Array) -> pd.DataFrame:
+    """The cells whose rate exceeds that of the nearest earlier level in the order that has one."""
+    parts = []
+    for axis, ranked in order.items():
+        name = list(cells.levels)[axis]
+        grid = np.moveaxis(np.arange(len(rates)).reshape(cells.shape), axis, 0).reshape(
+            cells.shape[axis], -1
+        )
+        earlier = grid[ranked[0]]
+        for later in grid[ranked[1:]]:
+            wrong = rates[later] > rates[earlier] + 1e-9 * np.abs(rates[earlier])
+            rows, labels = cells.labels.iloc[later[wrong]], cells.labels[name].to_numpy()
+            rules = [
+                f"{name}: {a} ≥ {b}"
+                for a, b in zip(labels[earlier[wrong]], labels[later[wrong]], strict=True)
+            ]
+            parts.append(
+                rows.assign(rule=rules, rate=rates[later[wrong]], upper=rates[earlier[wrong]])
+            )
+            earlier = np.where(np.isnan(rates[later]), earlier, later)
+    return (
+        pd.concat(parts)
+        if parts
+        else pd.DataFrame(columns=[*cells.levels, "rule", "rate", "upper"])
+    )

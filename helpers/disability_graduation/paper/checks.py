@@ -1,0 +1,133 @@
+"""Thurnherr (1997): table 1 and his claims recomputed, and his results beside simulated ones."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from helpers.disability_graduation.data.forms import PAPER_AGES
+from helpers.disability_graduation.data.tabulation import tabulate
+from helpers.disability_graduation.method import multiplicative
+from helpers.disability_graduation.method.recipes import all_methods, raw
+from helpers.disability_graduation.paper.simulation import simulate_experience, table_1
+from helpers.disability_graduation.results import NAMES
+from helpers.disability_graduation.results.comparison import graduate
+from helpers.disability_graduation.results.refit import refit
+from helpers.display import formatting as fmt
+from helpers.display.tables import Table, table
+from helpers.display.verdicts import (
+    Check,
+    PaperCheck,
+    claim,
+    figure,
+    paper_check,
+    printed_table,
+    private,
+)
+
+_V_BY_LEVEL: dict[str, dict[Any, str]] = {
+    "sex": {"men": "98.7", "women": "97.4"},
+    "cover": {"full": "99.0", "sickness": "96.9"},
+    "waiting_period": {"3": "99.3", "6": "98.3", "12": "97.1", "24": "96.6"},
+    "age": {25: "94.2", 30: "96.7", 35: "97.6", 40: "98.5", 45: "99.6", 50: "99.6", 55: "98.6"},
+}
+
+
+def real_cells() -> Table:
+    """The methods compared on the twelve real cells of table 1."""
+    found = graduate(tabulate(table_1())).methods
+    return table(
+        "table_1_methods", "The methods on the twelve real cells", found, **found.caption.columns
+    )
+
+
+def against_the_paper() -> PaperCheck:
+    """Every printed figure."""
+    return paper_check([*_table_1(), *_claims(), *_results()])
+
+
+def _table_1() -> Iterator[Check]:
+    cells = table_1()
+    for row in printed_table("thurnherr_1997.csv").to_dict("records"):
+        levels = {
+            name: row[name] for name in ("sex", "cover", "waiting_period") if row[name] != "all"
+        }
+        sums = cells[(cells[list(levels)] == list(levels.values())).all(axis=1)][
+            ["exposure", "events"]
+        ].sum()
+        name = ", ".join(levels.values())
+        yield figure(
+            "Table 1",
+            f"Rate in ‰, {name}",
+            row["rate_per_mille"],
+            1000 * sums["events"] / sums["exposure"],
+        )
+        for column in sums.index if len(levels) < 3 else ():
+            yield figure("Table 1", f"Total {column}, {name}", row[column], sums[column])
+
+
+def _claims() -> Iterator[Check]:
+    cells = tabulate(table_1())
+    fit, rates = multiplicative.fit(cells), cells.labels.assign(rate=raw(cells).rates)
+    full = rates[rates["cover"] == "full"].pivot(
+        index="sex", columns="waiting_period", values="rate"
+    )
+    below = int((full["6"] < full["12"]).sum())
+    yield claim(
+        "Section 2",
+        "Sexes whose raw 6-month rate lies below the 12-month rate",
+        "2",
+        below,
+        below == 2,
+    )
+    highest = np.max(cells.design.sums(fit.actual) / cells.design.sums(fit.expected))
+    yield claim(
+        "Footnote 3",
+        "Highest V of any level, on the twelve real cells",
+        "at most 100 %",
+        fmt.percent(highest, 3),
+        bool(highest <= 1),
+    )
+
+
+def _results() -> Iterator[Check]:
+    rows = simulate_experience()
+    cells = tabulate(rows[rows["age"].between(*PAPER_AGES)])
+    fits = all_methods(cells, {}, None)[0]
+    fit, where = fits["bailey_simon_multiplicative"], "Section 4.2"
+    printed = {
+        "raw": ("4.27e-4", ""),
+        "spline": ("3.01e-6", "165"),
+        "bailey_simon_multiplicative": ("2.50e-5", "1058"),
+        "bailey_simon_spline": ("1.03e-6", "1073"),
+    }
+    for name, (smoothness, q) in printed.items():
+        yield private(
+            where,
+            f"Squared second differences: {NAMES[name]}",
+            smoothness,
+            fits[name].smoothness,
+        )
+        if q:
+            yield private(where, f"Q: {NAMES[name]}", q, fits[name].q)
+    yield private(where, "V in %: Bailey-Simon", "98.4", 100 * fit.v)
+    yield private(where, "V in %: spline", "99.2", 100 * fits["spline"].v)
+    for name, levels in _V_BY_LEVEL.items():
+        for level, v in levels.items():
+            own = cells.labels[name] == level
+            yield private(
+                where,
+                f"V in %: {name} {level}",
+                v,
+                100 * fit.actual[own].sum() / fit.expected[own].sum(),
+            )
+    by_curve = dict(zip(cells.curve_names, cells.by_curve(fit.q_by_cell).sum(1), strict=True))
+    yield private(
+        "Footnote 4",
+        "Q of men, sickness, 24 and women, full, 3",
+        "602",
+        by_curve["men, sickness, 24"] + by_curve["women, full, 3"],
+    )
+    alone = refit(cells).iloc[-1]
+    yield private(where, "Q on full cover alone", "358", alone["q"])
+    yield private(where, "V in % on full cover alone", "99.3", 100 * alone["v"])

@@ -1,0 +1,16 @@
+"""The usual tests of a graduation: chi-square, signs and runs."""
+
+from helpers.disability_graduation.method.fit_tests import ENOUGH, deviation_tests
+from helpers.disability_graduation.results import NAMES, labelled
+from helpers.disability_graduation.results.comparison import Graduation
+from helpers.display.tables import Table
+
+
+def graduation_tests(fit: Graduation) -> Table:
+    """Test every method's deviations from the data."""
+    rows = [
+        {"method": name, "name": NAMES[name]} | deviation_tests(result)
+        for name, result in fit.results.items()
+        if name != "raw"
+    ]
+    return labelled("graduation_tests", rows, enough=ENOUGH)

@@ -1,0 +1,1 @@
+"""What results look like: tables, charts, number formats, verdicts and panels."""

@@ -1,0 +1,42 @@
+"""What-if panels for JupyterLab. Rendered reports skip the cells that call them."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from helpers.display.tables import warning_box
+from helpers.errors import InputError
+
+
+def panel(show: Callable[..., Iterable[Any]], controls: dict[str, tuple[str, list, Any]]) -> Any:
+    """Controls above the tables and charts that `show` makes of their values, passed in order.
+
+    `controls` maps a label to its kind ("slider" or "menu"), its options and its first value.
+    """
+    import ipywidgets  # slow to load, and only JupyterLab needs it
+
+    kinds = {"slider": ipywidgets.SelectionSlider, "menu": ipywidgets.Dropdown}
+    widgets = [
+        kinds[kind](
+            description=label,
+            options=options,
+            value=value,
+            style={"description_width": "11em"},
+            layout={"width": "32em"},
+            **({"continuous_update": False} if kind == "slider" else {}),
+        )
+        for label, (kind, options, value) in controls.items()
+    ]
+    output = ipywidgets.HTML()
+    output.add_class("jp-RenderedHTMLCommon").add_class("what-if")
+
+    def refresh(_: object = None) -> None:
+        try:
+            parts = show(*(widget.value for widget in widgets))
+            output.value = "".join(part._repr_html_() for part in parts)
+        except InputError as error:
+            output.value = warning_box([str(error)])
+
+    for widget in widgets:
+        widget.observe(refresh, "value")
+    refresh()
+    return ipywidgets.VBox([*widgets, output])

@@ -1,0 +1,155 @@
+"""The chart theme, and charts that display themselves with a title and alt text."""
+
+import base64
+import functools
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from helpers.display import formatting as fmt
+from helpers.display.tables import block
+
+# Okabe and Ito's palette stays distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN = COLOURS[:3]
+GREY, PALE = "#666666", "#D9DEE3"
+THEME: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "figure.labelsize": 10,
+    "figure.constrained_layout.h_pad": 0.07,
+    "font.size": 9.5,
+    "grid.color": "#ECEFF1",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "text.parse_math": False,
+}
+P = ParamSpec("P")
+Drawn = TypeVar("Drawn", bound="Chart | None")
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A matplotlib figure with a title, and a description for readers who cannot see it."""
+
+    figure: Figure
+    title: str
+    description: str
+
+    def __repr__(self) -> str:
+        return f"<Chart: {self.title}>"
+
+    def _repr_html_(self) -> str:
+        image = io.BytesIO()
+        with mpl.rc_context(THEME), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.figure.savefig(image, format="png", dpi=140, pil_kwargs={"compress_level": 4})
+        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        title, description = escape(self.title), escape(self.description)
+        return block(
+            "chart",
+            f'<p class="title"><strong>{title}</strong></p>'
+            f'<img src="{source}" alt="{title}. {description}" width="800">'
+            f'<p class="note"><small>{description}</small></p>',
+        )
+
+
+def themed(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
+    """Draw a chart in the theme, with axis numbers in the report's number format."""
+
+    @functools.wraps(draw)
+    def drawn(*args: P.args, **kwargs: P.kwargs) -> Drawn:
+        with mpl.rc_context(THEME):
+            chart = draw(*args, **kwargs)
+            for axes in chart.figure.axes if isinstance(chart, Chart) else []:
+                _format_ticks(axes.xaxis)
+                _format_ticks(axes.yaxis)
+        return chart
+
+    return drawn
+
+
+def _format_ticks(axis: Any) -> None:
+    if not isinstance(axis.get_major_formatter(), ticker.ScalarFormatter | ticker.LogFormatter):
+        return
+    if axis.get_scale() == "log":
+        low, high = sorted(axis.get_view_interval())
+        if high < 5 * low:
+            axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+        elif high < 1000 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(lambda value, _: fmt.short(round(value, 12)))
+
+
+def whole_numbers(axis: Any) -> None:
+    """Tick an axis of years: whole numbers without a thousands mark."""
+    axis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
+    axis.set_major_formatter("{x:.0f}")
+
+
+def panels(
+    count: int, x: str = "", y: str = "", *, across: int = 3, height: float = 3.1, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A page-wide figure of `count` panels with shared axis labels."""
+    across = 2 if count == 4 and across == 3 else min(across, count)
+    down = math.ceil(count / across)
+    size = (8, (height if down == 1 else 0.8 * height) * down + 0.4)
+    figure = Figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(down, across, 1, **options)]
+    axes += [figure.add_subplot(down, across, i + 1, **options) for i in range(1, count)]
+    if count == 1:
+        axes[0].set(xlabel=x, ylabel=y)
+    else:
+        figure.supxlabel(x)
+        figure.supylabel(y)
+    return figure, axes
+
+
+def panels_for(
+    total: int, noun: str, x: str = "", y: str = "", *, most: int = 6, **options: Any
+) -> tuple[Figure, list[Axes], str]:
+    """A panel for each of `total` things up to `most`, and a sentence if some are not drawn."""
+    figure, axes = panels(min(total, most), x, y, **options)
+    return figure, axes, first_of(len(axes), total, noun)
+
+
+def legend(figure: Figure, across: int = 4) -> None:
+    """One legend above all panels."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        entries.values(),
+        [clip(label) for label in entries],
+        loc="outside upper center",
+        ncols=across,
+    )
+
+
+def clip(label: object, width: int = 38) -> str:
+    """A label on at most two lines."""
+    return textwrap.fill(str(label), width, max_lines=2, placeholder="…")
+
+
+def first_of(shown: int, total: int, noun: str) -> str:
+    """A sentence for the description of a chart that has no room for every panel."""
+    return f" {shown} of {fmt.count(total, noun)} are drawn." if shown < total else ""

@@ -1,0 +1,51 @@
+"""What a step of a workbook returns, and the answer that opens a report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from html import escape
+from typing import dataclass_transform
+
+from helpers.display.tables import Table, block, warning_box
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
+class _Fields:
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+class Result(_Fields):
+    """Tables in fields, and whatever the reader must be warned of.
+
+    A subclass only lists its fields; it is a frozen dataclass without further ado.
+    """
+
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def tables(self) -> Iterator[Table]:
+        """The tables among the fields."""
+        values = (getattr(self, item.name) for item in fields(self))
+        return (value for value in values if isinstance(value, Table))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(t.caption.name for t in self.tables())}>"
+
+    def _repr_html_(self) -> str:
+        return warning_box(self.warnings) + "".join(t._repr_html_() for t in self.tables())
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A few computed sentences, and key figures as (label, value, remark)."""
+
+    sentences: list[str]
+    figures: list[tuple[str, str, str]]
+
+    def _repr_html_(self) -> str:
+        text = "".join(f"<p>{escape(sentence)}</p>" for sentence in self.sentences)
+        cards = "".join(
+            f"<li><span>{escape(label)}</span> <strong>{escape(value)}</strong> "
+            f"<small>{escape(remark)}</small></li>"
+            for label, value, remark in self.figures
+        )
+        return block("answer", f'{text}<ul class="figures">{cards}</ul>')

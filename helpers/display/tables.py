@@ -1,0 +1,129 @@
+"""Tables that know their name, title and wording."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+
+FOLD_ABOVE = 16
+MOST_PRINTED = 100
+MOST_SHOWN = 400
+
+
+@dataclass(frozen=True)
+class Caption:
+    """How a table is called and shown. `columns` maps a column to its heading and style."""
+
+    name: str
+    title: str
+    note: str
+    columns: dict[str, tuple[str, str]]
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that displays with words and sensible digits.
+
+    What you derive from it is plain.
+    """
+
+    _metadata = ["caption"]  # noqa: RUF012
+    caption: Caption
+
+    def _repr_html_(self) -> str:
+        return _html(self)
+
+
+def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -> Table:
+    """Label `rows` as a table.
+
+    Each keyword gives a column's heading, or a pair of heading and style. A style is a number of
+    decimals ("2"), the same after "%", "+%" or "‰", "p" for a probability, "each" for four digits
+    in every cell, or "plain" for years and ages. Other columns are exported but not displayed.
+    """
+    frame = pd.DataFrame(rows).reset_index(drop=True)
+    result = Table(frame if len(frame.columns) else pd.DataFrame(columns=list(columns)))
+    result.attrs = {}
+    shown = {
+        column: (label, "") if isinstance(label, str) else label
+        for column, label in columns.items()
+        if column in result
+    }
+    result.caption = Caption(name, title, note, shown)
+    return result
+
+
+def view(source: Table, rows: Any, title: str = "") -> Table:
+    """Some rows of a table, for display under the same headings."""
+    caption = source.caption
+    return table(caption.name, title or caption.title, rows, caption.note, **caption.columns)
+
+
+def block(kind: str, content: str) -> str:
+    """Wrap HTML so that Jupyter does not look for formulas between dollar signs in it."""
+    return f'<div class="{kind} mathjax_ignore tex2jax_ignore">{content}</div>'
+
+
+def warning_box(warnings: Iterable[str]) -> str:
+    """Warnings as HTML; nothing if there are none."""
+    items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
+    return items and block("warnings", f"<strong>Take care</strong><ul>{items}</ul>")
+
+
+def _writer(column: pd.Series, style: str) -> Callable[[Any], str]:
+    """The function that writes one column's numbers."""
+    if style in ("plain", "p", "each"):
+        return {"plain": lambda x: fmt.localise(f"{x:g}"), "p": fmt.p_value}.get(style, fmt.number)
+    if style:
+        decimals = int(style[-1])
+        if "%" in style:
+            return lambda x: fmt.percent(x, decimals, signed="+" in style)
+        return lambda x: (fmt.per_mille if "‰" in style else fmt.number)(x, decimals)
+    sizes = np.abs(pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    decimals = 0 if np.all(sizes % 1 == 0) else fmt.decimals_for(float(np.median(sizes)))
+    return lambda x: fmt.number(x, decimals)
+
+
+def _cell(value: Any, write: Callable[[Any], str]) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return escape(value)
+    return fmt.MISSING if pd.isna(value) else write(value)
+
+
+def _html(source: Table) -> str:
+    if source.empty:
+        return block("table", "")
+    caption, shown = source.caption, source.head(MOST_SHOWN)
+    heads, columns = [], []
+    for name, (label, style) in caption.columns.items():
+        values = shown[name]
+        if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
+            continue
+        is_text = any(isinstance(value, str | bool) for value in values)
+        longest = values.astype(str).str.len().max() * is_text
+        wraps = f' class="text{" long" * int(longest > 60)}"' if longest > 13 else ""
+        side = f'{wraps} style="text-align:left"' if is_text else ""
+        write = _writer(values, style or ("each" if is_text else ""))
+        heads.append(f'<th scope="col"{side}>{escape(label)}</th>')
+        columns.append([f"<td{side}>{_cell(value, write)}</td>" for value in values])
+    rows = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
+    grid = f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{rows}</tbody></table>"
+    body = f'<div class="scroll" data-table="{escape(caption.name)}">{grid}</div>'
+    note = caption.note
+    if len(source) > MOST_SHOWN:
+        note += f" The first {MOST_SHOWN} rows are shown; the Excel file has them all."
+    if note:
+        body += f'<p class="note"><small>{escape(note)}</small></p>'
+    title = f"<strong>{escape(caption.title)}</strong>"
+    if len(source) > FOLD_ABOVE:
+        kind = ' class="huge"' * (len(source) > MOST_PRINTED)
+        summary = f"<summary>{title} ({fmt.count(len(source), 'row')})</summary>"
+        return block("table", f"<details{kind}>{summary}{body}</details>")
+    return block("table", f'<p class="title">{title}</p>{body}')

@@ -1,0 +1,46 @@
+"""The most powerful test of one curve against another (section 5)."""
+
+from typing import Any
+
+import numpy as np
+
+from helpers.excess_mortality.method.cells import Cells
+from helpers.excess_mortality.method.sum_law import Law
+from helpers.excess_mortality.method.tails import critical_value, tail
+from helpers.numerics import Array
+
+
+def law_of(experience: Cells, null: Array, alternative: Array, conditional: bool = True) -> Law:
+    """The null law of the sum of deaths × log(alternative / null)."""
+    expected = experience.exposure * null
+    size = experience.deaths.sum() if conditional else expected.sum()
+    return Law(np.log(alternative / null), expected / expected.sum(), size, not conditional)
+
+
+def compare_curves(
+    experience: Cells,
+    null: Array,
+    alternative: Array,
+    alpha: float = 0.05,
+    conditional: bool = True,
+) -> dict[str, Any]:
+    """The most powerful test of one curve of rates by cell against another."""
+    law = law_of(experience, null, alternative, conditional)
+    found, (critical, size) = tail(law, experience.deaths), critical_value(law, alpha)
+    return {
+        "statistic": experience.deaths @ law.scores,
+        "critical_value": critical,
+        "size": size,
+        "p_value": found.p_value,
+        "log10_p": min(found.log_p, 0) / np.log(10),
+        "method": found.method,
+        "accuracy": found.accuracy,
+    }
+
+
+def matching_extra(experience: Cells) -> float:
+    """The flat extra that explains the total deaths.
+
+    It depends on nothing else, so the conditional tests stay exact.
+    """
+    return (experience.deaths.sum() - experience.expected) / experience.exposure.sum()

@@ -1,0 +1,24 @@
+"""The what-if panel in JupyterLab."""
+
+from typing import Any
+
+import numpy as np
+
+from helpers.display import formatting as fmt
+from helpers.display.panels import panel
+from helpers.excess_mortality import charts
+from helpers.excess_mortality.results.experience import Experience
+from helpers.excess_mortality.results.level import Level, assess_level
+
+
+def what_if(experience: Experience, level: Level) -> Any:
+    """A slider for the loading under test."""
+
+    def show(excess: float) -> list[Any]:
+        trial = assess_level(experience, excess, level.alpha)
+        return [trial.tests, charts.by_age(experience, trial)]
+
+    options = [
+        (fmt.percent(1 + x, 1), x) for x in sorted({level.excess, *(np.arange(61) / 20).tolist()})
+    ]
+    return panel(show, {"Share of standard": ("slider", options, level.excess)})

@@ -1,0 +1,29 @@
+"""The fitted loadings as a table."""
+
+from typing import Any
+
+from helpers.display.results import Result
+from helpers.display.tables import Table
+from helpers.excess_mortality.method.likelihood import fit_forms
+from helpers.excess_mortality.results import labelled
+from helpers.excess_mortality.results.experience import Experience
+from helpers.numerics import Array
+
+
+class Loadings(Result):
+    """Mortality as multiple × standard + extra, in three forms."""
+
+    summary: Table
+
+    def of(self, form: str) -> Any:
+        """The row of "multiplicative", "additive" or "combined"."""
+        return self.summary.set_index("form").loc[form]
+
+    def rates(self, form: str, standard: Array) -> Array:
+        """The loaded rates."""
+        return self.of(form)["multiple"] * standard + self.of(form)["extra"]
+
+
+def fit_loadings(experience: Experience, alpha: float = 0.05) -> Loadings:
+    """The percentage has an exact interval; the others have profile likelihood intervals."""
+    return Loadings(labelled("loadings", fit_forms(experience, alpha), alpha=alpha))

@@ -1,0 +1,190 @@
+"""One fitted model with a log link, and the statistics of chapter 2 of the paper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from helpers.motor_tariff.method.newton import TweedieLoss, minimise
+from helpers.motor_tariff.method.terms import Risks
+from helpers.numerics import Array
+from helpers.numerics.design import Design, Weighted, invert
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Glm:
+    """A model of `amounts` per unit of `weights` on the portfolio's rows `rows`."""
+
+    name: str
+    portfolio: Risks
+    terms: tuple[int, ...]
+    rows: Any
+    design: Design
+    amounts: Array
+    weights: Array
+    power: float
+    offset: Array | None
+    loss: TweedieLoss
+    support: Array
+    free: Array
+    beta: Array
+    deviance: float
+
+    @property
+    def df_residual(self) -> int:
+        """Rows less coefficients."""
+        return len(self.weights) - len(self.free)
+
+    @cached_property
+    def mean(self) -> Array:
+        """Each row's fitted amount per unit of weight."""
+        eta = self.design.linear(self.beta)
+        return np.exp(eta if self.offset is None else eta + self.offset)
+
+    @cached_property
+    def information(self) -> Array:
+        """Fisher's information at a dispersion of 1."""
+        if self.power == 2:
+            return Weighted(self.design, self.weights).gram(0 * self.beta)
+        return self.loss.volume.rows.gram((2 - self.power) * self.beta)
+
+    @cached_property
+    def unscaled_covariance(self) -> Array:
+        """The inverse information, with zeros for the slots that are not estimated."""
+        return invert(self.information, self.free)
+
+    def pearson_residuals(self) -> Array:
+        """Raw Pearson residuals."""
+        return (self.amounts / self.weights - self.mean) * np.sqrt(
+            self.weights / self.mean**self.power
+        )
+
+    def deviance_residuals(self) -> Array:
+        """Raw deviance residuals."""
+        y, mean, p = self.amounts / self.weights, self.mean, self.power
+        if p == 1:
+            half = special.kl_div(y, mean)
+        elif p == 2:
+            half = y / mean - 1 - np.log(y / mean)
+        else:
+            half = (
+                y ** (2 - p) / (1 - p) / (2 - p)
+                - y * mean ** (1 - p) / (1 - p)
+                + mean ** (2 - p) / (2 - p)
+            )
+        return np.sign(y - mean) * np.sqrt(2 * self.weights * np.maximum(half, 0))
+
+    @cached_property
+    def pearson(self) -> float:
+        """The unscaled Pearson statistic."""
+        return float(np.square(self.pearson_residuals()).sum())
+
+    @property
+    def pearson_dispersion(self) -> float:
+        """Pearson's estimate of the dispersion."""
+        return self.pearson / self.df_residual if self.df_residual else nan
+
+    @property
+    def dispersion(self) -> float:
+        """1 for the Poisson law, and Pearson's estimate otherwise."""
+        return 1.0 if self.power == 1 else self.pearson_dispersion
+
+    def aic(self) -> float:
+        """Akaike's criterion: Poisson on the counts, Gamma with its best shape."""
+        if self.power == 1:
+            y = self.amounts[self.amounts > 0]
+            saturated = (y * np.log(y) - y - special.gammaln(y + 1)).sum()
+            return self.deviance - 2 * saturated + 2 * len(self.free)
+        if self.power != 2 or not self.df_residual:
+            return nan
+        weights, repeats = np.unique(self.weights, return_counts=True)
+        log_y = np.log(self.amounts / self.weights).sum()
+
+        def twice_loss(log_shape: float) -> float:
+            shape = weights * np.exp(log_shape)
+            saturated = repeats @ (shape * np.log(shape) - shape - special.gammaln(shape)) - log_y
+            return self.deviance * np.exp(log_shape) - 2 * saturated
+
+        return optimize.minimize_scalar(twice_loss, bounds=(-15, 15)).fun + 2 * (len(self.free) + 1)
+
+    def reduced(self, terms: Sequence[int]) -> tuple[float, int]:
+        """The deviance and number of coefficients with only these terms."""
+        free, _ = self.portfolio.estimable(self.support, terms)
+        if len(free) == len(self.free):
+            return self.deviance, len(free)
+        start = np.zeros_like(self.beta)  # the best guess under the quadratic approximation
+        start[free] = np.linalg.solve(
+            self.information[np.ix_(free, free)], self.information[free] @ self.beta
+        )
+        return 2 * minimise(self.loss, start, free, self.information, 1e-5)[1], len(free)
+
+    def residuals(self) -> pd.DataFrame:
+        """Raw and standardised residuals, leverage and Cook's distance, by row of the file."""
+        leverage = self.design.quadratic(self.unscaled_covariance)
+        leverage *= self.weights * self.mean ** (2 - self.power)
+        rest = np.where(
+            leverage < 1 - 1e-8, 1 - leverage, nan
+        )  # a row fitted exactly tells nothing
+        scale = np.sqrt(self.dispersion * rest)
+        pearson, deviance = self.pearson_residuals(), self.deviance_residuals()
+        columns = {"fitted": self.mean, "pearson": pearson, "deviance": deviance}
+        columns |= {
+            "standardised_pearson": pearson / scale,
+            "standardised_deviance": deviance / scale,
+        }
+        cook = columns["standardised_pearson"] ** 2 * leverage / rest / len(self.free)
+        return pd.DataFrame(
+            columns | {"leverage": leverage, "cook": cook},
+            self.portfolio.rows[self.rows],
+            copy=False,
+        )
+
+
+def fit_glm(
+    name: str,
+    portfolio: Risks,
+    amounts: Array,
+    weights: Array,
+    power: float,
+    terms: Sequence[int] | None = None,
+    offset: Array | None = None,
+) -> Glm:
+    """Fit on the rows with a weight above zero, by default with every term."""
+    terms = tuple(range(len(portfolio.terms)) if terms is None else terms)
+    rows: Any = slice(None) if weights.min() > 0 else np.flatnonzero(weights > 0)
+    design, amounts, weights = portfolio.design.subset(rows), amounts[rows], weights[rows]
+    offset = None if offset is None else offset[rows]
+    claims = np.flatnonzero(amounts > 0)
+    support = design.subset(claims).gram(np.ones(len(claims)))
+    free, _ = portfolio.estimable(support, terms)
+    loss = TweedieLoss(design, amounts, weights, power, offset)
+    volume = weights.sum() if offset is None else weights @ np.exp(offset)
+    start = np.zeros(design.width)
+    start[0] = np.log(amounts[claims].sum() / volume)
+    beta, half = minimise(loss, start, free)
+    return Glm(
+        name,
+        portfolio,
+        terms,
+        rows,
+        design,
+        amounts,
+        weights,
+        power,
+        offset,
+        loss,
+        support,
+        free,
+        beta,
+        max(2 * half, 0),
+    )
+
+
+def fit_frequency(portfolio: Risks) -> Glm:
+    """Poisson claim counts with the exposure as offset."""
+    return fit_glm("frequency", portfolio, portfolio.counts, portfolio.exposure, 1)

@@ -1,0 +1,30 @@
+"""A simulated portfolio whose truth is the paper's printed model."""
+
+import numpy as np
+import pandas as pd
+
+from helpers.motor_tariff.paper import printed
+
+
+def simulate_portfolio(rows: int = printed.ROWS, seed: int = 1) -> pd.DataFrame:
+    """Independent factors with the printed shares, Poisson counts and Gamma costs.
+
+    The paper prints no exposures. Here 60 % of rows run a full year and the rest 1 to 359 days.
+    """
+    generator, levels = np.random.default_rng(seed), printed.levels()
+    logs = {name: np.full(rows, float(levels.at[0, name])) for name in ("frequency", "severity")}
+    columns = {}
+    for factor in printed.FACTORS:
+        own = levels[levels["factor"] == factor]
+        shares = own["share_percent"].astype(float).to_numpy()
+        codes = generator.choice(len(own), rows, p=shares / shares.sum())
+        columns[factor] = pd.Categorical.from_codes(codes, own["level"], ordered=True)
+        for name in logs:
+            logs[name] += own[name].astype(float).to_numpy()[codes]
+    exposure = np.where(generator.random(rows) < 0.6, 1, generator.integers(1, 360, rows) / 360)
+    counts = generator.poisson(exposure * np.exp(logs["frequency"]))
+    spread = printed.SEVERITY_DISPERSION
+    costs = generator.gamma(counts / spread, spread * np.exp(logs["severity"]))
+    return pd.DataFrame(
+        columns | {"exposure": exposure, "claim_count": counts, "claim_cost": costs}
+    )

@@ -1,0 +1,129 @@
+"""The frequency and severity models on all rows as given, and how well they fit."""
+
+from dataclasses import replace
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from helpers.display import formatting as fmt
+from helpers.display.results import Result
+from helpers.display.tables import Table
+from helpers.motor_tariff.data.levels import fixed_slots
+from helpers.motor_tariff.method.glm import Glm, fit_frequency, fit_glm
+from helpers.motor_tariff.method.other_laws import error_measures
+from helpers.motor_tariff.method.rules import Rates, Rules, fit_rates
+from helpers.motor_tariff.results import labelled
+from helpers.motor_tariff.results.portfolio import Portfolio
+from helpers.numerics import Array
+
+
+class Models(Result):
+    """Both models and their tables. `severity` is None without costs."""
+
+    summary: Table
+    dispersions: Table
+    coefficients: Table
+    frequency: Glm
+    severity: Glm | None
+
+    @property
+    def both(self) -> list[Glm]:
+        """The models that exist."""
+        return [self.frequency, *([self.severity] if self.severity else [])]
+
+    def rates(self, rules: Rules, rows: Array | None = None) -> Rates:
+        """The relativities under some rules, from all rows or from those marked true."""
+        return fit_rates(self.both, rules, fixed_slots(self.frequency.portfolio, rules), rows)
+
+
+def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:
+    """Poisson frequency, and Gamma severity weighted by the number of claims."""
+    frequency, severity, warnings = fit_frequency(portfolio), None, []
+    if portfolio.costs is not None:
+        paid = np.where(portfolio.costs > 0, portfolio.counts, 0)
+        severity = fit_glm("severity", portfolio, portfolio.costs, paid, 2)
+        if len(lost := np.setdiff1d(frequency.free, severity.free)):
+            names = portfolio.slot_names().loc[lost]
+            warnings.append(
+                "These levels have too few claims with a cost for a severity of their own, and"
+                f" take the base level's: {fmt.listing(names['factor'] + ' ' + names['level'])}."
+            )
+    both = [frequency, *([severity] if severity else [])]
+    warnings += [
+        f"The {m.name} model has as many coefficients as rows, so it fits exactly and cannot be"
+        " tested."
+        for m in both
+        if not m.df_residual
+    ]
+    statistics = [_statistics(model) for model in both]
+    coefficients = [
+        coefficient_rows(m.name, m, m.beta, m.dispersion * m.unscaled_covariance, alpha)
+        for m in both
+    ]
+    return Models(
+        labelled("models", pd.DataFrame(statistics)),
+        labelled("dispersion", [_dispersions(model) for model in both]),
+        coefficient_table("coefficients", "Coefficients", coefficients, alpha),
+        frequency,
+        severity,
+        warnings=tuple(warnings),
+    )
+
+
+def _statistics(model: Glm) -> dict[str, Any]:
+    testable = model.df_residual and model.dispersion > 0
+    return {
+        "model": model.name,
+        "rows": len(model.weights),
+        "coefficients": len(model.free),
+        "deviance": model.deviance,
+        "null_deviance": model.reduced([])[0],
+        "df_residual": model.df_residual,
+        "dispersion": model.dispersion,
+        "pearson": model.pearson,
+        "aic": model.aic(),
+        "p_value": (
+            special.chdtrc(model.df_residual, model.deviance / model.dispersion)
+            if testable
+            else nan
+        ),
+    }
+
+
+def _dispersions(model: Glm) -> dict[str, Any]:
+    return {
+        "model": model.name,
+        "pearson": model.pearson_dispersion,
+        "deviance": model.deviance / (model.df_residual or nan),
+        "least_squares": model.pearson / len(model.weights),
+        **error_measures(model.amounts, model.weights, model.mean),
+    }
+
+
+def coefficient_rows(
+    name: str, model: Glm, beta: Array, covariance: Array, alpha: float
+) -> pd.DataFrame:
+    """Estimates on the log scale for the slots that `model` estimates, with Wald intervals."""
+    estimate, error = beta[model.free], np.sqrt(np.diag(covariance)[model.free])
+    reach, z = -special.ndtri(alpha / 2) * error, estimate / np.where(error > 0, error, nan)
+    rows = model.portfolio.slot_names().loc[model.free]
+    rows.insert(0, "model", name)
+    return rows.assign(
+        estimate=estimate,
+        standard_error=error,
+        z=z,
+        p_value=2 * special.ndtr(-np.abs(z)),
+        relativity=np.exp(estimate),
+        lower=np.exp(estimate - reach),
+        upper=np.exp(np.minimum(estimate + reach, 700)),
+    )
+
+
+def coefficient_table(name: str, title: str, parts: list[pd.DataFrame], alpha: float) -> Table:
+    """Coefficient rows of several models as one table."""
+    found = labelled("coefficients", pd.concat(parts), alpha=alpha)
+    found.caption = replace(found.caption, name=name, title=title)
+    return found

@@ -1,0 +1,51 @@
+"""Which factors matter: partial deviance tests, type I and III tables, and backward selection."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from helpers.display.tables import Table
+from helpers.motor_tariff.method.deviance_tests import compare, without_term
+from helpers.motor_tariff.method.glm import Glm
+from helpers.motor_tariff.results import labelled
+
+
+def deviance_tables(models: Sequence[Glm]) -> Table:
+    """Type I (added in order) and type III (dropped from the full model) for each model."""
+    rows = []
+    for model in models:
+        fit, terms = functools.cache(model.reduced), model.terms
+        pairs = [("I", i, terms[:k], terms[: k + 1]) for k, i in enumerate(terms)]
+        pairs += [("III", i, without_term(model, terms, i), terms) for i in terms]
+        for kind, i, small, large in pairs:
+            head = {"model": model.name, "type": kind, "factor": model.portfolio.terms[i].name}
+            rows.append(head | compare(model, fit(small), fit(large)))
+    return labelled("term_tests", rows)
+
+
+def backward_selection(models: Sequence[Glm]) -> Table:
+    """Drop the term that lowers AIC most until none does, at the full model's dispersion."""
+    rows: list[dict[str, Any]] = []
+    for model in models:
+        fit, terms = functools.cache(model.reduced), model.terms
+        while terms:
+            options = {i: without_term(model, terms, i) for i in terms}
+            changes = {
+                i: compare(model, fit(rest), fit(terms))["aic_change"]
+                for i, rest in options.items()
+                if len(rest) == len(terms) - 1
+            }
+            best = min(changes, key=changes.__getitem__)
+            if not changes[best] < 0:
+                break
+            terms = options[best]
+            kept = ", ".join(model.portfolio.terms[i].name for i in terms) or "none"
+            rows.append(
+                {
+                    "model": model.name,
+                    "dropped": model.portfolio.terms[best].name,
+                    "aic_change": changes[best],
+                    "kept": kept,
+                }
+            )
+    return labelled("selection", rows)

@@ -1,0 +1,175 @@
+"""Linear algebra for categorical factors, without a design matrix.
+
+The factors are split into two groups. A row is then a pair of group codes, and its weight is one
+entry of a sparse cross-tabulation W of the groups. Under a log link the fitted weights are
+diag(a) W diag(b), so gradients and X'WX need only products with W and no pass of `exp` over rows.
+
+Every level has a slot, after slot 0 for the intercept. A model estimates a subset of the slots.
+"""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from helpers.numerics import Array
+
+_DIRECT = 1 << 16  # up to this many combinations get a code each, whether they occur or not
+_BLOCK = 1 << 23  # numbers in the largest dense intermediate
+
+
+@dataclass(frozen=True)
+class _Group:
+    index: Array  # each row's combination of levels
+    slots: Array  # each combination's slot for each factor
+    dummies: sparse.csr_array
+
+
+def _group(
+    codes: list[Array], sizes: list[int], starts: list[int], rows: int, width: int
+) -> _Group:
+    index, slots = np.zeros(rows, np.int32), np.zeros((1, 0), np.int32)
+    for code, size, start in zip(codes, sizes, starts, strict=True):
+        if len(slots) * size <= min(_DIRECT, rows):
+            index *= size
+            index += code
+            combinations = np.arange(len(slots) * size)
+        else:
+            index, combinations = pd.factorize(index.astype(np.int64) * size + code)
+            index = index.astype(np.int32)
+        slots = np.column_stack([slots[combinations // size], start + combinations % size])
+    pointers = np.arange(len(slots) + 1) * slots.shape[1]
+    dummies = sparse.csr_array((np.ones(slots.size), slots.ravel(), pointers), (len(slots), width))
+    return _Group(index, slots, dummies)
+
+
+class Design:
+    """An intercept and the main effects of factors given as integer codes."""
+
+    def __init__(self, codes: Sequence[Array], sizes: Sequence[int]) -> None:
+        self.starts = np.cumsum([0, 1, *sizes])[1:]
+        self.width = int(self.starts[-1])
+        rows = len(codes[0])
+        members: tuple[list[int], list[int]] = ([], [])
+        for factor in np.argsort(sizes)[::-1]:
+            min(members, key=lambda m: sum(np.log(sizes[i]) for i in m)).append(factor)
+        groups = []
+        for intercept, chosen in zip((True, False), members, strict=True):
+            parts = [(np.zeros(1, np.int8), 1, 0)] * intercept
+            parts += [(codes[i], sizes[i], self.starts[i]) for i in chosen]
+            columns = [list(column) for column in zip(*parts, strict=True)] or [[], [], []]
+            groups.append(_group(columns[0], columns[1], columns[2], rows, self.width))
+        self.left, self.right = groups
+
+    def slots(self, factor: int) -> Array:
+        """The slots of one factor's levels."""
+        return np.arange(self.starts[factor], self.starts[factor + 1])
+
+    def subset(self, rows: Array) -> "Design":
+        """The same design on some of the rows."""
+        part = copy.copy(self)
+        part.left, part.right = (
+            _Group(g.index[rows], g.slots, g.dummies) for g in (self.left, self.right)
+        )
+        return part
+
+    def linear(self, beta: Array) -> Array:
+        """X beta."""
+        eta = (self.left.dummies @ beta).take(self.left.index)
+        eta += (self.right.dummies @ beta).take(self.right.index)
+        return eta
+
+    def sums(self, values: Array) -> Array:
+        """X' values: the total for each slot."""
+        totals = [
+            g.dummies.T @ np.bincount(g.index, values, len(g.slots))
+            for g in (self.left, self.right)
+        ]
+        return totals[0] + totals[1]
+
+    def gram(self, weights: Array) -> Array:
+        """X' diag(weights) X."""
+        return Weighted(self, weights).gram(np.zeros(self.width))
+
+    def quadratic(self, matrix: Array) -> Array:
+        """x' matrix x for each row x, such as the variance of its linear predictor."""
+        left, right = self.left, self.right
+        result = np.zeros(len(left.index))
+        for group in (left, right):
+            within = sum(matrix[a, b] for a in group.slots.T for b in group.slots.T)
+            result += np.broadcast_to(within, len(group.slots)).take(group.index)
+        for column in right.slots.T:
+            slot = column.take(right.index)
+            for row in left.slots.T:
+                result += (2 * matrix).take((row * self.width).take(left.index) + slot)
+        return result
+
+
+class Weighted:
+    """A design whose rows have the weight w exp(X beta), for any beta."""
+
+    def __init__(self, design: Design, weights: Array) -> None:
+        self._left, self._right = design.left.dummies, design.right.dummies
+        shape = self._left.shape[0], self._right.shape[0]
+        self._table = sparse.coo_array(
+            (weights, (design.left.index, design.right.index)), shape, dtype=float
+        )
+        self._transposed = self._table.T
+
+    def _margins(self, beta: Array) -> tuple[Array, Array, Array, Array]:
+        a, b = np.exp(self._left @ beta), np.exp(self._right @ beta)
+        return a, b, a * (self._table @ b), b * (self._transposed @ a)
+
+    def sums(self, beta: Array) -> Array:
+        """The total weight of each slot; slot 0 has that of all rows."""
+        _, _, left, right = self._margins(beta)
+        return self._left.T @ left + self._right.T @ right
+
+    def gram(self, beta: Array) -> Array:
+        """X' diag(weights) X."""
+        a, b, left, right = self._margins(beta)
+        own = self._left.T @ self._left.multiply(
+            left[:, None]
+        ) + self._right.T @ self._right.multiply(right[:, None])
+        outer, inner = (
+            self._left.multiply(a[:, None]).T.tocsr(),
+            self._right.multiply(b[:, None]).tocsc(),
+        )
+        cross, used = np.zeros(own.shape), np.flatnonzero(np.diff(inner.indptr))
+        step = max(1, _BLOCK // max(len(a), len(b)))
+        for start in range(0, len(used), step):
+            columns = used[start : start + step]
+            cross[:, columns] = outer @ (self._table @ inner[:, columns].toarray(order="C"))
+        return own.toarray() + cross + cross.T
+
+
+def independent(gram: Array, slots: Sequence[int]) -> tuple[list[int], dict[int, Array]]:
+    """Go through `slots` in order. Keep each that the kept ones do not determine.
+
+    The others are returned with the kept slots that do determine them.
+    """
+    kept: list[int] = []
+    aliased = {}
+    factor = np.zeros((len(slots), len(slots)))
+    for slot in slots:
+        size = len(kept)
+        lower = factor[:size, :size]
+        row = linalg.solve_triangular(lower, gram[kept, slot], lower=True, check_finite=False)
+        rest = gram[slot, slot] - row @ row
+        if rest > 1e-9 * gram[slot, slot]:
+            factor[size, : size + 1] = [*row, np.sqrt(rest)]
+            kept.append(slot)
+        else:
+            weights = linalg.solve_triangular(lower.T, row)
+            aliased[slot] = np.array(kept, int)[np.abs(weights) > 1e-6]
+    return kept, aliased
+
+
+def invert(information: Array, free: Array) -> Array:
+    """The inverse on the free slots, and zero elsewhere."""
+    inverse, block = np.zeros_like(information), np.ix_(free, free)
+    inverse[block] = np.linalg.inv(information[block])
+    return inverse
