@@ -1,6 +1,7 @@
 """The `workbooks` command."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -68,9 +69,10 @@ def explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, InputError):
         return 2, str(error)
     if isinstance(error, OSError):
+        remedy = "Free some space" if error.errno == errno.ENOSPC else "Close it if it is open"
         return 1, (
-            f"Cannot write {error.filename or 'the output'}: {error.strerror}. Close it if it is "
-            "open, free some space, or choose another --out. Earlier files are unchanged."
+            f"Cannot write {error.filename or 'the output'}: {error.strerror}. {remedy}, or choose"
+            " another --out. Earlier files are unchanged."
         )
     return 1, " ".join(str(error).split()) or type(error).__name__
 
@@ -81,7 +83,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return importlib.import_module(f"helpers.commands.{options.module}").main(options)
+        status = importlib.import_module(f"helpers.commands.{options.module}").main(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return int(options.module != "describe")
     except (InputError, OSError) as error:
         status, message = explain(error)
     except KeyboardInterrupt:

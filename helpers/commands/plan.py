@@ -1,6 +1,7 @@
 """Turn the arguments of `workbooks run` into jobs with checked parameters."""
 
 import importlib
+import os
 import re
 from argparse import Namespace
 from dataclasses import replace
@@ -33,8 +34,13 @@ def plan(name: str, options: Namespace) -> list[Job]:
     inputs = [locate(name), *([options.file] if options.file else [])]
     for key, parameter in parameters.items():
         if parameter.is_file and (path := values.get(key, parameter.default)):
-            inputs.append(folders.get(key, locate(name).parent) / Path(path).expanduser())
-            values[key] = str(inputs[-1].absolute())
+            folder = folders.get(key, locate(name).parent)
+            values[key] = (
+                [_located(p, folder) for p in path]
+                if isinstance(path, list)
+                else _located(path, folder)
+            )
+            inputs += Source(values[key]).paths()
     column = values.pop(FOR_EACH.name, None)
     label = notebook.metadata.workbook.name
     job = Job(
@@ -42,6 +48,12 @@ def plan(name: str, options: Namespace) -> list[Job]:
     )
     settings = {key: parameter.default for key, parameter in parameters.items()} | values
     return _split(job, column, settings) if column else [job]
+
+
+def _located(path: str, folder: Path) -> str:
+    """The full path. A backslash separates folders on every system, unless a name has one."""
+    path = path if os.path.exists(folder / path) else path.replace("\\", "/")
+    return str((folder / Path(path).expanduser()).absolute())
 
 
 def _argument(text: str, parameter: Parameter | None) -> Any:
@@ -52,7 +64,8 @@ def _argument(text: str, parameter: Parameter | None) -> Any:
     value = parse_value(text)
     is_text = parameter and parameter.kind in (File, Text, Separator) and text not in ("", "null")
     quoted = isinstance(value, str) and text[0] in "'\""
-    return text if is_text and not quoted else value
+    is_list = parameter and parameter.is_file and isinstance(value, list)
+    return text if is_text and not (quoted or is_list) else value
 
 
 def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:

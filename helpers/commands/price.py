@@ -6,11 +6,12 @@ from argparse import Namespace
 from helpers.inputs import Source
 from helpers.motor_tariff import Tariff
 from helpers.report.exports import write_csv
-from helpers.report.publish import publishing
+from helpers.report.publish import check_folder, publishing
 
 
 def main(options: Namespace) -> int:
     """Write the risks with their prices as CSV."""
+    check_folder(options.out.parent)
     tariff = Tariff.load(options.tariff)
     source = Source(
         options.risks, sheet=options.sheet, decimal=options.decimal, encoding=options.encoding
@@ -18,7 +19,11 @@ def main(options: Namespace) -> int:
     priced = tariff.price_file(source, options.keep)
     for remark in priced.attrs["remarks"]:
         print(f"warning: {remark}", file=sys.stderr)
-    with publishing(options.out.parent, [options.tariff, options.risks]) as draft:
-        write_csv(draft / options.out.name, priced.reset_index())
+    with publishing(options.out.parent, [options.tariff, *source.paths()]) as draft:
+        if changed := write_csv(draft / options.out.name, priced.reset_index()):
+            print(
+                f"warning: cells that Excel would run as formulas got a leading ': {changed}.",
+                file=sys.stderr,
+            )
     print(f"Priced {len(priced):,} risks with the tariff fitted on {tariff.source}: {options.out}")
     return 0

@@ -13,7 +13,7 @@ from helpers.cli import explain
 from helpers.commands.plan import plan
 from helpers.report import kernel, pages
 from helpers.report.jobs import Job, run_job
-from helpers.report.publish import publishing
+from helpers.report.publish import check_folder, publishing
 
 
 class _Progress:
@@ -66,6 +66,7 @@ def main(options: Namespace) -> int:
         for name in ([options.name] if options.name else WORKBOOKS)
         for job in plan(name, options)
     ]
+    check_folder(options.out)
     for name in ("papermill", "traitlets", "asyncio"):
         logging.getLogger(name).disabled = True  # each failure comes back as an exception
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,8 +1,7 @@
-"""What to read, what was read, and how to point at a bad row of it."""
+"""What was read, and how to point at a bad row of it or leave it out."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,36 +11,27 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import table, warning_box
 from helpers.errors import InputError
+from helpers.inputs.grid import cell_text
+from helpers.inputs.source import Source
 from helpers.numerics import Array
+
+STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
 
 
 @dataclass(frozen=True)
-class Source:
-    """A file or DataFrame, and the parameters that say how to read it."""
+class Part:
+    """One file or sheet of a data set."""
 
-    data: str | Path | pd.DataFrame | None = None
-    columns: Mapping[str, Any] = field(default_factory=dict)
-    select: Mapping[str, Any] = field(default_factory=dict)
-    sheet: str | int | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    header_row: int | None = None
-    name: str = ""
-    credit: str = ""
-    simulated: bool = False
+    name: str
+    sha256: str
 
-    @classmethod
-    def from_parameters(cls, parameters: Mapping[str, Any]) -> "Source":
-        """The source that a workbook's parameters describe."""
-        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
 
-    def or_default(self, data: Any, **details: Any) -> "Source":
-        """This source if it has data, else the workbook's own data under the same selection."""
-        if self.data is not None:
-            return self
-        columns = {**details.pop("columns", {}), **self.columns}
-        return Source(data, columns, self.select, **details)
+class BadRows(InputError):
+    """A refusal that leaving out some rows would mend. `reason` quotes no cell."""
+
+    def __init__(self, message: str, marked: Array, reason: str) -> None:
+        super().__init__(message)
+        self.marked, self.reason = marked, reason
 
 
 class Dataset(Result):
@@ -54,6 +44,8 @@ class Dataset(Result):
     form: str
     notes: tuple[str, ...]
     left_out: tuple[tuple[str, Array], ...]
+    parts: tuple[Part, ...] = ()
+    second: "Dataset | None" = None  # a file that was joined to this one
 
     @property
     def rows_read(self) -> int:
@@ -70,10 +62,33 @@ class Dataset(Result):
         left_out = (*self.left_out, (reason, self.frame.index.to_numpy()[rows]))
         return replace(self, frame=self.frame[~rows], left_out=left_out)
 
+    def warned(self, *warnings: str) -> "Dataset":
+        """The same data with more warnings."""
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+    def screened(self, check: Callable[[pd.DataFrame], object]) -> "Dataset":
+        """The rows that pass `check`. Others stop the run, unless `bad_rows` is drop."""
+        try:
+            check(self.frame)
+        except BadRows as error:
+            if error.marked.all():
+                raise
+            if self.source.bad_rows != "drop":
+                raise InputError(f"{error} Or set bad_rows to drop.") from None
+            count = fmt.count(error.marked.sum(), "row")
+            text = (
+                f"{self.name}: {count} of {fmt.number(len(self.frame), 0)} left out as bad"
+                f" ({error.reason})."
+            )
+            return self.without(error.marked, error.reason).warned(text).screened(check)
+        return self
+
     def _repr_html_(self) -> str:
         title = f"{self.name}: {fmt.count(len(self.frame), 'row')} used, of which the first"
         headings = {str(column): str(column) for column in self.frame}
-        first = table("input", title, self.frame.head(5), " ".join(self.notes), **headings)
+        rows = self.frame.head(5)
+        rows = rows.astype(dict.fromkeys(rows.select_dtypes("datetime"), "str"))
+        first = table("input", title, rows, " ".join(self.notes), **headings)
         return warning_box(self.warnings) + first._repr_html_()
 
 
@@ -82,17 +97,34 @@ def origin(frame: pd.DataFrame) -> str:
     return frame.attrs.get("file", "the table")
 
 
+def column_of(frame: pd.DataFrame, role: str) -> str:
+    """What that file calls the column of a role."""
+    return frame.attrs.get("columns", {}).get(role, role)
+
+
 def part_of(file: str, noun: str, name: str) -> str:
     """How a message names one group or segment of a file. "all" is the whole file."""
     return file if name == "all" else f"{file}, {noun} '{name}'"
 
 
-def refuse_rows(frame: pd.DataFrame, bad: Any, role: str, problem: str, remedy: str) -> None:
-    """If any row is marked bad, stop and name the file, the first such row and the column."""
-    rows = frame.index[np.asarray(bad)]
-    if len(rows):
-        column = frame.attrs.get("columns", {}).get(role, role)
-        more = f" (and {fmt.count(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
-        raise InputError(
-            f"{origin(frame)}, row {rows[0]}{more}, column '{column}': {problem}. {remedy}"
-        )
+def refuse_rows(
+    frame: pd.DataFrame, bad: Any, role: str, problem: str, remedy: str, cells: Any = None
+) -> None:
+    """If any row is marked bad, stop and name the file, the first such row and the column.
+
+    With `cells`, the first bad one is quoted as the subject of `problem`.
+    """
+    marked = np.asarray(bad)
+    if not marked.any():
+        return
+    first, file, column = int(marked.argmax()), origin(frame), column_of(frame, role)
+    row = frame.index[first]
+    if len(parts := frame.attrs.get("parts", ())) > 1:
+        file, row = parts[row // STRIDE], row % STRIDE
+    more = f" (and {fmt.count(marked.sum() - 1, 'more row')})" if marked.sum() > 1 else ""
+    quoted = "" if cells is None else f"'{cell_text(cells.iloc[first])[:40]}' "
+    raise BadRows(
+        f"{file}, row {row}{more}, column '{column}': {quoted}{problem}. {remedy}",
+        marked,
+        f"column '{column}': {quoted and 'the cell '}{problem}",
+    )

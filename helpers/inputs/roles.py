@@ -3,17 +3,18 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 
 USUAL_NAMES = {
-    "age": "alter altersgruppe altersklasse age_band age_group attained_age",
-    "year": "jahr kalenderjahr beobachtungsjahr calendar_year",
-    "sex": "geschlecht gender",
+    "age": "alter altersgruppe altersklasse age_band age_group attained_age"
+    " leeftijd leeftijdsklasse",
+    "year": "jahr kalenderjahr beobachtungsjahr calendar_year jaar time_period",
+    "sex": "geschlecht gender geslacht",
     "exposure": "bestand je jahreseinheiten versicherte expo person_years insured_years exposures",
     "claims": "schaden schaeden aufwand schadenaufwand leistungen cost costs amount",
     "per_capita": "kopfschaden kopfschaeden claims_per_head per_head",
@@ -21,35 +22,65 @@ USUAL_NAMES = {
     "cover": "deckung coverage",
     "waiting_period": "wartefrist wartezeit",
 }
+JOINT = " · "  # between the parts of a name that comes from several header rows
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _UNIT_SUFFIX = re.compile(r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€])$")
 
 
 @dataclass(frozen=True)
 class Role:
-    """What a column is for. Numbers must not be negative unless `signed`."""
+    """What a column is for. Numbers must not be negative unless `signed`.
+
+    Numbers are `additive` if a totals row would hold their sum, as it does not for a rate.
+    The kind "text" is copied as it stands.
+    """
 
     name: str
     meaning: str
-    kind: Literal["number", "count", "year", "age", "label", "flag"] = "number"
+    kind: Literal["number", "count", "year", "age", "date", "label", "flag", "text"] = "number"
     aliases: str = ""
     optional: bool = False
     blank_ok: bool = False
     signed: bool = False
+    additive: bool = True
 
     @property
     def other_names(self) -> list[str]:
         """The names tried after the role's own."""
         return f"{USUAL_NAMES.get(self.name, '')} {self.aliases}".split()
 
+    @property
+    def keys(self) -> set[str]:
+        """The keys of all its names."""
+        return set(map(name_key, [self.name, *self.other_names]))
+
+    @property
+    def is_measure(self) -> bool:
+        """Whether it is a number that does not identify a row."""
+        return self.kind in ("number", "count")
+
+    @property
+    def sums(self) -> bool:
+        """Whether a totals row holds its sum."""
+        return self.additive and (self.is_measure or self.kind == "flag")
+
 
 @dataclass(frozen=True)
 class Form:
-    """One shape of input. `matrix` is the role of the cells in an age-by-year matrix."""
+    """One shape of input.
+
+    `matrix` is the role of cells whose header is only a year, an age or a sex. Levels in the
+    header go to the first role in `across` that has no column.
+    """
 
     name: str
     roles: tuple[Role, ...]
     matrix: str = ""
+    across: tuple[str, ...] = ()
+
+    def without(self, *names: str) -> "Form":
+        """The form less some roles."""
+        return replace(self, roles=tuple(role for role in self.roles if role.name not in names))
 
 
 def name_key(name: Any) -> str:
@@ -65,22 +96,42 @@ def name_keys(name: str) -> set[str]:
 
 
 def find_column(
-    file: str, headers: Iterable[str], name: Any, others: Sequence[str] = ()
+    file: str,
+    headers: Iterable[str],
+    name: Any,
+    others: Sequence[str] = (),
+    foreign: Set[str] = frozenset(),
 ) -> str | None:
-    """The column called `name`, or else by one of its other names. Two candidates are refused."""
+    """The column called `name`, or else by one of its other names. Two candidates are refused.
+
+    One row of a header can name a column alone, unless another has one of the `foreign` keys.
+    """
     headers = list(headers)
     repeated = any(header.startswith(f"{name} (column ") for header in headers)
     if name in headers and not repeated:
         return name
-    for keys in ({name_key(name)}, set(map(name_key, others))):
-        found = [header for header in headers if name_keys(header) & keys]
-        if len(found) > 1:
-            raise InputError(
-                f"{file}: {fmt.listing(map(repr, found))} could each be '{name}'. "
-                "Name one in the parameter columns, or rename the others."
-            )
-        if found:
-            return found[0]
+    whole = {header: name_keys(header) for header in headers}
+    parts = {h: set().union(*map(name_keys, h.split(JOINT))) for h in headers if JOINT in h}
+    for offered in (whole, {h: keys for h, keys in parts.items() if not keys & foreign}):
+        for wanted in ({name_key(name)}, set(map(name_key, others))):
+            found = [header for header, keys in offered.items() if keys & wanted]
+            if len(found) > 1:
+                raise InputError(
+                    f"{file}: {fmt.listing(map(repr, found))} could each be '{name}'. "
+                    "Name one in the parameter columns, or give its position."
+                )
+            if found:
+                return found[0]
+    return None
+
+
+def listed_column(file: str, headers: Sequence[str], given: Any) -> str | None:
+    """The column that an entry of `columns` means: a name, a position, or the first of several."""
+    for name in given if isinstance(given, list) else [given]:
+        if column := find_column(file, headers, str(name)):
+            return column
+        if str(name).isdigit() and 1 <= int(name) <= len(headers):
+            return headers[int(name) - 1]
     return None
 
 
@@ -90,8 +141,12 @@ def assign(
     forms: Sequence[Form],
     columns: Mapping[str, Any],
     extra: Sequence[Role],
+    levels: str = "",
 ) -> tuple[Form, dict[str, str]]:
-    """The first form that has every listed role and finds its required columns; role to column."""
+    """The first form that has every listed role and finds its required columns; role to column.
+
+    `levels` is the column that holds the levels from the header, if there is one.
+    """
     roles = {role.name for form in forms for role in form.roles} | {role.name for role in extra}
     listed = {}
     for name, column in columns.items():
@@ -99,10 +154,11 @@ def assign(
             raise InputError(
                 f"Parameter columns: '{name}' is no role. {suggest(name, sorted(roles))}"
             )
-        listed[name] = find_column(file, headers, column) or ""
+        listed[name] = listed_column(file, headers, column) or ""
         if not listed[name]:
             raise InputError(
-                f"{file} has no column '{column}' for {name}. {suggest(column, headers)}"
+                f"Parameter columns: {file} has no column '{column}' for {name}."
+                f" {suggest(column, headers)}"
             )
     fitting = [f for f in forms if set(listed) <= {role.name for role in (*f.roles, *extra)}]
     if not fitting:
@@ -116,7 +172,13 @@ def assign(
         for role in (*extra, *form.roles):
             if role.name not in found:
                 free = [header for header in headers if header not in found.values()]
-                if column := find_column(file, free, role.name, role.other_names):
+                foreign = set().union(*(other.keys for other in form.roles)) - role.keys
+                column = find_column(file, free, role.name, role.other_names, foreign)
+                if (
+                    column := column
+                    or (role.name in form.across and levels in free and levels)
+                    or None
+                ):
                     found[role.name] = column
                 elif not role.optional:
                     lacking.append(role)

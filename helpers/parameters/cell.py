@@ -40,7 +40,10 @@ class Parameter:
         if value is None and self.default is None:
             return None
         value = str(value) if isinstance(value, Path) else value
-        value = list(value) if isinstance(value, tuple) else value
+        if isinstance(value, tuple | list):
+            value = [str(item) if isinstance(item, Path) else item for item in value]
+        elif self.is_file and isinstance(value, str) and re.fullmatch(r"\[.*\]", value):
+            value = parse_value(value)
         adapter = pydantic.TypeAdapter(self.kind, config=_STRICT)
         # Plain papermill passes lists and mappings as text; one item stands for a list of one.
         tries = [value, parse_value(value), [value]] if isinstance(value, str) else [value, [value]]

@@ -49,6 +49,19 @@ def parse_value(text: str) -> Any:
         return text
 
 
+def _with_windows_paths(raw: bytes) -> str:
+    """The text, with the backslashes of a path that was pasted between double quotes escaped."""
+
+    def escaped(found: re.Match[str]) -> str:
+        pasted = "\\" in re.sub(r"\\(\\|/|u[\da-f]{4})", "", found[1])
+        return '"' + (found[1].replace("\\", "\\\\") if pasted else found[1]) + '"'
+
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    return re.sub(
+        r'(?<![^\s\[,])"{1,2}([^"\n]*\\[^"\n]*\.[\w*]{1,8})"{1,2}(?![^\s\],}])', escaped, text
+    )
+
+
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file."""
     try:
@@ -56,10 +69,10 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"{path} is too large for a parameter file. Pass data with -p data FILE."
             )
-        values = yaml.load(path.read_bytes(), _Loader)
+        values = yaml.load(_with_windows_paths(path.read_bytes()), _Loader)
     except OSError as error:
         raise InputError(f"The parameter file {path} cannot be read: {error.strerror}.") from None
-    except (yaml.YAMLError, RecursionError) as error:
+    except (yaml.YAMLError, RecursionError, UnicodeError) as error:
         raise InputError(f"{path} is not valid YAML in UTF-8: {error}. Correct it.") from None
     if not isinstance(values, dict | None):
         raise InputError(f"{path} must hold lines of the form 'name: value'.")

@@ -19,7 +19,10 @@ def _ascending(values: list[float]) -> list[float]:
 
 
 Label = str | int | float
-File = Annotated[str | InstanceOf[pd.DataFrame], _accepts("the path of a file")]
+File = Annotated[
+    str | InstanceOf[pd.DataFrame] | Annotated[list[str], Field(min_length=1)],
+    _accepts("a file, a list of files, or a pattern with *"),
+]
 Text = Annotated[Label, _accepts("text"), AfterValidator(str)]
 Names = Annotated[list[Text], _accepts("a list of names, such as [a, b]")]
 Pairs = Annotated[
@@ -27,12 +30,12 @@ Pairs = Annotated[
     _accepts("a list of pairs, such as [[a, b]]"),
 ]
 Pair = Annotated[list[Label], _accepts("two values, such as [a, b]", min_length=2, max_length=2)]
-Columns = Annotated[dict[str, Text], _accepts("a mapping such as {exposure: expo}")]
+Columns = Annotated[dict[str, Text | list[Text]], _accepts("a mapping such as {exposure: expo}")]
 Selection = Annotated[
     dict[Text, Label | bool | list[Label]],
     _accepts("a mapping such as {sex: F, year: [2018, 2019]}"),
 ]
-Sheet = Annotated[str | int, _accepts("a sheet's name, or its position from 1")]
+Sheet = Annotated[str | int, _accepts("a sheet's name, its position from 1, or all")]
 DecimalMark = Literal["point", "comma", ".", ","]
 Separator = Annotated[
     str, _accepts("one character, or tab", pattern=r"^([\t -!#-~]|comma|semicolon|tab|pipe|space)$")

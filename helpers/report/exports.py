@@ -1,6 +1,7 @@
 """Tables as JSON rows, Excel sheets and CSV. Text is never written as a formula."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,11 @@ import xlsxwriter
 from helpers.display.tables import Table
 
 _SHEET_ROWS = 1_000_000
+_CELL_LENGTH, _CUT = 32_767, " … (cut; the JSON file has it all)"
+
+
+def _fitting(text: str) -> str:
+    return text if len(text) <= _CELL_LENGTH else text[: _CELL_LENGTH - len(_CUT)] + _CUT
 
 
 def _plain(value: Any) -> Any:
@@ -42,7 +48,9 @@ def write_excel(path: Path, tables: Mapping[str, Table], remarks: Sequence[str])
     ) -> Any:
         sheet = book.add_worksheet(name)
         # Even with formulas off, XlsxWriter would take "{=...}" for an array formula.
-        sheet.add_write_handler(str, lambda s, *cell: s.write_string(*cell))
+        sheet.add_write_handler(
+            str, lambda s, i, j, text, *style: s.write_string(i, j, _fitting(text), *style)
+        )
         for i, title in enumerate(header):
             widest = max([len(title), *(len(r[i]) for r in rows[:50] if isinstance(r[i], str))])
             sheet.set_column(i, i, min(60, max(12, widest + 2)))
@@ -70,12 +78,17 @@ def write_excel(path: Path, tables: Mapping[str, Table], remarks: Sequence[str])
         raise error.args[0] from None
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Write CSV for Excel. Text that it would run as a formula gets a leading apostrophe."""
+def write_csv(path: Path, frame: pd.DataFrame) -> int:
+    """Write CSV for Excel. Text that it would run as a formula gets a leading apostrophe.
+
+    Returns how many cells got one.
+    """
 
     def defused(text: Any) -> Any:
         risky = isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{text}" if risky and not text[1:].replace(".", "", 1).isdigit() else text
+        return f"'{text}" if risky and not re.fullmatch(r"[-+][\d.,\s/-]*", text) else text
 
-    texts = {name: frame[name].map(defused) for name in frame.select_dtypes(exclude="number")}
-    frame.assign(**texts).rename(columns=defused).to_csv(path, index=False, encoding="utf-8-sig")
+    texts = frame.select_dtypes(exclude="number").astype(object)
+    safe = texts.map(defused)
+    frame.assign(**safe).rename(columns=defused).to_csv(path, index=False, encoding="utf-8-sig")
+    return int(((safe != texts) & texts.notna()).sum(axis=None))

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import jinja2
 
+from helpers.display import formatting as fmt
 from helpers.display.tables import warning_box
 from helpers.report import markup
 
@@ -84,7 +85,10 @@ def _body(cells: Sequence[Any], teaching: bool) -> str:
 
 
 def _source(record: Mapping[str, Any]) -> str:
-    return " ".join(f"Data: {i['name']}. {i['credit']}".strip() for i in record["inputs"])
+    names = fmt.listing(entry["name"] for entry in record["inputs"])
+    return " ".join(
+        [f"Data: {names}.", *dict.fromkeys(i["credit"] for i in record["inputs"])]
+    ).strip()
 
 
 def report(cells: Sequence[Any], record: Mapping[str, Any], about: Any, audience: str) -> str:

@@ -9,20 +9,29 @@ import numpy as np
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table, table
 from helpers.inputs import Dataset
+from helpers.inputs.dataset import STRIDE
 from helpers.numerics import Array
 
+_MOST_RANGES = 100
 
-def summary(dataset: Dataset) -> dict[str, Any]:
-    """One entry of `inputs` in the JSON file."""
-    return {
-        "name": dataset.name,
-        "sha256": dataset.sha256,
-        "rows_read": dataset.rows_read,
-        "rows_used": len(dataset.frame),
-        "simulated": dataset.source.simulated,
-        "credit": dataset.source.credit,
-        "notes": list(dataset.notes),
-    }
+
+def summaries(dataset: Dataset) -> list[dict[str, Any]]:
+    """The entries of `inputs` in the JSON file, one for each file or sheet."""
+    entries = []
+    for i, part in enumerate(dataset.parts):
+        used = int(np.sum(dataset.frame.index // STRIDE == i))
+        entries.append(
+            {
+                "name": part.name,
+                "sha256": part.sha256,
+                "rows_read": used + sum(int(np.sum(r // STRIDE == i)) for _, r in dataset.left_out),
+                "rows_used": used,
+                "simulated": dataset.source.simulated,
+                "credit": dataset.source.credit,
+                "notes": list(dataset.notes),
+            }
+        )
+    return entries
 
 
 def describe(dataset: Dataset) -> list[str]:
@@ -30,16 +39,20 @@ def describe(dataset: Dataset) -> list[str]:
     rows = f"{fmt.count(dataset.rows_read, 'row')} read, {fmt.number(len(dataset.frame), 0)} used."
     return [
         f"Data: {dataset.name}. {dataset.source.credit}".strip(),
-        " ".join([rows, *dataset.notes, f"SHA-256: {dataset.sha256}"]),
+        " ".join(
+            [rows, *dataset.notes, "SHA-256:", *dict.fromkeys(p.sha256 for p in dataset.parts)]
+        ),
     ]
 
 
 def rows_left_out(datasets: Sequence[Dataset]) -> Table:
     """Every row that was read and not used, by reason."""
     rows = [
-        {"file": dataset.name, "reason": reason, "count": len(numbers), "rows": _ranges(numbers)}
+        {"file": part.name, "reason": reason, "count": len(own), "rows": _ranges(own % STRIDE)}
         for dataset in datasets
+        for i, part in enumerate(dataset.parts)
         for reason, numbers in dataset.left_out
+        if len(own := numbers[numbers // STRIDE == i])
     ]
     return table(
         "rows_left_out",
@@ -55,9 +68,12 @@ def rows_left_out(datasets: Sequence[Dataset]) -> Table:
 def _ranges(numbers: Array) -> str:
     numbers = np.unique(numbers)
     breaks = np.flatnonzero(np.diff(numbers) > 1)
-    firsts, lasts = numbers[np.r_[0, breaks + 1]][:8], numbers[np.r_[breaks, -1]][:8]
+    firsts, lasts = (
+        numbers[np.r_[0, breaks + 1]][:_MOST_RANGES],
+        numbers[np.r_[breaks, -1]][:_MOST_RANGES],
+    )
     ranges = [f"{a}" if a == b else f"{a}–{b}" for a, b in zip(firsts, lasts, strict=True)]
-    return ", ".join(ranges) + (", …" if len(breaks) >= 8 else "")
+    return ", ".join(ranges) + (", …" if len(breaks) >= _MOST_RANGES else "")
 
 
 def settings(parameters: Mapping[str, Any]) -> Table:

@@ -5,6 +5,7 @@ import hashlib
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,29 @@ def protect_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise InputError(f"The output {target} would overwrite an input. Choose another --out.")
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to, before any work is done for it."""
+    try:
+        _stage(
+            next(
+                path
+                for path in (folder.absolute(), *folder.absolute().parents)
+                if os.path.lexists(path)
+            )
+        ).rmdir()
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written to {folder}: {error.strerror}. Choose another --out."
+        ) from None
+
+
+def _stage(folder: Path) -> Path:
+    """A new subfolder that inherits its permissions, which one from `tempfile` would not."""
+    stage = folder / f".publishing-{uuid.uuid4().hex[:8]}"
+    stage.mkdir()
+    return stage
+
+
 @contextmanager
 def publishing(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield a scratch folder. If the block succeeds, its files replace those in `folder`."""
@@ -37,7 +61,7 @@ def publishing(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 
 def _swap(files: list[Path], folder: Path) -> None:
     """Copy first, since that is what a full disk stops; then rename, and undo on any failure."""
-    stage = Path(tempfile.mkdtemp(prefix=".publishing-", dir=folder))
+    stage = _stage(folder)
     moves: list[tuple[Path, Path]] = []
     try:
         for file in files:

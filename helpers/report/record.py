@@ -59,6 +59,7 @@ class Report:
         self._tables |= {prefix + table.caption.name: table for table in tables}
         if isinstance(item, Dataset):
             self._inputs[item.name] = item
+            self.add(item.second)
         if isinstance(item, Answer):
             self._summary |= {"sentences": item.sentences, "figures": item.figures}
         if isinstance(item, PaperCheck):
@@ -89,17 +90,14 @@ class Report:
 
     def _plain_parameters(self) -> dict[str, Any]:
         """Parameters as they can be shown to others: files by name, not by path."""
-        plain = {}
+        plain, sources = dict(self.parameters), [i.source.data for i in self._inputs.values()]
         for name, value in self.parameters.items():
             if isinstance(value, pd.DataFrame):
-                value = "DataFrame"
-            elif any(
-                value == str(i.source.data)
-                for i in self._inputs.values()
-                if isinstance(i.source.data, str)
-            ):
-                value = Path(value).name
-            plain[name] = value
+                plain[name] = "DataFrame"
+            elif any(isinstance(data, str | list) and data == value for data in sources):
+                plain[name] = (
+                    [Path(v).name for v in value] if isinstance(value, list) else Path(value).name
+                )
         return plain
 
     def save(self, folder: str | Path | None = None) -> None:
@@ -109,9 +107,7 @@ class Report:
         if folder is not None:
             from helpers.report.publish import publishing
 
-            given = [
-                Path(i.source.data) for i in self._inputs.values() if isinstance(i.source.data, str)
-            ]
+            given = [path for i in self._inputs.values() for path in i.source.paths()]
             with publishing(Path(folder), given) as draft:
                 self._write(draft)
         elif OUTPUT_FOLDER in os.environ:
@@ -122,7 +118,7 @@ class Report:
             "format_version": FORMAT_VERSION,
             "workbook": self.workbook,
             "parameters": self._plain_parameters(),
-            "inputs": [provenance.summary(dataset) for dataset in self._inputs.values()],
+            "inputs": [entry for i in self._inputs.values() for entry in provenance.summaries(i)],
             "versions": _versions(),
             "warnings": self.warnings,
             "summary": self._summary,

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -176,3 +177,19 @@ def test_plain_papermill(tmp_path, arguments, message):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert bool(done.returncode) == bool(message) and message in done.stderr
     assert ("unknown parameter" in done.stderr) == bool(message)
+
+
+def test_an_unusable_folder_stops_the_run_at_once(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["run", "claim_ratio", "--out", str(tmp_path / "file" / "out")]) == 2
+    assert capsys.readouterr().out == ""
+
+
+def test_a_closed_pipe_is_no_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [sys.executable, "-m", "helpers", "list"], stdout=writer, stderr=subprocess.PIPE
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")

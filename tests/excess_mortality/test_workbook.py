@@ -8,8 +8,8 @@ from scipy import stats
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.excess_mortality.method import level_tests, negative_binomial
 from helpers.excess_mortality.data.lives import split_lives
+from helpers.excess_mortality.method import level_tests, negative_binomial
 from helpers.excess_mortality.method.level_tests import expected_needed
 from helpers.excess_mortality.method.sum_law import Law
 from helpers.inputs import Source

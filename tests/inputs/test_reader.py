@@ -9,7 +9,7 @@ import xlsxwriter
 from helpers import InputError, limits
 from helpers.claims_projection import FORMS
 from helpers.inputs import files
-from helpers.inputs.ages import read_age
+from helpers.inputs.cells.ages import read_age
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_negative_numbers_as_accountants_write_them(read):
         ("sex;exposure;claims\nm;1;1\nf;NA;NA\n", "row 3.*missing value"),
         ("sex;exposure;claims\nm;1;1\nm;2;1\nf;;\n", "row 4.*missing value"),
         ("sex;exposure;claims\nf;NA;NA\nm;1;1\nm;2;1\n", "row 2.*missing value"),
-        ("sex;exposure;claims\nm;1;1\nm;2;1\nf;#DIV/0!;3\n", "row 4.*not a number"),
+        ("sex;exposure;claims\nm;1;1\nm;2;1\nf;#DIV/0!;3\n", "row 4.*error value"),
         ("exposure;claims\n1;1\n12¹;1\n", "row 3.*not a number"),
         ("exposure;claims\n1;1\ninf;1\n", "row 3.*not a number"),
         ("exposure;claims\n5 %;1\n5;1\n", "mixes plain numbers and '%'"),
@@ -85,6 +85,10 @@ def test_negative_numbers_as_accountants_write_them(read):
         ("sex,exposure\nМосква,1\n".encode("cp1251"), "parameter encoding"),
         ("sex,exposure\nü,1\n".encode() + b"\xe4,2\n", "row 3: UTF-8 is mixed"),
         (b"PK\x03\x04 no zip", "cannot be opened"),
+        ("age,exposure\n30,2020-01-05\n31,1\n", "is a date, not the years"),
+        ("age,exposure\n01. Mai,5\n31,1\n", "is a date, not the age. If Excel"),
+        (b"\x01\x02\0" * 50, "no format that can be read"),
+        (b"<stata_dta>cut", "damaged Stata"),
         (b"PAR1 no parquet", "damaged"),
         (gzip.compress(b"exposure\n1\n", mtime=0)[:-6], "damaged"),
     ],
@@ -116,11 +120,6 @@ def test_what_cannot_be_read_safely_is_refused(read, content, message):
 )
 def test_totals_are_left_out_and_lookalikes_are_kept(read, text, years):
     assert read(text).frame["exposure"].tolist() == years
-
-
-def test_a_last_row_called_total_that_is_no_sum_is_left_out_aloud(read):
-    found = read("sex,exposure\nm,5\nf,9\nTotal,7\n")
-    assert len(found.frame) == 2 and "Row 4 is called 'Total'" in found.warnings[0]
 
 
 @pytest.mark.parametrize(("late", "value"), [("1.234", 1.234), ("2 500", 2500), ("1e2", 100)])
@@ -169,6 +168,18 @@ def test_select_and_the_account_of_rows(read):
         ("unter 1", (0, 0)),
         ("42.0", (42, 42)),
         ("24-20", None),
+        ("1-Jährige", (1, 1)),
+        ("100 Jahre und mehr", (100, float("inf"))),
+        (" 0 t/m  4 jaar", (0, 4)),
+        ("5 tot 10 jaar", (5, 9)),
+        ("95 jaar of ouder", (95, float("inf"))),
+        ("Y5-9", (5, 9)),
+        ("Y_LT1", (0, 0)),
+        ("Y_GE85", (85, float("inf"))),
+        ("Less than 1 year", (0, 0)),
+        ("From 5 to 9 years", (5, 9)),
+        ("Aged 90 and over", (90, float("inf"))),
+        ("85 years or over", (85, float("inf"))),
     ],
 )
 def test_ages(text, ages):

@@ -81,3 +81,12 @@ def test_bad_parameter_files(tmp_path, text, message):
     (tmp_path / "p.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_parameter_file(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize(
+    "path", [r"C:\Users\new\table.csv", r"\\server\temp\a b.xlsx", r"in\ü.csv"]
+)
+def test_a_pasted_windows_path(tmp_path, path):
+    for written in (path, f'"{path}"', f'""{path}""', f"'{path}'", json.dumps(path)):
+        (tmp_path / "p.yaml").write_text(f"data: {written}  # mine\n", encoding="utf-8")
+        assert read_parameter_file(tmp_path / "p.yaml") == {"data": path}

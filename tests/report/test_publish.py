@@ -3,9 +3,12 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 
 from helpers import InputError
+from helpers.display.tables import table
+from helpers.report.exports import write_excel
 from helpers.report.publish import publishing
 
 NAMES = ["a.html", "a.json", "a.xlsx"]
@@ -55,3 +58,18 @@ def test_an_input_is_never_replaced(tmp_path):
     with pytest.raises(InputError, match="overwrite an input"):
         publish(tmp_path, "output", [tmp_path / "a.xlsx"])
     assert contents(tmp_path) == dict.fromkeys(NAMES, "input")
+
+
+def test_files_are_staged_in_a_folder_that_others_may_enter(tmp_path, monkeypatch):
+    modes, copy = [], shutil.copyfile
+    monkeypatch.setattr(
+        shutil, "copyfile", lambda a, b: (modes.append(b.parent.stat().st_mode), copy(a, b))
+    )
+    publish(tmp_path / "out", "text")
+    assert set(modes) == {(tmp_path / "out").stat().st_mode}
+
+
+def test_long_text_does_not_blank_its_row_in_excel(tmp_path):
+    write_excel(tmp_path / "a.xlsx", {"t": table("t", "T", [{"a": "x" * 40_000, "b": 2}])}, [])
+    row = pd.read_excel(tmp_path / "a.xlsx", "t", engine="calamine").iloc[0]
+    assert row["b"] == 2 and row["a"].endswith("has it all)")

@@ -11,6 +11,7 @@ from helpers.inputs import (
     Role,
     Source,
     read_table,
+    refuse_rows,
 )
 
 _GROUP = Role("group", "group to analyse on its own", "label", optional=True)
@@ -18,11 +19,19 @@ FORMS = (
     Form(
         "one row per age",
         (
-            Role("base", "claims per head of the base level", aliases="basis kopfschaden_basis"),
-            Role("other", "claims per head of the other level", aliases="vergleich"),
+            Role(
+                "base",
+                "claims per head of the base level",
+                aliases="basis kopfschaden_basis",
+                additive=False,
+            ),
+            Role(
+                "other", "claims per head of the other level", aliases="vergleich", additive=False
+            ),
             Role("age", "age or age band", "age", optional=True),
             _GROUP,
         ),
+        across=("group",),
     ),
     Form(
         "one row per age and tariff level",
@@ -33,6 +42,7 @@ FORMS = (
             Role("exposure", "insured years"),
             _GROUP,
         ),
+        across=("level", "group"),
     ),
 )
 PAPER_DATA = DATA / "bruchlos_2005.csv"
@@ -44,9 +54,20 @@ def load(source: Source) -> Dataset:
     credit = (
         "Hospital days per head under a daily benefit of 10 and of 25 euros, from Bruchlos (2005)."
     )
-    return read_table(source.or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit), FORMS)
+    return read_table(
+        source.or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit), FORMS
+    ).screened(check_rows)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     """A sample input: its file name, its rows, and the parameters that go with it."""
     return PAPER_DATA.name, pd.read_csv(PAPER_DATA), {"columns": _PAPER_COLUMNS}
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    """Refuse claims without exposure."""
+    if "level" in rows:
+        unexposed = (rows["exposure"] == 0) & (rows["claims"] > 0)
+        refuse_rows(
+            rows, unexposed, "exposure", "there are claims but no exposure", "Correct the row."
+        )

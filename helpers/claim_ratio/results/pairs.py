@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.claim_ratio.data.forms import FORMS
+from helpers.claim_ratio.data.forms import FORMS, check_rows
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
@@ -89,8 +89,7 @@ def _side_by_side(
         warnings.append(
             f"The rows of the levels {fmt.listing(others)} are not part of this comparison."
         )
-    unexposed = (rows["exposure"] == 0) & (rows["claims"] > 0)
-    refuse_rows(rows, unexposed, "exposure", "there are claims but no exposure", "Correct the row.")
+    check_rows(rows)
     sums = (
         rows.assign(level=as_levels(rows["level"]))
         .groupby(["group", "age", "level"])[["claims", "exposure"]]

@@ -16,10 +16,16 @@ from helpers.numerics import Array
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
 
 
+def measure_of(rows: pd.DataFrame) -> str:
+    """The role that holds what is projected."""
+    return next(name for name in ("per_capita", "claims", "deaths") if name in rows)
+
+
 def with_amounts(
-    rows: pd.DataFrame, role: str, allow_missing: bool, excluded: pd.Series
+    rows: pd.DataFrame, allow_missing: bool, exclude_years: Sequence[int]
 ) -> pd.DataFrame:
     """Add the column `amount`: adjusted claims, deaths or claims per head."""
+    role, excluded = measure_of(rows), rows["year"].isin(exclude_years)
     for name in (role, "exposure") if "exposure" in rows else (role,):
         refuse_rows(rows, rows[name] < 0, name, "the value is negative", "Correct it.")
         if not allow_missing:
@@ -43,16 +49,6 @@ def with_amounts(
             "exposure",
             "there is an amount but no exposure",
             "Correct the row.",
-        )
-    if role == "per_capita" and (twice := rows.duplicated(["segment", "age", "year"])).any():
-        first = rows[twice].iloc[0]
-        refuse_rows(
-            rows,
-            twice,
-            role,
-            f"age {first['age']} in {first['year']} occurs twice, and amounts per head cannot be"
-            " summed",
-            "Use select, name a segment in columns, or give claims and exposure.",
         )
     return rows.assign(amount=amount)
 
@@ -78,6 +74,16 @@ def surface_of(
         raise InputError(
             f"{where} has {fmt.count(len(ages), 'age')}; the models need at least three. Widen the"
             " parameter ages."
+        )
+    if role == "per_capita" and (twice := rows.duplicated(["segment", "age", "year"])).any():
+        first = rows[twice].iloc[0]
+        refuse_rows(
+            rows,
+            twice,
+            role,
+            f"age {first['age']} in {first['year']} occurs twice, and amounts per head cannot be"
+            " summed",
+            "Use select, name a segment in columns, or give claims and exposure.",
         )
     last_ages = _last_ages(rows, ages)
     cells = rows.groupby(["age", "year"])

@@ -1,12 +1,16 @@
 """The input of the claims projection workbook."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from helpers.claims_projection.data.cells import with_amounts
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.inputs import Dataset, Form, Role, Source, read_table
+from helpers.inputs.combining import join
+from helpers.inputs.source import Data
 
 _CELL = (
     Role("age", "age or age band", "age"),
@@ -19,10 +23,11 @@ FORMS = (
         "claims per head",
         (
             *_CELL,
-            Role("per_capita", "claims per head", blank_ok=True),
+            Role("per_capita", "claims per head", blank_ok=True, additive=False),
             Role("exposure", "insured years", optional=True, blank_ok=True),
         ),
         matrix="per_capita",
+        across=("segment",),
     ),
     Form(
         "claims with exposure",
@@ -53,12 +58,15 @@ FORMS = (
                 blank_ok=True,
             ),
         ),
+        across=("segment",),
     ),
     Form(
         "deaths with exposure",
         (*_CELL, Role("deaths", "number of deaths", blank_ok=True), _EXPOSURE),
+        across=("segment",),
     ),
 )
+_EXPOSURE_FORM = Form("exposure", (*_CELL, _EXPOSURE), matrix="exposure", across=("segment",))
 
 
 def load(
@@ -66,14 +74,39 @@ def load(
     ages: Sequence[int] | None = None,
     years: Sequence[int] | None = None,
     seed: int = 1,
+    exposure_data: Data = None,
+    allow_missing: bool = True,
+    exclude_years: Sequence[int] = (),
 ) -> Dataset:
-    """The user's file, or else simulated claims, within the given ages and years."""
+    """The user's file, or else simulated claims, within the given ages and years.
+
+    `exposure_data` is a second file with the exposure by age, year and perhaps segment.
+    """
     if source.data is None:
         credit = "Simulated to follow the description in Wolke (2021), whose data are private."
         source = source.or_default(
             simulate_claims(seed), name="simulated health claims", credit=credit, simulated=True
         )
-    return read_table(source, FORMS, within={"age": ages, "year": years})
+    within = {"age": ages, "year": years}
+    if exposure_data is None:
+        dataset = read_table(source, FORMS, within=within)
+    else:
+        name = "exposure table" if isinstance(exposure_data, pd.DataFrame) else ""
+        second = source.beside(
+            exposure_data, columns=source.columns, select=source.select, lenient=True, name=name
+        )
+        columns = {role: column for role, column in source.columns.items() if role != "exposure"}
+        dataset = join(
+            read_table(
+                replace(source, columns=columns),
+                [form.without("exposure") for form in FORMS],
+                within=within,
+            ),
+            read_table(second, [_EXPOSURE_FORM], within=within),
+            "exposure",
+            ["age", "year", "segment"],
+        )
+    return dataset.screened(lambda rows: with_amounts(rows, allow_missing, exclude_years))
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

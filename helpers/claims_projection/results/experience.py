@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from helpers import limits
-from helpers.claims_projection.data.cells import surface_of, with_amounts
+from helpers.claims_projection.data.cells import measure_of, surface_of, with_amounts
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.results import labelled
 from helpers.display import formatting as fmt
@@ -36,8 +36,7 @@ def build_surfaces(
         raise InputError(
             f"Parameter exclude_years: {origin(rows)} has no year {strangers[0]}. Remove it."
         )
-    role = next(name for name in ("per_capita", "claims", "deaths") if name in rows)
-    rows = with_amounts(rows, role, allow_missing, rows["year"].isin(exclude_years))
+    role, rows = measure_of(rows), with_amounts(rows, allow_missing, exclude_years)
     warnings = [f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."] * bool(
         exclude_years
     )

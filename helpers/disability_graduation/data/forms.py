@@ -1,11 +1,11 @@
 """The input of the disability graduation workbook."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from helpers.disability_graduation.data.tabulation import check_rows
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
 from helpers.inputs import Dataset, Form, Role, Source, read_table
@@ -59,12 +59,12 @@ def load(
         if name_key(name) not in age_names
     ]
     roles = [Role(name, "a rating factor", "label", optional=factors is None) for name in names]
-    dataset = read_table(source, FORMS, factors=roles, within={"age": ages})
+    dataset = read_table(source, FORMS, factors=roles, within={"age": ages}).screened(check_rows)
     if factors is None and (unused := dataset.frame.attrs["unused"]):
         text = (
             f"No factors were listed, so rows that differ only in {fmt.listing(unused)} are summed."
         )
-        dataset = replace(dataset, warnings=(*dataset.warnings, text))
+        dataset = dataset.warned(text)
     return dataset.without(
         (dataset.frame[["exposure", "events"]] == 0).all(axis=1), "no exposure and no cases"
     )

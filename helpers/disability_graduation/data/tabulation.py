@@ -51,17 +51,7 @@ def tabulate(rows: pd.DataFrame, factors: Sequence[str] | None = None) -> Cells:
         raise InputError(
             f"{file}: the result tables use the name '{name}' themselves. Rename that factor."
         )
-    for role in ("exposure", "events"):
-        refuse_rows(
-            rows, ~(rows[role] >= 0), role, "the value is negative or missing", "Correct it."
-        )
-    refuse_rows(
-        rows,
-        (rows["exposure"] == 0) & (rows["events"] > 0),
-        "exposure",
-        "there are cases on zero exposure",
-        "Give the row its exposure.",
-    )
+    check_rows(rows)
     columns = {name: as_levels(rows[name]) for name in names}
     age = None
     if "age" in rows:
@@ -121,3 +111,18 @@ def _cautions(cells: Cells) -> Iterator[str]:
             f"{fmt.count(over, 'cell has', 'cells have')} more cases than exposure. Check the"
             " columns and their units."
         )
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    """Refuse negative amounts, and cases without exposure."""
+    for role in ("exposure", "events"):
+        refuse_rows(
+            rows, ~(rows[role] >= 0), role, "the value is negative or missing", "Correct it."
+        )
+    refuse_rows(
+        rows,
+        (rows["exposure"] == 0) & (rows["events"] > 0),
+        "exposure",
+        "there are cases on zero exposure",
+        "Give the row its exposure.",
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.inputs import refuse_rows
-from helpers.inputs.reader import OLDEST
+from helpers.inputs.cells.ages import OLDEST
 
 PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 

@@ -6,18 +6,14 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
-from helpers.inputs.labels import level_key
-from helpers.inputs.reader import OLDEST
-from helpers.inputs.roles import name_keys
+from helpers.inputs.cells.ages import OLDEST
+from helpers.inputs.cells.labels import common_key
+from helpers.inputs.roles import JOINT, name_keys
 
 UNITS = {"one": 1, "percent": 100, "per_mille": 1000}
 _KINDS = {
     "probability": {"q", "qx", "probability", "sterbewahrscheinlichkeit"},
     "rate": {"standardrate", "rate", "mu", "mx", "hazard", "sterberate"},
-}
-_SEXES = {
-    "male": "m man men male males mann männer männlich",
-    "female": "f w woman women female females frau frauen weiblich",
 }
 UNIT_REMEDY = (
     "Set the parameter standard_unit to per_mille or percent, or to one if the rates are right."
@@ -32,7 +28,14 @@ def as_rates(
     if column in rows.attrs.get("fractions", ()):
         unit = "one"  # the file states its unit, and the reader has applied it
     if kind is None:
-        kind = next((name for name, keys in _KINDS.items() if keys & name_keys(column)), "")
+        kind = next(
+            (
+                name
+                for name, keys in _KINDS.items()
+                if any(keys & name_keys(part) for part in column.split(JOINT))
+            ),
+            "",
+        )
         if not kind:
             warnings.append(
                 f"Column '{column}' is taken as rates per year of exposure. If it holds"
@@ -68,13 +71,6 @@ def as_rates(
     return converted_rows
 
 
-def _sex(label: str) -> str:
-    return next(
-        (sex for sex, words in _SEXES.items() if level_key(label) in words.split()),
-        level_key(label),
-    )
-
-
 def look_up(rows: pd.DataFrame, standard: pd.DataFrame) -> pd.DataFrame:
     """Give each row its standard rate, by age and by sex and year where the table has them."""
     keys = [
@@ -105,7 +101,7 @@ def look_up(rows: pd.DataFrame, standard: pd.DataFrame) -> pd.DataFrame:
         )
     wanted, offered = (
         pd.MultiIndex.from_arrays(
-            [frame[key].map(_sex) if key == "sex" else frame[key] for key in keys]
+            [frame[key].map(common_key) if key == "sex" else frame[key] for key in keys]
         )
         for frame in (rows, standard)
     )

@@ -9,11 +9,12 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
+from helpers.excess_mortality.data.forms import check_rows
 from helpers.excess_mortality.data.lives import split_lives
 from helpers.excess_mortality.data.standard import UNIT_REMEDY, as_rates, look_up, refuse_unusable
 from helpers.excess_mortality.method.cells import Cells
 from helpers.excess_mortality.results import labelled
-from helpers.inputs import origin, refuse_rows
+from helpers.inputs import origin
 from helpers.numerics.poisson import exact_interval
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
@@ -45,20 +46,7 @@ def prepare(
                 f" {fmt.count(lost['deaths'].sum(), 'death')}."
             )
             rows = rows[~outside]
-    refuse_rows(
-        rows,
-        ~(rows["deaths"] >= 0) | (rows["deaths"] % 1 != 0),
-        "deaths",
-        "deaths must be whole numbers from 0",
-        "Give counts of lives, not amounts.",
-    )
-    refuse_rows(
-        rows,
-        ~(rows["exposure"] > 0) & (rows["deaths"] > 0),
-        "exposure",
-        "there are deaths on zero exposure",
-        "Give the row its exposure.",
-    )
+    check_rows(rows)
     rows = rows[rows["exposure"] > 0]
     if rows.empty:
         raise InputError(

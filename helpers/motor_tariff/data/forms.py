@@ -1,7 +1,8 @@
 """The input of the motor tariff workbook."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table
+from helpers.motor_tariff.data.levels import check_rows, rating_levels
 from helpers.motor_tariff.data.tariff_file import factor_roles
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.simulation import simulate_portfolio
@@ -22,12 +24,16 @@ FORMS = (
                 "claim_count",
                 "number of claims",
                 "count",
-                "claims nclaims schaden schaeden schadenanzahl schadenzahl",
+                "claims nclaims schaden schaeden schadenanzahl schadenzahl claims_number"
+                " number_of_claims claims_count",
             ),
             Role(
                 "claim_cost",
                 "total cost of the claims",
-                aliases="cost costs amount claim_amount aufwand schadenaufwand",
+                aliases=(
+                    "cost costs amount claim_amount claims_amount claims_cost aufwand"
+                    " schadenaufwand"
+                ),
                 optional=True,
                 blank_ok=True,
             ),
@@ -48,7 +54,10 @@ def load(
         factors = factors or printed.FACTORS
     if not factors:
         raise InputError("Parameter factors: list the columns to rate by, such as [region, fuel].")
-    dataset = read_table(source, FORMS, factors=factor_roles(factors, bands))
+    dataset = read_table(source, FORMS, factors=factor_roles(factors, bands)).screened(check_rows)
+    for name, edges in bands.items() if isinstance(bands, Mapping) else ():
+        if name in dataset.frame:
+            dataset = dataset.screened(partial(rating_levels, name=name, edges=edges))
     amounts = [
         dataset.frame[role.name].to_numpy() > 0
         for role in FORMS[0].roles

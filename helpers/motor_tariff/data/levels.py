@@ -80,3 +80,35 @@ def fixed_slots(portfolio: Risks, rules: Rules) -> Array:
             )
         logs[portfolio.design.slots(i)] = np.log([given[label] for label in labels])
     return logs
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    """Refuse negative amounts, claims without exposure, and costs without claims."""
+    exposure, counts = (rows[role].to_numpy() for role in ("exposure", "claim_count"))
+    refuse_rows(
+        rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
+    )
+    remedy = "Give the row its exposure, or move the claims to their policy."
+    refuse_rows(
+        rows,
+        (exposure == 0) & (counts > 0),
+        "exposure",
+        "there are claims on zero exposure",
+        remedy,
+    )
+    if "claim_cost" in rows:
+        costs = rows["claim_cost"].to_numpy(float, na_value=0)
+        refuse_rows(
+            rows,
+            costs < 0,
+            "claim_cost",
+            "the cost is negative",
+            "Net recoveries against their claims.",
+        )
+        refuse_rows(
+            rows,
+            (costs > 0) & (counts == 0),
+            "claim_cost",
+            "there are costs without claims",
+            "Give the row its claim count.",
+        )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +12,7 @@ import pydantic
 
 from helpers.errors import InputError, suggest
 from helpers.inputs import Form, Role, Source, find_level, origin, read_table, refuse_rows
+from helpers.inputs.grid import cell_text
 from helpers.motor_tariff.data.levels import rating_levels
 from helpers.motor_tariff.method.rules import Rates
 from helpers.numerics import Array
@@ -91,9 +93,24 @@ class Tariff(pydantic.BaseModel, frozen=True):
         """Read a file of risks and price it: its row numbers, the columns `keep`, factors and
         prices.
         """
-        roles = factor_roles([*keep, *self.levels], self.bands)
-        dataset = read_table(source, [Form("risks", ())], factors=roles)
-        priced = pd.concat([dataset.frame, self.price(dataset.frame)], axis=1)
+        source = source if isinstance(source, Source) else Source(source)
+        kept = {f"kept {name}": name for name in keep}
+        roles = [
+            *factor_roles(list(self.levels), self.bands),
+            *(Role(k, "a column to keep", "text") for k in kept),
+        ]
+        dataset = read_table(
+            replace(source, columns={**source.columns, **kept}), [Form("risks", ())], factors=roles
+        )
+        rows, prices = dataset.frame, self.price(dataset.frame)
+        copies = rows[list(kept)].rename(columns=kept)
+        copies = copies.apply(
+            lambda cells: cells.map(lambda c: c if isinstance(c, str) else cell_text(c))
+        )
+        copies = copies.rename(columns={name: f"{name} as given" for name in (*prices, "row")})
+        priced = pd.concat(
+            [copies, rows[[name for name in self.levels if name not in keep]], prices], axis=1
+        )
         priced.attrs["remarks"] = [
             *dataset.warnings,
             *(f"Left out, {why}: {len(rows)} rows." for why, rows in dataset.left_out),
@@ -131,6 +148,7 @@ def factor_roles(factors: Sequence[str], bands: Collection[str]) -> list[Role]:
             "number" if name in bands else "label",
             blank_ok=True,
             signed=True,
+            additive=False,
         )
         for name in factors
     ]

@@ -13,7 +13,7 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import origin, refuse_rows
-from helpers.motor_tariff.data.levels import MISSING, rating_levels
+from helpers.motor_tariff.data.levels import MISSING, check_rows, rating_levels
 from helpers.motor_tariff.method.terms import Risks, Term
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
@@ -77,17 +77,8 @@ def build_portfolio(
 
 
 def _amounts(rows: pd.DataFrame, warnings: list[str]) -> tuple[Array, Array, Array | None]:
+    check_rows(rows)
     exposure, counts = (rows[role].to_numpy(float) for role in ("exposure", "claim_count"))
-    refuse_rows(
-        rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
-    )
-    refuse_rows(
-        rows,
-        (exposure == 0) & (counts > 0),
-        "exposure",
-        "there are claims on zero exposure",
-        "Give the row its exposure, or move the claims to their policy.",
-    )
     refuse_rows(
         rows, ~(exposure > 0), "exposure", "the exposure is not above zero", "Remove the row."
     )
@@ -99,20 +90,6 @@ def _amounts(rows: pd.DataFrame, warnings: list[str]) -> tuple[Array, Array, Arr
     if "claim_cost" not in rows:
         return exposure, counts, None
     costs = rows["claim_cost"].fillna(0).to_numpy(float)
-    refuse_rows(
-        rows,
-        costs < 0,
-        "claim_cost",
-        "the cost is negative",
-        "Net recoveries against their claims.",
-    )
-    refuse_rows(
-        rows,
-        (costs > 0) & (counts == 0),
-        "claim_cost",
-        "there are costs without claims",
-        "Give the row its claim count.",
-    )
     if not costs.any():
         raise InputError(
             f"{origin(rows)}: every cost is zero. Remove that column to model the frequency alone."

@@ -12,10 +12,11 @@ import pyarrow as pa
 
 from helpers import limits
 from helpers.errors import InputError
-from helpers.inputs.columnar import parse_columns
-from helpers.inputs.dataset import Source
-from helpers.inputs.decoding import Raw, to_utf8
-from helpers.inputs.grid import HEAD, Grid, Known, column_names, find_header, header_score
+from helpers.inputs.formats.columnar import parse_columns
+from helpers.inputs.formats.decoding import Raw
+from helpers.inputs.grid import HEAD, Grid, Known
+from helpers.inputs.header import empty_grid, find_header, header_score
+from helpers.inputs.source import Source
 
 ALIGNED = "  "
 SEPARATORS = {
@@ -30,11 +31,8 @@ _BY_WORD = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": "
 _SAMPLE = 1_000
 
 
-def read_text(name: str, raw: Raw, source: Source, known: Known) -> Grid:
-    """Split a text file into a grid."""
-    raw, encoding = to_utf8(name, raw, source.encoding)
-    if raw[:2_000].count(0) > 100:
-        raise InputError(f"{name} is not a text table. Save it as CSV, Excel or Parquet.")
+def read_text(name: str, raw: Raw, encoding: str, source: Source, known: Known) -> Grid:
+    """Split UTF-8 into a grid. `encoding` is the one that the file had."""
     head = list(islice(_lines(raw if isinstance(raw, bytes) else raw[: 1 << 22]), HEAD + _SAMPLE))
     if len(raw) * len(head) > limits.LIMITS["rows"] / 2 * len("".join(head)):  # counting takes time
         limits.enforce(
@@ -43,30 +41,33 @@ def read_text(name: str, raw: Raw, source: Source, known: Known) -> Grid:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
     separator = _BY_WORD.get(source.separator or "", source.separator)
     separator = separator or (declared[1] if declared else _sniff(head[:HEAD], known))
+    # A space after a separator belongs to the cell, unless a quotation mark follows.
+    padded = raw.find(b'"') >= 0 and raw.find(f'{separator} "'.encode()) >= 0
     try:
-        rows = list(_split(head, separator))
-        header = find_header(name, rows, known, source.header_row)
-        names = column_names(name, _aligned_header(rows[header], rows[header + 1 :], separator))
-        start, cells = len("".join(head[: header + 1]).encode()), None
-        if len(rows) == len(head) and _is_regular(raw, start, separator):
-            full = [row for row in rows[header + 1 :] if len(row) == len(names)]
+        rows = list(_split(head, separator, padded))
+        main = find_header(name, rows, known, source.header_row)
+        rows[main] = _aligned_header(rows[main], rows[main + 1 :], separator)
+        grid, first = empty_grid(name, rows, known, main + 1)
+        names, start, cells = list(grid.cells), len("".join(head[:first]).encode()), None
+        if len(rows) == len(head) and not padded and _is_regular(raw, start, separator):
+            full = [row for row in rows[first:] if len(row) == len(names)]
             sample = {column: [row[i] for row in full] for i, column in enumerate(names)}
             cells = parse_columns(
                 pa.py_buffer(raw)[start:], separator, raw.find(b'"', start) >= 0, sample, known
             )
-        grid = (
-            Grid(name, cells)
-            if cells is not None
-            else _parse(name, raw[:], header, separator, names)
-        )
+        if cells is None:
+            cells = _parse(
+                grid,
+                islice(enumerate(_split(_lines(raw[:]), separator, padded), 1), first, None),
+                separator,
+            )
     except csv.Error as error:
         raise InputError(
             f"{name}: {error}. Look for a quotation mark that is not closed."
         ) from None
-    grid.cells.index = pd.RangeIndex(header + 2, header + 2 + len(grid.cells))
+    grid.cells = cells.set_axis(pd.RangeIndex(first + 1, first + 1 + len(cells)))
     grid.separator = separator
     grid.notes.append(f"Text in {encoding}, separated by {SEPARATORS.get(separator, separator)}.")
-    grid.note_title(header)
     return grid
 
 
@@ -74,7 +75,7 @@ def _lines(raw: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8", newline="")
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: str, padded: bool = True) -> Iterator[list[str]]:
     if separator == ALIGNED:
         return (
             [re.sub(r'^"(.*)"$', r"\1", c) for c in re.split(r" {2,}", line.strip())]
@@ -82,7 +83,7 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
         )
     if separator == " ":
         lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=padded or separator == " ")
 
 
 def _sniff(head: list[str], known: Known) -> str:
@@ -97,7 +98,8 @@ def _sniff(head: list[str], known: Known) -> str:
         return max((header_score(row, known) for row in rows), default=0), sum(n for _, n in widths)
 
     best = max(",;\t|", key=merit)
-    return best if merit(best)[0] else max([best, ALIGNED, " "], key=merit)
+    spaced = max([best, ALIGNED, " "], key=merit)
+    return best if merit(best)[0] and merit(spaced)[1] <= 2 * merit(best)[1] else spaced
 
 
 def _aligned_header(header: list[str], body: list[list[str]], separator: str) -> list[str]:
@@ -118,19 +120,16 @@ def _is_regular(raw: Raw, start: int, separator: str) -> bool:
     """Whether Arrow would split the rows from `start` on as the forgiving parser does."""
     if separator.startswith(" ") or raw[:start].count(b'"') % 2:
         return False
-    unquoted = raw.find(b'"', start) < 0
-    return unquoted or not (raw[:].count(b'"') % 2 or raw.find(f'{separator} "'.encode()) >= 0)
+    return raw.find(b'"', start) < 0 or not raw[:].count(b'"') % 2
 
 
-def _parse(name: str, raw: bytes, header: int, separator: str, names: list[str]) -> Grid:
+def _parse(grid: Grid, numbered: Iterable[tuple[int, list[str]]], separator: str) -> pd.DataFrame:
     """Parse row by row, and remember the rows of another width than the header."""
-    width, rows, ragged = len(names), [], {}
-    for number, row in enumerate(
-        islice(_split(_lines(raw), separator), header + 1, None), header + 2
-    ):
+    width, rows = grid.cells.shape[1], []
+    for number, row in numbered:
         if any(cell.count("\n") and cell.count(separator) >= width - 1 for cell in row):
             raise csv.Error(f"row {number} runs on into the rows below it")
         if len(row) < width or any(map(str.strip, row[width:])):
-            ragged[number] = len(row)
+            grid.ragged[number] = len(row)
         rows.append(row if len(row) == width else (row + [""] * width)[:width])
-    return Grid(name, pd.DataFrame(rows, columns=names, dtype="str"), ragged=ragged)
+    return pd.DataFrame(rows, columns=grid.cells.columns, dtype="str")

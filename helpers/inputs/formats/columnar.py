@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from helpers.inputs.cells.numbers import evidence
 from helpers.inputs.grid import Known
-from helpers.inputs.numbers import evidence
 
 _LONG = 500  # rows in the sample; below that, speed is no concern and cells stay as typed
 _CODED = pa.dictionary(pa.int32(), pa.large_string())

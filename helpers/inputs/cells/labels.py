@@ -9,12 +9,33 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
+from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.numbers import MISSING
 from helpers.inputs.grid import cell_text, distinct
-from helpers.inputs.numbers import MISSING
 from helpers.numerics import Array
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0|-?\d(\.\d+)?[eE][-+]\d\d")
+_SEXES = {
+    "male": "m man men male males mann männer maenner männlich mannen herren",
+    "female": "f w v woman women female females frau frauen weiblich vrouw vrouwen damen",
+}
+_SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+_TOTAL_WORD = (
+    r"(?:grand |sub-?)?tota+l[se]?|sum|(?:gesamt|zwischen)?summe|(?:gesamt|teil)?ergebnis"
+    r"|(?:ins)?gesamt|zusammen|all|alle|overall|both sexes|σ"
+)
+TOTAL = rf"(?i)^\s*(?:(?:{_TOTAL_WORD})(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{_TOTAL_WORD}):?)\s*$"
+
+
+def is_total(cell: Any) -> bool:
+    """Whether a cell reads like the label of a total. That alone proves nothing."""
+    return isinstance(cell, str) and bool(re.match(TOTAL, cell))
+
+
+def sex_of(label: Any) -> str | None:
+    """The sex, as male or female, if the label is a word or letter for one."""
+    return _SEX_OF.get(str(label).strip(" .").casefold())
 
 
 def tidy(cell: Any) -> str:
@@ -61,11 +82,18 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
                 f"Column '{column.name}': {fmt.listing(map(repr, variants))} count as one level, "
                 f"'{chosen[key]}'. Rename them if they are meant to differ."
             )
-        if key in MISSING - {"none"} or key.startswith(("#div", "#ref", "#value", "#wert")):
+        if key in MISSING - {"none"}:
             warnings.append(
                 f"Column '{column.name}': '{chosen[key]}' counts as a level, not as missing."
             )
     levels = list(chosen.values())
+    if dates := [level for level in levels[:1000] if is_date(level)]:
+        warnings.append(
+            f"Column '{column.name}' has levels that look like dates, such as '{dates[0]}'. If"
+            " Excel"
+            " made them from labels such as 1-5 or 1/2, format the column as text and type them"
+            " again."
+        )
     if not getattr(column.dtype, "ordered", False):
         levels.sort(key=natural_order)
     position = {level: i for i, level in enumerate(levels)}
@@ -103,3 +131,8 @@ def find_level(wanted: Any, levels: Iterable[str]) -> str | None:
     """The level that a value in a parameter or a second file means."""
     key = level_key(wanted)
     return next((level for level in levels if level_key(level) == key), None)
+
+
+def common_key(label: Any) -> str:
+    """What a level has in common with its spelling in another file, where M may be male."""
+    return sex_of(label) or level_key(label)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
-from helpers.inputs.grid import Grid, cell_text, distinct
+from helpers.inputs.grid import Grid, Percent, cell_text, distinct
 from helpers.numerics import Array
 
 MISSING = {"", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"}
@@ -129,25 +129,20 @@ def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection
         if mark == ",":
             grid.notes.append("Numbers have a decimal comma.")
         values, unreadable = _parse_column(column, mark, units)
-    heading = f"{name} {grid.units.get(name, '')}"
-    stated = next((sign for sign in _POWERS if sign in heading), "")
+    stated = next((sign for sign in _POWERS if sign in name), "")
+    shown = column.dtype == object and np.array([isinstance(cell, Percent) for cell in column])
     if stated and units <= {""}:
-        values, units = values * 10.0 ** _POWERS[stated], {stated}
-        if stated == "%" and column.dtype == object:  # a spreadsheet shows 0.05 as 5 %
-            grid.warnings.append(
-                f"Column '{name}' was divided by 100 because of its header. If its cells are"
-                " formatted as percentages, remove the % from the header."
-            )
+        values, units = np.where(shown, values, values * 10.0 ** _POWERS[stated]), {stated}
+    elif np.any(shown):
+        grid.fractions.add(name)
     if len(units - {""}) > 1 or (len(units) > 1 and units & set(_POWERS)):
         mixed = fmt.listing(f"'{unit}'" if unit else "plain numbers" for unit in sorted(units))
         raise InputError(f"{grid.name}, column '{name}' mixes {mixed}. Use one unit throughout.")
     for sign in units & set(_POWERS):
         grid.fractions.add(name)
         grid.notes.append(f"Column '{name}' is in {sign} and was turned into fractions.")
-    if re.search(r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", heading):
-        grid.warnings.append(
-            f"Column '{heading.strip()}' names a multiple; its numbers are taken as written."
-        )
+    if re.search(r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", name):
+        grid.warnings.append(f"Column '{name}' names a multiple; its numbers are taken as written.")
     return Numbers(values, unreadable)
 
 

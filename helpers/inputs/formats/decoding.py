@@ -21,6 +21,9 @@ _REMEDY = "Save it as CSV UTF-8, or name its encoding in the parameter encoding.
 def to_utf8(name: str, raw: Raw, encoding: str | None) -> tuple[Raw, str]:
     """The text as UTF-8, and the encoding it had."""
     encoding = encoding or _marked(raw[:400])
+    is_wide = encoding and re.search("16|32", encoding)
+    if raw[:4] == b"%PDF" or (not is_wide and len(re.findall(rb"[\x00-\x08]", raw[:2_000])) > 8):
+        raise InputError(f"{name} is in no format that can be read. Save it as CSV or Excel.")
     if not encoding and np.frombuffer(raw, np.uint8).max(initial=0) < 128:
         return raw, "utf-8"
     raw = raw[:]

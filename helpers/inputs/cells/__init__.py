@@ -1,0 +1,1 @@
+"""What a cell says: numbers, ages, dates and levels."""

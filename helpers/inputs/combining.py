@@ -1,0 +1,166 @@
+"""Several tables as one: stacked, or joined by their keys."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.errors import InputError
+from helpers.inputs.cells.labels import common_key
+from helpers.inputs.dataset import STRIDE, Dataset, refuse_rows
+from helpers.inputs.roles import Role
+from helpers.inputs.sheets import Sheet
+from helpers.inputs.source import Source
+from helpers.numerics import Array
+
+
+def years_in_names(names: Sequence[str]) -> list[int | None]:
+    """The year in each name of a stack: the first that is not the same in all of them."""
+    found = [re.findall(r"(?<!\d)((?:19|20)\d\d)(?:[01]\d[0-3]\d)?(?!\d)", name) for name in names]
+    common = set.intersection(*map(set, found)) if len(names) > 1 else set()
+    own = [[year for year in years if year not in common] or years for years in found]
+    return [int(years[0]) if years and len(names) > 1 else None for years in own]
+
+
+def stack(
+    sheets: Sequence[Sheet], source: Source, factors: Sequence[Role]
+) -> tuple[Dataset, list[Role]]:
+    """The sheets' rows one under another, still unchecked, and the roles that all of them have."""
+    first, grids = sheets[0], [sheet.grid for sheet in sheets]
+    names, warnings = (
+        [grid.name for grid in grids],
+        [text for grid in grids for text in grid.warnings],
+    )
+    roles = []
+    for sheet in sheets:
+        if sheet.form != first.form:
+            raise InputError(
+                f"{first.grid.name} has the form '{first.form.name}', but {sheet.grid.name} has"
+                f" '{sheet.form.name}'. Name the roles to use in the parameter columns."
+            )
+    for role in (*first.form.roles, *factors):
+        lacking = [sheet.grid.name for sheet in sheets if role.name not in sheet.found]
+        if not lacking:
+            roles.append(role)
+        elif len(lacking) < len(sheets):
+            warnings.append(
+                f"The {role.meaning} is missing in {fmt.listing(lacking)}, so it is not used at"
+                " all."
+            )
+    for one, other in combinations(grids, 2):
+        if one.cells.equals(other.cells):
+            raise InputError(
+                f"{one.name} and {other.name} hold the same rows, which would count twice. Leave"
+                " one out of the parameter data."
+            )
+    shared = [key for key in first.table if all(key in sheet.table for sheet in sheets)]
+    frames = [
+        pd.DataFrame(
+            {key: getattr(s.table[key], "array", s.table[key]) for key in shared},
+            s.grid.cells.index + i * STRIDE,
+            copy=False,
+        )
+        for i, s in enumerate(sheets)
+    ]
+    frame = pd.concat(frames) if len(frames) > 1 else frames[0]
+    found = {role.name: first.found[role.name] for role in roles}
+    unused = [
+        c for c in first.grid.cells if c not in found.values() and not c.startswith("(column")
+    ]
+    name = (
+        names[0] if len(names) == 1 else f"{names[0]} and {fmt.count(len(names) - 1, 'more table')}"
+    )
+    frame.attrs = {
+        "file": name,
+        "parts": names,
+        "columns": found,
+        "selected": {key[1]: first.table[key].name for key in shared if key[0] == "select"},
+        "unused": unused,
+        "fractions": first.grid.fractions,
+    }
+    used = fmt.listing((f"'{c}'" + (f" as {r}" if r != c else "") for r, c in found.items()), 40)
+    notes = [
+        *dict.fromkeys(note for grid in grids for note in grid.notes),
+        f"Columns used: {used}.",
+    ]
+    notes += [f"Not used: {fmt.listing(map(repr, unused))}."] * bool(unused)
+    left_out = [
+        (why, rows + i * STRIDE) for i, grid in enumerate(grids) for why, rows in grid.left_out
+    ]
+    return Dataset(
+        frame,
+        source,
+        name,
+        "",
+        first.form.name,
+        tuple(notes),
+        tuple(left_out),
+        warnings=tuple(warnings),
+    ), roles
+
+
+def matching(
+    rows: pd.DataFrame, others: pd.DataFrame, keys: Sequence[str]
+) -> tuple[Array, Array, int]:
+    """A number for each row of both tables that is the same where their keys are, and how many."""
+    codes = np.zeros(len(rows) + len(others), np.int64)
+    for key in keys:
+        sides = [
+            frame[key].map(common_key).astype("str")
+            if frame[key].dtype == "category"
+            else frame[key]
+            for frame in (rows, others)
+        ]
+        own, values = pd.factorize(pd.concat(sides), use_na_sentinel=False)
+        codes = pd.factorize(codes * len(values) + own)[0]
+    return codes[: len(rows)], codes[len(rows) :], codes.max() + 1
+
+
+def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> Dataset:
+    """Add the amounts of `role` in a second file, summed by those `keys` that both files have.
+
+    Rows of one cell share its amount, so it counts once in each cell of the first file.
+    """
+    shared = [key for key in keys if key in dataset.frame and key in second.frame]
+    shared += ["age_last"] * any("age_last" in d.frame for d in (dataset, second))
+
+    def banded(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(age_last=frame.get("age_last", frame.get("age")))
+
+    def check(rows: pd.DataFrame) -> None:
+        own, theirs, _ = matching(banded(rows), banded(second.frame), shared)
+        problem = (
+            f"{second.name} has no row with this"
+            f" {fmt.listing(k for k in shared if k != 'age_last')}"
+        )
+        refuse_rows(
+            rows,
+            ~np.isin(own, theirs),
+            shared[0],
+            problem,
+            "Use the same bands and levels in both files, or narrow ages and years.",
+        )
+
+    dataset = dataset.screened(check)
+    rows = dataset.frame
+    own, theirs, size = matching(banded(rows), banded(second.frame), shared)
+    sharing = rows.groupby([key for key in keys if key in rows], observed=True)[
+        shared[0]
+    ].transform("size")
+    frame = rows.assign(
+        **{role: np.bincount(theirs, second.frame[role], size)[own] / sharing.to_numpy()}
+    )
+    alone = ~np.isin(theirs, own)
+    warnings = [
+        f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in {dataset.name} left"
+        " out."
+    ] * bool(alone.any())
+    return replace(
+        dataset,
+        frame=frame,
+        second=second.without(alone, f"not in {dataset.name}").warned(*warnings),
+    )

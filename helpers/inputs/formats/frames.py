@@ -1,0 +1,112 @@
+"""Files with typed columns: Parquet, Feather, SAS, Stata, SPSS and R."""
+
+import io
+import re
+import warnings
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from helpers import limits
+from helpers.errors import InputError
+from helpers.inputs.formats.choice import read_chosen
+from helpers.inputs.formats.decoding import Raw
+from helpers.inputs.grid import SMALLER, Grid, Known, cell_text
+from helpers.inputs.header import column_names, header_score
+from helpers.inputs.roles import JOINT
+from helpers.inputs.source import Source
+
+_SIGNATURES = {
+    "Parquet": rb"PAR1",
+    "Feather": rb"ARROW1|FEA1",
+    "Stata": rb"<stata_dta>|[h-s][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]",
+    "SAS": rb"\0{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "R": rb"(RD[AX][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)",
+}
+_READERS = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
+
+
+def typed_format(raw: Raw) -> str | None:
+    """The name of such a format, if the bytes begin like one."""
+    return next((name for name, start in _SIGNATURES.items() if re.match(start, raw[:40])), None)
+
+
+def read_typed(name: str, raw: bytes, kind: str, source: Source, known: Known) -> list[Grid]:
+    """The grid of such a file. An R workspace may hold several."""
+    try:
+        if kind != "R":
+            frame = _statistical(raw, kind, source) if kind in _READERS else _arrow(name, raw, kind)
+            return [from_frame(name, frame, f"{kind}.")]
+        frames = _from_r(raw)
+    except InputError:
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise InputError(f"{name} is a damaged {kind} file ({error}). Export it again.") from None
+    return read_chosen(
+        name,
+        frames,
+        source.sheet,
+        lambda frame: header_score(list(frame), known),
+        lambda label, frame: [from_frame(label, frame, "R data.")],
+    )
+
+
+def _arrow(name: str, raw: bytes, kind: str) -> pd.DataFrame:
+    from pyarrow import feather, parquet  # slow to load
+
+    if kind == "Feather":
+        return feather.read_table(pa.BufferReader(raw)).to_pandas()
+    file = parquet.ParquetFile(pa.BufferReader(raw))
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    limits.enforce("rows", file.metadata.num_rows, name, SMALLER)
+    limits.enforce("bytes unpacked", sum(g.total_byte_size for g in groups), name, SMALLER)
+    return file.read().to_pandas()
+
+
+def _statistical(raw: bytes, kind: str, source: Source) -> pd.DataFrame:
+    """Codes give way to their labels where every value has one."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, f"read_{_READERS[kind]}")
+    frame, about = read(io.BytesIO(raw), encoding=source.encoding)
+    for column, labels in about.variable_value_labels.items():
+        if frame[column].dropna().isin(list(labels)).all():
+            frame[column] = frame[column].map(labels)
+    return frame
+
+
+def _from_r(raw: bytes) -> dict[str, pd.DataFrame]:
+    from rdata import conversion, parser
+
+    classes: dict[Any, Any] = {
+        **conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days.astype(float), nan), unit="D"),
+        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of classes such as tbl_df, which add nothing to the cells
+        found = conversion.convert(parser.parse_data(raw), classes, default_encoding="utf-8")
+    objects = found if isinstance(found, dict) else {"data": found}
+    return {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
+
+
+def from_frame(name: str, frame: pd.DataFrame, note: str) -> Grid:
+    """A DataFrame as a grid. Cells that hold lists or the like become text."""
+    named = [level for level in frame.index.names if level is not None and level not in frame]
+    cells = frame.reset_index(named) if named else frame.copy(deep=False)
+    header = [tuple(map(cell_text, c if isinstance(c, tuple) else [c])) for c in cells.columns]
+    cells.columns = column_names(name, [JOINT.join(filter(None, parts)) for parts in header])
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    for column in cells:
+        if cells[column].dtype.kind == "O" and cells[column].dtype not in ("str", "category"):
+            cells[column] = pd.Series(
+                [c if pd.api.types.is_scalar(c) else str(c) for c in cells[column]],
+                cells.index,
+                object,
+            )
+    return Grid(name, cells, [note], header=header)

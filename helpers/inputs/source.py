@@ -1,0 +1,66 @@
+"""What to read, and how."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+Data: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path] | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Files or a DataFrame, and the parameters that say how to read them.
+
+    The parameters of a second file may have a `prefix`. If it is `lenient`, it shares the first
+    file's `columns` and `select`, which apply as far as it has those columns.
+    """
+
+    data: Data = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    select: Mapping[str, Any] = field(default_factory=dict)
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    header_row: int | None = None
+    name: str = ""
+    credit: str = ""
+    simulated: bool = False
+    bad_rows: str = "refuse"
+    date_order: str | None = None
+    prefix: str = ""
+    lenient: bool = False
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any]) -> "Source":
+        """The source that a workbook's parameters describe."""
+        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
+
+    def or_default(self, data: Any, **details: Any) -> "Source":
+        """This source if it has data, else the workbook's own data under the same selection."""
+        if self.data is not None:
+            return self
+        columns = {**details.pop("columns", {}), **self.columns}
+        return Source(data, columns, self.select, **details)
+
+    def beside(self, data: Data, **details: Any) -> "Source":
+        """A second file, read with this one's conventions."""
+        shared = ("decimal", "encoding", "bad_rows", "date_order")
+        return Source(data, **{name: getattr(self, name) for name in shared} | details)
+
+    def paths(self) -> list[Path]:
+        """The files, with each pattern replaced by its matches in order."""
+        if self.data is None or isinstance(self.data, pd.DataFrame):
+            return []
+        found = []
+        for entry in [self.data] if isinstance(self.data, str | Path) else self.data:
+            path = Path(entry).expanduser()
+            pattern = "*".join(map(glob.escape, str(path).split("*")))
+            # Excel keeps a lock file, ~$name, beside each open workbook.
+            matches = [p for p in map(Path, sorted(glob.glob(pattern))) if p.name[:2] != "~$"]
+            found += matches or [path]
+        return found

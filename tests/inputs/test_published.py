@@ -1,0 +1,264 @@
+"""Files as offices, databases and other programs write them."""
+
+import bz2
+import datetime
+import io
+import zipfile
+from dataclasses import replace
+
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import rdata
+import xlsxwriter
+import xlwt
+
+from helpers import InputError
+from helpers import claims_projection as cp
+from helpers import excess_mortality as em
+from helpers import motor_tariff as mt
+from helpers.inputs import Form, Role, Source
+
+ROWS = pd.DataFrame({"sex": ["m", "f"], "age": [30.0, 40], "exposure": [1.5, 2]})
+
+
+def xlsx(rows, edit=lambda sheet: None):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    edit(book.active)
+    book.save(file)
+    return file.getvalue()
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+
+
+WRITERS = {
+    "stata": lambda path: ROWS.to_stata(path, write_index=False),
+    "stata 14": lambda path: ROWS.to_stata(path, version=118),
+    "spss": lambda path: pyreadstat.write_sav(
+        ROWS.assign(sex=[1, 2]), path, variable_value_labels={"sex": {1: "m", 2: "f"}}
+    ),
+    "sas": lambda path: pyreadstat.write_xport(ROWS, path),
+    "rds": lambda path: rdata.write_rds(path, ROWS.astype({"sex": "category"})),
+    "rda": lambda path: rdata.write_rda(
+        path, {"other": ROWS[["age"]], "rows": ROWS.astype({"sex": "category"})}, compression="xz"
+    ),
+    "feather": ROWS.to_feather,
+    "lists": lambda path: ROWS.assign(tags=[[1], [2, 3]], more=[{"a": 1}, None]).to_parquet(path),
+    "html": ROWS.to_html,
+    "bz2": lambda path: path.write_bytes(bz2.compress(ROWS.to_csv().encode())),
+    "zip": lambda path: zipped(path, {"read me.txt": "Hello", "a/rows.csv": ROWS.to_csv()}),
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_formats_are_known_by_their_content(read, tmp_path, kind):
+    WRITERS[kind](tmp_path / "file")
+    assert (
+        read((tmp_path / "file").read_bytes()).frame.to_numpy().tolist() == ROWS.to_numpy().tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,exposure,,claims,\n,men,women,men,women\n30,10,20,1,2\n40,30,40,3,4\n",
+        ",men,,women,\nage,exposure,claims,exposure,claims\n30,10,1,20,2\n40,30,3,40,4\n",
+        "Table for men,,,Table for"
+        " women,,\n\nage,exposure,claims,age,exposure,claims\n30,10,1,30,20,2\n40,30,3,40,40,4\n",
+        "age,exposure_men,exposure_women,exposure_total,claims_men,claims_women\n30,10,20,30,1,2\n40,30,40,70,3,4\n",
+    ],
+)
+def test_levels_in_the_header_become_rows(read, text):
+    assert read(text).frame.to_numpy().tolist() == [
+        ["men", 30, 10, 1],
+        ["men", 40, 30, 3],
+        ["women", 30, 20, 2],
+        ["women", 40, 40, 4],
+    ]
+
+
+def test_two_header_rows_name_a_column_together(read):
+    text = "zone,exposure,claims,\n,,amount,number\n1,10,900,2\n2,20,700,3\n"
+    for columns in ({}, {"claim_count": "claims number"}, {"claim_count": 4}):
+        found = read(text, mt.FORMS, columns=columns).frame
+        assert found[["claim_count", "claim_cost"]].sum().tolist() == [5, 1600]
+    with pytest.raises(InputError, match="no column 'claim_count'"):
+        read("zone,exposure,claims\n,,amount\n1,10,900\n2,20,700\n", mt.FORMS)
+
+
+def test_a_position_picks_one_of_several_blocks(read):
+    text = "men,,women,\nage,exposure,age,exposure\n30,1,30,5\n40,2,40,6\n"
+    assert read(text, columns={"age": 3, "exposure": 4}).frame["exposure"].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"), [("#REF!", "#REF!"), ("#N/A", "#N/A"), ("=1+1", "uncomputed formula")]
+)
+def test_error_values_are_refused_by_cell_unless_unused(read, cell, words):
+    rows = [["exposure", "claim_count", "claim_cost"], [1, 1, 5], [2, 1, cell]]
+    with pytest.raises(InputError, match=f"{words} in cell C3' is an error value"):
+        read(xlsx(rows), mt.FORMS)
+    assert len(read(xlsx(rows)).frame) == 2
+
+
+def test_marks_in_old_excel_files(read):
+    book, file = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("a")
+    for i, row in enumerate([["exposure (%)", "claims"], [0.05, 1], [0.06]]):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell, xlwt.easyxf(num_format_str="0%" if j == 0 else "0"))
+    sheet.row(2).set_cell_error(1, "#REF!")
+    book.save(file)
+    found = read(file.getvalue(), bad_rows="drop")
+    assert found.frame["exposure"].tolist() == [0.05] and "error value" in found.warnings[0]
+
+
+def test_merged_keys_are_filled_down_and_merged_amounts_refused(read):
+    rows = [["age", "exposure"], [30, 1], [None, 2]]
+    assert read(xlsx(rows, lambda s: s.merge_cells("A2:A3"))).frame["age"].tolist() == [30, 30]
+    with pytest.raises(InputError, match=r"row 3.*merged"):
+        read(xlsx([*rows[:2], [40, None]], lambda s: s.merge_cells("B2:B3")))
+
+
+def test_formats_hidden_rows_and_levels_turned_into_dates(read):
+    def edit(sheet):
+        sheet["B2"].number_format = sheet["XFD1048576"].number_format = "0.0%"
+        sheet.row_dimensions[3].hidden = True
+
+    found = read(xlsx([["sex", "exposure (%)"], ["a", 0.05], [datetime.date(2020, 5, 1), 6]], edit))
+    assert found.frame["exposure"].tolist() == [0.05, 0.06]
+    assert "hidden" in found.warnings[0] and "look like dates" in found.warnings[1]
+
+
+def test_files_and_sheets_are_stacked_with_the_year_of_their_names(tmp_path):
+    (tmp_path / "v2023_2018.csv").write_text("age,per_capita,x\n30,1,a\n40,2,b\n")
+    (tmp_path / "v2023_2019.csv").write_text("Kopfschaden;Alter\n3,5;30\n-4;40\n")
+    source = Source(tmp_path / "v*.csv")
+    with pytest.raises(InputError, match=r"v2023_2019\.csv, row 3.*negative.*bad_rows"):
+        cp.load(source)
+    found = cp.load(replace(source, bad_rows="drop"))
+    assert found.frame.to_numpy().tolist() == [[30, 2018, 1], [40, 2018, 2], [30, 2019, 3.5]]
+    with pytest.raises(InputError, match="count twice"):
+        cp.load(Source([tmp_path / "v2023_2018.csv"] * 2))
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        for name in ("Notes", "2018", "Year 2019"):
+            sheet = book.add_worksheet(name)
+            for i, row in enumerate([["age", "per_capita"], [30, len(name)]] * (name != "Notes")):
+                sheet.write_row(i, 0, row)
+    found = cp.load(Source(tmp_path / "a.xlsx", sheet="all"))
+    assert found.frame.to_numpy().tolist() == [[30, 2018, 4], [30, 2019, 9]]
+
+
+def test_the_layout_of_the_mortality_database(tmp_path):
+    for name, title, scale in (("d", "Deaths", 1), ("e", "Exposure to risk", 100)):
+        lines = [
+            f"Nowhere, {title} (period 1x1), \tLast modified: 03 Feb 2025;  v6 (2017)",
+            "",
+            "  Year     Age     Female    Male    Total",
+        ]
+        lines += [
+            f"  2000   {age:>4}   {i * scale:8.2f}  {2 * i * scale + 1:8.2f} "
+            f" {3 * i * scale + 1:8.2f}"
+            for i, age in ((1, "109"), (2, "110+"))
+        ]
+        (tmp_path / name).write_text("\n".join(lines))
+    found = cp.load(Source(tmp_path / "d"), exposure_data=tmp_path / "e").frame
+    assert found[["segment", "age", "deaths", "exposure"]].to_numpy().tolist() == [
+        ["Female", 109, 1, 100],
+        ["Female", 110, 2, 200],
+        ["Male", 109, 3, 201],
+        ["Male", 110, 5, 401],
+    ]
+
+
+def test_a_joined_exposure_counts_once_and_must_be_there():
+    claims = pd.DataFrame({"age": [30, 30, 40], "year": 2020, "claims": [1, 2, 4]})
+    exposure = pd.DataFrame({"age": [30, 40, 40], "year": 2020, "exposure": [10, 5, 6]})
+    assert cp.load(Source(claims), exposure_data=exposure).frame["exposure"].sum() == 21
+    with pytest.raises(InputError, match=r"row 3.*exposure table has no row with this age"):
+        cp.load(Source(claims), exposure_data=exposure.head(1))
+
+
+def test_the_layout_of_a_destatis_export(read):
+    lines = ["GENESIS-Tabelle: 1", "Gestorbene (Anzahl);;;", ";;2014;2015"]
+    for sex, k in (("männlich", 1), ("weiblich", 2), ("Insgesamt", 3)):
+        lines += [
+            f"{sex};unter 1 Jahr;{k};{2 * k}",
+            f"{sex};1-Jährige;{3 * k};{4 * k}",
+            f"{sex};Alter unbekannt;-;-",
+            f"{sex};Insgesamt;{4 * k};{6 * k}",
+        ]
+    lines += [
+        "__________",
+        '"Ohne Totgeborene,',
+        'ab 2016."',
+        "© Amt, 2020",
+        "Stand: 08.04.2020 / 16:55:29",
+    ]
+    found = read("\n".join(lines).encode("cp1252"), cp.FORMS)
+    assert found.frame.groupby("segment")["per_capita"].sum().to_dict() == {
+        "männlich": 10,
+        "weiblich": 20,
+    }
+    assert "seems to hold deaths" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("year", ["2019/20", "2019-2020", "FY2019", "31.12.2019", "2019-07-01"])
+def test_years_as_periods_and_dates(read, year):
+    assert read(f"age;year;per_capita\n30;{year};1\n", cp.FORMS).frame["year"].item() == 2019
+
+
+DATED = [Form("dated", (Role("start", "start", "date"), Role("end", "end", "date", blank_ok=True)))]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "2020-03-02;",
+        "2.3.2020;",
+        "02/03/2020;31/12/2020",
+        "3/2/2020;12/31/2020",
+        "43892;",
+        "20200302;",
+        "02MAR2020;",
+        "March 2, 2020;",
+        "2020.1668;",
+        "2020-03-02 00:00:00;",
+    ],
+)
+def test_dates(read, cells):
+    assert str(read(f"start;end\n{cells}\n", DATED).frame["start"].dt.date.item()) == "2020-03-02"
+
+
+def test_an_open_order_of_day_and_month_is_asked_for(read):
+    with pytest.raises(InputError, match="parameter date_order"):
+        read("start;end\n02/03/2020;\n", DATED)
+    found = read("start;end\n02/03/2020;\n", DATED, date_order="month_first")
+    assert found.frame["start"].dt.month.item() == 2
+
+
+def test_bad_rows_are_dropped_counted_and_listed():
+    rows = pd.DataFrame({"a": list("xyxyx"), "exposure": [1, 0, 0, "?", 2], "claim_count": 1})
+    found = mt.load(Source(rows, bad_rows="drop"), ["a"])
+    assert found.frame.index.tolist() == [1, 5] and found.rows_read == 5
+    assert "1 row" in found.warnings[0] and "2 rows" in found.warnings[1]
+
+
+def test_a_second_files_messages_name_its_own_parameters():
+    with pytest.raises(InputError, match="parameter standard_columns"):
+        em.load_standard(Source(), pd.DataFrame({"age": [1], "dav": [0.1]}))
+
+
+def test_every_risk_is_priced_and_kept_as_typed(tmp_path):
+    rows = pd.DataFrame({"region": ["N", "S"], "exposure": 10, "claim_count": [1, 2]})
+    tariff = mt.build_tariff(mt.fit_models(mt.build_portfolio(rows))).tariff
+    names = ["ab12", "AB12", " 007", "1.0", "Total", "NA", "van: north yard", "spare"]
+    (tmp_path / "risks.csv").write_text("id,region\n" + "".join(f"{name},N\n" for name in names))
+    assert tariff.price_file(tmp_path / "risks.csv", ["id"])["id"].tolist() == names

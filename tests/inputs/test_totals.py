@@ -1,0 +1,103 @@
+"""No row is lost or doubled, whatever its labels and the length of the file."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import InputError
+from helpers.inputs import Form, Role, Source, read_table
+
+CELLS = Form("cells", (Role("exposure", "years"), Role("claims", "claims", "count")))
+FACTORS = [Role(name, name, "label", blank_ok=True) for name in ("region", "cover")]
+COVERS = ["All risks", "Third party", "Total loss", "Overall", "Sum insured", "Fire"]
+
+
+def portfolio(generator, rows):
+    scale = generator.choice([1, 500]) if rows < 1000 else 1
+    exposure = (
+        generator.choice([0.25, 0.5, 1], rows)
+        if rows > 1000 and generator.random() < 0.5
+        else (scale * generator.uniform(0.1, 1, rows)).round(3)
+    )
+    covers = [*generator.choice(COVERS, 3, replace=False), *[""] * (generator.random() < 0.2)]
+    return pd.DataFrame(
+        {
+            "region": generator.choice(["North", "South", "West"], rows),
+            "cover": generator.choice(covers, rows),
+            "exposure": exposure,
+            "claims": generator.poisson(0.2 * exposure) + (rows < 1000),
+        }
+    ).sort_values("region", kind="stable")
+
+
+def dressed(generator, rows):
+    """The lines of a file that has subtotals, a total, a title and notes, each or not."""
+
+    def total(part, region, cover):
+        return [f"{region},{cover},{part['exposure'].sum():.3f},{part['claims'].sum()}"]
+
+    labels = [None, ("{} Total", ""), ("{}", ""), ("Subtotal", ""), ("{}", "All"), ("Summe {}", "")]
+    style, above, lines = labels[generator.integers(6)], generator.random() < 0.3, []
+    for region, part in rows.groupby("region"):
+        own = part.to_csv(index=False, header=False).splitlines()
+        subtotal = total(part, style[0].format(region), style[1]) if style else []
+        lines += subtotal + own if above else own + subtotal
+    if generator.random() < 0.6:
+        lines += total(rows, generator.choice(["Grand Total", "", "Portfolio", "Totaal"]), "")
+    header = [["region,cover,exposure,claims"], ["region,cover,exposure,claims", ",,years,number"]]
+    title = ["Motor portfolio, 2020", ""] * (generator.random() < 0.5)
+    notes = ["", "Source: our books, provisional"] * (generator.random() < 0.4)
+    return [*title, *header[generator.integers(2)], *lines, *notes]
+
+
+@pytest.mark.parametrize(("rows", "runs"), [(14, 120), (60, 60), (21_000, 12)])
+def test_every_sum_is_unchanged_or_the_file_is_refused(tmp_path, rows, runs):
+    generator, path, refused = np.random.default_rng(rows), tmp_path / "in.csv", 0
+    for _ in range(runs):
+        truth = portfolio(generator, rows)
+        path.write_text("\n".join(dressed(generator, truth)))
+        try:
+            found = read_table(Source(path), [CELLS], factors=FACTORS).frame
+        except InputError:
+            refused += 1
+            continue
+        assert len(found) == rows, path.read_text()[:900]
+        assert np.allclose(found[["exposure", "claims"]].sum(), truth[["exposure", "claims"]].sum())
+    assert refused <= runs / 10
+
+
+@pytest.mark.parametrize(
+    ("text", "years"),
+    [
+        (
+            "cover,sex,exposure,claims\n3rd,m,10,5\n3rd,f,9,6\nAll risks,m,7,8\nAll risks,f,12,9\n",
+            38,
+        ),
+        (
+            "cover,age,exposure,claims\nAll causes,30,9,4\nAll"
+            " causes,31,8,5\nill,30,9,3\nill,31,8,4\n",
+            34,
+        ),
+        ("age,exposure,provider\n30,1,Total\n40,2,Total\n", 3),
+        (
+            "sex,age,exposure\nM,20,1234.5\nF,20,987.25\nT,20,2221.75\nM,30,77.7\nF,30,11.1\nT,30,88.8\n",
+            2310.55,
+        ),
+        (
+            "sex,age,exposure\nm,20,1\nm,30,2\nm,All,3\nf,20,4\nf,30,5\nf,All,9\nAll,20,5\nAll,30,7\nAll,All,12\n",
+            12,
+        ),
+        ("sex,exposure\na,100\nb,201\nc,302\nTotal,604\n", 603),
+        ("sex,exposure,claims\na,1000,100\nb,500,50\nc,500,50\n", 2000),
+    ],
+)
+def test_only_proven_totals_leave(read, text, years):
+    assert read(text).frame["exposure"].sum() == pytest.approx(years)
+
+
+def test_a_total_that_is_off_is_refused_and_a_small_one_is_data(read):
+    with pytest.raises(InputError, match=r"row 4.*marked as a total, but is not the sum"):
+        read("sex,exposure\nm,50\nf,90\nTotal,170\n")
+    assert len(read("sex,exposure\nm,50\nf,90\nTotal,170\n", bad_rows="drop").frame) == 2
+    found = read("sex,exposure\nm,5\nf,9\nTotal,7\n")
+    assert len(found.frame) == 3 and "'Total' does not sum other rows" in found.warnings[0]
