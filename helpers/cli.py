@@ -58,6 +58,12 @@ def _parser() -> argparse.ArgumentParser:
     price.add_argument("risks", type=Path, metavar="RISKS")
     price.add_argument("--out", type=Path, default=Path("priced.csv"), metavar="FILE.csv")
     price.add_argument("--keep", nargs="+", default=[], metavar="COLUMN", help="columns to copy")
+    price.add_argument(
+        "--bad-rows",
+        choices=["refuse", "mark"],
+        default="refuse",
+        help="mark: price the rest, and say why not in a column",
+    )
     price.add_argument("--sheet")
     price.add_argument("--decimal", choices=["point", "comma"])
     price.add_argument("--encoding")

@@ -9,6 +9,7 @@ LIMITS = {
     "columns": 2_000,
     "spreadsheet cells": 50_000_000,
     "levels": 1_000,
+    "levels with credibility": 20_000,
     "coefficients": 2_000,
     "grid cells": 1_000_000,
     "age-year cells": 20_000,

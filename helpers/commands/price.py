@@ -3,7 +3,9 @@
 import sys
 from argparse import Namespace
 
+from helpers.errors import InputError
 from helpers.inputs import Source
+from helpers.inputs.dataset import BadRows
 from helpers.motor_tariff import Tariff
 from helpers.report.exports import write_csv
 from helpers.report.publish import check_folder, publishing
@@ -14,9 +16,18 @@ def main(options: Namespace) -> int:
     check_folder(options.out.parent)
     tariff = Tariff.load(options.tariff)
     source = Source(
-        options.risks, sheet=options.sheet, decimal=options.decimal, encoding=options.encoding
+        options.risks,
+        sheet=options.sheet,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        bad_rows=options.bad_rows,
     )
-    priced = tariff.price_file(source, options.keep)
+    try:
+        priced = tariff.price_file(source, options.keep)
+    except InputError as error:
+        hint = " Or price the other rows with --bad-rows mark."
+        text = str(error) + hint * isinstance(error, BadRows)
+        raise InputError(text.replace(" Or set bad_rows to drop.", hint)) from None
     for remark in priced.attrs["remarks"]:
         print(f"warning: {remark}", file=sys.stderr)
     with publishing(options.out.parent, [options.tariff, *source.paths()]) as draft:
@@ -25,5 +36,8 @@ def main(options: Namespace) -> int:
                 f"warning: cells that Excel would run as formulas got a leading ': {changed}.",
                 file=sys.stderr,
             )
-    print(f"Priced {len(priced):,} risks with the tariff fitted on {tariff.source}: {options.out}")
+    print(
+        f"Priced {priced['frequency'].count():,} risks with the tariff fitted on {tariff.source}:"
+        f" {options.out}"
+    )
     return 0

@@ -13,12 +13,13 @@ import pandas as pd
 from helpers.errors import InputError
 from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.cells.labels import parse_labels
+from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds
 from helpers.inputs.combining import stack, years_in_names
 from helpers.inputs.dataset import Dataset, Part, column_of
 from helpers.inputs.files import open_grids
-from helpers.inputs.grid import Known
-from helpers.inputs.roles import Form, Role, name_key
+from helpers.inputs.grid import Grid, Known, cell_text, distinct
+from helpers.inputs.roles import MANY, Form, Role, find_column, name_key
 from helpers.inputs.sheets import read_sheet
 from helpers.inputs.source import Source
 
@@ -52,6 +53,7 @@ def _read(
     known = _known(source, forms, factors)
     opened = list(open_grids(source, known))
     grids = [grid for grid, _ in opened]
+    factors = [_settled(role, grids) if role.kind == "factor" else role for role in factors]
     years = years_in_names([grid.name for grid in grids])
     sheets = [
         read_sheet(g, source, forms, factors, known, year)
@@ -90,6 +92,21 @@ def _known(source: Source, forms: Sequence[Form], factors: Sequence[Role]) -> Kn
         (amounts if role.is_measure else others).update(listed or role.keys)
         usual |= role.keys
     return Known(amounts | others | usual, amounts - others, not any(form.roles for form in forms))
+
+
+def _settled(role: Role, grids: Sequence[Grid]) -> Role:
+    """A factor as a number or a label. Codes with leading zeros are labels."""
+    cells: list[Any] = []
+    for grid in grids:
+        if column := find_column(grid.name, grid.cells, role.name, role.other_names):
+            values = distinct(grid.cells[column])[1]
+            cells += values[:: len(values) // 500 + 1]
+    texts = {text for text in map(cell_text, cells) if text.casefold() not in MISSING}
+    numbers = sum(map(is_number, texts))
+    is_code = any(re.fullmatch(r"0\d+", text) for text in texts)
+    return replace(
+        role, kind="number" if numbers > max(MANY, 0.9 * len(texts)) and not is_code else "label"
+    )
 
 
 def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, list[str]]:

@@ -22,6 +22,7 @@ USUAL_NAMES = {
     "cover": "deckung coverage",
     "waiting_period": "wartefrist wartezeit",
 }
+MANY = 30
 JOINT = " · "  # between the parts of a name that comes from several header rows
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _UNIT_SUFFIX = re.compile(r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€])$")
@@ -32,12 +33,15 @@ class Role:
     """What a column is for. Numbers must not be negative unless `signed`.
 
     Numbers are `additive` if a totals row would hold their sum, as it does not for a rate.
-    The kind "text" is copied as it stands.
+    The kind "text" is copied as it stands. A "factor" is a number if its column holds more than
+    MANY different ones, and else a label.
     """
 
     name: str
     meaning: str
-    kind: Literal["number", "count", "year", "age", "date", "label", "flag", "text"] = "number"
+    kind: Literal["number", "count", "year", "age", "date", "label", "flag", "text", "factor"] = (
+        "number"
+    )
     aliases: str = ""
     optional: bool = False
     blank_ok: bool = False

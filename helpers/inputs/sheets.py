@@ -98,7 +98,9 @@ def read_sheet(
     totals = doubtful = np.zeros(len(grid.cells), bool)
     if not known.verbatim:
         keys = [
-            found[r.name] for r in roles_found if (not r.is_measure and not r.sums) or r in factors
+            found[r.name]
+            for r in roles_found
+            if (r.kind != "text" and not r.is_measure and not r.sums) or r in factors
         ]
         keys = [c for c in dict.fromkeys([*keys, *selected.values()]) if c not in amounts]
         totals, doubtful = find_totals(grid, amounts, keys, set(selected.values()))

@@ -13,11 +13,13 @@ from helpers.motor_tariff.paper.simulation import simulate_portfolio
 from helpers.motor_tariff.results.answer import answer
 from helpers.motor_tariff.results.diagnostics import diagnose
 from helpers.motor_tariff.results.hold_out import hold_out
-from helpers.motor_tariff.results.indices import Pricing, build_tariff, premium_shift
+from helpers.motor_tariff.results.indices import Pricing, build_tariff
 from helpers.motor_tariff.results.models import Models, fit_models
 from helpers.motor_tariff.results.other_laws import other_laws
 from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
+from helpers.motor_tariff.results.premium_shift import premium_shift
 from helpers.motor_tariff.results.quotes import next_year, quote, with_defaults
+from helpers.motor_tariff.results.review import review
 from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
 
 __all__ = [
@@ -46,6 +48,7 @@ __all__ = [
     "premium_shift",
     "quote",
     "recovery",
+    "review",
     "sample",
     "simulate_portfolio",
     "what_if",

@@ -1,5 +1,7 @@
 """The charts of the motor tariff workbook."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +17,7 @@ from helpers.display.plotting import (
     RED,
     Chart,
     clip,
+    first_of,
     legend,
     panels,
     panels_for,
@@ -23,17 +26,141 @@ from helpers.display.plotting import (
 from helpers.motor_tariff.results.diagnostics import Diagnostics
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.review import Review
 from helpers.numerics import Array
 
 _MOST_FACTORS = 16
 _DOTS = 3_000
 
 
+def _short(level: str) -> str:
+    return clip(
+        level.replace(" to under ", "–<").replace(" and over", "+").replace("under ", "<"), 20
+    )
+
+
+def _by_factor(pricing: Pricing, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Each factor's rows; of a factor with very many levels, the largest."""
+    groups = rows[rows["factor"].isin(list(pricing.tariff.levels))].groupby("factor", sort=False)
+    return [
+        (name, own)
+        if len(own) <= 30 or name in pricing.tariff.bands
+        else (f"{name}, largest levels", own.nlargest(25, "exposure"))
+        for name, own in groups
+    ]
+
+
+def _level_ticks(ax: Axes, levels: pd.Series) -> None:
+    """As many level names as can be read. Many bands are marked by their lower edges."""
+    is_scale = len(levels) > 12 and levels.iloc[1:-1].str.match(r"-?\d").all()
+    step = -(-len(levels) // (9 if is_scale else 25))
+    labels = [
+        _short(level).split("–")[0] if is_scale else _short(level) for level in levels[::step]
+    ]
+    crowded = len(labels) * max(map(len, labels)) > 48
+    ax.set_xticks(
+        range(0, len(levels), step),
+        labels,
+        rotation=60 * crowded,
+        ha="right" if crowded else "center",
+        rotation_mode="anchor",
+        fontsize=7.5,
+    )
+
+
+@themed
+def factors(pricing: Pricing) -> Chart:
+    """Each factor's relativities of frequency and severity, raw and as the tariff has them."""
+    parts = ["frequency", "severity"][: 1 + bool(pricing.rates.severity)]
+    groups = _by_factor(
+        pricing, pricing.one_way.merge(pricing.indices[["factor", "level", *parts]])
+    )
+    shown = list(product(groups[:_MOST_FACTORS], parts))
+    figure, axes = panels(len(shown), y="Relativity, log scale", across=2, height=2.7, yscale="log")
+    for ax, ((name, rows), part) in zip(axes, shown, strict=True):
+        x, fitted, raw = np.arange(len(rows)), rows[part], rows[f"raw_{part}"]
+        size = 4 + 50 * np.sqrt(rows["exposure"] / rows["exposure"].max())
+        ax.scatter(
+            x, raw.where(raw > 0), size, RED, alpha=0.45, lw=0, label="Raw, sized by exposure"
+        )
+        ordered = name in pricing.tariff.bands
+        ax.plot(x, fitted, "-" if ordered else "_", color=BLUE, ms=11, mew=2, label="Tariff")
+        ax.set(
+            title=f"{clip(fmt.words(name), 30)}: {part}",
+            ylim=(fitted.min() / 1.7, fitted.max() * 1.7),
+        )
+        _level_ticks(ax, rows["level"])
+    legend(figure)
+    text = (
+        "A raw relativity is what a level's own claims suggest, given the other factors. Dots far"
+        " from the tariff are cut off."
+    )
+    return Chart(
+        figure,
+        "Frequency and severity, factor by factor",
+        text + first_of(len(shown) // len(parts), len(groups), "factor"),
+    )
+
+
+@themed
+def pairs(pricing: Pricing) -> Chart | None:
+    """The smooth interactions that move the price most; None if there are none."""
+    terms = {
+        term.name: (i, term) for i, term in enumerate(pricing.rates.portfolio.terms) if term.parts
+    }
+    if not terms:
+        return None
+    figure, axes, rest = panels_for(len(terms), "pair", across=2, height=3.6)
+    logs = pricing.rates.log_frequency + pricing.rates.log_severity
+    for ax, name in zip(
+        axes, pricing.influence[list(terms)].sort_values(ascending=False).index, strict=False
+    ):
+        i, term = terms[name]
+        down, across = (pd.Series([_short(label) for label in part.labels]) for part in term.parts)
+        grid = np.exp(logs[pricing.rates.portfolio.design.slots(i)]).reshape(len(down), len(across))
+        image = ax.imshow(grid, cmap="RdBu_r", norm=LogNorm(0.5, 2), aspect="auto", origin="lower")
+        ax.set_yticks(range(len(down)), down, fontsize=7)
+        ax.set(xlabel=clip(fmt.words(term.factors[1])), ylabel=clip(fmt.words(term.factors[0])))
+        _level_ticks(ax, across)
+        ax.grid(False)
+    bar = figure.colorbar(image, ax=axes, shrink=0.5, label="Multiplier of the premium")
+    bar.ax.minorticks_off()
+    bar.set_ticks([0.5, 0.7, 1, 1.4, 2], labels=[fmt.short(x) for x in (0.5, 0.7, 1, 1.4, 2)])
+    return Chart(
+        figure,
+        "Pairs of factors",
+        "Red cells cost more than their two factors alone would say, and blue ones less." + rest,
+    )
+
+
+@themed
+def double_lift(rate_review: Review) -> Chart | None:
+    """Which premium follows the claims where the two disagree; None without a review."""
+    rows = rate_review.double_lift
+    if rows.empty:
+        return None
+    figure, [ax] = panels(
+        1,
+        "Tenth of the exposure, from the largest cut to the largest rise",
+        "Relative to the average",
+        height=2.8,
+    )
+    ax.bar(rows["tenth"], rows["observed"], color=PALE, label="Observed cost")
+    ax.plot(rows["tenth"], rows["new"], "o-", color=BLUE, label="New tariff")
+    ax.plot(rows["tenth"], rows["today"], "s--", color=RED, label="Today's premium")
+    ax.set_xticks(rows["tenth"])
+    legend(figure)
+    return Chart(
+        figure, "Double lift", f"The line that follows the bars prices better. {rows.caption.note}"
+    )
+
+
 @themed
 def spread(pricing: Pricing) -> Chart:
     """Every index, factor by factor."""
-    rows = pricing.indices
-    order = pricing.influence.sort_values().index
+    rows = pricing.indices[pricing.indices["factor"].isin(list(pricing.tariff.levels))]
+    rows = rows[rows["share"] > 0].reset_index(drop=True)
+    order = pricing.influence[list(pricing.tariff.levels)].sort_values().index
     figure, [ax] = panels(1, "Index (1 is the average)", height=0.9 + 0.3 * len(order))
     height = order.get_indexer(rows["factor"])
     ax.scatter(rows["index"], height, s=12 + 320 * rows["share"], color=BLUE, alpha=0.55, lw=0)
@@ -41,7 +168,7 @@ def spread(pricing: Pricing) -> Chart:
         for i in rows.groupby("factor")["index"].agg(pick):
             place = rows.at[i, "index"], height[i]
             ax.annotate(
-                rows.at[i, "level"][:20],
+                _short(rows.at[i, "level"]),
                 place,
                 (shift, 0),
                 textcoords="offset points",
@@ -63,7 +190,7 @@ def spread(pricing: Pricing) -> Chart:
 @themed
 def one_way(pricing: Pricing) -> Chart:
     """Exposure, observed and fitted values, and each factor's own effect with its interval."""
-    factors = list(pricing.one_way.groupby("factor", sort=False))
+    factors = _by_factor(pricing, pricing.one_way)
     figure, axes, rest = panels_for(
         len(factors),
         "factor",
@@ -84,20 +211,7 @@ def one_way(pricing: Pricing) -> Chart:
         ax.plot(x, rows["alone"], "_", color=GREEN, ms=9, mew=2, label="Factor alone")
         ax.plot(x, rows["fitted"], "o-", color=BLUE, lw=1, ms=3.5, label="Tariff")
         ax.plot(x, rows["observed"], "x", color=RED, label="Observed")
-        step = -(-len(x) // 15)
-        labels = [
-            clip(level.replace(" to under ", "–<").replace(" and over", "+"), 16)
-            for level in rows["level"][::step]
-        ]
-        crowded = len(labels) * max(map(len, labels)) > 36
-        ax.set_xticks(
-            x[::step],
-            labels,
-            rotation=45 * crowded,
-            ha="right" if crowded else "center",
-            rotation_mode="anchor",
-            fontsize=8,
-        )
+        _level_ticks(ax, rows["level"])
         ax.set(title=clip(fmt.words(factor)), ylim=(0, top))
         ax.grid(axis="x", visible=False)
     legend(figure, 5)

@@ -1,7 +1,17 @@
 """Numerics that workbooks share: arrays in, arrays out."""
 
+import zlib
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def stream(seed: int, use: str) -> np.random.Generator:
+    """Random numbers of their own for each use of a seed.
+
+    The simulators of default data take the seed itself, which no stream repeats.
+    """
+    return np.random.default_rng([seed, zlib.crc32(use.encode())])

@@ -20,3 +20,15 @@ def at_least(count: Any, mean: Any) -> Any:
 def at_most(count: Any, mean: Any) -> Any:
     """The probability of `count` or fewer."""
     return np.where(count >= 0, special.gammaincc(np.maximum(count, 0) + 1, mean), 0.0)[()]
+
+
+def count_dispersion(error: Any, mean: Any, parameters: float) -> float:
+    """Variance over mean. Pearson's terms are weighted by the mean up to 1, so that a claim on a
+    row that expects almost none cannot sway it.
+    """
+    spare = len(mean) - parameters
+    if spare <= 0:
+        return np.nan
+    return float(
+        error @ (error / np.maximum(mean, 1)) / np.minimum(mean, 1).sum() * len(mean) / spare
+    )

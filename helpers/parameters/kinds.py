@@ -71,7 +71,7 @@ Quotes = Annotated[
 Relativities = Annotated[
     dict[Text, dict[Label, Positive]],
     _accepts(
-        "factors with a number above 0 for each level, such as {use: {private: 1, work: 1.1}}"
+        "factors with a number above 0 for some levels, such as {use: {private: 1, work: 1.1}}"
     ),
 ]
 Ladder = Annotated[
@@ -90,3 +90,17 @@ Curve = Annotated[
 Years = Annotated[list[int], _accepts("a list of years, such as [2020, 2021]")]
 Smoothing = Annotated[Positive | Literal["auto"], _accepts("a number above 0, or auto")]
 Dispersion = Annotated[float, _accepts("a number from 1 to 1000", ge=1, le=1000)]
+
+
+Interactions = Annotated[
+    Pairs | Literal["auto"], _accepts("a list of pairs, such as [[a, b]], or auto")
+]
+Levels = Annotated[
+    dict[Text, Label], _accepts("factors with one level each, such as {fuel: diesel}")
+]
+Directions = Annotated[
+    dict[Text, Literal["rising", "falling"]], _accepts("factors with rising or falling")
+]
+Counts = Annotated[
+    dict[Text, Window], _accepts("factors with a whole number from 2, such as {age: 6}")
+]

@@ -91,7 +91,7 @@ def execute(
                 progress=progress,
             )
         except papermill.PapermillExecutionError as error:
-            if error.ename == InputError.__name__:
+            if error.ename in ("InputError", "BadRows"):
                 raise InputError(error.evalue) from None
             raise NotebookError(
                 f"{error.ename} in cell {error.exec_count}: {error.evalue}"

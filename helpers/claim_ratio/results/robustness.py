@@ -12,6 +12,7 @@ from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
+from helpers.numerics import stream
 
 TESTS = {
     "through_origin": "Through zero",
@@ -54,7 +55,7 @@ def sensitivity(fit: RatioFit) -> Sensitivity:
 
 def size_and_power(fit: RatioFit, seed: int = 1, runs: int = 4000) -> Table:
     """How often each test rejects on simulated data with the fitted levels and scatter."""
-    generator = np.random.default_rng(seed)
+    generator = stream(seed, "size and power")
     rows = [
         {"group": group} | shares
         for group, _, line in fit.lines()

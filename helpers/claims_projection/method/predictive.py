@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from helpers.claims_projection.method.surface import Surface
-from helpers.numerics import Array
+from helpers.numerics import Array, stream
 
 FEWEST_YEARS = 3
 HISTORY = 20
@@ -58,7 +58,7 @@ def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> 
     """
     if len(history.years) < FEWEST_YEARS:
         return None
-    generator, heads, logs = np.random.default_rng(seed), history.portfolio, history.logs()
+    generator, heads, logs = stream(seed, "intervals"), history.portfolio, history.logs()
     level = np.log(heads @ np.exp(logs))
     own, noise = _departures(logs - level, history.years, year, generator)
     shares = heads * np.exp(logs[:, -1] - level[-1])

@@ -8,7 +8,7 @@ from scipy import special
 
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
-from helpers.numerics import Array
+from helpers.numerics import Array, stream
 
 METHODS = ("semiparametric", "residual")
 _TOLERANCE = 1e-9
@@ -40,7 +40,11 @@ def bootstrap(
 ) -> Replicates:
     """Resample the data, refit, and simulate one path to `year` from each refit."""
     limits.enforce("replicates", replicates, "The bootstrap", "Lower n_bootstrap.")
-    generator, batch, parts = np.random.default_rng(seed), max(1, _BATCH // len(fit.response)), []
+    generator, batch, parts = (
+        stream(seed, f"{method} bootstrap"),
+        max(1, _BATCH // len(fit.response)),
+        [],
+    )
     for start in range(0, replicates, batch):
         thetas = refit(fit, resample(fit, min(batch, replicates - start), method, generator))
         logs = fit.predictor.project(thetas[~np.isnan(thetas[:, 0])], np.array([year]), generator)

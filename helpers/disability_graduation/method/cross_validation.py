@@ -12,6 +12,7 @@ from scipy import special
 from helpers.disability_graduation.method.grid import Grid, check
 from helpers.disability_graduation.method.recipes import Recipe
 from helpers.errors import InputError
+from helpers.numerics import stream
 
 FOLDS = 5
 STRUCTURES = ("multiplicative", "additive")
@@ -31,7 +32,7 @@ def cross_validate(
         .ravel()
     )
     folds = np.empty((len(by_name), FOLDS))
-    folds[by_name] = np.random.default_rng(seed).multinomial(
+    folds[by_name] = stream(seed, "folds").multinomial(
         np.rint(cells.events[by_name]).astype(int), [1 / FOLDS] * FOLDS
     )
     exposure, scores = cells.exposure / FOLDS, []

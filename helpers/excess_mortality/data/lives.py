@@ -5,8 +5,7 @@ import pandas as pd
 
 from helpers.inputs import refuse_rows
 from helpers.inputs.cells.ages import OLDEST
-
-PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
+from helpers.inputs.cells.dates import PER_YEAR
 
 
 def split_lives(lives: pd.DataFrame, time_unit: str = "years") -> pd.DataFrame:

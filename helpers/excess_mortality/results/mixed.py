@@ -1,7 +1,5 @@
 """The extension that the paper asks for: deaths that are mixed Poisson, so negative binomial."""
 
-import numpy as np
-
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.excess_mortality.method.likelihood import pearson
@@ -11,6 +9,7 @@ from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.loadings import Loadings
 from helpers.excess_mortality.results.shape import Shape
+from helpers.numerics import stream
 
 
 def mixed_poisson(
@@ -29,7 +28,7 @@ def mixed_poisson(
     estimated = max(1, statistic / (groups - 2)) if groups > 4 else 1
     exact = [shape.p_value("additive"), shape.p_value("multiplicative")]
     laws = law_of(experience, q, q + shape.delta), law_of(experience, q + shape.delta, q)
-    generator, rows = np.random.default_rng(seed), []
+    generator, rows = stream(seed, "mixed Poisson"), []
     cases = {
         "Poisson": (1, False),
         f"The whole group varies by {fmt.percent(heterogeneity, 0)}": (

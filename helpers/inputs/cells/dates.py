@@ -14,6 +14,7 @@ from helpers.inputs.cells.numbers import MISSING, Numbers, read_number
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.numerics import Array
 
+PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 _MONTHS = [
     "jan",
     "feb",

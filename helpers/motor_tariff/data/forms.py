@@ -2,50 +2,44 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.inputs import Dataset, Form, Role, Source, read_table
-from helpers.motor_tariff.data.levels import check_rows, rating_levels
-from helpers.motor_tariff.data.tariff_file import factor_roles
+from helpers.inputs import Dataset, Form, Source, read_table
+from helpers.inputs.cells.dates import PER_YEAR
+from helpers.inputs.source import Data
+from helpers.motor_tariff.data.claims import CLAIMS, with_claims
+from helpers.motor_tariff.data.levels import rating_levels
+from helpers.motor_tariff.data.roles import COST, COUNT, EXPOSURE, POLICY, PREMIUM, factor_roles
+from helpers.motor_tariff.data.row_checks import check_rows
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.simulation import simulate_portfolio
 
 FORMS = (
     Form(
         "one row per policy or tariff cell",
-        (
-            Role("exposure", "insured years"),
-            Role(
-                "claim_count",
-                "number of claims",
-                "count",
-                "claims nclaims schaden schaeden schadenanzahl schadenzahl claims_number"
-                " number_of_claims claims_count",
-            ),
-            Role(
-                "claim_cost",
-                "total cost of the claims",
-                aliases=(
-                    "cost costs amount claim_amount claims_amount claims_cost aufwand"
-                    " schadenaufwand"
-                ),
-                optional=True,
-                blank_ok=True,
-            ),
-        ),
+        (EXPOSURE, COUNT, COST, replace(POLICY, optional=True), PREMIUM),
     ),
 )
 
 
 def load(
-    source: Source, factors: Sequence[str] | None = None, bands: Collection[str] = (), seed: int = 1
+    source: Source,
+    factors: Sequence[str] | None = None,
+    bands: Collection[str] = (),
+    seed: int = 1,
+    claims_data: Data = None,
+    categories: Collection[str] = (),
+    exposure_unit: str = "years",
 ) -> Dataset:
-    """The user's file, or else the simulated portfolio. Rows with nothing in them are left out."""
+    """The user's file, or else the simulated portfolio. Rows with nothing in them are left out.
+
+    `claims_data` is a second file with one row per claim; it becomes the data set's `second`.
+    """
     if source.data is None:
         credit = "Simulated from the coefficients and shares that Siedlok (2011) prints."
         source = source.or_default(
@@ -54,16 +48,32 @@ def load(
         factors = factors or printed.FACTORS
     if not factors:
         raise InputError("Parameter factors: list the columns to rate by, such as [region, fuel].")
-    dataset = read_table(source, FORMS, factors=factor_roles(factors, bands)).screened(check_rows)
+    roles = factor_roles(factors, bands, categories)
+    if claims_data is None:
+        dataset = read_table(
+            source, [FORMS[0].without(*{"policy", "premium"} & set(factors))], factors=roles
+        )
+    else:
+        form = Form("policies", (EXPOSURE, POLICY, replace(COUNT, optional=True), PREMIUM))
+        own = {role: column for role, column in source.columns.items() if role != "claim_cost"}
+        name = "claims table" if isinstance(claims_data, pd.DataFrame) else ""
+        dataset = with_claims(
+            read_table(replace(source, columns=own), [form], factors=roles),
+            read_table(
+                source.beside(claims_data, columns=source.columns, lenient=True, name=name),
+                [CLAIMS],
+            ),
+        )
+    dataset = dataset.screened(check_rows)
     for name, edges in bands.items() if isinstance(bands, Mapping) else ():
         if name in dataset.frame:
             dataset = dataset.screened(partial(rating_levels, name=name, edges=edges))
-    amounts = [
-        dataset.frame[role.name].to_numpy() > 0
-        for role in FORMS[0].roles
-        if role.name in dataset.frame
-    ]
-    return dataset.without(~np.any(amounts, axis=0), "no exposure and no claims")
+    rows = dataset.frame
+    if exposure_unit != "years":
+        dataset = replace(
+            dataset, frame=rows.assign(exposure=rows["exposure"] / PER_YEAR[exposure_unit])
+        )
+    return dataset.without(rows["exposure"].to_numpy() == 0, "no exposure and no claims")
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

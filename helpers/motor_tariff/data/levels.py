@@ -1,28 +1,24 @@
 """From a column's values to rating levels. Fitting and pricing share this one rule."""
 
+import re
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.errors import InputError, suggest
-from helpers.inputs import as_levels, find_level, refuse_rows
-from helpers.motor_tariff.method.rules import Rules
-from helpers.motor_tariff.method.terms import Risks
-from helpers.numerics import Array
-
-MISSING = "(missing)"
-
-
-def band_names(edges: Sequence[float]) -> list[str]:
-    """The names of the bands that start at these edges."""
-    closed = [f"{low:.12g} to under {high:.12g}" for low, high in pairwise(edges)]
-    return [*closed, f"{edges[-1]:.12g} and over"]
+from helpers.inputs import as_levels, refuse_rows
+from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.numbers import read_number
+from helpers.inputs.roles import MANY
+from helpers.motor_tariff.method.banding import FEW, banded
+from helpers.motor_tariff.method.terms import NO_VALUE, Term, band_names
+from helpers.numerics.bands import even_bands
 
 
-def rating_levels(rows: pd.DataFrame, name: str, edges: Sequence[float] | None) -> pd.Categorical:
+def rating_levels(
+    rows: pd.DataFrame, name: str, edges: Sequence[float] | None, is_open: bool = False
+) -> pd.Categorical:
     """A column's levels, banded if there are edges. Empty cells form a level of their own."""
     column = rows[name]
     if edges:
@@ -37,78 +33,58 @@ def rating_levels(rows: pd.DataFrame, name: str, edges: Sequence[float] | None) 
         )
         refuse_rows(
             rows,
-            values < edges[0],
+            (values < edges[0]) & (not is_open),
             name,
             f"the value lies below the first band, which starts at {edges[0]:g}",
             "Lower that edge in the parameter bands.",
         )
-        codes = np.where(empty, -1, np.searchsorted(edges, values, side="right") - 1)
-        column = pd.Series(pd.Categorical.from_codes(codes, band_names(edges)))
+        codes = np.where(empty, -1, np.searchsorted(edges[1:], values, side="right"))
+        column = pd.Series(pd.Categorical.from_codes(codes, band_names(edges, is_open)))
     levels = as_levels(column)
     if levels.codes.min() < 0:
-        levels = levels.set_categories(list(dict.fromkeys([*levels.categories, MISSING]))).fillna(
-            MISSING
+        levels = levels.set_categories(list(dict.fromkeys([*levels.categories, NO_VALUE]))).fillna(
+            NO_VALUE
         )
     return levels
 
 
-def fixed_slots(portfolio: Risks, rules: Rules) -> Array:
-    """The logs of the fixed relativities. They enter the frequency model as an offset."""
-    logs = np.zeros(portfolio.design.width)
-    for name, relativities in rules.fixed.items():
-        i = portfolio.term(name, "fixed")
-        labels = portfolio.terms[i].labels
-        if name in rules.leave_out or any(
-            name in t.factors and len(t.factors) > 1 for t in portfolio.terms
-        ):
-            raise InputError(
-                f"Parameter fixed: '{name}' is also in leave_out or interactions. Keep it in one of"
-                " them."
+def factor_terms(
+    rows: pd.DataFrame, name: str, edges: Sequence[float] | None, is_category: bool
+) -> tuple[Term, Term]:
+    """A factor as the plain GLM takes it, and as the smooth model does."""
+    column, exposure = rows[name], rows["exposure"].to_numpy(float)
+    is_numeric = column.dtype.kind in "iuf" and not edges and not is_category
+    if not (is_numeric and column.nunique() > MANY):
+        levels = rating_levels(rows, name, edges)
+        labels = list(levels.categories)
+        plain = Term((name,), [(label,) for label in labels], levels.codes, 0)
+        named = [label for label in labels if label != NO_VALUE]
+        if edges:
+            names = band_names(edges) + labels[len(named) :]
+            codes = np.array([names.index(label) for label in labels], np.int16).take(levels.codes)
+            return replace(plain, ordered=len(named)), Term(
+                (name,), [(n,) for n in names], codes, 0, len(edges), tuple(edges)
             )
-        edges = {label.split()[0]: label for label in labels} if name in portfolio.bands else {}
-        given = {}
-        for key, value in relativities.items():
-            level = find_level(key, labels) or edges.get(find_level(key, edges) or "")
-            if level is None:
-                raise InputError(
-                    f"Parameter fixed: {name} has no level '{key}'. {suggest(key, labels)}"
-                )
-            given[level] = value
-        if lacking := [label for label in labels if label not in given]:
-            raise InputError(
-                f"Parameter fixed: give {name} a relativity for {fmt.listing(lacking)} too."
+        values = [] if is_category else _numbers(named)
+        if len(values) <= MANY:
+            ranked = not is_category and all(map(read_age, named))
+            plain = replace(plain, ordered=len(named) if values or ranked else 0)
+            if len(values) < 3:
+                return plain, plain
+            names = band_names(values, True) + labels[len(named) :]
+            return plain, replace(
+                plain, levels=[(n,) for n in names], edges=tuple(values), is_open=True
             )
-        logs[portfolio.design.slots(i)] = np.log([given[label] for label in labels])
-    return logs
+        column = pd.Series(np.r_[values, np.nan][levels.codes])
+    fine = banded(name, column.to_numpy(float, na_value=np.nan), exposure)
+    return fine.merged(even_bands(np.bincount(fine.codes, exposure)[: fine.ordered], FEW)), fine
 
 
-def check_rows(rows: pd.DataFrame) -> None:
-    """Refuse negative amounts, claims without exposure, and costs without claims."""
-    exposure, counts = (rows[role].to_numpy() for role in ("exposure", "claim_count"))
-    refuse_rows(
-        rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
-    )
-    remedy = "Give the row its exposure, or move the claims to their policy."
-    refuse_rows(
-        rows,
-        (exposure == 0) & (counts > 0),
-        "exposure",
-        "there are claims on zero exposure",
-        remedy,
-    )
-    if "claim_cost" in rows:
-        costs = rows["claim_cost"].to_numpy(float, na_value=0)
-        refuse_rows(
-            rows,
-            costs < 0,
-            "claim_cost",
-            "the cost is negative",
-            "Net recoveries against their claims.",
-        )
-        refuse_rows(
-            rows,
-            (costs > 0) & (counts == 0),
-            "claim_cost",
-            "there are costs without claims",
-            "Give the row its claim count.",
-        )
+def _numbers(labels: Sequence[str]) -> list[float]:
+    """The labels as rising numbers, if they are such and no codes."""
+    for mark in ".,":
+        found = [None if re.match(r"0\d", label) else read_number(label, mark) for label in labels]
+        values = [pair[0] for pair in found if pair]
+        if len(values) == len(labels) and np.all(np.diff(values) > 0):
+            return values
+    return []

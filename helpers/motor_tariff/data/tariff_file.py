@@ -1,7 +1,7 @@
 """A tariff that stands alone: it prices risks, and is saved and loaded as JSON."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 import pydantic
 
+from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
-from helpers.inputs import Form, Role, Source, find_level, origin, read_table, refuse_rows
+from helpers.inputs import Form, Role, Source, origin, read_table, refuse_rows
+from helpers.inputs.cells.labels import level_key
 from helpers.inputs.grid import cell_text
 from helpers.motor_tariff.data.levels import rating_levels
+from helpers.motor_tariff.data.roles import PREMIUM, factor_roles
 from helpers.motor_tariff.method.rules import Rates
 from helpers.numerics import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
 
 
@@ -30,10 +33,22 @@ class Relativity(pydantic.BaseModel, frozen=True):
 
 
 class Rating(pydantic.BaseModel, frozen=True):
-    """The relativities of a factor, or of an interaction, whose unlisted pairs count as 1."""
+    """The relativities of a factor, or of an interaction, whose unlisted pairs count as 1.
+
+    An interaction may have coarser `bands` than its factors. `other` prices levels that are new.
+    """
 
     factors: tuple[str, ...]
     relativities: list[Relativity]
+    bands: dict[str, list[float]] = {}
+    other: Relativity | None = None
+
+
+class Limit(pydantic.BaseModel, frozen=True):
+    """How far a price, which is `scale` times the premium, may move from today's."""
+
+    change: _Positive
+    scale: _Positive
 
 
 class Tariff(pydantic.BaseModel, frozen=True):
@@ -46,6 +61,9 @@ class Tariff(pydantic.BaseModel, frozen=True):
     base_severity: _Positive | None
     bands: dict[str, list[float]]
     ratings: list[Rating]
+    open_below: list[str] = []  # factors whose first band has no lower edge
+    loading: _Positive = 1  # from the pure premium to the premium
+    limit: Limit | None = None
 
     @property
     def levels(self) -> dict[str, list[str]]:
@@ -53,67 +71,118 @@ class Tariff(pydantic.BaseModel, frozen=True):
         single = [rating for rating in self.ratings if len(rating.factors) == 1]
         return {r.factors[0]: [item.level[0] for item in r.relativities] for r in single}
 
-    def price(self, risks: pd.DataFrame) -> pd.DataFrame:
-        """Frequency, severity and pure premium for one year of each risk."""
-        known = self.levels
-        codes = {name: self._codes(risks, name, levels) for name, levels in known.items()}
-        values = np.tile([self.base_frequency, self.base_severity or np.nan], (len(risks), 1))
+    def positions(self, risks: pd.DataFrame) -> list[Array]:
+        """For each rating, the place of each risk among its relativities; -1 if it has none."""
+        found = []
         for rating in self.ratings:
-            lookup = np.ones([*(len(known[name]) for name in rating.factors), 2])
-            for item in rating.relativities:
-                cell = tuple(
-                    known[f].index(level)
-                    for f, level in zip(rating.factors, item.level, strict=True)
+            bands, codes, places = self.bands | rating.bands, [], []
+            for i, name in enumerate(rating.factors):
+                if name not in risks:
+                    raise InputError(
+                        f"{origin(risks)} has no value for the factor '{name}'. Add it."
+                    )
+                given = rating_levels(risks, name, bands.get(name), name in self.open_below)
+                keys = pd.Index(
+                    pd.unique(
+                        np.array([level_key(item.level[i]) for item in rating.relativities], object)
+                    )
                 )
-                lookup[cell] = item.frequency, item.severity
-            values *= lookup[tuple(codes[name] for name in rating.factors)]
-        return pd.DataFrame(
-            {"frequency": values[:, 0], "severity": values[:, 1], "premium": values.prod(axis=1)},
-            risks.index,
-        )
-
-    def _codes(self, risks: pd.DataFrame, name: str, known: list[str]) -> Array:
-        if name not in risks:
-            raise InputError(f"{origin(risks)} has no value for the factor '{name}'. Add it.")
-        given = rating_levels(risks, name, self.bands.get(name))
-        positions = []
-        for level in given.categories:
-            if (found := find_level(level, known)) is None:
+                codes.append(
+                    keys.get_indexer([level_key(level) for level in given.categories])[given.codes]
+                )
+                places.append(
+                    keys.get_indexer([level_key(item.level[i]) for item in rating.relativities])
+                )
+            lookup = np.full([own.max(initial=-1) + 2 for own in places], -1)
+            lookup[tuple(places)] = np.arange(len(rating.relativities))
+            found.append(lookup[tuple(codes)])
+            if len(rating.factors) == 1 and not rating.other and (unknown := found[-1] < 0).any():
+                level = given[unknown.argmax()]
                 refuse_rows(
                     risks,
-                    given == level,
+                    unknown,
                     name,
                     f"the tariff has no level '{level}'",
-                    suggest(level, known),
+                    suggest(level, self.levels[name]),
                 )
-            positions.append(known.index(str(found)))
-        return np.array(positions)[given.codes]
+        return found
+
+    def price(self, risks: pd.DataFrame) -> pd.DataFrame:
+        """Frequency, severity and premium for one year of each risk."""
+        values = np.tile([self.base_frequency, self.base_severity or np.nan], (len(risks), 1))
+        remarks = []
+        for rating, place in zip(self.ratings, self.positions(risks), strict=True):
+            items = [
+                *rating.relativities,
+                rating.other or Relativity(level=(), frequency=1, severity=1),
+            ]
+            values *= np.array([(item.frequency, item.severity) for item in items])[place]
+            if rating.other and (new := place < 0).any():
+                name = rating.factors[0]
+                levels = fmt.listing(repr(cell_text(level)) for level in risks[name][new].unique())
+                remarks.append(
+                    f"Priced as the average {name}, which the tariff has no level for: {levels},"
+                    f" in {fmt.count(new.sum(), 'row')}."
+                )
+        prices = pd.DataFrame(
+            {
+                "frequency": values[:, 0],
+                "severity": values[:, 1],
+                "premium": values.prod(axis=1) * self.loading,
+            },
+            risks.index,
+        )
+        prices.attrs["remarks"] = remarks
+        return prices
 
     def price_file(self, source: Source | str | Path, keep: Sequence[str] = ()) -> pd.DataFrame:
         """Read a file of risks and price it: its row numbers, the columns `keep`, factors and
         prices.
+
+        If `bad_rows` is "mark", rows that cannot be priced stay, with the reason in `remark`.
         """
         source = source if isinstance(source, Source) else Source(source)
-        kept = {f"kept {name}": name for name in keep}
-        roles = [
-            *factor_roles(list(self.levels), self.bands),
-            *(Role(k, "a column to keep", "text") for k in kept),
-        ]
+        marks, form = source.bad_rows == "mark", [Form("risks", ())]
+        roles = factor_roles(list(self.levels), self.bands, self.levels) + [PREMIUM] * bool(
+            self.limit
+        )
         dataset = read_table(
-            replace(source, columns={**source.columns, **kept}), [Form("risks", ())], factors=roles
+            replace(source, bad_rows="drop") if marks else source, form, factors=roles
         )
+        dataset = dataset.screened(self.positions) if marks else dataset
         rows, prices = dataset.frame, self.price(dataset.frame)
-        copies = rows[list(kept)].rename(columns=kept)
-        copies = copies.apply(
-            lambda cells: cells.map(lambda c: c if isinstance(c, str) else cell_text(c))
-        )
-        copies = copies.rename(columns={name: f"{name} as given" for name in (*prices, "row")})
+        remarks = [*dataset.warnings, *prices.attrs["remarks"]]
+        if self.limit and "premium" in rows:
+            today, reach = rows["premium"].where(rows["premium"] > 0), self.limit.change
+            prices["limited"] = (self.limit.scale * prices["premium"]).clip(
+                today * (1 - reach), today * (1 + reach)
+            )
+        names = list(dict.fromkeys([*keep, *(self.levels if marks else ())]))
+        copies = rows[[]]
+        if names:
+            copies = read_table(
+                replace(source, bad_rows="drop") if marks else source,
+                form,
+                factors=[Role(name, "a column to keep", "text") for name in names],
+            ).frame
+            copies = copies.astype(object).map(lambda c: c if isinstance(c, str) else cell_text(c))
+            copies = copies.rename(
+                columns={name: f"{name} as given" for name in (*prices, "row", "remark")}
+            )
         priced = pd.concat(
-            [copies, rows[[name for name in self.levels if name not in keep]], prices], axis=1
+            [copies, rows[[name for name in self.levels if name not in names]], prices], axis=1
         )
+        if marks:
+            priced["remark"] = ""
+            for reason, numbers in dataset.left_out:
+                priced.loc[priced.index.intersection(numbers), "remark"] = f"Not priced, {reason}"
+        remarks += [
+            f"Left out, {why}: {len(numbers)} rows."
+            for why, numbers in dataset.left_out
+            if not priced.index.isin(numbers).any()
+        ]
         priced.attrs["remarks"] = [
-            *dataset.warnings,
-            *(f"Left out, {why}: {len(rows)} rows." for why, rows in dataset.left_out),
+            text.replace("left out as bad", "not priced") for text in remarks
         ]
         return priced.rename_axis("row")
 
@@ -130,7 +199,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
                 raise InputError(
                     f"{path} has format version {version}. Upgrade actuarial-workbooks to read it."
                 )
-            return cls.model_validate(stored)
+            return cls.model_validate(stored | {"format_version": FORMAT_VERSION})  # only added to
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
         except (pydantic.ValidationError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
@@ -139,44 +208,50 @@ class Tariff(pydantic.BaseModel, frozen=True):
             ) from None
 
 
-def factor_roles(factors: Sequence[str], bands: Collection[str]) -> list[Role]:
-    """How the reader takes rating factors: banded ones as numbers, the others as typed."""
-    return [
-        Role(
-            name,
-            "a rating factor",
-            "number" if name in bands else "label",
-            blank_ok=True,
-            signed=True,
-            additive=False,
-        )
-        for name in factors
-    ]
-
-
 def tariff_of(rates: Rates) -> Tariff:
     """The tariff, which no longer needs the portfolio."""
-    frequency, severity, portfolio = (
-        np.exp(rates.log_frequency),
-        np.exp(rates.log_severity),
-        rates.portfolio,
-    )
-    ratings = []
-    for i in rates.terms:
-        cells = zip(portfolio.terms[i].levels, portfolio.design.slots(i), strict=True)
-        items = [
-            Relativity(level=level, frequency=frequency[s], severity=severity[s])
-            for level, s in cells
-            if level
-        ]
-        ratings.append(Rating(factors=portfolio.terms[i].factors, relativities=items))
+    portfolio, rules, ratings = rates.portfolio, rates.rules, []
+    logs = np.column_stack([rates.log_frequency, rates.log_severity])
+
+    def item(level: tuple[str, ...], own: Array) -> Relativity:
+        return Relativity(level=level, frequency=np.exp(own[0]), severity=np.exp(own[1]))
+
+    terms = [portfolio.terms[i] for i in rates.terms]
+    for i, term in zip(rates.terms, terms, strict=True):
+        own = logs[portfolio.design.slots(i)]
+        takes_new = (
+            rates.method == "smooth" and len(term.factors) == 1 and term.name not in rules.fixed
+        )
+        mean = (
+            np.average(own, 0, np.bincount(term.codes, portfolio.exposure, len(own)))
+            if takes_new
+            else None
+        )
+        ratings.append(
+            Rating(
+                factors=term.factors,
+                relativities=[
+                    item(level, row) for level, row in zip(term.levels, own, strict=True) if level
+                ],
+                bands={part.name: list(part.edges) for part in term.parts if part.edges},
+                other=None if mean is None else item((), mean),
+            )
+        )
     bands = {
-        name: edges for name, edges in portfolio.bands.items() if name not in rates.rules.leave_out
+        t.name: list(t.edges) or portfolio.bands[t.name]
+        for t in terms
+        if t.edges or t.name in portfolio.bands
     }
+    loading = 1 / (rules.loss_ratio or 1)
     return Tariff(
         source=portfolio.file,
-        base_frequency=frequency[0],
-        base_severity=severity[0] if rates.severity else None,
+        base_frequency=np.exp(logs[0, 0]),
+        base_severity=np.exp(logs[0, 1]) if rates.severity else None,
         bands=bands,
         ratings=ratings,
+        open_below=[term.name for term in terms if term.is_open],
+        loading=loading,
+        limit=Limit(change=rules.max_change, scale=rates.scale_to_today() / loading)
+        if rules.max_change
+        else None,
     )

@@ -1,6 +1,6 @@
 """One fitted model with a log link, and the statistics of chapter 2 of the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -13,12 +13,20 @@ from scipy import optimize, special
 from helpers.motor_tariff.method.newton import TweedieLoss, minimise
 from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
-from helpers.numerics.design import Design, Weighted, invert
+from helpers.numerics.design import Design, Weighted, independent, invert
+from helpers.numerics.poisson import count_dispersion
+
+_SLIGHT = 1e-5  # a ridge that leaves the deviance as it is in the limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Glm:
-    """A model of `amounts` per unit of `weights` on the portfolio's rows `rows`."""
+    """A model of `amounts` per unit of `weights` on the portfolio's rows `rows`.
+
+    `support` is the gram matrix of the rows with claims. Where it leaves levels open, their
+    likelihood has no maximum; `reach` is then that of all rows, and a `ridge` keeps their estimates
+    finite.
+    """
 
     name: str
     portfolio: Risks
@@ -31,6 +39,8 @@ class Glm:
     offset: Array | None
     loss: TweedieLoss
     support: Array
+    reach: Array | None
+    ridge: Array
     free: Array
     beta: Array
     deviance: float
@@ -51,7 +61,7 @@ class Glm:
         """Fisher's information at a dispersion of 1."""
         if self.power == 2:
             return Weighted(self.design, self.weights).gram(0 * self.beta)
-        return self.loss.volume.rows.gram((2 - self.power) * self.beta)
+        return self.loss.volume.rows.gram((2 - self.power) * self.beta) + np.diag(self.ridge)
 
     @cached_property
     def unscaled_covariance(self) -> Array:
@@ -89,6 +99,16 @@ class Glm:
         """Pearson's estimate of the dispersion."""
         return self.pearson / self.df_residual if self.df_residual else nan
 
+    @cached_property
+    def robust_dispersion(self) -> float:
+        """For counts, an estimate that rows with tiny exposure cannot sway; else Pearson's."""
+        expected = self.mean * self.weights
+        return (
+            count_dispersion(self.amounts - expected, expected, len(self.free))
+            if self.power == 1
+            else self.pearson_dispersion
+        )
+
     @property
     def dispersion(self) -> float:
         """1 for the Poisson law, and Pearson's estimate otherwise."""
@@ -114,14 +134,17 @@ class Glm:
 
     def reduced(self, terms: Sequence[int]) -> tuple[float, int]:
         """The deviance and number of coefficients with only these terms."""
-        free, _ = self.portfolio.estimable(self.support, terms)
+        free, loose = _free_slots(self.portfolio, self.support, self.reach, terms)
         if len(free) == len(self.free):
             return self.deviance, len(free)
         start = np.zeros_like(self.beta)  # the best guess under the quadratic approximation
         start[free] = np.linalg.solve(
             self.information[np.ix_(free, free)], self.information[free] @ self.beta
         )
-        return 2 * minimise(self.loss, start, free, self.information, 1e-5)[1], len(free)
+        if self.reach is not None:  # there it is no guide
+            start[:], start[0] = 0, np.log(self.amounts.sum() / self.weights.sum())
+        hessian = self.information if self.reach is None else None
+        return 2 * minimise(self.loss, start, free, hessian, 1e-5, _SLIGHT * loose)[1], len(free)
 
     def residuals(self) -> pd.DataFrame:
         """Raw and standardised residuals, leverage and Cook's distance, by row of the file."""
@@ -145,6 +168,23 @@ class Glm:
         )
 
 
+def _free_slots(
+    portfolio: Risks,
+    support: Array,
+    reach: Array | None,
+    terms: Sequence[int],
+    held: Collection[int] = (),
+) -> tuple[Array, Array]:
+    """The slots to estimate, and a mark on the levels among them that the claims leave open."""
+    free, aliased = portfolio.estimable(support, terms, held)
+    loose = np.zeros(len(support), bool)
+    if reach is not None:
+        first_pair = portfolio.design.starts[sum(len(t.factors) == 1 for t in portfolio.terms)]
+        kept, _ = independent(reach, [*free, *(slot for slot in aliased if slot < first_pair)])
+        loose[np.setdiff1d(kept, free)] = True
+    return np.union1d(free, np.flatnonzero(loose)), loose
+
+
 def fit_glm(
     name: str,
     portfolio: Risks,
@@ -153,20 +193,31 @@ def fit_glm(
     power: float,
     terms: Sequence[int] | None = None,
     offset: Array | None = None,
+    held: Collection[int] = (),
+    cautious: bool = False,
 ) -> Glm:
-    """Fit on the rows with a weight above zero, by default with every term."""
+    """Fit on the rows with a weight above zero, by default with every term.
+
+    Levels without claims tend to a rate of zero; in a `cautious` fit they stay near their
+    neighbours.
+    """
     terms = tuple(range(len(portfolio.terms)) if terms is None else terms)
     rows: Any = slice(None) if weights.min() > 0 else np.flatnonzero(weights > 0)
     design, amounts, weights = portfolio.design.subset(rows), amounts[rows], weights[rows]
     offset = None if offset is None else offset[rows]
     claims = np.flatnonzero(amounts > 0)
     support = design.subset(claims).gram(np.ones(len(claims)))
-    free, _ = portfolio.estimable(support, terms)
+    is_open = len(claims) < len(amounts) and portfolio.estimable(support, terms, held)[1]
+    reach = design.gram(np.ones(len(amounts))) if is_open else None
+    free, loose = _free_slots(portfolio, support, reach, terms, held)
     loss = TweedieLoss(design, amounts, weights, power, offset)
     volume = weights.sum() if offset is None else weights @ np.exp(offset)
-    start = np.zeros(design.width)
+    start, ridge = np.zeros(design.width), _SLIGHT * loose
     start[0] = np.log(amounts[claims].sum() / volume)
-    beta, half = minimise(loss, start, free)
+    beta, half = minimise(loss, start, free, ridge=ridge)
+    if cautious and loose.any():
+        ridge, centre = 1.0 * loose, _neighbours(portfolio, np.where(loose, nan, beta))
+        beta, half = minimise(loss, start, free, ridge=ridge, centre=centre)
     return Glm(
         name,
         portfolio,
@@ -179,10 +230,23 @@ def fit_glm(
         offset,
         loss,
         support,
+        reach,
+        ridge,
         free,
         beta,
         max(2 * half, 0),
     )
+
+
+def _neighbours(portfolio: Risks, beta: Array) -> Array:
+    """Fill the gaps: from the nearest levels of an ordered factor, and else with the median."""
+    filled = np.clip(beta, -5, 5)
+    for i, term in enumerate(portfolio.terms):
+        own = filled[portfolio.design.starts[i] : portfolio.design.starts[i + 1]]
+        if len(known := np.flatnonzero(~np.isnan(own[: term.ordered]))):
+            own[: term.ordered] = np.interp(np.arange(term.ordered), known, own[known])
+        own[np.isnan(own)] = np.nanmedian(own)
+    return filled
 
 
 def fit_frequency(portfolio: Risks) -> Glm:

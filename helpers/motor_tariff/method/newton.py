@@ -1,7 +1,7 @@
-"""The one solver, and the losses of the log-link models that it minimises."""
+"""The solver of the plain GLM, and the losses that it minimises."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -25,24 +25,40 @@ class Loss(Protocol):
 
 
 def minimise(
-    loss: Loss, beta: Array, free: Array, hessian: Array | None = None, tolerance: float = 1e-9
+    loss: Loss,
+    beta: Array,
+    free: Array,
+    hessian: Array | None = None,
+    tolerance: float = 1e-9,
+    ridge: Any = 0.0,
+    centre: Any = 0.0,
 ) -> tuple[Array, float]:
-    """Newton's method on the `free` slots, with BFGS updates between exact Hessians."""
+    """Newton's method on the `free` slots, with BFGS updates between exact Hessians.
+
+    A `ridge` pulls slots towards `centre`. It is not part of the value that is returned.
+    """
+
+    def evaluate(beta: Array) -> tuple[float, Array]:
+        value, gradient = loss.evaluate(beta)
+        pull = ridge * (beta - centre)
+        return value + pull @ (beta - centre) / 2, gradient + pull
+
     beta, block = beta.copy(), np.ix_(free, free)
-    value, gradient = loss.evaluate(beta)
+    value, gradient = evaluate(beta)
     for step_count in range(MOST_STEPS):
         if step_count % _REFRESH == 0:
-            inverse = np.linalg.inv((loss.hessian(beta) if hessian is None else hessian)[block])
+            hessian = loss.hessian(beta) + ridge * np.eye(len(beta)) if hessian is None else hessian
+            inverse = np.linalg.inv(hessian[block])
             hessian = None
         step = -inverse @ gradient[free]
         size = np.abs(step).max()
-        if size < tolerance:
-            return beta, value
+        if size < tolerance or (np.any(ridge) and -step @ gradient[free] < 1e-13):
+            return beta, value - np.sum(ridge * (beta - centre) ** 2) / 2
         step *= min(1, 2 / size)
         for _ in range(40):
             trial = beta.copy()
             trial[free] += step
-            new_value, new_gradient = loss.evaluate(trial)
+            new_value, new_gradient = evaluate(trial)
             # Near the optimum the values differ by rounding alone, but the slopes still tell.
             if new_value <= value or abs(new_gradient[free] @ step) < -0.5 * gradient[free] @ step:
                 break

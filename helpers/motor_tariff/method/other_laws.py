@@ -30,13 +30,15 @@ def negative_binomial(poisson: Glm) -> tuple[Array, float, float, Array]:
         loss.nu = float(np.exp(best.x))
         if loss.nu < 2 * _SMALLEST_NU:
             return poisson.beta, 0.0, poisson.aic() + 2, poisson.unscaled_covariance
-        beta, value = minimise(loss, beta, poisson.free, poisson.information / (1 + loss.nu), 1e-7)
+        beta, value = minimise(
+            loss, beta, poisson.free, poisson.information / (1 + loss.nu), 1e-7, poisson.ridge
+        )
         if abs(loss.nu - before) < 1e-5 * (1 + loss.nu):
             return (
                 beta,
                 loss.nu,
                 2 * value + 2 * (len(poisson.free) + 1),
-                invert(loss.information(beta), poisson.free),
+                invert(loss.information(beta) + np.diag(poisson.ridge), poisson.free),
             )
     raise InputError("The negative binomial fit did not converge. Merge levels with few claims.")
 

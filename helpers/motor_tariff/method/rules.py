@@ -1,98 +1,142 @@
-"""From the models to the tariff: large claims, fixed relativities and factors left out."""
+"""From the models to the tariff: the actuary's decisions, under the plain or the smooth model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from helpers.errors import InputError
-from helpers.motor_tariff.method.glm import Glm, fit_glm
-from helpers.motor_tariff.method.terms import Risks
+from helpers.motor_tariff.method.estimates import Estimate, plain_estimates, smooth_estimates
+from helpers.motor_tariff.method.glm import Glm
+from helpers.motor_tariff.method.terms import Risks, Term
 from helpers.numerics import Array
+from helpers.numerics.penalised import Response
+
+Fixed = Callable[[Term], Array]  # the log relativities that are given for a factor; NaN for others
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The actuary's decisions: a cap per claim, relativities to keep, and factors not to rate
-    by.
-    """
+    """The actuary's decisions, named as the parameters of the workbook."""
 
     cap: float | None = None
     fixed: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
     leave_out: Sequence[str] = ()
     frequency_only: Sequence[str] = ()
+    unpriced: Sequence[str] = ()
+    monotone: Mapping[str, str] = field(default_factory=dict)
+    max_bands: Mapping[str, int] = field(default_factory=dict)
+    rebalance: bool | None = None
+    loss_ratio: float | None = None
+    max_change: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rates:
-    """Log relativities by slot under some rules, and the models behind them."""
+    """Log relativities by slot under some rules, and the models behind them.
+
+    `portfolio` has the terms of the method that was used. `sources` are the estimates whose errors
+    make up that of the premium.
+    """
 
     portfolio: Risks
     rules: Rules
-    frequency: Glm
-    severity: Glm | None
+    frequency: Any
+    severity: Any
     log_frequency: Array
     log_severity: Array
     large_claim_loading: float
+    method: str
+    sources: tuple[Estimate, ...]
+    unpriced: Array  # the log effects of the factors that are fitted but not priced
+    rebalancing: float = 1
 
     @property
     def terms(self) -> list[int]:
         """The terms of the tariff."""
-        return self.portfolio.without(self.rules.leave_out)
+        return self.portfolio.without([*self.rules.leave_out, *self.rules.unpriced])
 
     def premiums(self) -> Array:
         """Each row's pure premium for one year; its frequency if there are no costs."""
         return np.exp(self.portfolio.design.linear(self.log_frequency + self.log_severity))
 
+    def times(self, vector: Array) -> Array:
+        """The covariance of the log premium's slots times a vector."""
+        return np.sum([source.times(vector) for source in self.sources], axis=0)
+
     def covariance(self) -> Array:
-        """Of the log premium's slots, allowing for overdispersed counts."""
-        total = np.fmax(1, self.frequency.pearson_dispersion) * self.frequency.unscaled_covariance
-        return (
-            total + self.severity.dispersion * self.severity.unscaled_covariance
-            if self.severity
-            else total
-        )
+        """That covariance, which allows for overdispersed counts."""
+        return np.array([self.times(unit) for unit in np.eye(len(self.log_frequency))])
+
+    def scale_to_today(self) -> float:
+        """What turns pure premiums into prices: the target loss ratio, or else today's total."""
+        today, exposure = self.portfolio.today, self.portfolio.exposure
+        if self.rules.loss_ratio or today is None:
+            return 1 / (self.rules.loss_ratio or 1)
+        known = today > 0
+        return exposure[known] @ today[known] / (exposure[known] @ self.premiums()[known])
 
 
 def fit_rates(
-    models: Sequence[Glm], rules: Rules, fixed: Array, rows: Array | None = None
+    models: Sequence[Glm], rules: Rules, fixed: Fixed, method: str, rows: Array | None = None
 ) -> Rates:
     """Apply the rules, on all rows or on those marked true.
 
-    Models that they leave alone are reused.
+    Where some claims have no cost, the premium is the frequency of those that have one times their
+    severity. The tariff's severity is then the cost per counted claim.
     """
-    portfolio = models[0].portfolio
-    for parameter in ("leave_out", "frequency_only"):
-        for name in getattr(rules, parameter):
-            portfolio.term(name, parameter)
-    terms = portfolio.without([*rules.leave_out, *rules.fixed])
-    unchanged = rows is None and len(terms) == len(portfolio.terms)
-    used = 1 if rows is None else rows
-    offset = portfolio.design.linear(fixed) if rules.fixed else None
-    frequency = (
-        models[0]
-        if unchanged
-        else fit_glm(
-            "frequency", portfolio, portfolio.counts, portfolio.exposure * used, 1, terms, offset
+    risks, used = models[0].portfolio, 1 if rows is None else rows
+    exposure, counts = risks.exposure * used, risks.counts * used
+    responses = {"frequency": Response(counts, exposure)}
+    loading, actual = 1.0, counts.sum()
+    if risks.costs is not None:
+        capped, paid, actual = (
+            risks.capped(rules.cap) * used,
+            risks.paid * used,
+            np.sum(risks.costs * used),
         )
-    )
-    if portfolio.costs is None:
-        if rules.cap:
-            raise InputError(
-                f"Parameter cap needs claim costs, and {portfolio.file} has none. Name them in"
-                " columns."
-            )
-        return Rates(portfolio, rules, frequency, None, frequency.beta + fixed, 0 * fixed, 0)
-    costs = portfolio.costs * used
-    capped = np.minimum(costs, rules.cap * portfolio.counts) if rules.cap else costs
-    paid = np.where(costs > 0, portfolio.counts, 0)
-    reusable = models[1] if unchanged and not rules.cap and not rules.frequency_only else None
-    terms = portfolio.without([*rules.leave_out, *rules.fixed, *rules.frequency_only])
-    severity = reusable or fit_glm("severity", portfolio, capped, paid, 2, terms)
-    loading = costs.sum() / capped.sum()
-    log_severity = severity.beta.copy()
-    log_severity[0] += np.log(loading * paid.sum() / (portfolio.counts * used).sum())
+        loading = actual / capped.sum()
+        if not np.allclose(paid, counts):
+            responses["paid"] = Response(paid, exposure)
+        responses["severity"] = Response(capped, paid, 2)
+    if method == "glm":
+        found = plain_estimates(models, responses, rules, fixed)
+    else:
+        risks, found = smooth_estimates(risks, responses, rules, fixed)
+    sources = [found.get("paid", found["frequency"]), *(found[n] for n in found if n == "severity")]
+    logs = np.array([found["frequency"].beta, np.sum([s.beta for s in sources], axis=0)])
+    logs[1, 0] += np.log(loading)
+    unpriced = np.zeros(logs.shape[1])
+    for i, term in enumerate(risks.terms):
+        own = risks.design.slots(i)
+        if term.name in rules.unpriced:
+            rest = logs * ~np.isin(np.arange(logs.shape[1]), own)
+            ratios = [
+                exposure
+                @ np.exp(risks.design.linear(a))
+                / (exposure @ np.exp(risks.design.linear(b)))
+                for a, b in zip(logs, rest, strict=True)
+            ]
+            unpriced[own], logs = logs[1, own] - np.log(ratios[1]), rest
+            logs[:, 0] += np.log(ratios)
+        elif len(term.factors) == 1 and np.isnan(fixed(term)[term.base]):
+            logs[:, 0] += logs[:, own[term.base]]
+            logs[:, own] -= logs[:, [own[term.base]]]
+    rebalancing = 1.0
+    if (rules.rebalance is None and (method == "smooth" or rules.loss_ratio)) or rules.rebalance:
+        rebalancing = actual / (exposure @ np.exp(risks.design.linear(logs[1])))
+        logs[int("severity" in found) :, 0] += np.log(rebalancing)
+    severity = found["severity"].model if "severity" in found else None
     return Rates(
-        portfolio, rules, frequency, severity, frequency.beta + fixed, log_severity, loading - 1
+        risks,
+        rules,
+        found["frequency"].model,
+        severity,
+        logs[0],
+        logs[1] - logs[0],
+        loading - 1,
+        method,
+        tuple(sources),
+        unpriced,
+        rebalancing,
     )

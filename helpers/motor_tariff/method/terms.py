@@ -1,24 +1,56 @@
 """Risks as integer codes, by factor and by interaction."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError, suggest
 from helpers.numerics import Array
-from helpers.numerics.design import Design, independent
+from helpers.numerics.design import independent
+
+NO_VALUE = "(missing)"
+
+
+def band_names(edges: Sequence[float], is_open: bool = False) -> list[str]:
+    """The names of the bands that start at these edges.
+
+    Bands that we chose are open below, and one that holds a single whole number is named by it.
+    """
+    names = [
+        f"{low:.12g}"
+        if is_open and low % 1 == 0 and high == low + 1
+        else f"{low:.12g} to under {high:.12g}"
+        for low, high in pairwise(edges)
+    ]
+    if is_open:
+        return (
+            [f"under {edges[1]:.12g}", *names[1:], f"{edges[-1]:.12g} and over"]
+            if names
+            else ["any"]
+        )
+    return [*names, f"{edges[-1]:.12g} and over"]
 
 
 @dataclass(frozen=True)
 class Term:
-    """A factor or an interaction. An interaction's level 0 is every pair without its own effect."""
+    """A factor or an interaction. The level () is every pair without an effect of its own.
+
+    The first `ordered` levels follow one another. If they are bands, these start at `edges`.
+    A smooth interaction has coarser versions of its factors as `parts`.
+    """
 
     factors: tuple[str, ...]
     levels: list[tuple[str, ...]]
     codes: Array
     base: int
+    ordered: int = 0
+    edges: tuple[float, ...] = ()
+    is_open: bool = False
+    parts: tuple["Term", ...] = ()
 
     @property
     def name(self) -> str:
@@ -30,19 +62,64 @@ class Term:
         """The levels as they stand in tables."""
         return [" × ".join(level) or "all other pairs" for level in self.levels]
 
+    def merged(self, starts: Array) -> "Term":
+        """A banded factor in fewer bands, which start at these levels."""
+        loose = self.levels[self.ordered :]
+        band = np.r_[
+            np.searchsorted(starts, np.arange(self.ordered), "right") - 1,
+            len(starts) + np.arange(len(loose)),
+        ].astype(np.int16)
+        edges = tuple(self.edges[i] for i in starts)
+        levels = [(name,) for name in band_names(edges, self.is_open)] + loose
+        return replace(
+            self,
+            levels=levels,
+            codes=band.take(self.codes),
+            base=int(band[self.base]),
+            ordered=len(starts),
+            edges=edges,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Risks:
-    """Rows ready to be modelled. `costs` is None if the file has none."""
+    """Rows ready to be modelled. `costs` is None if the file has none.
+
+    `terms` are those of the plain GLM, and `fine` the factors as the smooth model takes them.
+    """
 
     file: str
     rows: pd.Index
     terms: list[Term]
-    design: Design
+    design: Any  # a Design; a Coded where only sums are needed
     exposure: Array
     counts: Array
     costs: Array | None
     bands: dict[str, list[float]]
+    fine: list[Term]
+    paid: Array  # the claims that have a cost
+    payments: tuple[Array, Any] | None  # single claims, and a matrix that sums them by row
+    today: Array | None  # the premium charged for one year
+    method: str  # glm, smooth or auto, as asked for
+    unfit: str  # why the plain GLM will not do, if so
+    search: bool  # whether to look for interactions
+
+    def method_for(self, needs_smooth: bool) -> str:
+        """The method of the tariff: as asked for, or else smooth where that is needed."""
+        if self.method == "glm" and (needs_smooth or self.search):
+            raise InputError(
+                "The parameters monotone, max_bands and interactions: auto need method: smooth."
+            )
+        if self.method != "auto":
+            return self.method
+        return "smooth" if needs_smooth or self.search or self.unfit else "glm"
+
+    def capped(self, cap: float | None) -> Array:
+        """The costs with each claim capped; without single claims, each row's average claim."""
+        assert self.costs is not None
+        if cap and self.payments:
+            return self.payments[1] @ np.minimum(self.payments[0], cap)
+        return np.minimum(self.costs, cap * self.paid) if cap else self.costs
 
     @property
     def actual(self) -> Array:
@@ -62,13 +139,15 @@ class Risks:
         """The terms that involve none of these factors."""
         return [i for i, term in enumerate(self.terms) if not set(term.factors) & set(factors)]
 
-    def estimable(self, support: Array, terms: Sequence[int]) -> tuple[Array, dict[int, Array]]:
-        """The slots of `terms` that the rows with claims determine, from their gram matrix.
+    def estimable(
+        self, support: Array, terms: Sequence[int], held: Collection[int] = ()
+    ) -> tuple[Array, dict[int, Array]]:
+        """The slots of `terms` that some rows determine, from their gram matrix, and the others.
 
-        Full rank on these rows is what guarantees that every estimate is finite.
+        Slots that are `held` at their base level are passed over.
         """
         slots = [s for i in terms for s in np.delete(self.design.slots(i), self.terms[i].base)]
-        kept, aliased = independent(support, [0, *slots])
+        kept, aliased = independent(support, [0, *(s for s in slots if s not in held)])
         return np.array(kept), aliased
 
     def slot_names(self) -> pd.DataFrame:

@@ -1,7 +1,6 @@
-"""The tariff as tables: indices, base premium, balance, and the shift from leaving factors out."""
+"""The tariff as tables: indices, base premium and balance."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,16 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
+from helpers.motor_tariff.data.rule_checks import fixed_levels
 from helpers.motor_tariff.data.tariff_file import Tariff, tariff_of
 from helpers.motor_tariff.method.rules import Rates, Rules
+from helpers.motor_tariff.method.terms import Term
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import FEW_CLAIMS
+from helpers.numerics import Array
+
+_RAW = ["raw_frequency", "raw_severity"]
 
 
 class Pricing(Result):
@@ -27,6 +31,7 @@ class Pricing(Result):
     tariff: Tariff
     rates: Rates
     models: Models
+    unpriced: Table
 
     @property
     def measure(self) -> str:
@@ -45,47 +50,38 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
     rates = models.rates(rules or Rules())
     portfolio, design = rates.portfolio, rates.portfolio.design
     if not rates.terms:
-        raise InputError("Parameter leave_out removes every factor. Keep at least one.")
-    relativity, covariance = np.exp(rates.log_frequency + rates.log_severity), rates.covariance()
-    slots = portfolio.slot_names().assign(
-        exposure=design.sums(portfolio.exposure),
-        claims=design.sums(portfolio.counts),
-        actual=design.sums(portfolio.actual),
-        expected=design.sums(portfolio.exposure * rates.premiums()),
-        frequency=np.exp(rates.log_frequency),
-        severity=np.exp(rates.log_severity) if rates.severity else np.nan,
-    )
+        raise InputError("Parameter leave_out or unpriced removes every factor. Keep at least one.")
+    relativity, slots = np.exp(rates.log_frequency + rates.log_severity), _sums(rates)
     total, base, parts = slots.iloc[0], relativity[0], []
+    variances = np.sum([source.variances() for source in rates.sources], axis=0)
     for i in rates.terms:
-        own = design.slots(i)
+        own, term = design.slots(i), portfolio.terms[i]
         share = slots["exposure"].to_numpy()[own] / total["exposure"]
         mean = share @ relativity[own]
         index, base = relativity[own] / mean, base * mean
-        contrast = np.eye(len(own)) - share * index
-        error = np.sqrt(
-            np.maximum(np.sum(contrast @ covariance[np.ix_(own, own)] * contrast, axis=1), 0)
-        )
-        reach = np.exp(np.minimum(-special.ndtri(alpha / 2) * error, 50))
-        is_base = np.arange(len(own)) == portfolio.terms[i].base
-        estimated = np.isin(own, rates.frequency.free) | is_base
-        basis = np.select([is_base, estimated], ["base level", "estimated"], "no data: as base")
-        basis = (
-            np.full(len(own), "fixed") if portfolio.terms[i].name in rates.rules.fixed else basis
-        )
-        reach[~estimated | (basis == "fixed")] = np.nan
+        with_mean = rates.times(np.bincount(own, share * index, design.width))[own]
+        variance = variances[own] - 2 * with_mean + with_mean @ (share * index)
+        reach = np.exp(np.minimum(-special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)), 50))
+        basis = _basis(rates, term, own)
+        reach[np.isin(basis, ["fixed", "no data: as base"])] = np.nan
         parts.append(
             slots.loc[own].assign(
                 share=share, index=index, lower=index / reach, upper=index * reach, basis=basis
             )
         )
     rows = pd.concat(parts)
-    one_way = rows[["factor", "level", "exposure", "claims"]].assign(
-        observed=rows["actual"] / rows["exposure"],
-        fitted=rows["expected"] / rows["exposure"],
+    rows = rows[(rows["level"] != "all other pairs") | (rates.method == "glm")]
+    seen = rows[rows["exposure"] > 0]
+    one_way = seen[["factor", "level", "exposure", "claims", *_RAW]].assign(
+        observed=seen["actual"] / seen["exposure"],
+        fitted=seen["expected"] / seen["exposure"],
         **{
-            name: base * rows[column]
+            name: base * seen[column]
             for name, column in (("alone", "index"), ("lower", "lower"), ("upper", "upper"))
         },
+    )
+    effects = slots[["factor", "level"]].assign(
+        share=slots["exposure"] / total["exposure"], index=np.exp(rates.unpriced)
     )
     balance = {
         "base": base,
@@ -93,11 +89,15 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
         "actual": total["actual"],
         "ratio": total["expected"] / total["actual"],
         "large_claim_loading": rates.large_claim_loading,
+        "rebalancing": rates.rebalancing - 1,
     }
     noun, spent = ("premium", "cost") if rates.severity else ("frequency", "claims")
     return Pricing(
         labelled(
-            "tariff", rows.drop(columns=["exposure", "actual", "expected"]), noun=noun, alpha=alpha
+            "tariff",
+            rows.drop(columns=["exposure", "actual", "expected", "capped", "paid", *_RAW]),
+            noun=noun,
+            alpha=alpha,
         ),
         labelled(
             "balance",
@@ -110,64 +110,113 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
         tariff_of(rates),
         rates,
         models,
+        labelled("unpriced", effects[effects["factor"].isin(rates.rules.unpriced)]),
         warnings=tuple(_cautions(rates, rows, balance["ratio"])),
     )
 
 
-def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> list[str]:
-    found, portfolio = [], rates.portfolio
+def _sums(rates: Rates) -> pd.DataFrame:
+    """By slot: the experience, the relativities, and those that the level's own claims suggest."""
+    portfolio, design = rates.portfolio, rates.portfolio.design
+    exposure, premiums = portfolio.exposure, rates.premiums()
+    frequencies = np.exp(design.linear(rates.log_frequency))
+    capped = (
+        portfolio.capped(rates.rules.cap) * (1 + rates.large_claim_loading)
+        if rates.severity
+        else portfolio.counts
+    )
+    columns = {
+        "exposure": exposure,
+        "claims": portfolio.counts,
+        "actual": portfolio.actual,
+        "expected": exposure * premiums,
+        "capped": capped,
+        "paid": portfolio.paid,
+    }
+    slots = portfolio.slot_names().assign(
+        **{name: design.sums(values) for name, values in columns.items()}
+    )
+    frequency, severity = (
+        np.exp(rates.log_frequency),
+        np.exp(rates.log_severity) if rates.severity else np.nan,
+    )
+    return slots.assign(
+        frequency=frequency,
+        severity=severity,
+        raw_frequency=frequency * slots["claims"] / design.sums(exposure * frequencies),
+        raw_severity=severity
+        * slots["capped"]
+        / design.sums(portfolio.counts * premiums / frequencies),
+    )
+
+
+def _basis(rates: Rates, term: Term, own: Array) -> Array:
+    is_fixed, is_base = ~np.isnan(fixed_levels(rates.rules, term)), np.arange(len(own)) == term.base
+    if rates.method == "smooth":
+        rest = "smoothed" if term.ordered or term.parts else "credibility"
+        return np.select([is_fixed, is_base & (not term.parts)], ["fixed", "base level"], rest)
+    return np.select(
+        [is_fixed, is_base, rates.frequency.ridge[own] > 0, np.isin(own, rates.frequency.free)],
+        ["fixed", "base level", "no claims: from neighbours", "estimated"],
+        "no data: as base",
+    )
+
+
+def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
+    portfolio, names = rates.portfolio, rows["factor"] + " " + rows["level"]
+    main = rows["factor"].isin([term.name for term in portfolio.fine])
     if abs(ratio - 1) > 0.01:
-        found.append(
-            f"The tariff collects {fmt.percent(ratio)} of the actual cost. Rescale the base premium"
+        yield (
+            f"The tariff collects {fmt.percent(ratio)} of the actual cost. Set rebalance to true"
             " before use."
         )
-    if (vague := (rows["upper"] > 4 * rows["lower"]) & (rows["claims"] >= FEW_CLAIMS)).any():
-        names = fmt.listing((rows["factor"] + " " + rows["level"])[vague])
-        found.append(
-            f"These indices are uncertain by more than a factor of two either way: {names}."
+    if (vague := main & (rows["upper"] > 4 * rows["lower"]) & (rows["claims"] >= FEW_CLAIMS)).any():
+        yield (
+            "These indices are uncertain by more than a factor of two either way:"
+            f" {fmt.listing(names[vague])}."
         )
-    if (
-        portfolio.costs is not None
-        and not rates.rules.cap
-        and (claims := portfolio.costs[portfolio.costs > 0]).size >= 1000
-    ):
-        top = len(claims) // 100
-        if (share := np.partition(claims, -top)[-top:].sum() / claims.sum()) > 0.25:
-            found.append(
-                f"The costliest 1 % of the rows with claims make up {fmt.percent(share, 0)} of the"
-                " cost, so a few claims move the severity relativities. Consider the parameter"
-                " cap."
+    for term in (t for t in portfolio.terms if t.edges and t.name in set(rows["factor"])):
+        steps = np.diff(
+            np.log(rows["index"][rows["factor"] == term.name].to_numpy()[: term.ordered])
+        )
+        if min(np.sum(steps > 0.15), np.sum(steps < -0.15)) >= 3:
+            yield (
+                f"The price zigzags with {term.name}, as the claims do. For a table that customers"
+                " can follow, use the parameter monotone or max_bands."
             )
-    return found
-
-
-def premium_shift(pricing: Pricing, factors: Sequence[str] = ()) -> Table:
-    """Who pays more and who less without `factors`; by default those that the tariff leaves out."""
-    rates, portfolio = pricing.rates, pricing.rates.portfolio
-    factors, rows = list(factors or rates.rules.leave_out), []
-    if factors:
-        kept = [name for name in rates.rules.leave_out if name not in factors]
-        pair = [replace(rates.rules, leave_out=names) for names in (kept, [*kept, *factors])]
-        fits = [
-            (rates if set(r.leave_out) == set(rates.rules.leave_out) else pricing.models.rates(r))
-            for r in pair
-        ]
-        exposure = portfolio.design.sums(portfolio.exposure)
-        before, after = (portfolio.design.sums(portfolio.exposure * fit.premiums()) for fit in fits)
-        names = portfolio.slot_names()
-        for s in np.flatnonzero(names["factor"].isin(factors)):
-            rows.append(
-                names.loc[s].to_dict()
-                | {
-                    "share": exposure[s] / exposure[0],
-                    "with_factor": before[s] / exposure[s],
-                    "without_factor": after[s] / exposure[s],
-                    "change": after[s] / before[s] - 1,
-                }
-            )
-    return labelled(
-        "premium_shift",
-        rows,
-        measure=pricing.measure,
-        factors=fmt.listing(factors) or "the factors in leave_out",
+    # The relative variance of a level's cost is that of one claim over the number expected.
+    share = rows["capped"] / rows["expected"]
+    claims = np.maximum(
+        rows["paid"], rows["expected"] * portfolio.paid.sum() / portfolio.actual.sum()
     )
+    noise = np.sqrt(np.nansum([source.dispersion for source in rates.sources]) / claims)
+    miss = np.abs(np.log(np.maximum(share, 0.01))) / noise
+    far = (
+        main
+        & (miss > -special.ndtri(0.005 / main.sum()))
+        & (np.abs(share - 1) > 0.2)
+        & (noise < 0.25)
+    )
+    if far.any():
+        found = (
+            f"{names[i]} ({fmt.percent(share[i], 0)})"
+            for i in miss[far].sort_values(ascending=False).index
+        )
+        yield (
+            "These levels' own experience, as a share of what the tariff charges them, is further"
+            f" off than chance explains: {fmt.listing(found)}."
+        )
+    if portfolio.costs is not None and not rates.rules.cap and portfolio.paid.sum() >= 1000:
+        paid = portfolio.paid[portfolio.paid > 0]
+        sizes, weights = (
+            (portfolio.payments[0], np.ones(len(portfolio.payments[0])))
+            if portfolio.payments
+            else (portfolio.costs[portfolio.paid > 0] / paid, paid)
+        )
+        edge = np.quantile(sizes, 0.99, weights=weights, method="inverted_cdf")
+        if (top := (sizes * weights)[sizes > edge].sum() / (sizes @ weights)) > 0.25:
+            yield (
+                f"The 1 % of claims above {fmt.number(edge, 0)} make up {fmt.percent(top, 0)} of"
+                " the cost, so a few claims move the severity relativities. Consider the"
+                " parameter cap."
+            )

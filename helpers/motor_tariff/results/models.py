@@ -1,6 +1,7 @@
 """The frequency and severity models on all rows as given, and how well they fit."""
 
 from dataclasses import replace
+from functools import partial
 from math import nan
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.motor_tariff.data.levels import fixed_slots
+from helpers.motor_tariff.data.rule_checks import check_rules, fixed_levels
 from helpers.motor_tariff.method.glm import Glm, fit_frequency, fit_glm
 from helpers.motor_tariff.method.other_laws import error_measures
 from helpers.motor_tariff.method.rules import Rates, Rules, fit_rates
@@ -34,18 +35,23 @@ class Models(Result):
         """The models that exist."""
         return [self.frequency, *([self.severity] if self.severity else [])]
 
-    def rates(self, rules: Rules, rows: Array | None = None) -> Rates:
+    def rates(self, rules: Rules, rows: Array | None = None, method: str | None = None) -> Rates:
         """The relativities under some rules, from all rows or from those marked true."""
-        return fit_rates(self.both, rules, fixed_slots(self.frequency.portfolio, rules), rows)
+        portfolio = self.frequency.portfolio
+        check_rules(portfolio, rules)
+        method = method or portfolio.method_for(bool(rules.monotone or rules.max_bands))
+        return fit_rates(self.both, rules, partial(fixed_levels, rules), method, rows)
 
 
 def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:
     """Poisson frequency, and Gamma severity weighted by the number of claims."""
     frequency, severity, warnings = fit_frequency(portfolio), None, []
     if portfolio.costs is not None:
-        paid = np.where(portfolio.costs > 0, portfolio.counts, 0)
-        severity = fit_glm("severity", portfolio, portfolio.costs, paid, 2)
-        if len(lost := np.setdiff1d(frequency.free, severity.free)):
+        severity = fit_glm("severity", portfolio, portfolio.costs, portfolio.paid, 2)
+        if (
+            len(lost := np.setdiff1d(frequency.free, severity.free))
+            and portfolio.method_for(False) == "glm"
+        ):
             names = portfolio.slot_names().loc[lost]
             warnings.append(
                 "These levels have too few claims with a cost for a severity of their own, and"

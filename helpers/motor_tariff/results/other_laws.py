@@ -10,6 +10,7 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.method.glm import fit_glm
 from helpers.motor_tariff.method.other_laws import error_measures, negative_binomial
+from helpers.motor_tariff.method.rules import Rules
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, coefficient_rows, coefficient_table
 
@@ -31,11 +32,10 @@ def other_laws(
     """
     poisson, portfolio, warnings = models.frequency, models.frequency.portfolio, []
     expected = poisson.mean * poisson.weights
-    surplus = (
-        (poisson.amounts - expected) ** 2 - poisson.amounts
-    ) / expected  # Cameron and Trivedi
+    # Cameron and Trivedi's terms, weighted as in `count_dispersion`
+    surplus = ((poisson.amounts - expected) ** 2 - poisson.amounts) / np.maximum(expected, 1)
     z = surplus.mean() / (surplus.std() / np.sqrt(len(surplus)) or nan)
-    quasi = poisson.pearson_dispersion
+    quasi = poisson.robust_dispersion
     beta, nu, aic, covariance = negative_binomial(poisson)
     if special.ndtr(-z) < alpha and quasi > 1.1:
         warnings.append(
@@ -73,8 +73,7 @@ def other_laws(
                 alpha,
             )
         )
-        paid_share = models.severity.weights.sum() / portfolio.counts.sum()
-        product = paid_share * np.exp(portfolio.design.linear(poisson.beta + models.severity.beta))
+        product = models.rates(Rules(), method="glm").premiums()
         for route, premium in (
             ("frequency × severity", product),
             (f"Tweedie, power {fmt.number(power, 2)}", direct.mean),

@@ -12,7 +12,8 @@ from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
 from helpers.inputs.grid import cell_text
-from helpers.motor_tariff.data.levels import band_names, rating_levels
+from helpers.inputs.roles import MANY
+from helpers.motor_tariff.method.terms import NO_VALUE, band_names
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.indices import Pricing
@@ -23,7 +24,11 @@ NamedRisks = Mapping[str, Mapping[str, Any]]
 def choices(pricing: Pricing, factor: str) -> dict[str, Any]:
     """Each level of a factor, with a value that a quote can give for it."""
     edges = pricing.tariff.bands.get(factor)
-    values = dict(zip(band_names(edges), edges, strict=True)) if edges else {}
+    values = (
+        dict(zip(band_names(edges, factor in pricing.tariff.open_below), edges, strict=True))
+        if edges
+        else {}
+    )
     return {level: values.get(level) if edges else level for level in pricing.tariff.levels[factor]}
 
 
@@ -37,11 +42,23 @@ def base_risk(pricing: Pricing) -> dict[str, Any]:
 
 
 def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, float]:
-    factors = [term.name for term in pricing.rates.portfolio.terms]
+    factors, levels = (
+        [t.name for t in pricing.models.frequency.portfolio.fine],
+        pricing.tariff.levels,
+    )
     for factor in risk:
         if factor not in factors:
             raise InputError(
                 f"Parameter quotes, '{name}': '{factor}' is no factor. {suggest(factor, factors)}"
+            )
+        known = levels.get(factor, []) if factor not in pricing.tariff.bands else []
+        if (
+            0 < len(known) <= MANY
+            and find_level(risk[factor] if risk[factor] is not None else NO_VALUE, known) is None
+        ):
+            raise InputError(
+                f"Parameter quotes, '{name}': {factor} has no level '{risk[factor]}'."
+                f" {suggest(risk[factor], known)}"
             )
     frame = pd.DataFrame([risk], [f"'{name}'"])
     frame.attrs["file"] = f"Parameter quotes, '{name}'"
@@ -53,21 +70,19 @@ def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, fl
 
 def _log_error(pricing: Pricing, risk: Mapping[str, Any]) -> float:
     """The standard error of a risk's log premium."""
-    portfolio, frame, tariff = pricing.rates.portfolio, pd.DataFrame([risk]), pricing.tariff
-    own = {
-        name: find_level(rating_levels(frame, name, tariff.bands.get(name))[0], levels)
-        for name, levels in tariff.levels.items()
-    }
-    slots = [0]
-    for i in pricing.rates.terms:
-        term = portfolio.terms[i]
-        level = tuple(own[name] for name in term.factors)
-        slots += [
-            slot
-            for slot, known in zip(portfolio.design.slots(i), term.levels, strict=True)
-            if known == level
-        ]
-    return float(np.sqrt(pricing.rates.covariance()[np.ix_(slots, slots)].sum()))
+    rates, design = pricing.rates, pricing.rates.portfolio.design
+    vector = np.zeros(design.width)
+    vector[0] = 1
+    for i, [place] in zip(rates.terms, pricing.tariff.positions(pd.DataFrame([risk])), strict=True):
+        listed = design.slots(i)[[bool(level) for level in rates.portfolio.terms[i].levels]]
+        vector[listed[place : place + 1]] = 1
+    for i, term in enumerate(rates.portfolio.terms):
+        if term.name in rates.rules.unpriced:
+            vector[design.slots(i)] = (
+                np.bincount(term.codes, rates.portfolio.exposure, len(term.levels))
+                / rates.portfolio.exposure.sum()
+            )
+    return float(np.sqrt(np.maximum(vector @ rates.times(vector), 0)))
 
 
 def quote(pricing: Pricing, risks: NamedRisks | None = None, alpha: float = 0.05) -> Table:
@@ -86,7 +101,16 @@ def quote(pricing: Pricing, risks: NamedRisks | None = None, alpha: float = 0.05
             | prices
             | {"lower": value / reach, "upper": value * reach, "risk": words}
         )
-    return labelled("quotes", rows, alpha=alpha, style=style)
+    return labelled(
+        "quotes",
+        rows,
+        alpha=alpha,
+        style=style,
+        premium="Premium" if pricing.rates.rules.loss_ratio else "Pure premium",
+        loading=f"at a loss ratio of {fmt.percent(ratio, 0)}"
+        if (ratio := pricing.rates.rules.loss_ratio)
+        else "before expenses and profit",
+    )
 
 
 def next_year(
@@ -101,7 +125,7 @@ def next_year(
     """
     rows = []
     if factor:
-        pricing.rates.portfolio.term(factor, "no_claims")
+        pricing.models.frequency.portfolio.term(factor, "no_claims")
         steps = {str(start): ends for start, ends in (ladder or printed.step_back()).items()}
         measure = "premium" if pricing.rates.severity else "frequency"
         for name, risk in (risks or {"Commonest levels": base_risk(pricing)}).items():
@@ -137,7 +161,7 @@ def with_defaults(
 ) -> tuple[NamedRisks | None, str | None]:
     """On the whole simulated portfolio, fill in the paper's two risks and its no-claims factor."""
     levels = pricing.tariff.levels
-    if source.data is not None or source.select or pricing.tariff.bands:
+    if source.data is not None or source.select or pricing.rates.portfolio.bands:
         return risks, no_claims
     theirs = {name: {f: risk[f] for f in levels} for name, risk in printed.QUOTES.items()}
     return risks or theirs, no_claims or (

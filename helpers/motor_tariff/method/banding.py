@@ -1,0 +1,38 @@
+"""Bands for a number that the user did not band."""
+
+import numpy as np
+import pandas as pd
+
+from helpers.motor_tariff.method.terms import NO_VALUE, Term, band_names
+from helpers.numerics import Array
+from helpers.numerics.bands import even_bands, round_edge
+
+FINE, FEW = 100, 10
+
+
+def banded(name: str, values: Array, exposure: Array) -> Term:
+    """Up to FINE bands of about equal exposure with round edges, open at both ends.
+
+    Each distinct value counts by the root of its exposure, which gives sparse tails more bands.
+    """
+    codes, distinct = pd.factorize(values, sort=True)
+    weights = np.bincount(codes + 1, exposure, len(distinct) + 1)[1:]
+    starts = even_bands(np.sqrt(weights), FINE)
+    edges = [
+        distinct[0],
+        *(
+            round_edge(distinct[i - 1], distinct[i]) if len(distinct) > FINE else distinct[i]
+            for i in starts[1:]
+        ),
+    ]
+    band = np.r_[np.searchsorted(starts, np.arange(len(distinct)), "right") - 1, len(starts)]
+    names = band_names(edges, True) + [NO_VALUE] * bool(codes.min() < 0)
+    return Term(
+        (name,),
+        [(n,) for n in names],
+        band.astype(np.int16).take(codes),
+        0,
+        len(edges),
+        tuple(map(float, edges)),
+        True,
+    )

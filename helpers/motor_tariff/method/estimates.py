@@ -1,0 +1,165 @@
+"""Frequency and severity under the rules, by the plain or the smooth model, in one form."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from helpers.motor_tariff.method.glm import Glm, fit_glm
+from helpers.motor_tariff.method.smooth import Smooth, fit_smooth
+from helpers.motor_tariff.method.terms import Risks, Term
+from helpers.numerics import Array
+from helpers.numerics.bands import best_bands
+from helpers.numerics.coded import Coded
+from helpers.numerics.penalised import Response
+
+if TYPE_CHECKING:
+    from helpers.motor_tariff.method.rules import Fixed, Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Log relativities by slot; their covariance times a vector, and its diagonal."""
+
+    model: Any
+    beta: Array
+    dispersion: float
+    times: Callable[[Array], Array]
+    variances: Callable[[], Array]
+
+
+def _given(terms: Sequence[Term], fixed: "Fixed") -> tuple[Array, dict[str, list[int]]]:
+    """The fixed log relativities by slot, and the levels that move with their base level."""
+    logs = [fixed(term) for term in terms]
+    ties = {
+        t.name: np.flatnonzero(~np.isnan(own)).tolist() for t, own in zip(terms, logs, strict=True)
+    }
+    for term, own in zip(terms, logs, strict=True):
+        own[np.isnan(own)] = np.nan_to_num(own[term.base])
+    return np.concatenate([[0], *logs]), ties
+
+
+def plain_estimates(
+    models: Sequence[Glm], responses: Mapping[str, Response], rules: "Rules", fixed: "Fixed"
+) -> dict[str, Estimate]:
+    """Fixed relativities are an offset in the frequency. Unchanged models are reused."""
+    risks, found = models[0].portfolio, {}
+    given, ties = _given(risks.terms, fixed)
+    held = {
+        int(s) for i, term in enumerate(risks.terms) for s in risks.design.slots(i)[ties[term.name]]
+    }
+    for name, response in responses.items():
+        is_count = response.power == 1
+        terms = risks.without([*rules.leave_out, *(() if is_count else rules.frequency_only)])
+        offset = risks.design.linear(given) if is_count and held else None
+        model = next((m for m in models if m.name == name), None)
+        if (
+            not model
+            or held
+            or model.ridge.any()
+            or len(terms) < len(model.terms)
+            or not np.array_equal(model.amounts, response.amounts[model.rows])
+            or not np.array_equal(model.weights, response.weights[model.rows])
+        ):
+            model = fit_glm(
+                name,
+                risks,
+                response.amounts,
+                response.weights,
+                response.power,
+                terms,
+                offset,
+                held,
+                True,
+            )
+        dispersion = np.fmax(1, model.robust_dispersion) if is_count else model.dispersion
+        covariance = dispersion * model.unscaled_covariance
+        found[name] = Estimate(
+            model, model.beta + given * is_count, dispersion, covariance.dot, covariance.diagonal
+        )
+    return found
+
+
+def smooth_estimates(
+    risks: Risks, responses: Mapping[str, Response], rules: "Rules", fixed: "Fixed"
+) -> tuple[Risks, dict[str, Estimate]]:
+    """The portfolio with the terms that any of the models uses, and the estimates on these."""
+    factors = [term for term in risks.fine if term.name not in rules.leave_out]
+    portfolio, found = _smooth(risks, factors, responses, rules, fixed)
+    if rules.max_bands:
+        premium = np.sum(
+            [e.beta for name, e in found.items() if name != "frequency" or "paid" not in found],
+            axis=0,
+        )
+        weights = portfolio.design.sums(responses["frequency"].weights)
+        for i, term in enumerate(factors):
+            if term.name in rules.max_bands:
+                own = portfolio.design.slots(i)[: term.ordered]
+                factors[i] = term.merged(
+                    best_bands(premium[own], weights[own], rules.max_bands[term.name])
+                )
+        portfolio, found = _smooth(risks, factors, responses, rules, fixed)
+    return portfolio, found
+
+
+def _smooth(
+    risks: Risks,
+    factors: list[Term],
+    responses: Mapping[str, Response],
+    rules: "Rules",
+    fixed: "Fixed",
+) -> tuple[Risks, dict[str, Estimate]]:
+    def coded(terms: Sequence[Term]) -> Coded:
+        return Coded([t.codes for t in terms], [len(t.levels) for t in terms], len(risks.exposure))
+
+    given, ties = _given(factors, fixed)
+    offset = np.exp(coded(factors).linear(given)) if rules.fixed else 1
+    pairs = [term.factors for term in risks.terms if len(term.factors) > 1]
+    search = {t.name for t in factors if risks.search} - {
+        *rules.fixed,
+        *rules.monotone,
+        *rules.unpriced,
+    }
+    fits, terms = {}, {term.name: term for term in factors}
+    for name, response in responses.items():
+        own = [t for t in factors if response.power == 1 or t.name not in rules.frequency_only]
+        response = (
+            replace(response, weights=response.weights * offset)
+            if response.power == 1
+            else response
+        )
+        fits[name] = fit_smooth(own, response, risks.exposure, pairs, search, rules.monotone, ties)
+        terms |= {term.name: term for term in fits[name].terms}
+    portfolio = replace(risks, terms=list(terms.values()), design=coded(list(terms.values())))
+    given = np.pad(given, (0, portfolio.design.width - len(given)))
+    return portfolio, {
+        name: _spread_out(fit, portfolio, ties, given * (name != "severity"))
+        for name, fit in fits.items()
+    }
+
+
+def _spread_out(
+    fit: Smooth, portfolio: Risks, ties: Mapping[str, list[int]], given: Array
+) -> Estimate:
+    """A fit on the portfolio's slots, of which it may use only some."""
+    posterior, names = fit.posterior, [term.name for term in portfolio.terms]
+    design, source = posterior.layout.design, np.full(portfolio.design.width, -1)
+    source[0] = 0
+    for i, term in enumerate(fit.terms):
+        own = design.slots(i)
+        own[ties.get(term.name, [])] = own[term.base]
+        source[portfolio.design.slots(names.index(term.name))] = own
+
+    def placed(values: Array) -> Array:
+        return np.r_[values, 0][source]
+
+    return Estimate(
+        posterior,
+        placed(posterior.beta) + given,
+        posterior.dispersion,
+        lambda vector: placed(
+            posterior.times(np.bincount(source + 1, vector, design.width + 1)[1:])
+        ),
+        lambda: placed(posterior.variances()),
+    )

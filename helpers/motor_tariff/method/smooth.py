@@ -1,0 +1,157 @@
+"""The smooth model: neighbouring bands are alike, other levels get credibility, and pairs must
+pay.
+"""
+
+import heapq
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from helpers.motor_tariff.method.terms import Term
+from helpers.numerics import Array
+from helpers.numerics.bands import even_bands
+from helpers.numerics.effects import Effect, chain, credibility, evidence_for, margin, pair
+from helpers.numerics.penalised import Posterior, Response, fit_penalised
+
+COARSE = 12  # bands of an ordered factor within a pair
+_PAIR_LEVELS = 30  # the largest levels of any other factor; the rest have no effect of their own
+_MOST_WEIGHTS = 1500  # of all the pairs that are found
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """A fit of `terms`: the factors that it was given, then the pairs."""
+
+    terms: list[Term]
+    posterior: Posterior
+
+
+def _side(term: Term, exposure: Array) -> tuple[Term, tuple[Array, Array]]:
+    """A factor as a pair sees it, and its shapes."""
+    weights = np.bincount(term.codes, exposure, len(term.levels))
+    if term.ordered and not term.edges and len(weights) <= _PAIR_LEVELS:
+        return term, margin(len(term.levels), term.ordered)
+    if term.edges:
+        term = term.merged(even_bands(weights[: term.ordered], COARSE))
+    elif len(weights) > _PAIR_LEVELS:
+        kept = np.sort(np.argsort(-weights)[:_PAIR_LEVELS])
+        code = np.full(len(weights), len(kept), np.int16)
+        code[kept] = np.arange(len(kept))
+        shapes = np.eye(len(kept) + 1, len(kept)), np.ones(len(kept))
+        return replace(
+            term, levels=[*(term.levels[i] for i in kept), ()], codes=code.take(term.codes)
+        ), shapes
+    return term, margin(len(term.levels), term.ordered)
+
+
+def _pair(first: tuple[Term, Any], second: tuple[Term, Any], rows: Any) -> tuple[Term, Effect]:
+    (a, a_shapes), (b, b_shapes) = first, second
+    levels = [x + y if x and y else () for x, y in product(a.levels, b.levels)]
+    term = Term(
+        a.factors + b.factors,
+        levels,
+        a.codes.astype(np.int16) * len(b.levels) + b.codes,
+        0,
+        parts=(a, b),
+    )
+    return term, pair(term.codes[rows], a_shapes, b_shapes)
+
+
+@threadpool_limits.wrap(1)
+def fit_smooth(
+    factors: Sequence[Term],
+    response: Response,
+    exposure: Array,
+    pairs: Sequence[tuple[str, ...]] = (),
+    search: Collection[str] = (),
+    directions: Mapping[str, str] | None = None,
+    ties: Mapping[str, Sequence[int]] | None = None,
+) -> Smooth:
+    """Fit on the rows with a weight above zero.
+
+    `pairs` are taken as given, and others looked for among the factors in `search`. `directions`
+    makes factors "rising" or "falling". `ties` holds levels equal to their factor's base level.
+    """
+    rows: Any = slice(None) if response.weights.min() > 0 else np.flatnonzero(response.weights > 0)
+    response = Response(response.amounts[rows], response.weights[rows], response.power)
+    terms = list(factors)
+    effects = [
+        (
+            chain(t.codes[rows], len(t.levels), len(t.levels) - t.ordered)
+            if t.ordered > 2
+            else credibility(t.codes[rows], len(t.levels))
+        ).tied((ties or {}).get(t.name, ()), t.base)
+        for t in terms
+    ]
+    involved = {*search, *(name for names in pairs for name in names)}
+    sides = {t.name: _side(t, exposure) for t in terms if t.name in involved and len(t.levels) > 1}
+    for first, second in (names for names in pairs if set(names) <= set(sides)):
+        term, effect = _pair(sides[first], sides[second], rows)
+        terms, effects = [*terms, term], [*effects, effect]
+    given = [set(names) for names in pairs]
+    options = [
+        (sides[a], sides[b])
+        for a, b in combinations([n for n in sides if n in search], 2)
+        if {a, b} not in given
+    ]
+    start = fit_penalised(effects, response, rough=True) if options else None
+    for term, effect in _paying(options, rows, start) if start else ():
+        terms, effects = [*terms, term], [*effects, effect]
+    return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, directions or {})))
+
+
+def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Term, Effect]]:
+    """The pairs in order of their evidence_for on the residuals, while that beats the size of the
+    search.
+
+    Taking one pair seldom adds to the evidence_for for another, so only the leader is scored anew.
+    """
+    response, eta, room = fit.response, fit.eta, _MOST_WEIGHTS
+    _, score, curvature = response.at(eta)
+    queue, taken = [(-inf, i, -1) for i in range(len(options))], 0
+    hit, estimates = np.flatnonzero(response.amounts > 0), [np.zeros(0)] * len(options)
+    while queue and -queue[0][0] > 2 + np.log(len(options)):
+        _, i, scored = heapq.heappop(queue)
+        term, effect = _pair(options[i][0], options[i][1], rows)
+        if effect.patterns.shape[1] > room:
+            continue
+        codes = effect.codes.astype(np.intp)
+        if scored == taken:
+            yield term, effect
+            eta, taken, room = (
+                eta + estimates[i].take(codes),
+                taken + 1,
+                room - effect.patterns.shape[1],
+            )
+            _, score, curvature = response.at(eta)
+            continue
+        information = np.bincount(codes, response.information(curvature), effect.size)
+        if response.power == 1:  # few rows have claims
+            sums = np.bincount(codes[hit], response.amounts[hit], effect.size) - information
+        else:
+            sums = np.bincount(codes, score, effect.size)
+        gain, estimates[i] = evidence_for(
+            effect, sums / fit.dispersion, information / fit.dispersion
+        )
+        heapq.heappush(queue, (-gain, i, taken))
+
+
+def _steps(terms: Sequence[Term], directions: Mapping[str, str]) -> Any:
+    """The steps between neighbours that must not be negative, as a matrix over the slots."""
+    starts = np.cumsum([1, *(len(term.levels) for term in terms)])
+    blocks = [
+        (1 if directions[term.name] == "rising" else -1)
+        * (
+            sparse.eye_array(term.ordered - 1, starts[-1], k=start + 1)
+            - sparse.eye_array(term.ordered - 1, starts[-1], k=start)
+        )
+        for term, start in zip(terms, starts, strict=False)
+        if term.name in directions and term.ordered > 1
+    ]
+    return sparse.vstack(blocks, "csr") if blocks else None

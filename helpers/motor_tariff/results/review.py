@@ -1,0 +1,110 @@
+"""The rate review: the new tariff against what is charged today."""
+
+from itertools import pairwise
+from math import inf, nan
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.display.results import Result
+from helpers.display.tables import Table
+from helpers.motor_tariff.method.scores import by_tenth
+from helpers.motor_tariff.results import labelled
+from helpers.motor_tariff.results.hold_out import HoldOut
+from helpers.motor_tariff.results.indices import Pricing
+
+_EDGES = np.array([-0.3, -0.15, -0.05, 0.05, 0.15, 0.3])
+
+
+class Review(Result):
+    """The tables are empty without today's premium, or without costs."""
+
+    summary: Table
+    changes: Table
+    double_lift: Table
+    loss_ratios: Table
+
+
+def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
+    """Loss ratios, changes and the double lift, which uses held-out rows if there are any."""
+    rates, risks = pricing.rates, pricing.models.frequency.portfolio
+    if risks.today is None or risks.costs is None:
+        names = ("rate_review", "premium_changes", "double_lift", "loss_ratios")
+        summary, changes, lift, levels = (labelled(name, [], basis="", rows="") for name in names)
+        return Review(
+            summary,
+            changes,
+            lift,
+            levels,
+            warnings=("A rate review needs claim costs, so today's premium is not used.",)
+            * (risks.today is not None),
+        )
+    known, reach = risks.today > 0, rates.rules.max_change or inf
+    exposure, new = risks.exposure * known, rates.premiums() * rates.scale_to_today()
+    change = np.where(known, new / np.where(known, risks.today, 1) - 1, 0)
+    amounts = pd.DataFrame(
+        {
+            "exposure": exposure,
+            "today": exposure * risks.today,
+            "cost": known * risks.capped(rates.rules.cap) * (1 + rates.large_claim_loading),
+            "new": exposure * new,
+            "limited": exposure * risks.today * (1 + np.clip(change, -reach, reach))
+            if reach < inf
+            else nan,
+        }
+    )
+
+    def ratios(sums: pd.DataFrame) -> pd.DataFrame:
+        return sums[sums["exposure"] > 0].assign(
+            share=lambda s: s["exposure"] / exposure.sum(),
+            loss_ratio=lambda s: s["cost"] / s["today"],
+            new_loss_ratio=lambda s: s["cost"] / s["new"],
+            change=lambda s: s["new"] / s["today"] - 1,
+            limited_change=lambda s: s["limited"] / s["today"] - 1,
+        )
+
+    by_slot = ratios(
+        risks.slot_names().assign(
+            **{name: risks.design.sums(amounts[name].to_numpy()) for name in amounts}
+        )
+    )
+    total = (
+        by_slot.head(1)
+        .drop(columns=["factor", "level"])
+        .assign(
+            more=np.average(change > 0.05, weights=exposure),
+            less=np.average(change < -0.05, weights=exposure),
+            held=np.average(np.abs(change) > reach, weights=exposure) if reach < inf else nan,
+        )
+    )
+    ends = [fmt.percent(edge, 0, signed=True) for edge in _EDGES]
+    bands = [f"below {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"above {ends[-1]}"]
+    by_change = amounts.groupby(np.searchsorted(_EDGES, change)).sum(min_count=1)
+    unseen = held_out is not None and np.isfinite(held_out.predicted[known]).any()
+    prices = held_out.predicted if held_out and unseen else new
+    rows = known & np.isfinite(prices)
+    columns = {"observed": amounts["cost"], "new": exposure * prices, "today": amounts["today"]}
+    scaled = {
+        name: np.asarray(v)[rows] * exposure[rows].sum() / np.asarray(v)[rows].sum()
+        for name, v in columns.items()
+    }
+    target = rates.rules.loss_ratio
+    return Review(
+        labelled(
+            "rate_review",
+            total,
+            basis=f"for a loss ratio of {fmt.percent(target, 0)}"
+            if target
+            else "scaled to today's total",
+        ),
+        labelled(
+            "premium_changes", ratios(by_change.assign(band=[bands[i] for i in by_change.index]))
+        ),
+        labelled(
+            "double_lift",
+            by_tenth(prices[rows] / risks.today[rows], exposure[rows], **scaled),
+            rows="held-out rows" if unseen else "all rows",
+        ),
+        labelled("loss_ratios", by_slot.iloc[1:]),
+    )

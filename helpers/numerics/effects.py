@@ -1,0 +1,115 @@
+"""Penalties as priors: what the levels of a factor are expected to look like.
+
+An effect is a weighted sum of fixed shapes. The weights are independent and normal, and the
+variance of each is a mix of a few patterns, such as that of a random walk or of pure noise. The
+inverse of a variance is the strength of a penalty; the solver estimates the mix from the data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy import linalg
+
+from helpers.numerics import Array
+
+FLAT = 1e4  # the variance of a weight that is not to be shrunk
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """`shapes` is levels by weights, or None for one weight per level.
+
+    The weights' variances are `fixed` plus a mix of the rows of `patterns`.
+    """
+
+    codes: Array
+    shapes: Array | None
+    patterns: Array
+    fixed: Array | float = 0.0
+
+    @property
+    def size(self) -> int:
+        """The number of levels."""
+        return self.patterns.shape[1] if self.shapes is None else len(self.shapes)
+
+    @property
+    def dense(self) -> Array:
+        """The shapes as a matrix."""
+        return np.eye(self.size) if self.shapes is None else self.shapes
+
+    def tied(self, levels: Sequence[int], to: int) -> "Effect":
+        """The effect with some levels always equal to another."""
+        target = np.arange(self.size)
+        target[list(levels)] = to
+        return replace(self, codes=target[self.codes]) if len(levels) else self
+
+
+def waves(size: int) -> tuple[Array, Array]:
+    """Cosines over the levels, without the constant, and each one's sum of squared differences."""
+    frequency = np.pi * np.arange(1, size) / size
+    return np.sqrt(2 / size) * np.cos(np.outer(np.arange(size) + 0.5, frequency)), 2 - 2 * np.cos(
+        frequency
+    )
+
+
+def scaled(shapes: Array, patterns: Sequence[Array]) -> Array:
+    """Patterns at a size that gives the average level a variance of 1."""
+    rows = np.array(patterns, float)
+    return rows / np.maximum(rows @ np.mean(shapes**2, axis=0), 1e-300)[:, None]
+
+
+def credibility(codes: Array, size: int) -> Effect:
+    """Levels that scatter independently round their mean."""
+    return Effect(codes, None, np.ones((1, size)))
+
+
+def chain(codes: Array, size: int, loose: int = 0) -> Effect:
+    """Levels in order: a trend, a smooth curve, a random walk and noise.
+
+    The last `loose` levels, such as that of missing values, stand outside the order.
+    """
+    ordered = size - loose
+    cosines, roughness = waves(ordered)
+    line = np.linspace(-1, 1, ordered)[:, None]
+    shapes = linalg.block_diag(np.hstack([line, cosines]), np.eye(loose))
+    patterns = [np.r_[0, roughness**-power, np.zeros(loose)] for power in (2.0, 1.0, 0.0)]
+    patterns += [np.arange(size) == 0, *[np.arange(size) >= ordered] * bool(loose)]
+    return Effect(codes, shapes, scaled(shapes, patterns))
+
+
+def margin(size: int, ordered: int) -> tuple[Array, Array]:
+    """One side of a pair, whose first levels may be in order: shapes, and variances if smooth."""
+    if ordered < 3:
+        return waves(size)[0], np.ones(size - 1)
+    cosines, roughness = waves(ordered)
+    return linalg.block_diag(cosines, np.eye(size - ordered)), np.r_[
+        1 / roughness, np.ones(size - ordered)
+    ]
+
+
+def pair(codes: Array, first: tuple[Array, Array], second: tuple[Array, Array]) -> Effect:
+    """What two factors add to their own effects: smooth along both, along one, or noise."""
+    shapes = np.kron(first[0], second[0])
+    sides = [
+        [smooth, np.ones_like(smooth)][: 1 + (np.ptp(smooth) > 0)] for _, smooth in (first, second)
+    ]
+    return Effect(codes, shapes, scaled(shapes, [np.kron(a, b) for a, b in product(*sides)]))
+
+
+def evidence_for(effect: Effect, score: Array, information: Array) -> tuple[float, Array]:
+    """The log marginal likelihood that an effect would add, and its estimate by level.
+
+    `score` and `information` are by level, from a fit that lacks the effect.
+    """
+    shapes, best, values = effect.dense, 0.0, np.zeros(effect.size)
+    gram, pull = shapes.T @ (shapes * information[:, None]), shapes.T @ score
+    spread = np.sqrt(effect.patterns.mean(0))
+    sizes, vectors = np.linalg.eigh(gram * np.outer(spread, spread))
+    pull, variances = vectors.T @ (spread * pull), np.logspace(-5, 0, 21)[:, None]
+    shrunk = variances / (1 + variances * sizes)
+    gains = 0.5 * np.sum(pull**2 * shrunk - np.log1p(variances * sizes), axis=1)
+    if gains.max() > best:
+        best, values = gains.max(), shapes @ (spread * (vectors @ (shrunk[gains.argmax()] * pull)))
+    return float(best), values

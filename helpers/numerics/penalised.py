@@ -1,0 +1,255 @@
+"""The penalised solver: a log-linear model whose effects have the priors of `effects`.
+
+Newton steps for the weights alternate with fixed-point updates of the variances, which raise the
+marginal likelihood in Laplace's approximation. On many rows the steps use the curvature of a
+sample, but always the exact gradient, so they end at the exact optimum for the variances found.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+from threadpoolctl import threadpool_limits
+
+from helpers.errors import InputError
+from helpers.numerics import Array, stream
+from helpers.numerics.curvature import SAMPLE, Layout, System
+from helpers.numerics.effects import Effect
+from helpers.numerics.poisson import count_dispersion
+
+MOST_STEPS = 200
+_MOST_ROUNDS = 40
+_RANGE = 1e-8, 25  # of a variance on the log scale
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """`amounts` per unit of `weights`: Poisson counts if `power` is 1, Gamma amounts if it is 2."""
+
+    amounts: Array
+    weights: Array
+    power: int = 1
+
+    def at(self, eta: Array) -> tuple[float, Array, Array]:
+        """Minus the log-likelihood up to a constant, and each row's score and curvature."""
+        if self.power == 1:
+            mean = self.weights * np.exp(eta)
+            return mean.sum() - self.amounts @ eta, self.amounts - mean, mean
+        ratio = self.amounts * np.exp(-eta)
+        return ratio.sum() + self.weights @ eta, ratio - self.weights, ratio
+
+    def information(self, curvature: Array) -> Array:
+        """Each row's expected curvature."""
+        return curvature if self.power == 1 else self.weights
+
+    def dispersion(self, score: Array, curvature: Array, parameters: float) -> float:
+        """At least 1 for counts. With hardly a row to spare, it is 1."""
+        spare = len(score) - parameters
+        if self.power == 1:
+            return max(1, count_dispersion(score, curvature, parameters)) if spare >= 10 else 1
+        return max(np.sum(score**2 / self.weights) / spare, 1e-6) if spare >= 3 else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A fit. `beta` is by slot: the intercept, then the levels of each effect."""
+
+    layout: Layout
+    response: Response
+    theta: Array
+    eta: Array
+    mixes: list[Array]
+    dispersion: float
+
+    @property
+    def beta(self) -> Array:
+        """The estimates."""
+        return self.layout.levels(self.theta)
+
+    @cached_property
+    def _system(self) -> System:
+        information = self.response.information(self.response.at(self.eta)[2])
+        return System(
+            self.layout.gram(information), self.dispersion, self.layout.variances(self.mixes)
+        )
+
+    @property
+    def parameters(self) -> float:
+        """The effective number of parameters."""
+        return float(np.sum(1 - self._system.diagonal / self.layout.variances(self.mixes)))
+
+    def times(self, vector: Array) -> Array:
+        """The covariance of `beta` times a vector."""
+        return self.layout.levels(self._system.solve(self.layout.weights(vector)))
+
+    def variances(self) -> Array:
+        """The variance of each slot."""
+        layout, system = self.layout, self._system
+        parts = [
+            np.sum((system.root[:, span] @ layout.shapes[i].T) ** 2, axis=0)
+            if i in layout.shapes
+            else system.diagonal[span]
+            for i, span in sorted(layout.spans.items())
+        ]
+        return np.concatenate([system.diagonal[:1], *parts])
+
+    def row_variances(self) -> Array:
+        """The variance of each row's `eta`, for a model without a large effect."""
+        layout, root = self.layout, self._system.root
+        slots = np.hstack(
+            [root[:, :1], *(root[:, layout.spans[i]] @ s.T for i, s in layout.shapes.items())]
+        )
+        covariance, design = slots.T @ slots, layout.design
+        places = [
+            np.zeros(1, int),
+            *(start + code for start, code in zip(design.starts, design.codes, strict=False)),
+        ]
+        return sum(covariance[a, b] for a in places for b in places) + np.zeros(design.rows)
+
+
+@threadpool_limits.wrap(1)  # NumPy's and SciPy's threads would only wait for each other
+def fit_penalised(
+    effects: Sequence[Effect],
+    response: Response,
+    start: Posterior | None = None,
+    limits: Any = None,
+    *,
+    rough: bool = False,
+) -> Posterior:
+    """Estimate the variances, then the weights.
+
+    `start` is a fit of the first of these effects. `limits` is a sparse matrix A over the slots,
+    for a fit with A beta ≥ 0. A `rough` fit stops once the variances are known.
+    """
+    fit = _Fit(Layout(effects, len(response.weights)), response, start)
+    sample = stream(0, "curvature").random(len(fit.eta)) if len(fit.eta) > 2 * SAMPLE else None
+    moved, enough = inf, 0.05 + 1e-3 * fit.layout.size  # in log marginal likelihood
+    for _ in range(_MOST_ROUNDS):
+        if moved > 0.2:
+            gram, seen = fit.layout.gram(response.information(fit.curvature), sample), fit.eta
+        system = System(gram, fit.dispersion, fit.variances)
+        promised = fit.step(system)
+        moved = np.sqrt(np.mean((fit.eta[::7] - seen[::7]) ** 2)) if sample is not None else inf
+        if promised < 5 + fit.layout.size and fit.update_variances(system) + promised / 10 < enough:
+            break
+    before = inf
+    for _ in range(MOST_STEPS):
+        if rough or before < (1e-9 if sample is None else 1e-4):
+            return Posterior(fit.layout, response, fit.theta, fit.eta, fit.mixes, fit.dispersion)
+        if before == inf:
+            system = System(gram, fit.dispersion, fit.variances)
+        if (promised := fit.step(system, limits)) > 0.7 * before:
+            system = System(fit.layout.gram(fit.curvature), fit.dispersion, fit.variances)
+        before = promised
+    raise InputError(
+        f"The smooth fit did not converge in {MOST_STEPS} steps. Use fewer factors, or cap large"
+        " amounts."
+    )
+
+
+class _Fit:
+    """The state of the iteration."""
+
+    def __init__(self, layout: Layout, response: Response, start: Posterior | None) -> None:
+        self.layout, self.response, self.theta = layout, response, np.zeros(layout.size)
+        self.mixes = [np.full(len(e.patterns), 0.003 if start else 0.05) for e in layout.effects]
+        self.theta[0] = (
+            start.theta[0] if start else np.log(response.amounts.sum() / response.weights.sum())
+        )
+        for i, span in start.layout.spans.items() if start else ():
+            assert start
+            self.theta[layout.spans[i]], self.mixes[i] = start.theta[span], start.mixes[i]
+        self.variances = layout.variances(self.mixes)
+        self.eta = start.eta if start else np.full(layout.design.rows, self.theta[0])
+        self.value, self.score, self.curvature = response.at(self.eta)
+        self.dispersion = (
+            start.dispersion
+            if start
+            else 1.0
+            if response.power == 1
+            else response.dispersion(self.score, self.curvature, 1)
+        )
+        self.is_feasible = False
+        self.paces, self.moves = ([np.full(len(mix), x) for mix in self.mixes] for x in (1.0, 0.0))
+
+    def step(self, system: System, limits: Any = None) -> float:
+        """One damped Newton step. Returns the gain that the full step promised."""
+        layout, theta = self.layout, self.theta
+        gradient = (
+            layout.weights(layout.design.sums(self.score)) / self.dispersion
+            - theta / self.variances
+        )
+        step = system.solve(gradient)
+        if limits is not None:
+            step = _within(limits, layout, system, theta + step) - theta
+        promised, change = gradient @ step / 2, layout.design.linear(layout.levels(step))
+        forced, self.is_feasible = limits is not None and not self.is_feasible, limits is not None
+        before = self.value / self.dispersion + theta @ (theta / self.variances) / 2
+        for size in 0.5 ** np.arange(40) * (
+            1 if forced else min(1, 3 / max(change.max(), -change.min(), 1))
+        ):
+            self.theta, eta = theta + size * step, self.eta + size * change
+            self.value, self.score, self.curvature = self.response.at(eta)
+            after = self.value / self.dispersion + self.theta @ (self.theta / self.variances) / 2
+            if forced or after <= before - 0.3 * size * promised + 1e-13 * abs(before):
+                break
+        self.eta = eta
+        return 1e300 if forced else abs(float(promised))
+
+    def update_variances(self, system: System) -> float:
+        """MacKay's updates, repeated on what the data say of each weight. Returns the gain.
+
+        That takes the weights as independent and can overshoot, so a variance that turns slows
+        down.
+        """
+        precision = np.maximum(1 / system.diagonal - 1 / self.variances, 0)
+        pull, gain = self.theta / system.diagonal, 0.0
+        for i, span in self.layout.spans.items():
+            effect, q, b, mix = self.layout.effects[i], precision[span], pull[span], self.mixes[i]
+            for _ in range(6):
+                rest = 1 / (1 + q * (effect.fixed + mix @ effect.patterns))
+                ratio = (effect.patterns @ (b * rest) ** 2) / (effect.patterns @ (q * rest) + 1e-12)
+                mix = np.clip(mix * np.clip(ratio, 0.5, 3), *_RANGE)
+            move = np.log(mix / self.mixes[i])
+            self.paces[i] *= np.where(move * self.moves[i] < 0, 0.5, 1)
+            mixes = np.array([self.mixes[i], self.mixes[i] * np.exp(move * self.paces[i])])
+            variances = effect.fixed + mixes @ effect.patterns
+            values = np.sum(
+                b**2 * variances / (1 + q * variances) - np.log1p(q * variances), axis=1
+            )
+            self.mixes[i], self.moves[i], gain = (
+                mixes[1],
+                move,
+                gain + abs(values[1] - values[0]) / 2,
+            )
+        before = self.dispersion
+        self.dispersion = self.response.dispersion(
+            self.score, self.curvature, float(precision @ system.diagonal)
+        )
+        self.variances = self.layout.variances(self.mixes)
+        return gain + 5 * abs(np.log(self.dispersion / before))
+
+
+def _within(limits: Any, layout: Layout, system: System, theta: Array) -> Array:
+    """The weights nearest to `theta`, by the curvature, that keep the limits.
+
+    The limits that are broken worst are taken in by turns, and the dual problem solved for them.
+    """
+    normals, pulls, found = np.zeros((0, len(theta))), np.zeros((0, len(theta))), theta
+    for _ in range(10 * MOST_STEPS):
+        slack = limits @ layout.levels(found)
+        worst = np.argsort(slack)[:40]
+        if not len(worst := worst[slack[worst] < -1e-10]):
+            return found
+        new = np.array([layout.weights(row) for row in limits[worst].toarray()])
+        normals, pulls = np.vstack([normals, new]), np.vstack([pulls, *map(system.solve, new)])
+        dual = normals @ pulls.T
+        root = linalg.cholesky(dual + 1e-12 * np.diag(dual).max() * np.eye(len(dual)))
+        target = -linalg.solve_triangular(root, normals @ theta - 1e-9, trans="T")
+        force = optimize.nnls(root, target, maxiter=50 * len(root))[0]
+        found, normals, pulls = theta + force @ pulls, normals[force > 0], pulls[force > 0]
+    raise InputError("The stated order could not be kept. Relax it, or use fewer factors.")
