@@ -89,7 +89,7 @@ def test_one_fixed_level_a_chosen_base_and_an_unpriced_year(policies, method):
     )
     assert pricing.unpriced["index"].is_monotonic_increasing
     assert mt.hold_out(pricing).scores.at[0, "rows"] == (policies["year"] == 2022).sum()
-    assert "use taxi" in " ".join(pricing.warnings)
+    assert "use work" in " ".join(pricing.warnings)
 
 
 def test_a_falling_factor_and_few_bands(policies):
