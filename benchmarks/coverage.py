@@ -6,11 +6,11 @@ The tests use this too.
 import numpy as np
 
 from helpers.claims_projection import Surface
+from helpers.claims_projection.method.headline import headline
 from helpers.claims_projection.method.predictive import uncertainty
-from helpers.claims_projection.method.rusam import rusam2
 from helpers.numerics import Array
 
-LEVELS = (0.8, 0.95)
+CHANCES = (0.1, 0.9, 0.025, 0.975)
 # Standard deviations of the level's yearly step, of a cell's noise, and of an age's own step.
 PORTFOLIOS = {
     "large": (0.02, 0.02, 0),
@@ -28,14 +28,12 @@ def coverage(portfolio: str, years: int, runs: int) -> Array:
         logs += np.cumsum(generator.normal(0, walk, shape), axis=1)
         values = np.exp(logs + generator.normal(0, noise, shape) * np.linspace(2, 0.5, 20)[:, None])
         history = Surface("all", np.arange(20), np.arange(years), values[:, :years])
-        forecast = rusam2(history.between(years - 3, years), np.array([years + 1]))[:, 0]
+        forecast = headline([history], np.array([years + 1]))[0][0][:, 0]
         spread, actual = uncertainty(history, forecast, years + 1), values[:, -1]
         assert spread
-        by_age = np.abs(np.log(actual / forecast)) <= np.log(spread.age_factors(LEVELS))
-        total = abs(np.log(actual.sum() / forecast.sum())) <= np.log(
-            [spread.total_factor(p) for p in LEVELS]
-        )
-        hits.append([*by_age.mean(1), *total])
+        by_age = (forecast * spread.age_factors(CHANCES) <= actual).reshape(2, 2, -1)
+        total = (forecast.sum() * spread.total_factors(CHANCES) <= actual.sum()).reshape(2, 2)
+        hits.append([*(by_age[:, 0] > by_age[:, 1]).mean(1), *(total[:, 0] > total[:, 1])])
     return np.mean(hits, axis=0)
 
 

@@ -58,6 +58,19 @@ def path(outlook: Outlook) -> Chart:
         ahead.iloc[0] = ahead.iloc[0].fillna(past["observed"].iloc[-1])
         _fan(ax, ahead["year"], ahead)
         ax.plot(past["year"], past["observed"], "o-", color="black", label="Observed")
+        marked = outlook.breaks[
+            (outlook.breaks["segment"] == segment) & (outlook.breaks["ages"] == "all")
+        ]
+        if len(marked := past[past["year"].isin(marked["year"])]):
+            ax.plot(
+                marked["year"],
+                marked["observed"],
+                "o",
+                mfc="none",
+                color=RED,
+                ms=10,
+                label="Not in the trend",
+            )
         ax.set_title(_title(segment))
         whole_numbers(ax.xaxis)
     legend(figure)
@@ -192,7 +205,11 @@ def parameters(outlook: Outlook, model: str | None = None) -> Chart | None:
     """
     latest = outlook.study.latest[:_MOST]
     names = [model] if model else [outlook.model, *outlook.study.ranking["model"]]
-    if (name := next((n for n in names if latest[0].forecasts[n].fit), None)) is None:
+    if (
+        name := next(
+            (n for n in names if n in latest[0].forecasts and latest[0].forecasts[n].fit), None
+        )
+    ) is None:
         return None
     terms = {w.whole.segment: fit.terms() for w in latest if (fit := w.forecasts[name].fit)}
     keys = list(next(iter(terms.values())))

@@ -24,6 +24,8 @@ def what_if(outlook: Outlook) -> Any:
             model,
             alpha=outlook.alpha,
             seed=outlook.seed,
+            breaks=outlook.stated_breaks,
+            trend=outlook.trend,
         )
         return [Result(warnings=trial.warnings), trial.summary, charts.path(trial)]
 

@@ -40,6 +40,7 @@ class Answer:
 
     sentences: list[str]
     figures: list[tuple[str, str, str]]
+    heading: tuple[str, str] | None = None  # a title and question, if the workbook's own do not fit
 
     def _repr_html_(self) -> str:
         text = "".join(f"<p>{escape(sentence)}</p>" for sentence in self.sentences)

@@ -154,6 +154,7 @@ def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> D
     frame = rows.assign(
         **{role: np.bincount(theirs, second.frame[role], size)[own] / sharing.to_numpy()}
     )
+    frame.attrs["joined"] = True
     alone = ~np.isin(theirs, own)
     warnings = [
         f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in {dataset.name} left"

@@ -1,9 +1,10 @@
 """Whittaker-Henderson and cubic spline smoothing, which differ only in their penalty."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from helpers.errors import InputError
 from helpers.numerics import Array
@@ -36,24 +37,31 @@ def roughness(ages: Array, kind: str) -> Array:
     return bends.T @ np.linalg.solve(overlap, bends)
 
 
+@functools.lru_cache(8)
+def _spectrum(weights: bytes, penalty: bytes) -> tuple[Array, Array]:
+    """Shapes in which weights and penalty are both diagonal, and the penalty's share in each."""
+    own = np.frombuffer(weights)
+    matrix = np.frombuffer(penalty).reshape(len(own), -1)
+    shares, shapes = linalg.eigh(matrix, np.diag(own) + matrix)
+    return np.clip(np.r_[0, 0, shares[2:]], 0, 1), shapes  # a straight line is not rough
+
+
 def smooth_values(
     values: Array, weights: Array, penalty: Array, strength: float | None = None
 ) -> Smoothed:
     """Minimise weighted squares plus strength × roughness; by default with the REML strength."""
-    size, best = np.count_nonzero(weights), None
-    for trial in [strength] if strength else weights.mean() * np.logspace(-3, 6, 28):
-        system = np.diag(weights) + trial * penalty
-        fitted = np.linalg.solve(system, weights * values)
-        misfit = weights @ (values - fitted) ** 2 + trial * fitted @ penalty @ fitted
-        score = (
-            (size - 2) * np.log(max(misfit, 1e-300))
-            + np.linalg.slogdet(system)[1]
-            - (len(values) - 2) * np.log(trial)
-        )
-        if best is None or score < best[0]:
-            best = score, fitted, trial, system
-    assert best is not None
-    return Smoothed(best[1], np.array(best[2]), np.diag(np.linalg.inv(best[3])) @ weights)
+    unit = weights.mean()
+    shares, shapes = _spectrum((weights / unit).tobytes(), penalty.tobytes())
+    trials = np.array([strength / unit]) if strength else np.logspace(-3, 6, 28)
+    system = 1 - shares + trials[:, None] * shares
+    scores = (weights * values / unit) @ shapes / system
+    fitted = scores @ shapes.T
+    misfit = (values - fitted) ** 2 @ weights / unit + trials * (scores**2 @ shares)
+    criterion = (np.count_nonzero(weights) - 2) * np.log(np.maximum(misfit, 1e-300))
+    best = np.argmin(criterion + np.log(system).sum(1) - (len(values) - 2) * np.log(trials))
+    return Smoothed(
+        fitted[best], np.array(trials[best] * unit), np.sum((1 - shares) / system[best])
+    )
 
 
 def smooth_rates(
@@ -103,3 +111,9 @@ def _penalised_fit(
     raise InputError(
         "The smoothing did not converge. Set a moderate smoothing, or narrow the ages."
     )
+
+
+def kernel(size: int, width: float) -> Array:
+    """Weights of neighbouring ages; each row sums to 1."""
+    near = np.exp(-0.5 * ((np.arange(size)[:, None] - np.arange(size)) / width) ** 2)
+    return near / near.sum(1, keepdims=True)

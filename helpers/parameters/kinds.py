@@ -104,3 +104,6 @@ Directions = Annotated[
 Counts = Annotated[
     dict[Text, Window], _accepts("factors with a whole number from 2, such as {age: 6}")
 ]
+
+
+Growth = Annotated[float, _accepts("a fraction from -0.5 to 1, such as 0.03", ge=-0.5, le=1)]

@@ -93,8 +93,10 @@ def _source(record: Mapping[str, Any]) -> str:
 
 def report(cells: Sequence[Any], record: Mapping[str, Any], about: Any, audience: str) -> str:
     """A report: the answer and the warnings first, then the notebook's cells."""
+    title, question = record["summary"].get("heading", (about.title, about.question))
     return _templates.get_template("report.html").render(
-        title=record["parameters"].get("title") or about.title,
+        title=record["parameters"].get("title") or title,
+        question=question,
         author=record["parameters"].get("author"),
         about=about,
         date=date.today().isoformat(),
@@ -114,7 +116,7 @@ def card(
     return Card(
         label,
         path,
-        about.question,
+        summary.get("heading", [about.question])[-1],
         _source(record),
         summary.get("sentences", []),
         _tagged(cells, "key-chart"),

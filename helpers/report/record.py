@@ -62,6 +62,7 @@ class Report:
             self.add(item.second)
         if isinstance(item, Answer):
             self._summary |= {"sentences": item.sentences, "figures": item.figures}
+            self._summary |= {"heading": item.heading} if item.heading else {}
         if isinstance(item, PaperCheck):
             self._summary["paper"] = item.counts()
         return item

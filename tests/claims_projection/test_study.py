@@ -124,7 +124,6 @@ def test_too_few_years_for_a_backtest_still_project(rows, window):
             lambda r: r.assign(claims=r["claims"].where(r.index != 2, -1)),
             "row 3, column 'claims'.*negative",
         ),
-        (lambda r: r.assign(claims=r["claims"] * (r["age"] != 30)), "age 30 has only zeros"),
         (lambda r: r[r["year"] > 2017], "window is 3, but .* only 2 years"),
     ],
 )

@@ -1,6 +1,8 @@
 """From rows to one checked surface per segment."""
 
+import re
 from collections.abc import Sequence
+from math import nan
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,12 @@ from helpers.claims_projection.method.surface import Surface
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
-from helpers.inputs.dataset import part_of
+from helpers.inputs.dataset import column_of, part_of
 from helpers.numerics import Array
 
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
+_VERY_OLD = 95  # from here on, published exposures are rounded to zero
+_MORTALITY = re.compile(r"(?i)death|mortal|sterb|^[mq]_?x$|per_?100_?(k|000)")
 
 
 def measure_of(rows: pd.DataFrame) -> str:
@@ -31,13 +35,14 @@ def with_amounts(
         if not allow_missing:
             refuse_rows(
                 rows,
-                rows[name].isna() & ~excluded,
+                rows[name].isna() & ~excluded & (rows.get("exposure", 1) != 0),
                 name,
                 "the value is missing",
                 "Fill it in, or set allow_missing to true to give the cell weight zero.",
             )
+    heads = rows.get("exposure", nan) if role == "per_capita" else 1  # adjustments are totals
     amount = rows[role] + sum(
-        sign * rows[name].fillna(0) for name, sign in ADJUSTMENTS.items() if name in rows
+        sign * (rows[name] / heads).fillna(0) for name, sign in ADJUSTMENTS.items() if name in rows
     )
     refuse_rows(
         rows, amount < 0, role, "the amount is negative after the adjustments", "Check their signs."
@@ -45,7 +50,7 @@ def with_amounts(
     if "exposure" in rows:
         refuse_rows(
             rows,
-            (rows["exposure"] == 0) & (amount > 0),
+            (rows["exposure"] == 0) & (amount > 0) & (rows["age"] < _VERY_OLD),
             "exposure",
             "there is an amount but no exposure",
             "Correct the row.",
@@ -63,7 +68,9 @@ def surface_of(
 ) -> Surface:
     """One segment's rows, summed by cell."""
     where = part_of(origin(rows), "segment", segment)
-    ages, years = np.unique(rows["age"]), np.arange(rows["year"].min(), rows["year"].max() + 1)
+    ages, years = np.unique(rows["age"]), np.unique(rows["year"])
+    step = int(np.gcd.reduce(np.diff(years))) if len(years) > 2 else 1
+    years = np.arange(years[0], years[-1] + 1, step)
     limits.enforce(
         "age-year cells",
         len(ages) * len(years),
@@ -98,11 +105,20 @@ def surface_of(
         )
 
     values, exposure = grid("amount"), grid("exposure") if "exposure" in rows else None
+    absent = np.isnan(cells.size().unstack().reindex(index=ages, columns=years).to_numpy(float))
+    # No exposure, or no row from some age upwards, is a small portfolio and no gap in the file.
+    empty = np.logical_and.accumulate(absent[::-1])[::-1] & ~absent.all(0)
     if exposure is not None:
+        empty |= exposure == 0
         values[~(exposure > 0)] = np.nan
         exposure = np.where(exposure > 0, exposure, 1)
         values = values if role == "per_capita" else values / exposure
-    gaps = np.isnan(values) & ~np.isin(years, excluded)
+    if empty.any():
+        warnings.append(
+            f"{where}: weight zero for want of exposure in {fmt.count(empty.sum(), 'cell')}, at"
+            f" age {fmt.listing(ages[empty.any(1)])}."
+        )
+    gaps = np.isnan(values) & ~np.isin(years, excluded) & ~empty
     if gaps.any():
         whole = gaps.all(0)
         names = [f"year {year}" for year in years[whole]] + [
@@ -115,8 +131,69 @@ def surface_of(
             )
         warnings.append(f"{where}: weight zero for want of data in {fmt.listing(names)}.")
     values[:, np.isin(years, excluded)] = np.nan
-    refuse_zero_ages(where, ages, values, "")
-    return Surface(segment, ages, years, values, exposure, role == "deaths", last_ages)
+    if len(bare := ages[~(values > 0).any(1) & ~np.isnan(values).all(1)]):
+        warnings.append(
+            f"{where}: age {fmt.listing(bare)} has no claims. The paper's models leave it out, and"
+            " the headline follows its neighbours."
+        )
+    name = "death rate" * bool(_MORTALITY.search(column_of(rows, role)))
+    surface = Surface(
+        segment,
+        ages,
+        years,
+        values,
+        exposure,
+        role == "deaths",
+        last_ages,
+        step,
+        _priced(where, rows, ages),
+        name,
+    )
+    return surface.at_ages(~np.isnan(values).all(1))
+
+
+def _priced(where: str, rows: pd.DataFrame, ages: Array) -> Array | None:
+    """The priced claims per head by age, from the latest year that gives them."""
+    if "priced_per_capita" not in rows or (given := rows.dropna(subset="priced_per_capita")).empty:
+        return None
+    given = given[given["year"] == given.groupby("age")["year"].transform("max")]
+    weights = pd.Series(given.get("exposure", 1), given.index).fillna(0) + 1e-12
+    priced = (given["priced_per_capita"] * weights).groupby(given["age"]).sum() / weights.groupby(
+        given["age"]
+    ).sum()
+    if len(lacking := np.setdiff1d(ages, priced.index)):
+        raise InputError(
+            f"{where}, column '{column_of(rows, 'priced_per_capita')}' is empty at age"
+            f" {fmt.listing(lacking)}. Fill it in for the latest year."
+        )
+    return priced.to_numpy()
+
+
+def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    """Rows for several kinds of care may each repeat the exposure of their cell."""
+    if "exposure" not in rows or "per_capita" in rows or rows.attrs.get("joined"):
+        return rows
+    exposed = rows[rows["exposure"] > 0]
+    sizes = rows.groupby(["segment", "age", "year", "exposure"], dropna=False)["age"].transform(
+        "size"
+    )
+    if (kinds := sizes.mode().iloc[0]) == 1 or (sizes % kinds == 0).mean() < 0.8:
+        return rows
+    text = f"{origin(rows)}: each exposure stands in {kinds} rows of its cell"
+    text += (
+        f", which differ in {fmt.listing(unused)}" if (unused := rows.attrs.get("unused")) else ""
+    )
+    if exposed["exposure"].nunique() < max(3, exposed["age"].nunique() / 2):
+        warnings.append(
+            f"{text}, and is summed. If these are the same insured, claims per head are {kinds}"
+            " times too low: make that column the segment."
+        )
+        return rows
+    warnings.append(
+        f"{text}. They are taken as the same insured, so it counts once. If they are not, sum the"
+        " rows first."
+    )
+    return rows.assign(exposure=rows["exposure"] / sizes.clip(upper=kinds))
 
 
 def _last_ages(rows: pd.DataFrame, ages: Array) -> Array | None:
@@ -131,12 +208,3 @@ def _last_ages(rows: pd.DataFrame, ages: Array) -> Array | None:
         rows, clash, "age", "this age band overlaps another", "Use the same bands in every year."
     )
     return last.to_numpy()
-
-
-def refuse_zero_ages(where: str, ages: Array, values: Array, when: str) -> None:
-    """Refuse an age without a single amount above zero, whose logarithm no model can fit."""
-    if len(empty := ages[~(values > 0).any(1)]):
-        raise InputError(
-            f"{where}: age {fmt.listing(empty)} has only zeros or gaps{when}. Narrow the parameter"
-            " ages, or use wider bands."
-        )

@@ -18,13 +18,52 @@ _CELL = (
     Role("segment", "segment to project on its own", "label", optional=True),
 )
 _EXPOSURE = Role("exposure", "insured years", blank_ok=True)
+_EXTRAS = (
+    Role(
+        "risk_surcharges",
+        "risk surcharges received, which are deducted",
+        aliases="risikozuschlag risikozuschlaege",
+        optional=True,
+        blank_ok=True,
+    ),
+    Role(
+        "special_effects",
+        "special effects, which are added with their sign",
+        aliases="sondereffekte",
+        optional=True,
+        blank_ok=True,
+        signed=True,
+    ),
+    Role(
+        "selection_effects",
+        "savings from waiting periods and selection, which are added",
+        aliases="wse",
+        optional=True,
+        blank_ok=True,
+    ),
+    Role(
+        "priced_per_capita",
+        "claims per head priced into the tariff",
+        aliases="priced rechnungsmaessiger_kopfschaden",
+        optional=True,
+        blank_ok=True,
+        additive=False,
+    ),
+)
 FORMS = (
     Form(
         "claims per head",
         (
             *_CELL,
-            Role("per_capita", "claims per head", blank_ok=True, additive=False),
+            Role(
+                "per_capita",
+                "claims per head",
+                aliases="death_rate death_rates",
+                blank_ok=True,
+                additive=False,
+            ),
             Role("exposure", "insured years", optional=True, blank_ok=True),
+            *_EXTRAS,
         ),
         matrix="per_capita",
         across=("segment",),
@@ -35,28 +74,7 @@ FORMS = (
             *_CELL,
             Role("claims", "total claims", blank_ok=True),
             _EXPOSURE,
-            Role(
-                "risk_surcharges",
-                "risk surcharges received, which are deducted",
-                aliases="risikozuschlag risikozuschlaege",
-                optional=True,
-                blank_ok=True,
-            ),
-            Role(
-                "special_effects",
-                "special effects, which are added with their sign",
-                aliases="sondereffekte",
-                optional=True,
-                blank_ok=True,
-                signed=True,
-            ),
-            Role(
-                "selection_effects",
-                "savings from waiting periods and selection, which are added",
-                aliases="wse",
-                optional=True,
-                blank_ok=True,
-            ),
+            *_EXTRAS,
         ),
         across=("segment",),
     ),

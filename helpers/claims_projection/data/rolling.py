@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from helpers.claims_projection.data.cells import refuse_zero_ages
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import (
     AVERAGE,
+    HEADLINE,
     NAIVE,
     PAPER_MODELS,
     STANDARD,
@@ -30,7 +30,7 @@ def choose_models(
             chosen[item.name] = item
         elif item.upper() in PAPER_MODELS:
             chosen[item.upper()] = MODELS.get(item.upper(), item.upper())
-        elif item.upper() not in (NAIVE, AVERAGE):
+        elif item.upper() not in (NAIVE, AVERAGE, HEADLINE):
             raise InputError(
                 f"Parameter models: there is no model '{item}'. {suggest(item, PAPER_MODELS)}"
             )
@@ -60,22 +60,23 @@ def roll(
             f" {fmt.count(len(whole.years), 'year')}, {whole.years[0]} to {whole.years[-1]}."
             " Shorten it; a trend needs at least two years."
         )
-    windows = []
+    windows, ahead = [], whole.step * np.arange(1, -(-settings.horizon // whole.step) + 1)
+    if whole.step > 1:
+        warnings.append(
+            f"The data come in periods of {whole.step} years, so window counts periods and the"
+            f" projection is {ahead[-1]} years ahead."
+        )
     for last in whole.years[settings.window - 1 :].tolist():
-        first, years = last - settings.window + 1, last + np.arange(1, settings.horizon + 1)
+        first, years = last - (settings.window - 1) * whole.step, last + ahead
         surface = whole.between(first, last)
-        if last == whole.years[-1]:
-            if len(surface.years) < 2:
-                raise InputError(
-                    f"{where}: fewer than two of the years {first} to {last} have weight. Lengthen"
-                    " the parameter window."
-                )
-            refuse_zero_ages(where, surface.ages, surface.values, f" in {first} to {last}")
-        elif len(surface.years) < 2 or not (surface.values > 0).any(1).all():
-            warnings.append(
-                f"{where}: the window {first} to {last} is skipped, as it has one year only or an"
-                " age with only zeros."
+        if len(surface.years) < 2 or (surface.values > 0).any(1).sum() < 3:
+            problem = (
+                f"the window {first} to {last} has fewer than two years with weight, or three ages"
+                " with claims"
             )
+            if last == whole.years[-1]:
+                raise InputError(f"{where}: {problem}. Lengthen the parameter window.")
+            warnings.append(f"{where}: {problem}, and is skipped.")
             continue
         windows.append(
             Window(whole, first, last, years, forecasts_from(surface, years, models, settings))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from helpers.claims_projection.method.newton_system import NewtonSystem
 from helpers.claims_projection.method.predictor import Predictor
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
@@ -133,10 +134,10 @@ def _starts(predictor: Predictor, surface: Surface) -> Iterator[Array]:
     for beta in betas:
         theta = np.zeros(predictor.size)
         theta[predictor.positions.beta] = beta
-        jacobian, basis = predictor.jacobian(theta), predictor.basis
-        gram = basis.T @ (jacobian.T @ jacobian @ basis)
-        gram += np.diag(1e-9 * np.diag(gram) + 1e-12)
-        yield theta + basis @ np.linalg.solve(gram, basis.T @ (jacobian.T @ logs[surface.valid]))
+        step = NewtonSystem(
+            predictor, theta, np.ones(len(predictor.age)), logs[surface.valid]
+        ).step(1e-9, 1e-12)
+        yield theta if step is None else theta + step
 
 
 def maximise(
@@ -146,27 +147,18 @@ def maximise(
 
     Theta, whether it converged, and its deviance.
     """
-    basis, at = predictor.basis, predictor.positions
     eta, damping = predictor.eta(theta), 1e-6
     deviance = 2 * special.kl_div(response, scale * np.exp(eta)).sum()
     for _ in range(MOST_STEPS):
-        mean, jacobian = scale * np.exp(eta), predictor.jacobian(theta)
-        hessian = (jacobian.T @ jacobian.multiply(mean[:, None])).toarray()
-        if predictor.model.free_age:
-            pair = at.beta[predictor.age], at.kappa[0, predictor.year]
-            hessian[pair] = hessian[pair[::-1]] = hessian[pair] - (response - mean)
-        hessian, score = basis.T @ hessian @ basis, basis.T @ (jacobian.T @ (response - mean))
-        ridge = np.diag(np.diag(hessian) + 1e-12 * mean.sum())
+        mean = scale * np.exp(eta)
+        system = NewtonSystem(predictor, theta, mean, response - mean, exact=True)
         while True:
             if damping > 1e8:
                 return theta, False, deviance
-            try:
-                system = hessian + damping * ridge
-                np.linalg.cholesky(system)  # only a positive definite system leads uphill
-                trial = theta + basis @ np.linalg.solve(system, score)
-            except np.linalg.LinAlgError:
-                damping *= 5
+            if (step := system.step(damping, 1e-12 * damping * mean.sum())) is None:
+                damping *= 5  # only a positive definite system leads uphill
                 continue
+            trial = theta + step
             new_eta = predictor.eta(trial)
             change = np.abs(new_eta - eta).max()
             new_deviance = (
@@ -186,14 +178,10 @@ def maximise(
 
 def _identified(predictor: Predictor, theta: Array) -> tuple[int, bool]:
     """The rank of the model, and whether all thetas with these fitted values forecast alike."""
-    jacobian, basis = predictor.jacobian(theta), predictor.basis
-    gram = basis.T @ (jacobian.T @ jacobian @ basis)
-    size = np.sqrt(np.diag(gram)) + 1e-8
-    values, vectors = np.linalg.eigh(gram / np.outer(size, size))
-    flat = values < 1e-12 * values[-1]
-    nudges, later = (
-        1e-5 * (basis @ (vectors[:, flat] / size[:, None])).T,
-        predictor.years[-1] + np.array([1, 2]),
-    )
+    ones, later = np.ones(len(predictor.age)), predictor.years[-1] + np.array([1, 2])
+    nudges = 1e-5 * NewtonSystem(predictor, theta, ones, ones).flat_directions()
+    rank = predictor.own + predictor.shared_basis.shape[1] - len(nudges)
+    if not len(nudges):
+        return rank, True
     moves = predictor.project(theta + nudges, later) - predictor.project(theta - nudges, later)
-    return int((~flat).sum()), bool(np.all(np.abs(moves) < 1e-9))
+    return rank, bool(np.all(np.abs(moves) < 1e-9))

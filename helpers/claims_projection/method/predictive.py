@@ -2,18 +2,20 @@
 
 They come from a reference model of the logs, estimated on the whole history. The portfolio's level
 is a random walk whose drift and volatility are both uncertain, seen through sampling noise.
-Each age departs from that level by noise, a random walk and a trend of its own. An interval is as
-wide as it must be, centred on the forecast, to hold its probability under the reference model. So
-a forecast far from the long-run trend gets a wide interval.
+Each age departs from that level by noise, a random walk and a trend of its own. The forecast is the
+median of the predictive law. On the side where the reference model lies, the law is widened by the
+distance between the two, so a forecast far from the long-run trend leaves room for a return to it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
+from helpers.claims_projection.method.cohorts import cohort_effects
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array, stream
 
@@ -33,23 +35,24 @@ class Uncertainty:
     df: int
     errors: Array  # draws by ages
 
+    def _scale(self, side: Any) -> Any:
+        return np.hypot(self.scale, self.offset * (side * self.offset > 0))
+
     def chance_below(self, log_ratio: float) -> float:
         """The probability that the portfolio's log outcome exceeds its forecast by less."""
-        return float(
-            special.stdtr(
-                self.df, (log_ratio + np.array([-1, 1]) * self.offset) / self.scale
-            ).mean()
-        )
+        return float(special.stdtr(self.df, log_ratio / self._scale(log_ratio)))
 
-    def total_factor(self, level: float) -> float:
-        """The portfolio's interval is the forecast divided and multiplied by this factor."""
-        if self.chance_below(50) <= (1 + level) / 2:
-            return np.inf
-        return np.exp(optimize.brentq(lambda x: self.chance_below(x) - (1 + level) / 2, 0, 50))
+    def total_factors(self, chances: Sequence[float] | Array) -> Array:
+        """The portfolio's quantiles over its forecast."""
+        t = special.stdtrit(self.df, np.asarray(chances))
+        return np.exp(np.clip(t * self._scale(t), -50, 50))
 
-    def age_factors(self, levels: Sequence[float]) -> Array:
-        """The same factors by level and age."""
-        return np.exp(np.minimum(np.quantile(np.abs(self.errors), levels, axis=0), 50))
+    def age_factors(self, chances: Sequence[float] | Array) -> Array:
+        """The same by quantile and age."""
+        sides, offset = 2 * np.asarray(chances) - 1, np.median(self.errors, axis=0)
+        usual, *reach = np.quantile(np.abs(self.errors - offset), [0.683, *np.abs(sides)], axis=0)
+        widening = np.hypot(1, offset / usual * (sides[:, None] * offset > 0))
+        return np.exp(np.sign(sides)[:, None] * np.minimum(reach * widening, 50))
 
 
 def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> Uncertainty | None:
@@ -58,17 +61,20 @@ def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> 
     """
     if len(history.years) < FEWEST_YEARS:
         return None
-    generator, heads, logs = stream(seed, "intervals"), history.portfolio, history.logs()
-    level = np.log(heads @ np.exp(logs))
-    own, noise = _departures(logs - level, history.years, year, generator)
+    generator, heads, logs = stream(seed, "intervals"), history.portfolio, history.steady_logs()
+    level, times = np.log(heads @ np.exp(logs)), history.years / history.step
+    before, after = cohort_effects(history, logs - level, np.array([year]))
+    own, noise = _departures(logs - level - before, times, year / history.step, generator)
     shares = heads * np.exp(logs[:, -1] - level[-1])
-    mean, scale, df = _level(level, history.years, year, shares**2 @ noise)
-    outcomes = mean + scale * generator.standard_t(df, (_DRAWS, 1)) + own
+    mean, scale, df = _level(level, times, year / history.step, shares**2 @ noise, history.deaths)
+    outcomes = mean + scale * generator.standard_t(df, (_DRAWS, 1)) + own + after.T
     errors = outcomes - np.log(np.maximum(forecast, 1e-300))
     return Uncertainty(mean - np.log(heads @ forecast), scale, df, errors)
 
 
-def _level(past: Array, years: Array, year: int, noise: float) -> tuple[float, float, int]:
+def _level(
+    past: Array, years: Array, year: float, noise: float, winters: bool
+) -> tuple[float, float, int]:
     """The centre, scale and degrees of freedom of the level in `year`.
 
     `noise` is the variance of a year's sampling error. It settles how much of the level's
@@ -77,6 +83,13 @@ def _level(past: Array, years: Array, year: int, noise: float) -> tuple[float, f
     steps, gaps, ahead, df = np.diff(past), np.diff(years), year - years[-1], len(years) - 2
     seen = np.sum((steps - gaps * steps.sum() / gaps.sum()) ** 2 / gaps) / df
     noise = min(0.5, noise / max(seen, 1e-300))  # from here on as a share of a step's variance
+    if winters:  # deaths swing from year to year beyond chance, and the next step takes that back
+        off = steps - gaps * steps.sum() / gaps.sum()
+        noise = np.clip(
+            -(off[1:] @ off[:-1] + off @ off / len(off)) / max(off @ off, 1e-300),
+            noise,
+            max(noise, 0.45),
+        )
     walk = 1 - 2 * noise
     second = 2 * np.eye(len(gaps)) - np.eye(len(gaps), k=1) - np.eye(len(gaps), k=-1)
     inverse = np.linalg.inv(walk * np.diag(gaps) + noise * second)
@@ -89,7 +102,7 @@ def _level(past: Array, years: Array, year: int, noise: float) -> tuple[float, f
 
 
 def _departures(
-    past: Array, years: Array, year: int, generator: np.random.Generator
+    past: Array, years: Array, year: float, generator: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draws of each age's departure from the level, and the variance of its noise."""
     changes, count = past[:, :-1] - past[:, -1:], len(years) - 1

@@ -1,5 +1,8 @@
 """A model laid out on a surface: its parameter vector, predictor, derivatives and projection."""
 
+import functools
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +20,20 @@ class Parts(NamedTuple):
     beta: Array
     kappa: Array  # terms by years, the free term first
     gamma: Array
+
+
+def _free_of(times: Array, degree: int) -> Array:
+    """An orthonormal basis of the series at these times that hold no polynomial of this degree."""
+    return _null_space(tuple(times.tolist()), degree)
+
+
+@functools.lru_cache(64)
+def _null_space(times: tuple[float, ...], degree: int) -> Array:
+    if degree < 0 or not times:
+        return np.eye(len(times))
+    return linalg.null_space(
+        np.vander((np.array(times) - np.mean(times)) / len(times), degree + 1).T
+    )
 
 
 class Predictor:
@@ -39,39 +56,51 @@ class Predictor:
             self.terms * len(self.years),
             len(self.cohorts),
         ]
-        self._edges, self.size = np.cumsum(sizes)[:-1], sum(sizes)
+        self._edges, self.size = np.cumsum([0, *sizes]).tolist(), sum(sizes)
         self.positions = self.split(np.arange(self.size))
-        self.basis = self._constrained_basis()
+        self.own = self._edges[2]  # the parameters that belong to one age each
+        self.period_basis = _free_of(self.years - self.years[0], 0 if model.static_age else -1)
+        self.cohort_basis = _free_of(self.cohorts - self.cohorts[:1], model.cohort_degree or 0)
 
     def split(self, theta: Array) -> Parts:
         """Theta by its parts."""
-        alpha, beta, kappa, gamma = np.split(theta, self._edges, axis=-1)
+        alpha, beta, kappa, gamma = (theta[..., a:b] for a, b in pairwise(self._edges))
         return Parts(
             alpha, beta, kappa.reshape(*theta.shape[:-1], self.terms, len(self.years)), gamma
         )
 
-    def _constrained_basis(self) -> Array:
-        """A basis of the thetas that meet the linear constraints."""
-        blocks = [np.eye(self._edges[1])]
-        blocks += [
-            linalg.null_space(np.ones((1, len(self.years))))
-            if self.model.static_age
-            else np.eye(len(self.years))
-        ] * self.terms
-        if self.model.cohort_degree is not None:
-            scaled = (self.cohorts - self.cohorts.mean()) / len(self.cohorts)
-            blocks.append(linalg.null_space(np.vander(scaled, self.model.cohort_degree + 1).T))
-        return linalg.block_diag(*blocks)
+    @cached_property
+    def shared_basis(self) -> Array:
+        """A basis of the kappas and gammas that meet the linear constraints."""
+        periods = np.kron(np.eye(self.terms), self.period_basis)
+        basis = np.zeros(np.add(periods.shape, self.cohort_basis.shape))
+        rows, columns = periods.shape
+        basis[:rows, :columns], basis[rows:, columns:] = periods, self.cohort_basis
+        return basis
 
-    def _loadings(self, beta: Array) -> Array:
+    @cached_property
+    def basis(self) -> Array:
+        """The same for the whole of theta."""
+        return linalg.block_diag(np.eye(self.own), self.shared_basis)
+
+    @cached_property
+    def cohort_cells(self) -> Array:
+        """Ages by years: each cell's row of `cohort_basis`."""
+        cells = np.zeros((len(self.ages), len(self.years), self.cohort_basis.shape[1]))
+        cells[self.age, self.year] = self.cohort_basis[self.cohort]
+        return cells
+
+    def loadings(self, beta: Array) -> Array:
         """Terms by ages."""
+        if not self.model.free_age:
+            return self.shapes
+        if not self.model.period:
+            return beta[..., None, :]
         fixed = np.broadcast_to(self.shapes, (*beta.shape[:-1], *self.shapes.shape))
-        return (
-            np.concatenate([beta[..., None, :], fixed], axis=-2) if self.model.free_age else fixed
-        )
+        return np.concatenate([beta[..., None, :], fixed], axis=-2)
 
     def _grid(self, parts: Parts, kappa: Array) -> Array:
-        logs = self._loadings(parts.beta).swapaxes(-1, -2) @ kappa
+        logs = self.loadings(parts.beta).swapaxes(-1, -2) @ kappa
         return logs + parts.alpha[..., None] if self.model.static_age else logs
 
     def eta(self, theta: Array) -> Array:
@@ -85,7 +114,7 @@ class Predictor:
         parts, at, ones = self.split(theta), self.positions, np.ones(len(self.age))
         entries = [
             (k[self.year], loading[self.age])
-            for k, loading in zip(at.kappa, self._loadings(parts.beta), strict=True)
+            for k, loading in zip(at.kappa, self.loadings(parts.beta), strict=True)
         ]
         if self.model.static_age:
             entries.append((at.alpha[self.age], ones))

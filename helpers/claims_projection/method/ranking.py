@@ -1,13 +1,14 @@
-"""Ranks, rank sums and the recommended model."""
+"""Ranks, the best-ranked of the paper's models, and the headline's record."""
 
-from math import nan
+from collections.abc import Iterator, Sequence
+from math import inf, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.claims_projection.method.windows import AVERAGE, STANDARD
+from helpers.claims_projection.method.windows import AVERAGE, STANDARD, Window
 
 
 def ranks(rows: pd.DataFrame, measure: str, by: list[str]) -> pd.Series:
@@ -42,7 +43,8 @@ def recommend(
         sums.index,
         key=lambda name: (sums[name], rounded.loc[rounded["model"] == name, "mae"].sum()),
     )
-    mae = overall.pivot(index=["year", "segment"], columns="model", values="mae").clip(lower=1e-300)
+    mae = overall.pivot(index=["year", "segment"], columns="model", values="mae")
+    mae = mae.clip(lower=1e-9 * overall["mean"].max() + 1e-300)  # errors of rounding are a tie
     logs = np.log(mae[best] / mae[STANDARD]).groupby("year").mean()
     row |= {
         "model": best,
@@ -52,6 +54,8 @@ def recommend(
     }
     if best == STANDARD:
         return row | {"verdict": "no model did better"}
+    if logs.mean() >= 0:
+        row["verdict"] = "first by rank, but its errors are no smaller"
     if len(logs) >= 3:
         reach = (
             -special.stdtrit(len(logs) - 1, alpha / 2 / max(1, len(sums) - 1))
@@ -64,3 +68,71 @@ def recommend(
         }
         row["verdict"] = "clearly better" if logs.mean() + reach < 0 else row["verdict"]
     return row
+
+
+def against_standard(
+    overall: pd.DataFrame, model: str, horizon: int, alpha: float
+) -> dict[str, Any]:
+    """A model's average relative error beside RUSAM2's, and whether the gap is more than chance."""
+    errors = (
+        (overall["mae"] / overall["mean"].where(overall["mean"] > 0))
+        .round(9)
+        .groupby([overall["model"], overall["year"]])
+        .mean()
+    )
+    own, standard = errors[model], errors[STANDARD]
+    gap = (own - standard).dropna()
+    reach = (
+        -special.stdtrit(len(gap) - 1, alpha / 2) * gap.sem() * np.sqrt(min(horizon, len(gap)))
+        if len(gap) >= 3
+        else inf
+    )
+    verdict = (
+        "could be chance"
+        if abs(gap.mean()) <= reach
+        else "clearly better"
+        if gap.mean() < 0
+        else "clearly worse"
+    )
+    return {
+        "years": len(gap),
+        "error": own.mean(),
+        "classical_error": standard.mean(),
+        "verdict": verdict,
+    }
+
+
+def backtest_errors(windows: Sequence[Window]) -> pd.DataFrame:
+    """Each forecast's errors, over all ages and by thirds of them."""
+    errors = pd.DataFrame(
+        [row for window in windows for row in _error_rows(window)],
+        columns=["segment", "model", "year", "ages", "mae", "rmse", "mean"],
+    )
+    return errors.astype({"mae": float, "rmse": float, "mean": float})
+
+
+def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
+    whole, actual = window.whole, window.actual
+    if actual is None:
+        return
+    everyone, last = (
+        np.arange(len(actual)),
+        whole.ages if whole.last_ages is None else whole.last_ages,
+    )
+    thirds = {
+        f"{whole.ages[part[0]]:g}-{last[part[-1]]:g}".replace("-inf", "+"): part
+        for part in np.array_split(everyone, 3)
+    }
+    for band, part in ({"all": everyone} | thirds).items():
+        if len(part := part[~np.isnan(actual[part])]):
+            for name, forecast in window.forecasts.items():
+                error = np.minimum(np.abs(forecast.values[part, -1] - actual[part]), 1e100)
+                yield (
+                    whole.segment,
+                    name,
+                    int(window.years[-1]),
+                    band,
+                    error.mean(),
+                    np.sqrt(np.mean(error**2)),
+                    actual[part].mean(),
+                )

@@ -1,5 +1,7 @@
 """The classical route of chapter 2: a profile by age times an extrapolated base claim."""
 
+from math import nan
+
 import numpy as np
 
 from helpers.claims_projection.method.surface import Surface
@@ -50,3 +52,16 @@ def rusam2(surface: Surface, years: Array) -> Array:
     """The paper's benchmark: the last profile times a linear trend (equations 13 and 17 to 19)."""
     profile = profile_of(surface)
     return np.outer(profile, extrapolate(surface.years, base_claims(surface, profile), years))
+
+
+def trigger_factor(surface: Surface) -> float:
+    """Required over priced claims, as in annex 2 of the German KVAV; NaN without three last years.
+
+    The base claims use the tariff's own profile, so the priced base claim is 1.
+    """
+    recent = surface.between(surface.years[-1] - 2, surface.years[-1])
+    if surface.priced is None or len(recent.years) < 3:
+        return nan
+    return float(
+        extrapolate(recent.years, base_claims(recent, surface.priced), recent.years[-1] + 2)
+    )

@@ -1,12 +1,15 @@
 """Every candidate's forecast from every rolling window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from helpers.claims_projection.method.breaks import Break
 from helpers.claims_projection.method.components import fdm, lca
 from helpers.claims_projection.method.fitting import Fit, fit_model
+from helpers.claims_projection.method.headline import headline
 from helpers.claims_projection.method.predictive import HISTORY, Uncertainty, uncertainty
 from helpers.claims_projection.method.rusam import rusam2
 from helpers.claims_projection.method.specification import MODELS, Model
@@ -15,6 +18,8 @@ from helpers.numerics import Array
 
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
 STANDARD, NAIVE, AVERAGE = "RUSAM2", "NAIVE", "AVERAGE"
+
+HEADLINE = "HEADLINE"
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Forecast:
     values: Array
     flag: str = ""
     fit: Fit | None = None
+    breaks: Sequence[Break] = ()
 
     @property
     def depends_on_unit(self) -> bool:
@@ -96,7 +102,14 @@ def _average(forecasts: Sequence[Forecast]) -> Forecast:
 def forecasts_from(
     surface: Surface, years: Array, models: Sequence[str | Model], settings: Settings
 ) -> dict[str, Forecast]:
-    """Every model's forecast of `years`, the last year repeated, and the models' average."""
+    """Every model's forecast of `years`, the last year repeated, and the models' average.
+
+    Ages without any claims have no logarithm. They stay out of the fits, and are projected as zero.
+    """
+    alive = (surface.values > 0).any(1)
+    if not alive.all():
+        found = forecasts_from(surface.at_ages(alive), years, models, settings)
+        return {name: replace(f, values=padded(f.values, alive)) for name, f in found.items()}
     forecasts = {getattr(m, "name", str(m)): _forecast(m, surface, years, settings) for m in models}
     sound = [f for f in forecasts.values() if not f.flag and not f.depends_on_unit]
     forecasts[NAIVE] = Forecast(np.repeat(surface.filled()[:, -1:], len(years), axis=1))
@@ -106,7 +119,9 @@ def forecasts_from(
 
 def history_of(window: Window) -> Surface:
     """What was known at the end of a window."""
-    return window.whole.between(min(window.first, window.last - HISTORY + 1), window.last)
+    return window.whole.between(
+        min(window.first, window.last - (HISTORY - 1) * window.whole.step), window.last
+    )
 
 
 def assess(
@@ -118,3 +133,40 @@ def assess(
     return forecast, (
         uncertainty(history_of(window), forecast, window.years[step], seed) if usable else None
     )
+
+
+def padded(values: Array, alive: Any) -> Array:
+    """Values by age, with zeros at the ages that were not fitted."""
+    full = np.zeros((len(alive), *values.shape[1:]))
+    full[alive] = values
+    return full
+
+
+def with_headline(
+    windows: Sequence[Window], breaks: Sequence[int] | None, trend: float | None
+) -> list[Window]:
+    """The windows with the headline's forecast from all that was known at the end of each.
+
+    `trend` replaces the yearly growth from the last observed year, in the latest windows alone.
+    """
+    found = list(windows)
+    for key in {(window.last, window.whole.step) for window in windows}:
+        alike = [i for i, window in enumerate(windows) if (window.last, window.whole.step) == key]
+        known = [windows[i].whole.between(windows[i].whole.years[0], key[0]) for i in alike]
+        years = windows[alike[0]].years
+        for i, surface, (values, history) in zip(
+            alike, known, headline(known, years, breaks), strict=True
+        ):
+            if trend is not None and windows[i].is_latest:
+                start = surface.portfolio @ surface.filled()[:, -1]
+                values *= (
+                    start
+                    * (1 + trend) ** (years - surface.years[-1])
+                    / (surface.portfolio @ values)
+                )
+            found[i] = replace(
+                windows[i],
+                forecasts=windows[i].forecasts
+                | {HEADLINE: Forecast(values, breaks=history.breaks)},
+            )
+    return found

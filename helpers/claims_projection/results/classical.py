@@ -29,8 +29,8 @@ def classical_route(
     bases, ages = [], []
     for whole in experience.surfaces:
         surface, year = (
-            whole.between(whole.years[-1] - window + 1, whole.years[-1]),
-            whole.years[-1] + horizon,
+            whole.between(whole.years[-1] - (window - 1) * whole.step, whole.years[-1]),
+            whole.years[-1] - (-horizon // whole.step) * whole.step,
         )
         shape = profile_of(surface, profile, smoothing)
         base = base_claims(surface, shape)

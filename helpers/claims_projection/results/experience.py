@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from helpers import limits
-from helpers.claims_projection.data.cells import measure_of, surface_of, with_amounts
+from helpers.claims_projection.data.cells import (
+    ADJUSTMENTS,
+    exposure_counted_once,
+    measure_of,
+    surface_of,
+    with_amounts,
+)
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.results import labelled
 from helpers.display import formatting as fmt
@@ -14,6 +20,7 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
 from helpers.inputs import origin
+from helpers.inputs.dataset import column_of
 
 
 class Experience(Result):
@@ -40,6 +47,17 @@ def build_surfaces(
     warnings = [f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."] * bool(
         exclude_years
     )
+    rows = exposure_counted_once(rows, warnings)
+    if role == "per_capita" and (
+        given := [column_of(rows, name) for name in ADJUSTMENTS if name in rows]
+    ):
+        effect = (
+            "is divided by the exposure and applied to the claims per head, which must not have"
+            " it yet"
+            if "exposure" in rows
+            else "is not applied, for want of exposure"
+        )
+        warnings.append(f"Column {fmt.listing(map(repr, given))} {effect}.")
     surfaces = [
         surface_of(name, part, role, allow_missing, exclude_years, warnings)
         for name, part in rows.groupby("segment", sort=True)

@@ -1,15 +1,24 @@
 """The projection for management: one model, its intervals, portfolio totals and the review."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from helpers.claims_projection.method.predictive import FEWEST_YEARS, Uncertainty
-from helpers.claims_projection.method.windows import assess, history_of
+from helpers.claims_projection.method.predictive import Uncertainty
+from helpers.claims_projection.method.ranking import against_standard, backtest_errors
+from helpers.claims_projection.method.windows import (
+    HEADLINE,
+    STANDARD,
+    assess,
+    history_of,
+    with_headline,
+)
 from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results.caveats import break_table, outlook_cautions, trigger_table
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
@@ -17,6 +26,7 @@ from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 
 LEVELS = (0.5, 0.8, 0.95)
+_CHANCES = [0.5 + side * level / 2 for level in LEVELS for side in (-1, 1)]
 
 
 class Outlook(Result):
@@ -30,6 +40,12 @@ class Outlook(Result):
     model: str
     alpha: float
     seed: int
+    against_classical: Table
+    backtest: Table
+    breaks: Table
+    trigger: Table
+    stated_breaks: Sequence[int] | None
+    trend: float | None
 
 
 def project(
@@ -39,12 +55,22 @@ def project(
     threshold: float = 0.1,
     alpha: float = 0.05,
     seed: int = 1,
+    breaks: Sequence[int] | None = None,
+    trend: float | None = None,
 ) -> Outlook:
-    """Project with `model`, by default the recommended one, on the latest portfolio."""
+    """Project with `model`, by default the headline forecaster, on the latest portfolio."""
+    first, last = (f(w.whole.years[i] for w in study.latest) for f, i in ((min, 0), (max, -1)))
+    for year in (year for year in breaks or () if not first < year <= last):
+        raise InputError(
+            f"Parameter breaks: {year} is not after {first} and up to {last}. Give the first year"
+            " at the new level."
+        )
+    study = replace(study, windows=with_headline(study.windows, breaks, trend))
+    errors = backtest_errors(study.windows).query("ages == 'all'")
     names = {name.upper(): name for name in study.latest[0].forecasts}
     if model and model.upper() not in names:
         raise InputError(f"Parameter model: '{model}' was not fitted. {suggest(model, names)}")
-    model = names[model.upper()] if model else study.recommended
+    model = names[model.upper()] if model else HEADLINE
     segments = [window.whole.segment for window in study.latest]
     for segment in priced if isinstance(priced, Mapping) else ():
         if segment not in segments:
@@ -67,10 +93,12 @@ def project(
         for step, year in enumerate(window.years):
             forecast, spread = assess(window, model, seed, step)
             head, average = {"segment": segment, "year": year}, shares @ forecast
-            totals = [
-                spread.total_factor(level) if spread else nan for level in (*LEVELS, 1 - alpha)
-            ]
-            factors = spread.age_factors(LEVELS) if spread else np.full((3, len(forecast)), nan)
+            totals = (
+                spread.total_factors([*_CHANCES, alpha / 2, 1 - alpha / 2])
+                if spread
+                else np.full(8, nan)
+            )
+            factors = spread.age_factors(_CHANCES) if spread else np.full((6, len(forecast)), nan)
             by_year.append(head | _bounds(average, totals))
             by_age.append(
                 pd.DataFrame(
@@ -86,16 +114,18 @@ def project(
                 "last": past[-1],
                 "value": average,
                 "change": average / past[-1] - 1,
-                "lower": average / totals[-1],
+                "lower": average * totals[-2],
                 "upper": average * totals[-1],
             }
         )
         given = priced.get(segment) if isinstance(priced, Mapping) else priced
+        given = given or (history.priced is not None and shares @ history.priced)
         review.append(
             {"segment": segment, "basis": "given" if given else f"level of {history.years[-1]}"}
             | _review(average, given or past[-1], threshold, spread)
         )
     measure = study.experience.surfaces[0].measure.capitalize()
+    under = "" if model == HEADLINE else f"under {model}"
     bands = {
         f"{side}_{round(100 * level)}": f"{fmt.percent(level, 0)} from" if side == "lower" else "to"
         for level in LEVELS[1:]
@@ -107,26 +137,32 @@ def project(
         else "equal weights, for want of exposure"
     )
     return Outlook(
-        labelled("outlook", summary, measure=measure, model=model, weights=weights, alpha=alpha),
+        labelled("outlook", summary, measure=measure, model=under, weights=weights, alpha=alpha),
         labelled("review", review, threshold=fmt.percent(threshold, 0)),
         labelled("outlook_by_year", by_year, measure=measure, bands=bands),
-        labelled("outlook_by_age", pd.concat(by_age), measure=measure, model=model, bands=bands),
+        labelled("outlook_by_age", pd.concat(by_age), measure=measure, model=under, bands=bands),
         study,
         model,
         alpha,
         seed,
-        warnings=tuple(dict.fromkeys(_cautions(study, model))),
+        labelled(
+            "against_classical",
+            [{"model": model} | against_standard(errors, model, len(study.latest[0].years), alpha)]
+            if len(errors)
+            else [],
+        ),
+        labelled("headline_backtest", errors[errors["model"].isin([model, STANDARD])]),
+        break_table(study, breaks is None),
+        trigger_table(study, threshold),
+        breaks,
+        trend,
+        warnings=tuple(dict.fromkeys(outlook_cautions(study, model, trend))),
     )
 
 
 def _bounds(value: Any, factors: Any) -> dict[str, Any]:
-    bounds = {"value": value}
-    for level, factor in zip(LEVELS, factors, strict=False):
-        bounds |= {
-            f"lower_{round(100 * level)}": value / factor,
-            f"upper_{round(100 * level)}": value * factor,
-        }
-    return bounds
+    names = (f"{side}_{round(100 * level)}" for level in LEVELS for side in ("lower", "upper"))
+    return {"value": value} | {name: value * f for name, f in zip(names, factors, strict=False)}
 
 
 def _review(
@@ -143,27 +179,3 @@ def _review(
         "p_above": 1 - not_above,
         "p_below": below,
     }
-
-
-def _cautions(study: Study, model: str) -> Iterator[str]:
-    for window in study.latest:
-        forecast, years = window.forecasts[model], len(history_of(window).years)
-        if forecast.flag:
-            yield f"The chosen model {model} {forecast.flag}. Do not rely on this projection."
-        if forecast.depends_on_unit:
-            yield (
-                f"The projection of {model}, and so its intervals, would change with the currency"
-                " unit."
-            )
-        if not forecast.values.all():
-            yield (
-                f"{model} projects zero for some ages, which have no interval. Use wider bands or"
-                " another model."
-            )
-        if years < FEWEST_YEARS:
-            yield "Two years show no volatility, so there are no intervals."
-        elif years < 5:
-            yield (
-                f"The volatility is estimated from {years} years only, which makes the intervals"
-                " very wide."
-            )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.claims_projection.method.resampling import METHODS, bootstrap
-from helpers.claims_projection.method.windows import Window, assess
+from helpers.claims_projection.method.windows import Window, assess, padded
 from helpers.claims_projection.results import labelled
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt
@@ -54,17 +54,11 @@ def _percentiles(
     heads = window.portfolio
     forecast, spread = assess(window, outlook.model, outlook.seed)
     if spread:
-        levels, sides = np.abs(2 * PERCENTILES - 1), np.sign(PERCENTILES - 0.5)
-        total = (
-            heads @ forecast * np.array([spread.total_factor(level) for level in levels]) ** sides
+        by_age, total = (
+            forecast * spread.age_factors(PERCENTILES),
+            heads @ forecast * spread.total_factors(PERCENTILES),
         )
-        yield (
-            DEFAULT,
-            outlook.model,
-            forecast,
-            forecast * spread.age_factors(levels.tolist()) ** sides[:, None],
-            total,
-        )
+        yield DEFAULT, outlook.model, forecast, by_age, total
     if model and (fit := window.forecasts[model].fit):
         for method in METHODS if window.is_latest else METHODS[:1]:
             draws = bootstrap(
@@ -77,9 +71,10 @@ def _percentiles(
             )
             failed.append(draws.failed)
             if draws.failed <= replicates / 2:
+                values = padded(draws.values.T, np.isin(window.whole.ages, draws.ages)).T
                 by_age, total = (
-                    np.quantile(draws.values, PERCENTILES, axis=0),
-                    np.quantile(draws.values @ heads, PERCENTILES),
+                    np.quantile(values, PERCENTILES, axis=0),
+                    np.quantile(values @ heads, PERCENTILES),
                 )
                 yield (
                     f"Wolke, {method}",

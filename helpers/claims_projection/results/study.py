@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.claims_projection.data.rolling import choose_models, roll
-from helpers.claims_projection.method.ranking import ranks, recommend
+from helpers.claims_projection.method.ranking import backtest_errors, ranks, recommend
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.windows import PAPER_MODELS, Settings, Window
 from helpers.claims_projection.results import labelled
@@ -20,7 +20,7 @@ from helpers.inputs.dataset import part_of
 
 
 class Study(Result):
-    """All fits, backtests and projections, and the model that they recommend."""
+    """All fits, backtests and projections of the paper's models."""
 
     recommendation: Table
     ranking: Table
@@ -34,7 +34,7 @@ class Study(Result):
 
     @property
     def recommended(self) -> str:
-        """The name of the recommended model."""
+        """The best-ranked model. The headline does not depend on it."""
         return self.recommendation.at[0, "model"]
 
     @property
@@ -58,11 +58,7 @@ def compare_models(
         where = part_of(experience.file, "segment", surface.segment)
         windows += roll(where, surface, chosen, settings, warnings)
     fits = pd.DataFrame(row for window in windows for row in _fit_rows(window))
-    errors = pd.DataFrame(
-        [row for window in windows for row in _error_rows(window)],
-        columns=["segment", "model", "year", "ages", "mae", "rmse", "mean"],
-    )
-    errors = errors.astype({"mae": float, "rmse": float, "mean": float})
+    errors = backtest_errors(windows)
     flags = fits[fits["flag"] != ""]
     for (model, flag), rows in flags.groupby(["model", "flag"], sort=False):
         warnings.append(
@@ -116,33 +112,6 @@ def _fit_rows(window: Window) -> Iterator[dict[str, Any]]:
         yield (
             head | (forecast.fit.criteria() if forecast.fit else unknown) | {"flag": forecast.flag}
         )
-
-
-def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
-    whole, actual = window.whole, window.actual
-    if actual is None:
-        return
-    everyone, last = (
-        np.arange(len(actual)),
-        whole.ages if whole.last_ages is None else whole.last_ages,
-    )
-    thirds = {
-        f"{whole.ages[part[0]]:g}-{last[part[-1]]:g}".replace("-inf", "+"): part
-        for part in np.array_split(everyone, 3)
-    }
-    for band, part in ({"all": everyone} | thirds).items():
-        if len(part := part[~np.isnan(actual[part])]):
-            for name, forecast in window.forecasts.items():
-                error = np.minimum(np.abs(forecast.values[part, -1] - actual[part]), 1e100)
-                yield (
-                    whole.segment,
-                    name,
-                    int(window.years[-1]),
-                    band,
-                    error.mean(),
-                    np.sqrt(np.mean(error**2)),
-                    actual[part].mean(),
-                )
 
 
 def _projections(windows: list[Window]) -> Iterator[pd.DataFrame]:

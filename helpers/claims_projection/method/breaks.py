@@ -1,0 +1,114 @@
+"""One-off jumps in a history, which must not be taken for a trend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from helpers.claims_projection.method.surface import Surface
+from helpers.numerics import Array
+from helpers.numerics.smoothing import kernel
+
+# A jump lies this many robust standard deviations, and this far in logs, from the usual step.
+_ALL_AGES, _ONE_AGE = (4, 0.05), (5, 0.1)
+
+
+@dataclass(frozen=True)
+class Break:
+    """A lasting change of level, at all ages or at `ages`; or one unusual year."""
+
+    year: int
+    change: float
+    ages: tuple[float, ...] = ()
+    lasts: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Logs by age and year, restated as if every lasting break had come before the first year."""
+
+    surface: Surface
+    logs: Array
+    breaks: list[Break]
+
+    @property
+    def level(self) -> Array:
+        """The log of the average over the latest portfolio."""
+        heads = self.surface.portfolio
+        return np.log(heads @ np.exp(self.logs) / heads.sum())
+
+
+def _jumps(steps: Array, floor: Array | float, rule: tuple[float, float]) -> tuple[Array, Array]:
+    """Each step's distance from the usual one where it is a jump, and everywhere."""
+    usual = np.median(steps, axis=-1, keepdims=True)
+    off, count = steps - usual, steps.shape[-1]
+    spread = np.maximum(
+        1.48 * np.median(np.abs(off), axis=-1, keepdims=True) * count / max(count - 1, 1), floor
+    )
+    # A step like the one before or after it is a change of pace.
+    padded = np.pad(off, [(0, 0)] * (off.ndim - 1) + [(1, 1)])
+    alike = np.maximum(*(np.sign(off) * side for side in (padded[..., 2:], padded[..., :-2])))
+    size = np.abs(off) - np.maximum(alike, 0)
+    return off * (size > np.maximum(rule[0] * spread, rule[1])) * (count >= 3), off
+
+
+def _undone(jumps: Array, off: Array) -> tuple[Array, Array]:
+    """Which jumps the next step mostly takes back, and which mostly take back the step before."""
+    padded = np.pad(off, [(0, 0)] * (off.ndim - 1) + [(1, 1)])
+    return jumps * padded[..., 2:] < -0.5 * jumps**2, jumps * padded[..., :-2] < -0.5 * jumps**2
+
+
+def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
+    """Take the `stated` years as breaks at all ages, or else look for breaks."""
+    logs, years, heads = surface.steady_logs(), surface.years, surface.portfolio
+    gaps, found = np.diff(years) / surface.step, []
+    steps = np.diff(logs) / gaps
+
+    def lift(shifts: Array) -> Array:
+        """Raise the years before each step by its shift."""
+        return logs + np.pad(
+            np.cumsum((shifts * gaps)[..., ::-1], axis=-1)[..., ::-1],
+            [(0, 0)] * (shifts.ndim - 1) + [(0, 1)],
+        )
+
+    if stated is not None:
+        marked = np.isin(np.arange(len(gaps)), np.searchsorted(years, stated) - 1)
+        usual = np.median(steps[:, ~marked], axis=1, keepdims=True) if not marked.all() else 0
+        restated = lift((steps - usual) * marked)
+        changes = -np.diff(np.log((heads @ np.exp(restated)) / (heads @ np.exp(logs))))
+        return History(
+            surface,
+            restated,
+            [Break(int(years[t + 1]), np.expm1(changes[t])) for t in np.flatnonzero(marked)],
+        )
+    if not surface.deaths and len(gaps) >= 3:
+        own = steps - np.median(steps, axis=0)
+        noise = 1.48 * np.median(np.abs(own - np.median(own, axis=1, keepdims=True)), axis=1)
+        jumps, off = _jumps(own, (kernel(len(own), 2) @ np.minimum(noise, 1))[:, None], _ONE_AGE)
+        jumps *= ~np.any(_undone(jumps, off), axis=0)
+        # An age must jump against its own past too, not only fall behind the others.
+        jumps *= np.sign(jumps) * (steps - np.median(steps, axis=1, keepdims=True)) > _ONE_AGE[1]
+        for t in np.flatnonzero(jumps.any(0)):
+            hit = jumps[:, t] != 0
+            change = np.average(
+                np.expm1(jumps[hit, t] * gaps[t]), weights=(heads * np.exp(logs[:, t]))[hit]
+            )
+            found.append(Break(int(years[t + 1]), change, tuple(surface.ages[hit].tolist())))
+        logs = lift(jumps)
+    jumps, off = _jumps(np.diff(np.log(heads @ np.exp(logs))) / gaps, 0, _ALL_AGES)
+    early, late = _undone(jumps, off)
+    odd = np.r_[False, early] | np.r_[late, False]
+    odd[1:] |= surface.deaths & (jumps != 0) & ~late  # deaths know no change of benefits
+    jumps *= ~(odd[1:] | odd[:-1])
+    found += [Break(int(years[t + 1]), np.expm1(jumps[t] * gaps[t])) for t in np.flatnonzero(jumps)]
+    found += [
+        Break(int(years[t]), np.expm1(off[t - 1] * gaps[t - 1]), lasts=False)
+        for t in np.flatnonzero(odd)
+    ]
+    kept = replace(
+        surface,
+        years=years[~odd],
+        values=surface.values[:, ~odd],
+        exposure=None if surface.exposure is None else surface.exposure[:, ~odd],
+    )
+    return History(kept, lift(jumps)[:, ~odd], sorted(found, key=lambda item: item.year))

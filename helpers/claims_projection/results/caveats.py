@@ -1,0 +1,83 @@
+"""What stands beside the projection: breaks, the statutory trigger, and warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from helpers.claims_projection.method.predictive import FEWEST_YEARS
+from helpers.claims_projection.method.rusam import trigger_factor
+from helpers.claims_projection.method.windows import HEADLINE, history_of
+from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results.study import Study
+from helpers.display import formatting as fmt
+from helpers.display.tables import Table
+
+
+def break_table(study: Study, searched: bool) -> Table:
+    """The jumps that the latest projection keeps out of its trend."""
+    rows = [
+        {
+            "segment": window.whole.segment,
+            "year": item.year,
+            "ages": fmt.listing((f"{age:g}" for age in item.ages), 5) or "all",
+            "change": item.change,
+            "kind": "unusual year"
+            if not item.lasts
+            else "break, as found"
+            if searched
+            else "break, as stated",
+        }
+        for window in study.latest
+        for item in window.forecasts[HEADLINE].breaks
+    ]
+    return labelled("breaks", rows)
+
+
+def trigger_table(study: Study, threshold: float) -> Table:
+    """The trigger factor of each segment that has priced claims by age."""
+    rows = [
+        {
+            "segment": s.segment,
+            "year": s.years[-1] + 2,
+            "factor": (factor := trigger_factor(s)),
+            "triggered": abs(factor - 1) > threshold if np.isfinite(factor) else None,
+        }
+        for s in study.experience.surfaces
+        if s.priced is not None
+    ]
+    return labelled("trigger", rows, threshold=fmt.percent(threshold, 0))
+
+
+def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[str]:
+    """What limits the projection."""
+    for window in study.latest:
+        forecast, years = window.forecasts[model], len(history_of(window).years)
+        if forecast.flag:
+            yield f"The chosen model {model} {forecast.flag}. Do not rely on this projection."
+        if forecast.depends_on_unit:
+            yield (
+                f"The projection of {model}, and so its intervals, would change with the currency"
+                " unit."
+            )
+        if not forecast.values.all():
+            yield (
+                f"{model} projects zero for some ages, which have no interval. Use wider bands or"
+                " another model."
+            )
+        if trend is not None and model != HEADLINE:
+            yield f"The parameter trend applies to the headline forecaster, and not to {model}."
+        if window.whole.priced is not None and np.isnan(trigger_factor(window.whole)):
+            yield "The trigger factor needs each of the last three years."
+        if (
+            window.years[-1] - window.last
+            > max(5 * window.whole.step, window.last - window.whole.years[0])
+            and trend is None
+        ):
+            yield "The projection reaches further ahead than the history reaches back."
+        if years < FEWEST_YEARS:
+            yield "Two years show no volatility, so there are no intervals."
+        elif years < 5:
+            yield (
+                f"The volatility is estimated from {years} years only, which makes the intervals"
+                " very wide."
+            )

@@ -1,0 +1,159 @@
+"""The headline forecaster and what stands beside it, on series whose truth is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import InputError
+from helpers import claims_projection as cp
+from helpers.inputs import Source
+
+AGES = np.arange(20, 80, 5)
+
+
+def series(logs, ages=AGES, first=2010, step=1, noise=0.002, seed=1):
+    """Rows whose logs are a profile plus `logs`, by year or by age and year."""
+    years = first + step * np.arange(np.shape(logs)[-1])
+    values = 500 * np.exp(
+        0.03 * ages[:, None]
+        + logs
+        + np.random.default_rng(seed).normal(0, noise, (len(ages), len(years)))
+    )
+    return pd.DataFrame(
+        {
+            "age": np.repeat(ages, len(years)),
+            "year": np.tile(years, len(ages)),
+            "per_capita": values.ravel(),
+        }
+    )
+
+
+def outlook(rows, settings=None, **options):
+    experience = cp.build_surfaces(cp.load(Source(rows)).frame)
+    return cp.project(cp.compare_models(experience, ["LC"], settings), **options)
+
+
+def sentences(found):
+    return " ".join(cp.answer(found, cp.check_intervals(found, 10)).sentences)
+
+
+STEADY = 0.03 * np.arange(10)
+
+
+@pytest.mark.parametrize("year", [2012, 2015, 2018, 2019])
+@pytest.mark.parametrize("ages", [AGES > 0, AGES > 60])
+def test_a_change_of_benefits_is_named_and_is_no_trend(year, ages):
+    found = outlook(series(STEADY + 0.3 * ages[:, None] * (np.arange(2010, 2020) >= year)))
+    assert found.summary.at[0, "change"] == pytest.approx(np.expm1(0.06), abs=0.012)
+    assert found.breaks["year"].tolist() == [year] and str(year) in sentences(found)
+    assert (found.breaks.at[0, "ages"] == "all") == ages.all()
+
+
+def test_breaks_can_be_stated_and_denied_and_a_trend_assumed():
+    rows = series(STEADY + 0.04 * (STEADY > 0.25))
+    stated, denied = (outlook(rows, breaks=years).summary.at[0, "change"] for years in ([2019], []))
+    assert stated == pytest.approx(np.expm1(0.06), abs=0.005) and denied > stated + 0.005
+    assert outlook(rows, trend=0.1).summary.at[0, "change"] == pytest.approx(0.21)
+    with pytest.raises(InputError, match="Parameter breaks"):
+        outlook(rows, breaks=[2030])
+
+
+def test_a_dip_is_passed_over_and_a_change_of_pace_is_followed():
+    found = outlook(series(STEADY - 0.15 * (np.arange(10) == 8)))
+    assert found.breaks[["year", "kind"]].to_numpy().tolist() == [[2018, "unusual year"]]
+    assert found.summary.at[0, "change"] == pytest.approx(np.expm1(0.06), abs=0.01)
+    slowed = outlook(series(np.cumsum([0.07] * 9 + [0] * 4)))
+    assert slowed.breaks.empty and abs(slowed.summary.at[0, "change"]) < 0.02
+
+
+def test_the_whole_history_counts_whatever_the_window():
+    rows = series(-0.02 * np.arange(30) + np.random.default_rng(3).normal(0, 0.02, 30))
+    short, long = (outlook(rows, cp.Settings(w, 30)).summary.at[0, "change"] for w in (3, 8))
+    assert short == pytest.approx(long) and short == pytest.approx(np.expm1(-0.6), abs=0.1)
+
+
+def test_noise_and_cohorts_by_age_are_told_apart():
+    ages, generator = np.arange(40, 90), np.random.default_rng(2)
+    born = generator.normal(0, 0.06, 100)[np.arange(22) - ages[:, None] + 89]
+    rows = series(born + 0.0003 * (ages[:, None] - 60) * np.arange(22), ages, noise=0.02)
+    record = outlook(rows).against_classical.iloc[0]
+    assert (
+        record["error"] < 0.5 * record["classical_error"] and record["verdict"] == "clearly better"
+    )
+
+
+def test_the_chances_have_a_direction_and_agree_with_the_interval():
+    found = outlook(series(2 * STEADY), model="NAIVE")
+    row, review = found.summary.iloc[0], found.review.iloc[0]
+    assert review["p_below"] < 0.001 < 0.1 < review["p_above"]
+    assert cp.project(found.study, "NAIVE", row["lower"] / 0.9).review.at[
+        0, "p_below"
+    ] == pytest.approx(0.025)
+    assert cp.project(found.study, "NAIVE", row["value"] / 1.1).review.at[
+        0, "p_above"
+    ] == pytest.approx(0.5)
+
+
+def test_a_tie_is_no_gain():
+    found = outlook(series(0 * STEADY, noise=0))
+    assert found.study.recommendation.at[
+        0, "gain"
+    ] == 0 and "as did the classical method" in sentences(found)
+
+
+def test_the_trigger_factor_by_hand():
+    rows = pd.DataFrame(
+        {
+            "age": [30, 40, 50] * 3,
+            "year": np.repeat([2020, 2021, 2022], 3),
+            "exposure": [2, 1, 1, 1, 1, 1, 1, 1, 2],
+            "claims": [200, 200, 300, 110, 220, 330, 150, 250, 680],
+            "priced_per_capita": [100, 200, 300] * 3,
+        }
+    )
+    for model in (None, "LC"):
+        assert outlook(rows, model=model).trigger.at[0, "factor"] == pytest.approx(
+            1.5 * (1.2 - 1) + 3.3 / 3
+        )
+
+
+def test_kinds_of_care_share_their_exposure_and_surcharges_are_deducted():
+    rows = series(STEADY).assign(exposure=lambda r: 100 + r["age"])
+    last, totals = outlook(rows).summary.at[0, "last"], rows["per_capita"] * rows["exposure"]
+    kinds = pd.concat(
+        rows.drop(columns="per_capita").assign(care=str(k), claims=k * totals)
+        for k in (0.2, 0.3, 0.5)
+    )
+    found = outlook(kinds)
+    assert (
+        found.summary.at[0, "last"] == pytest.approx(last)
+        and "care" in found.study.experience.warnings[0]
+    )
+    assert outlook(rows.assign(risk_surcharges=totals / 10)).summary.at[0, "last"] == pytest.approx(
+        0.9 * last
+    )
+
+
+def test_the_answer_names_the_steepest_segment_each_span_and_the_measure():
+    rows = pd.concat(
+        series(k * STEADY[: 10 - (k == 1)]).assign(segment=f"S{k}") for k in range(1, 10)
+    )
+    text = sentences(outlook(rows.rename(columns={"per_capita": "death_rate"})))
+    assert all(
+        part in text
+        for part in ("for S9", "From 2018 to 2020", "From 2019 to 2021", "the death rate")
+    )
+
+
+def test_small_portfolios_and_periods_of_five_years(run_cells):
+    rows = series(STEADY).assign(exposure=lambda r: 10 * ((r["age"] < 75) | (r["year"] % 2)))
+    rows = rows.assign(
+        claims=rows.pop("per_capita") * rows["exposure"] * (rows["age"] != 30),
+        year=lambda r: 1970 + 5 * (r["year"] - 2010),
+    )
+    _, record = run_cells(
+        "claims_projection", {"data": rows.query("age < 75 or year > 1970"), "n_bootstrap": 20}
+    )
+    [row] = record["tables"]["outlook"]
+    assert row["year"] == 2020 and row["lower"] < row["value"] < row["upper"]
+    assert min(cell["value"] for cell in record["tables"]["outlook_by_age"]) > 0
