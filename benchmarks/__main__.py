@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("motor", "smooth", "projection", "coverage", "excess", "reader", "reports")
+NAMES = ("ratio", "motor", "smooth", "projection", "coverage", "excess", "reader", "reports")
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n{name}")

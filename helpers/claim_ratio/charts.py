@@ -23,6 +23,40 @@ from helpers.display.plotting import (
 
 
 @themed
+def by_age(fit: RatioFit) -> Chart:
+    """The ratio at each age with its interval, against the one ratio."""
+    groups = list(
+        zip(fit.by_age.groupby("comparison", sort=False), fit.headline.itertuples(), strict=True)
+    )
+    figure, axes, rest = panels_for(len(groups), "group", "Age", "Ratio, log scale", yscale="log")
+    for ax, ((name, rows), one) in zip(axes, groups, strict=False):
+        ax.vlines(rows["age"], rows["lower"], rows["upper"], color=RED, alpha=0.35)
+        shown = rows["ratio"].where(rows["ratio"] > 0)
+        ax.plot(
+            rows["age"],
+            shown,
+            "o",
+            color=RED,
+            label=f"One age, with {fmt.confidence(fit.alpha)} interval",
+        )
+        ax.axhline(one.ratio, color=BLUE, label="All ages")
+        ax.axhline(
+            fit.null_ratio, ls="--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
+        )
+        ends = [*shown.dropna(), one.ratio, fit.null_ratio]
+        ax.set(
+            title=f"{clip(name)}: ratio {fmt.number(one.ratio, 2)}".removeprefix("all: "),
+            ylim=(min(ends) / 1.3, max(ends) * 1.3),
+        )
+    legend(figure)
+    return Chart(
+        figure,
+        "The ratio by age",
+        "If one ratio holds, the dots scatter round the solid line with no pattern." + rest,
+    )
+
+
+@themed
 def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
     """One level against the other, with the fitted line and its interval."""
     groups = list(zip(fit.lines(), fit.through_origin.itertuples(), strict=True))
@@ -44,21 +78,21 @@ def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
                 lw=0,
                 label=f"{fmt.confidence(fit.alpha)} interval",
             )
-        ax.plot(x, row.ratio * x, color=BLUE, label="Estimated ratio")
+        ax.plot(x, row.ratio * x, color=BLUE, label="The paper's estimate")
         ax.plot(
             x, fit.null_ratio * x, "--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
         )
         ax.plot(line.base, line.other, "o", color=RED, label="One age")
         ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
     legend(figure)
-    text = "Each dot is one age. The slope of the solid line is the ratio between the levels."
+    text = "Each dot is one age. The slope of the solid line is the paper's estimate of the ratio."
     return Chart(figure, "The two tariff levels against each other", text + rest)
 
 
 @themed
 def profiles(pairs: Pairs) -> Chart:
     """Both levels' profiles by age."""
-    groups = list(pairs.per_capita.groupby("group"))
+    groups = list(pairs.per_capita.groupby("comparison"))
     figure, axes, rest = panels_for(
         len(groups), "group", pairs.per_capita.caption.columns["age"][0], "Profile", height=2.6
     )
@@ -83,7 +117,7 @@ def stability(result: Sensitivity) -> Chart:
         (left, result.by_variance_ratio, "variance_ratio"),
         (right, result.without_each_age, "age"),
     ):
-        for (group, part), marker in zip(rows.groupby("group"), "os^Dv<", strict=False):
+        for (group, part), marker in zip(rows.groupby("comparison"), "os^Dv<", strict=False):
             ax.plot(part[x], part["ratio"], marker=marker, label=group)
     left.set(xscale="log", xlabel="Assumed variance ratio")
     right.set(xlabel="Age left out")
@@ -91,7 +125,7 @@ def stability(result: Sensitivity) -> Chart:
     text = (
         "Flat lines mean that the ratio rests neither on the assumed variance ratio nor on one age."
     )
-    total = result.by_variance_ratio["group"].nunique()
+    total = result.by_variance_ratio["comparison"].nunique()
     return Chart(
         figure, "How stable is the ratio?", text + first_of(len(left.lines), total, "group")
     )
@@ -100,7 +134,7 @@ def stability(result: Sensitivity) -> Chart:
 @themed
 def power(simulation: pd.DataFrame) -> Chart:
     """The share of simulated data sets in which each test rejects."""
-    groups = list(simulation.groupby("group"))
+    groups = list(simulation.groupby("comparison"))
     figure, axes, rest = panels_for(len(groups), "group", "True ratio", "Rejected", height=2.6)
     for ax, (group, rows) in zip(axes, groups, strict=False):
         for (test, name), style in zip(TESTS.items(), ("o-", "s--", "^:"), strict=True):

@@ -29,7 +29,8 @@ Pairs = Annotated[
     list[Annotated[list[Text], Field(min_length=2, max_length=2)]],
     _accepts("a list of pairs, such as [[a, b]]"),
 ]
-Pair = Annotated[list[Label], _accepts("two values, such as [a, b]", min_length=2, max_length=2)]
+Labels = Annotated[list[Label], _accepts("a list of levels, such as [a, b]", min_length=1)]
+Pair = Labels  # as released notebooks call it
 Columns = Annotated[dict[str, Text | list[Text]], _accepts("a mapping such as {exposure: expo}")]
 Selection = Annotated[
     dict[Text, Label | bool | list[Label]],
@@ -53,7 +54,7 @@ Replicates = Annotated[
 Alpha = Annotated[float, _accepts("a number above 0 and at most 0.5", ge=1e-12, le=0.5)]
 Share = Annotated[float, _accepts("a fraction from 0 to below 1", ge=0, lt=1)]
 Positive = Annotated[float, _accepts("a number above 0", ge=1e-12, le=1e15)]
-Positives = Annotated[list[Positive], _accepts("two numbers above 0", min_length=2, max_length=2)]
+Positives = Annotated[list[Positive], _accepts("two or more numbers above 0", min_length=2)]
 Excess = Annotated[float, _accepts("a fraction above -1 and at most 100", gt=-1, le=100)]
 Power = Annotated[float, _accepts("a number between 1 and 2", gt=1, lt=2)]
 Span = Annotated[

@@ -42,7 +42,7 @@ def test_long_input_sums_rows_and_divides_by_the_benefit():
     half["Aufwand"] = 50 * np.r_[25 * other, 10 * base]
     long = analyse(pd.concat([half, half]), benefits=[10, 25]).estimates
     pd.testing.assert_frame_equal(
-        long, analyse(pd.DataFrame({"base": base, "other": other})).estimates
+        long, analyse(pd.DataFrame({"base": base, "other": other})).estimates.assign(level="25")
     )
 
 

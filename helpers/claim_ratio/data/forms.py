@@ -29,6 +29,19 @@ FORMS = (
                 "other", "claims per head of the other level", aliases="vergleich", additive=False
             ),
             Role("age", "age or age band", "age", optional=True),
+            Role(
+                "base_exposure",
+                "insured years of the base level",
+                aliases="exposure_base bestand_basis",
+                optional=True,
+            ),
+            Role(
+                "other_exposure",
+                "insured years of the other level",
+                aliases="exposure_other bestand_vergleich",
+                optional=True,
+            ),
+            Role("exposure", "insured years, if they are the same for both levels", optional=True),
             _GROUP,
         ),
         across=("group",),
@@ -39,7 +52,11 @@ FORMS = (
             Role("age", "age or age band", "age"),
             Role("level", "tariff level", "label", "tariff tariff_level tarif tarifstufe stufe"),
             Role("claims", "total claims"),
-            Role("exposure", "insured years"),
+            Role(
+                "exposure",
+                "insured years; without it, each row is one person for a year",
+                optional=True,
+            ),
             _GROUP,
         ),
         across=("level", "group"),
@@ -66,7 +83,7 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
 
 def check_rows(rows: pd.DataFrame) -> None:
     """Refuse claims without exposure."""
-    if "level" in rows:
+    if "level" in rows and "exposure" in rows:
         unexposed = (rows["exposure"] == 0) & (rows["claims"] > 0)
         refuse_rows(
             rows, unexposed, "exposure", "there are claims but no exposure", "Correct the row."

@@ -6,7 +6,6 @@ from math import inf, nan
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from helpers.claim_ratio.method.line import Line, t_statistic, two_sided
 
@@ -42,15 +41,6 @@ def other_slopes(line: Line) -> dict[str, float]:
         "base_on_other_intercept": ww / vw if vw else nan,
         "geometric_mean": np.exp(np.mean(np.log(w / v))) if positive else nan,
     }
-
-
-def errors_grow(line: Line) -> bool:
-    """Whether the distance from the line rises with the level, by a one-sided rank test at 1 %."""
-    level, distance = line.residuals()
-    if len(level) < 6 or np.abs(distance).max() <= 1e-10 * line.other.max():
-        return False
-    rank = pd.Series(level).rank().corr(pd.Series(np.abs(distance)).rank())
-    return bool(rank > 0 and two_sided(t_statistic(rank, len(level) - 2), len(level) - 2) < 0.02)
 
 
 def linearity(line: Line) -> dict[str, float]:

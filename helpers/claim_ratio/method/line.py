@@ -16,7 +16,7 @@ def t_statistic(correlation: Any, df: int) -> Any:
         return correlation * np.sqrt(df / np.maximum(1 - correlation**2, 0))
 
 
-def two_sided(t: Any, df: int) -> Any:
+def two_sided(t: Any, df: float) -> Any:
     """The two-sided p-value of a t statistic."""
     return 2 * special.stdtr(df, -np.abs(t))
 

@@ -6,17 +6,24 @@ from typing import Any
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.claim_ratio.data.forms import FORMS, check_rows
+from helpers.claim_ratio.data.forms import FORMS
+from helpers.claim_ratio.data.side_by_side import side_by_side
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import InputError, suggest
-from helpers.inputs import as_levels, find_level, origin, read_table, refuse_rows
+from helpers.errors import InputError
+from helpers.inputs import origin, read_table, refuse_rows
+from helpers.inputs.dataset import column_of
+
+_EXPOSURES = ("base_exposure", "other_exposure")
 
 
 class Pairs(Result):
-    """Claims per head by group and age in the columns `base` and `other`, and the levels' names."""
+    """Claims per head by group and age in the columns `base` and `other`, and the levels' names.
+
+    With several other levels, `level` tells them apart. `comparison` names a group and level.
+    """
 
     per_capita: Table
     names: tuple[str, str]
@@ -39,17 +46,41 @@ def pair_levels(
     rows = rows.assign(group=rows["group"].astype(str) if "group" in rows else "all")
     warnings: list[str] = []
     if "level" in rows:
-        pairs, names = _side_by_side(rows, levels, warnings)
+        pairs, names = side_by_side(rows, levels, warnings)
     else:
         names = tuple(rows.attrs.get("columns", {}).get(role, role) for role in ("base", "other"))
-        pairs = rows.assign(age=rows.get("age", rows.index))
+        pairs = rows.assign(age=rows.get("age", rows.index), level=names[1])
         repeated = pairs.duplicated(["group", "age"])
         remedy = "Name the column that tells these rows apart as group in the parameter columns."
         refuse_rows(rows, repeated, "age", "this age occurs twice", remedy)
-    pairs = pairs[["group", "age", "base", "other"]].sort_values(["group", "age"])
-    pairs[["base", "other"]] /= list(benefits or (1, 1))
+        if given := [role for role in ("exposure", *_EXPOSURES) if role in rows]:
+            pairs = pairs.assign(
+                **{role: rows[role if role in rows else given[0]] for role in _EXPOSURES}
+            )
+            if not set(_EXPOSURES) <= set(given):
+                warnings.append(
+                    f"Column '{column_of(rows, given[0])}' is taken as the exposure of both levels."
+                )
+    if benefits and len(benefits) != len(names):
+        raise InputError(f"Parameter benefits: give one for each of {fmt.listing(names)}.")
+    pairs = _exposed(pairs, warnings).sort_values(["group", "level", "age"])
+    pairs = pairs.filter(["group", "age", "base", "other", "level", *_EXPOSURES, "variance"])
+    if pairs.empty:
+        raise InputError(
+            f"{origin(rows)}: no age has exposure in both levels. Use the same age bands for both."
+        )
+    benefit = dict(zip(names, benefits or [1] * len(names), strict=True))
+    pairs = pairs.assign(
+        base=pairs["base"] / benefit[names[0]], other=pairs["other"] / pairs["level"].map(benefit)
+    )
+    pairs["comparison"] = (
+        pairs["group"]
+        if len(names) == 2
+        else (pairs["group"] + ", " + pairs["level"]).str.removeprefix("all, ")
+    )
+    names = (names[0], names[1] if len(names) == 2 else "the other level")
     groups = [
-        _with_profiles(group, profile_age, origin(rows)) for _, group in pairs.groupby("group")
+        _with_profiles(part, profile_age, origin(rows)) for _, part in pairs.groupby("comparison")
     ]
     per_capita = labelled(
         "per_capita",
@@ -68,43 +99,16 @@ def pair_levels(
     return Pairs(per_capita, (names[0], names[1]), warnings=tuple(warnings))
 
 
-def _side_by_side(
-    rows: pd.DataFrame, levels: Sequence[Any] | None, warnings: list[str]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    file, present = origin(rows), list(as_levels(rows["level"]).categories)
-    if not levels and len(present) != 2:
-        raise InputError(
-            f"{file} has the tariff levels {fmt.listing(present)}, but the ratio compares two. "
-            "Name base and other in the parameter levels."
-        )
-    names: list[str] = []
-    for wanted in levels or present:
-        if (found := find_level(wanted, set(present) - set(names))) is None:
-            raise InputError(
-                f"Parameter levels: {file} has no level '{wanted}' to compare."
-                f" {suggest(wanted, present)}"
-            )
-        names.append(found)
-    if others := [level for level in present if level not in names]:
-        warnings.append(
-            f"The rows of the levels {fmt.listing(others)} are not part of this comparison."
-        )
-    check_rows(rows)
-    sums = (
-        rows.assign(level=as_levels(rows["level"]))
-        .groupby(["group", "age", "level"])[["claims", "exposure"]]
-        .sum()
-    )
-    wide = (sums["claims"] / sums["exposure"]).unstack()[names].set_axis(["base", "other"], axis=1)
-    lonely = wide.isna().any(axis=1)
+def _exposed(pairs: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    if "base_exposure" not in pairs:
+        return pairs
+    lonely = ~(pairs[list(_EXPOSURES)] > 0).all(axis=1)
     if lonely.any():
-        cells = fmt.listing(f"{age} ({group})" for group, age in wide.index[lonely])
-        warnings.append(f"Left out because one level has no exposure there: age {cells}.")
-    if lonely.all():
-        raise InputError(
-            f"{file}: no age has exposure in both levels. Use the same age bands for both."
+        cells = fmt.listing(
+            f"{row.age} ({row.group})".removesuffix(" (all)") for row in pairs[lonely].itertuples()
         )
-    return wide[~lonely].reset_index(), tuple(names)
+        warnings.append(f"Left out because one level has no exposure there: age {cells}.")
+    return pairs[~lonely]
 
 
 def _with_profiles(group: pd.DataFrame, age: int | None, file: str) -> pd.DataFrame:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from helpers.claim_ratio.method.judging import errors_grow, inverted_test, linearity, other_slopes
+from helpers.claim_ratio.method.judging import inverted_test, linearity, other_slopes
 from helpers.claim_ratio.method.line import Line
+from helpers.claim_ratio.method.weighting import headline, mantel_haenszel, ratio_by_age
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
@@ -16,6 +19,13 @@ from helpers.display.tables import Table
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.dataset import part_of
+
+_HEAD = ["group", "level", "comparison"]
+METHODS = {
+    "exposure": "weighted by exposure",
+    "relative": "every age alike",
+    "paper": "the paper's",
+}
 
 
 class RatioFit(Result):
@@ -28,14 +38,22 @@ class RatioFit(Result):
     variance_ratio: float
     null_ratio: float
     alpha: float
+    headline: Table
+    weighted: Table
+    by_age: Table
+
+    @property
+    def heads(self) -> list[dict[str, Any]]:
+        """The columns that name each comparison."""
+        return self.headline[_HEAD].to_dict("records")
 
     def lines(self) -> Iterator[tuple[str, pd.DataFrame, Line]]:
-        """Each group's name, rows and line through the origin."""
+        """Each comparison's name, rows and line through the origin."""
         return _lines(self.pairs, self.variance_ratio)
 
 
 def _lines(pairs: pd.DataFrame, variance_ratio: float) -> Iterator[tuple[str, pd.DataFrame, Line]]:
-    for group, rows in pairs.groupby("group", sort=False):
+    for group, rows in pairs.groupby("comparison", sort=False):
         yield (
             group,
             rows,
@@ -48,20 +66,35 @@ def estimate_ratio(
 ) -> RatioFit:
     """Estimate `other` over `base` for each `group`, and test it against `null_ratio`."""
     pairs = pairs.assign(group=pairs.get("group", "all"), age=pairs.get("age", pairs.index))
+    pairs = pairs.assign(
+        level=pairs.get("level", "other"), comparison=pairs.get("comparison", pairs["group"])
+    )
     for role in ("base", "other"):
         refuse_rows(
             pairs, ~(pairs[role] >= 0), role, "the value is negative or missing", "Correct it."
         )
-    own, paper, regressions, warnings = [], [], [], []
-    for group, _, line in _lines(pairs, variance_ratio):
+    own, paper, regressions, chosen, ages, warnings = [], [], [], [], [], []
+    for group, rows, line in _lines(pairs, variance_ratio):
         _check(pairs, group, line)
         free = replace(line, intercept=True)
-        start = {"group": group, "ages": len(line.base), "ratio": line.slope()}
+        head = rows[_HEAD].iloc[0].to_dict()
+        start = head | {"ages": len(line.base), "ratio": line.slope()}
         own.append(start | inverted_test(line, null_ratio, alpha))
         paper.append(start | linearity(line) | inverted_test(free, null_ratio, alpha))
-        regressions.append({"group": group} | other_slopes(line))
+        regressions.append(head | other_slopes(line))
         subject = "" if group == "all" else f"{group}: "
-        warnings += [subject + text for text in _cautions(line, own[-1], paper[-1], alpha)]
+        best, by_row = _headline(rows, line, null_ratio, alpha)
+        chosen.append(head | best | {"paper_ratio": line.slope()})
+        ages.append(by_row)
+        if best["method"] == "paper":
+            warnings += [subject + text for text in _cautions(own[-1], paper[-1], alpha)]
+        if best["method"] == "relative":
+            warnings.append(
+                f"{subject}The scatter grows with the level of claims, which the paper's method"
+                " rules out. The headline counts every age alike instead; exposure would weight"
+                " them better."
+            )
+    table = pd.DataFrame(chosen).assign(basis=lambda rows: rows["method"].map(METHODS))
     return RatioFit(
         labelled("through_origin", own, null_ratio=fmt.short(null_ratio), alpha=alpha),
         labelled("estimates", paper, null_ratio=fmt.short(null_ratio), alpha=alpha),
@@ -70,8 +103,49 @@ def estimate_ratio(
         variance_ratio,
         null_ratio,
         alpha,
+        labelled("headline", table, alpha=alpha, null_ratio=fmt.short(null_ratio)),
+        labelled("weighted", table[table["method"] == "exposure"], alpha=alpha),
+        labelled("ratio_by_age", pd.concat(ages), alpha=alpha),
         warnings=tuple(warnings),
     )
+
+
+def _headline(
+    rows: pd.DataFrame, line: Line, null_ratio: float, alpha: float
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The ratio to price with, and the ratio by age."""
+    weights = (
+        mantel_haenszel(*rows[["base_exposure", "other_exposure"]].to_numpy(float).T)
+        if "base_exposure" in rows
+        else None
+    )
+    best = headline(line, weights, null_ratio, alpha)
+    known = (
+        rows["variance"].to_numpy()
+        if "variance" in rows and rows["variance"].notna().all()
+        else None
+    )
+    found = ratio_by_age(
+        line.base,
+        line.other,
+        best["ratio"],
+        np.ones(len(rows)) if weights is None else 1 / weights,
+        known,
+    )
+    t = -special.stdtrit(found.df, alpha / 2)
+    reach = np.where(found.ratios > 0, np.exp(np.minimum(t * found.errors, 50)), nan)
+    side = np.sign(off := np.log(found.curve / null_ratio)) * (
+        np.abs(off) > t * found.curve_errors + 1e-9
+    )
+    table = rows[[*_HEAD, "age"]].assign(
+        ratio=found.ratios,
+        lower=found.ratios / reach,
+        upper=found.ratios * reach,
+        curve=found.curve,
+        side=side,
+        weight=1 if weights is None else weights,
+    )
+    return best | {"p_one_ratio": found.p_value}, table
 
 
 def _check(pairs: pd.DataFrame, group: str, line: Line) -> None:
@@ -92,9 +166,7 @@ def _check(pairs: pd.DataFrame, group: str, line: Line) -> None:
         raise InputError(f"{where}: no age has claims in both levels. Use wider age bands.")
 
 
-def _cautions(
-    line: Line, own: dict[str, Any], paper: dict[str, Any], alpha: float
-) -> Iterator[str]:
+def _cautions(own: dict[str, Any], paper: dict[str, Any], alpha: float) -> Iterator[str]:
     if paper["p_linear"] >= alpha or paper["correlation"] <= 0:
         yield (
             "The two levels do not clearly rise together by age, so one ratio may not describe"
@@ -115,9 +187,4 @@ def _cautions(
         yield (
             "The ratio lies outside the interval of the paper's test. The levels seem to differ "
             "by a constant amount per head as well as by a multiple."
-        )
-    if errors_grow(line):
-        yield (
-            "The scatter grows with the level of claims, while the method takes it as constant. "
-            "The interval may be too narrow; compare the geometric mean of the ratios."
         )

@@ -40,13 +40,13 @@ def _refit(line: Line, fit: RatioFit) -> dict[str, float]:
 def sensitivity(fit: RatioFit) -> Sensitivity:
     """Refit with the variance ratio from a sixteenth to sixteen times its value, and age by age."""
     by_ratio, by_age = [], []
-    for group, rows, line in fit.lines():
+    for head, (_, rows, line) in zip(fit.heads, fit.lines(), strict=True):
         for ratio in fit.variance_ratio * 2.0 ** np.arange(-4, 5):
             refit = _refit(replace(line, variance_ratio=ratio), fit)
-            by_ratio.append({"group": group, "variance_ratio": ratio} | refit)
+            by_ratio.append(head | {"variance_ratio": ratio} | refit)
         for i, age in enumerate(rows["age"]):
             rest = replace(line, base=np.delete(line.base, i), other=np.delete(line.other, i))
-            by_age.append({"group": group, "age": age} | _refit(rest, fit))
+            by_age.append(head | {"age": age} | _refit(rest, fit))
     return Sensitivity(
         labelled("by_variance_ratio", by_ratio),
         labelled("without_each_age", by_age),
@@ -57,8 +57,8 @@ def size_and_power(fit: RatioFit, seed: int = 1, runs: int = 4000) -> Table:
     """How often each test rejects on simulated data with the fitted levels and scatter."""
     generator = stream(seed, "size and power")
     rows = [
-        {"group": group} | shares
-        for group, _, line in fit.lines()
+        head | shares
+        for head, (_, _, line) in zip(fit.heads, fit.lines(), strict=True)
         for shares in rejections(line, fit.null_ratio, fit.alpha, runs, generator)
     ]
     return labelled(

@@ -1,0 +1,98 @@
+"""The ratio to price with, and the ratio by age."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.ratio import CASES, coverage
+from helpers import claim_ratio as cr
+from helpers.inputs import Source
+
+AGES = np.arange(20, 90, 5)
+LEVEL = 400 * np.exp(0.035 * (AGES - 20))
+HEADS = 30_000 * np.exp(-0.5 * ((AGES - 35) / 16) ** 2)
+
+
+def cells(ratios, seed=1):
+    generator = np.random.default_rng(seed)
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "age": AGES,
+                "level": name,
+                "exposure": HEADS / i,
+                "claims": generator.gamma(HEADS / i / 4, 4 * LEVEL * ratio),
+            }
+        )
+        for i, (name, ratio) in enumerate(ratios.items(), 1)
+    )
+
+
+def analyse(rows, levels=None):
+    pairs = cr.pair_levels(cr.load(Source(rows)).frame, levels)
+    fit = cr.estimate_ratio(pairs.per_capita, alpha=0.05)
+    return fit, " ".join(cr.answer(fit, pairs.names).sentences)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("count", [6, 25])
+def test_intervals_hold(case, count):
+    assert 0.91 <= coverage(case, count, 600) <= 0.985
+
+
+def test_the_weighted_ratio_is_statsmodels_and_inverts():
+    from statsmodels.stats.contingency_tables import StratifiedTable
+
+    rows = cells({"a": 1, "b": 1.2})
+    forth, back = (analyse(rows, levels)[0].weighted.iloc[0] for levels in ("ab", "ba"))
+    tables = [
+        [[row.claims, 1e6 * row.exposure - row.claims] for row in own[::-1].itertuples()]
+        for _, own in rows.groupby("age")
+    ]
+    assert forth["ratio"] == pytest.approx(StratifiedTable(tables).riskratio_pooled)
+    assert (forth["ratio"] * back["ratio"], forth["lower"] * back["upper"]) == pytest.approx((1, 1))
+    a, b = (rows[rows["level"] == name] for name in "ab")
+    wide = pd.DataFrame(
+        {
+            "base": a["claims"] / a["exposure"],
+            "other": b["claims"] / b["exposure"],
+            "base_exposure": a["exposure"],
+            "other_exposure": b["exposure"],
+        }
+    )
+    assert analyse(wide)[0].weighted.at[0, "lower"] == pytest.approx(forth["lower"])
+
+
+def test_a_ratio_that_changes_with_age_is_said_to_and_where():
+    fit, text = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
+    assert (
+        "one ratio does not hold" in text
+        and "lower at ages 20 to" in text
+        and "higher at ages 50" in text
+    )
+    assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
+
+
+def test_the_test_of_one_ratio_holds_its_size_and_the_intervals_by_age_hold():
+    fits = [analyse(cells({"a": 1, "b": 1.2}, seed))[0] for seed in range(60)]
+    assert np.mean([fit.headline.at[0, "p_one_ratio"] < 0.05 for fit in fits]) < 0.14
+    assert np.mean([fit.by_age.eval("lower < 1.2 < upper").mean() for fit in fits]) > 0.9
+
+
+def test_each_level_against_the_base():
+    fit, text = analyse(cells({"a": 1, "b": 1.2, "c": 0.7}), ["b"])
+    assert fit.weighted["level"].tolist() == ["a", "c"] and "under “c” than under “b”" in text
+    assert fit.weighted["ratio"].tolist() == pytest.approx([1 / 1.2, 0.7 / 1.2], rel=0.03)
+
+
+def test_rows_of_single_insured():
+    generator, size = np.random.default_rng(1), 60_000
+    rows = pd.DataFrame(
+        {"age": generator.uniform(20, 70, size), "level": generator.choice(["a", "b"], size)}
+    )
+    rows["claims"] = generator.gamma(0.5, 20 * rows["age"] * np.where(rows["level"] == "b", 1.3, 1))
+    fit, text = analyse(rows)
+    assert fit.weighted.eval("lower < 1.3 < upper").all() and "does not hold" not in text
+    assert np.log(fit.by_age["upper"] / fit.by_age["ratio"]).mean() == pytest.approx(
+        1.96 * np.sqrt(2 * 2 / 600), rel=0.1
+    )
