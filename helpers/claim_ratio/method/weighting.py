@@ -12,9 +12,9 @@ from helpers.claim_ratio.method.line import Line, two_sided
 from helpers.numerics import Array
 from helpers.numerics.effects import waves
 
-# Leads in log likelihood of scatter that grows: from which it is likelier, and from which it is
-# shown, by a one-sided test at 0.1 %.
-_POSSIBLE, _SHOWN = 0.0, 4.8
+# Leads in log likelihood of scatter that grows: from which it is as good an account, and from
+# which it is shown, by a one-sided test at 0.1 %.
+_POSSIBLE, _SHOWN = -0.5, 4.8
 
 
 @dataclass(frozen=True)
