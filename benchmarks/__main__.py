@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ("ratio", "motor", "smooth", "projection", "coverage", "excess", "reader", "reports")
+NAMES = (
+    "ratio",
+    "motor",
+    "smooth",
+    "projection",
+    "coverage",
+    "excess",
+    "splitter",
+    "reader",
+    "reports",
+)
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n{name}")

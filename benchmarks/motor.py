@@ -3,26 +3,14 @@
 Our time runs from the DataFrame to the coefficients and their covariance, input checks included.
 """
 
-import subprocess
-import sys
-import tempfile
-
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from glum import GeneralizedLinearRegressor
 
-from benchmarks.timing import best_of, faster, within
+from benchmarks.timing import best_of, faster, peak_memory, within
 from helpers import motor_tariff as mt
 from helpers.motor_tariff.paper.printed import FACTORS, ROWS
-
-_PEAK = """
-import resource, sys
-from helpers.cli import main
-main(["run", "motor_tariff", "--out", sys.argv[1]])
-whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-print(sum(resource.getrusage(who).ru_maxrss for who in whose))
-"""
 
 
 def ours(rows: pd.DataFrame) -> mt.Glm:
@@ -74,12 +62,4 @@ def main() -> None:
     large = mt.simulate_portfolio(10 * ROWS).drop(columns="claim_cost")
     within("ten times the rows, our own fit", best_of(3, lambda: ours(large))[0], own, 12)
 
-    if sys.platform == "linux":
-        with tempfile.TemporaryDirectory() as out:
-            # A shell in between, or the child would inherit this process's peak.
-            command = ["sh", "-c", '"$0" -c "$1" "$2"; true', sys.executable, _PEAK, out]
-            peak = int(subprocess.check_output(command).split()[-1]) * 1024 / 1e9
-        print(
-            f"  {'met   ' if peak < 2 else 'MISSED'} the whole workbook, command and kernel:"
-            f" {peak:.2f} GB at the peak, target 2"
-        )
+    peak_memory("motor_tariff")

@@ -1,6 +1,9 @@
 """Timing, and one line per comparison."""
 
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import Any
@@ -49,3 +52,35 @@ def within(label: str, ours: float, peer: float, target: float, remark: str = ""
 def _line(label: str, ours: float, peer: float, ratio: str, met: bool, remark: str) -> None:
     verdict = "met   " if met else "MISSED"
     print(f"  {verdict} {label}: {ratio} ({ours:.3g} s against {peer:.3g} s) {remark}", flush=True)
+
+
+_PEAK = """
+import resource, sys
+from helpers.cli import main
+assert main(["run", *sys.argv[1:]]) == 0
+whose = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+print(sum(resource.getrusage(who).ru_maxrss for who in whose))
+"""
+
+
+def peak_memory(*arguments: str) -> None:
+    """Print the peak memory of `workbooks run` with these arguments, on Linux."""
+    if sys.platform == "linux":
+        with tempfile.TemporaryDirectory() as out:
+            # A shell in between, or the child would inherit this process's peak.
+            command = [
+                "sh",
+                "-c",
+                '"$0" "$@"; true',
+                sys.executable,
+                "-c",
+                _PEAK,
+                *arguments,
+                "--out",
+                out,
+            ]
+            peak = int(subprocess.check_output(command).split()[-1]) * 1024 / 1e9
+        print(
+            f"  {'met   ' if peak < 2 else 'MISSED'} the whole workbook, command and kernel:"
+            f" {peak:.2f} GB at the peak, target 2"
+        )

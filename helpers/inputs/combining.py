@@ -80,6 +80,7 @@ def stack(
         "columns": found,
         "selected": {key[1]: first.table[key].name for key in shared if key[0] == "select"},
         "unused": unused,
+        "title": first.grid.title[:200],
         "fractions": first.grid.fractions,
     }
     used = fmt.listing((f"'{c}'" + (f" as {r}" if r != c else "") for r, c in found.items()), 40)

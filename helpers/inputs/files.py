@@ -25,6 +25,7 @@ from helpers.inputs.formats.decoding import Raw, to_utf8
 from helpers.inputs.formats.delimited import read_text
 from helpers.inputs.formats.frames import from_frame, read_typed, typed_format
 from helpers.inputs.formats.html import is_html, read_html
+from helpers.inputs.formats.soa import is_soa, read_soa
 from helpers.inputs.formats.spreadsheet import read_sheets
 from helpers.inputs.grid import SMALLER, Grid, Known
 from helpers.inputs.header import header_score
@@ -95,6 +96,8 @@ def _grids(name: str, raw: Raw, source: Source, known: Known) -> list[Grid]:
     if kind := typed_format(raw):
         return read_typed(name, raw[:], kind, source, known)
     text, encoding = to_utf8(name, raw, source.encoding)
+    if is_soa(text):
+        return [read_soa(name, text[:])]
     if is_html(text):
         return read_html(name, text[:], source, known)
     if text[:5] == b"<?xml":

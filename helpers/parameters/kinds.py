@@ -1,5 +1,6 @@
 """The types that parameter cells name. Each says what it accepts."""
 
+import datetime
 from typing import Annotated, Any, Literal
 
 import pandas as pd
@@ -108,3 +109,12 @@ Counts = Annotated[
 
 
 Growth = Annotated[float, _accepts("a fraction from -0.5 to 1, such as 0.03", ge=-0.5, le=1)]
+
+
+Period = Annotated[
+    list[Text | Annotated[datetime.date, AfterValidator(str)]],
+    _accepts(
+        "the first and last day, such as [2015-01-01, 2019-12-31]", min_length=2, max_length=2
+    ),
+]
+Values = Annotated[list[Label | bool], _accepts("a value or a list of values", min_length=1)]

@@ -61,6 +61,13 @@ class Report:
             self._inputs[item.name] = item
             self.add(item.second)
         if isinstance(item, Answer):
+            chosen = [
+                f"{name} is {' or '.join(map(str, v if isinstance(v, list) else [v]))}"
+                for name, v in self.source.select.items()
+            ]
+            item.sentences.extend(
+                [f"This covers only the rows where {fmt.listing(chosen, 20)}."] * bool(chosen)
+            )
             self._summary |= {"sentences": item.sentences, "figures": item.figures}
             self._summary |= {"heading": item.heading} if item.heading else {}
         if isinstance(item, PaperCheck):

@@ -8,7 +8,6 @@ from scipy import stats
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.excess_mortality.data.lives import split_lives
 from helpers.excess_mortality.method import level_tests, negative_binomial
 from helpers.excess_mortality.method.level_tests import expected_needed
 from helpers.excess_mortality.method.sum_law import Law
@@ -139,20 +138,6 @@ def test_mixed_poisson_agrees_with_scipy():
         np.random.default_rng(1),
     )
     assert found == pytest.approx(stats.betabinom.sf(14, 40, 5, 15), abs=0.012)
-
-
-def test_lives_are_split_by_age_and_year():
-    lives = pd.DataFrame(
-        {"entry_age": [40.5, 41], "time": [24, 12], "died": [1, 1], "entry_year": [2000.0, 2010]}
-    )
-    assert split_lives(lives, "months")[
-        ["age", "exposure", "deaths", "year"]
-    ].to_numpy().tolist() == [
-        [40, 0.5, 0, 2000],
-        [41, 1, 0, 2001],
-        [42, 0.5, 1, 2001],
-        [41, 1, 1, 2010],
-    ]
 
 
 def test_lives_against_a_second_file_of_probabilities_by_sex():

@@ -10,6 +10,8 @@ import pandas as pd
 from helpers.catalog import DATA
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
+from helpers.inputs.records import ENTRY_AGE, Observation, check_records, dated_forms
+from helpers.inputs.roles import name_key
 from helpers.inputs.source import Data
 
 _AGE = Role("age", "age or age band", "age")
@@ -17,7 +19,7 @@ _RATE = Role(
     "standard_rate",
     "standard mortality",
     aliases=(
-        "standard rate q qx mu mx hazard probability sterberate sterbewahrscheinlichkeit"
+        "standard rate q qx nqx mu mx hazard probability sterberate sterbewahrscheinlichkeit"
         " death_rates"
     ),
     additive=False,
@@ -28,6 +30,13 @@ _ALTERNATIVE = Role(
 _SEX = Role("sex", "sex, to look up the standard table", "label", optional=True)
 _YEAR = Role("year", "calendar year, to look up the standard table", "year", optional=True)
 _GROUP = Role("group", "group to show actual over expected for", "label", optional=True)
+_AMOUNT = Role(
+    "amount",
+    "sum insured of a life",
+    aliases="sum_insured sum_assured face_amount versicherungssumme",
+    optional=True,
+    additive=False,
+)
 FORMS = (
     Form(
         "grouped rows",
@@ -39,19 +48,16 @@ FORMS = (
             _ALTERNATIVE,
             _SEX,
             _YEAR,
+            Role("duration", "completed years since entry", "label", optional=True, blank_ok=True),
             _GROUP,
+            _AMOUNT,
         ),
         across=("group",),
     ),
     Form(
         "one row per life",
         (
-            Role(
-                "entry_age",
-                "exact age when observation began",
-                aliases="eintrittsalter age alter",
-                additive=False,
-            ),
+            ENTRY_AGE,
             Role("time", "time observed", aliases="time_observed duration dauer beobachtungsdauer"),
             Role("died", "end of observation by death: 1 or 0", "flag", "death dead gestorben tod"),
             Role(
@@ -63,34 +69,88 @@ FORMS = (
             ),
             _SEX,
             _GROUP,
+            _AMOUNT,
         ),
     ),
+    *dated_forms(_SEX, _GROUP, _AMOUNT),
+)
+_SELECT = Role(
+    "duration",
+    "completed years since entry; empty for ultimate rates",
+    optional=True,
+    blank_ok=True,
+    additive=False,
 )
 _STANDARD_FORMS = (
-    Form("standard table", (_AGE, _RATE, _ALTERNATIVE, _SEX, _YEAR), matrix="standard_rate"),
+    Form(
+        "standard table",
+        (
+            _AGE,
+            replace(_RATE, blank_ok=True),
+            replace(_ALTERNATIVE, blank_ok=True),
+            _SEX,
+            _YEAR,
+            _SELECT,
+        ),
+        matrix="standard_rate",
+    ),
 )
+DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
 _MGUS = DATA / "mgus_by_age.csv"
 
 
-def load(source: Source, ages: Sequence[int] | None = None, standard_table: Any = None) -> Dataset:
-    """The user's file, or else the Mayo Clinic patients. Rows with nothing in them are left out."""
+def load(
+    source: Source,
+    ages: Sequence[int] | None = None,
+    standard_table: Any = None,
+    groups: Sequence[str] = (),
+    event: Sequence[Any] | None = None,
+    time_unit: str = "years",
+) -> Dataset:
+    """The user's file, or else the Mayo Clinic patients. Rows with nothing in them are left out.
+
+    `groups` are further columns to show actual over expected by.
+    """
     credit = (
         "Mayo Clinic patients with MGUS, a blood disorder, against US life tables; from the R"
         " package survival."
     )
     source = source.or_default(_MGUS, columns={"group": "sex"}, credit=credit)
-    spare = (
-        {"standard_rate"} if standard_table is not None else {"sex", "year"} - set(source.columns)
-    )
-    forms = [form.without(*spare) for form in FORMS]
     if standard_table is not None and "standard_rate" in source.columns:
         raise InputError(
-            "Give the standard once: as standard_rate in columns, or in standard_table. The columns"
-            " of that file go in standard_columns."
+            "Give the standard once: as standard_rate in columns, or in standard_table. The"
+            " columns of that file go in standard_columns."
         )
-    dataset = read_table(source, forms, within={"age": ages}).screened(check_rows)
-    amounts = dataset.frame.filter(["exposure", "deaths", "time", "died"])
-    return dataset.without((amounts == 0).all(axis=1), "no exposure and no deaths")
+    # Only a look-up needs the sex and the year in every row. Grouped rows seldom have an amount.
+    spare = ["standard_rate"] if standard_table is not None else []
+    loose = {
+        name: Role(
+            name, f"{name} to show actual over expected for", "label", optional=True, blank_ok=True
+        )
+        for name in ("sex", "year")
+        if standard_table is None
+    }
+    grouped = FORMS[0].without(*spare, *{"amount"} - set(source.columns))
+    forms = [
+        replace(form, roles=tuple(loose.get(r.name, r) for r in form.roles))
+        for form in (grouped, *FORMS[1:])
+    ]
+    if standard_table is not None and name_key(source.columns.get("group")) in _SEX.keys:
+        source = replace(source, columns={"sex": source.columns["group"], **source.columns})
+    factors = [
+        Role(name, "a column to group by", "label", blank_ok=True)
+        for name in groups
+        if name not in ("sex", "group", "year", "duration", "age")
+    ]
+    dataset = read_table(source, forms, factors=factors, within={"age": ages})
+    if "age" not in dataset.frame:
+        return dataset.screened(
+            lambda rows: check_records(rows, Observation(None, event, None, time_unit, DEATH_WORDS))
+        )
+    dataset = dataset.screened(check_rows)
+    return dataset.without(
+        (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1), "no exposure and no deaths"
+    )
 
 
 def load_standard(
@@ -117,15 +177,7 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
 
 
 def check_rows(rows: pd.DataFrame) -> None:
-    """Refuse deaths that are no counts or have no exposure, and lives that cannot be."""
-    if "entry_age" in rows:
-        return refuse_rows(
-            rows,
-            (rows["time"] == 0) & (rows["died"] > 0),
-            "time",
-            "there is a death on zero exposure",
-            "Give the time observed, even if it is half a day.",
-        )
+    """Refuse deaths that are no counts or have no exposure."""
     refuse_rows(
         rows,
         ~(rows["deaths"] >= 0) | (rows["deaths"] % 1 != 0),

@@ -1,19 +1,21 @@
-"""The standard table: look it up, and turn it into rates per year of exposure."""
+"""The standard table: its unit, its bands, and its values as rates per year of exposure."""
+
+import re
+from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
-from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.cells.labels import common_key
+from helpers.inputs.dataset import column_of
 from helpers.inputs.roles import JOINT, name_keys
+from helpers.inputs.unfolding import VALUE
 
 UNITS = {"one": 1, "percent": 100, "per_mille": 1000}
 _KINDS = {
-    "probability": {"q", "qx", "probability", "sterbewahrscheinlichkeit"},
-    "rate": {"standardrate", "rate", "mu", "mx", "hazard", "sterberate"},
+    "probability": {"q", "qx", "nqx", "probability", "sterbewahrscheinlichkeit"},
+    "rate": {"standardrate", "rate", "mu", "mx", "hazard", "sterberate", "deathrates"},
 }
 UNIT_REMEDY = (
     "Set the parameter standard_unit to per_mille or percent, or to one if the rates are right."
@@ -21,12 +23,21 @@ UNIT_REMEDY = (
 
 
 def as_rates(
-    rows: pd.DataFrame, kind: str | None, unit: str | None, warnings: list[str]
+    rows: pd.DataFrame,
+    kind: str | None,
+    unit: str | None,
+    warnings: list[str],
+    span: str | None = None,
 ) -> pd.DataFrame:
-    """The rows with `standard_rate`, and any `alternative_rate`, as forces of mortality."""
+    """The rows with `standard_rate`, and any `alternative_rate`, as forces of mortality.
+
+    A probability in a band of ages is that of dying within the band, unless `span` is "year".
+    """
     column = rows.attrs.get("columns", {}).get("standard_rate", "standard_rate")
     if column in rows.attrs.get("fractions", ()):
         unit = "one"  # the file states its unit, and the reader has applied it
+    if kind is None and column == VALUE and "rate" in rows.attrs.get("title", ""):
+        kind = "rate"
     if kind is None:
         kind = next(
             (
@@ -41,7 +52,13 @@ def as_rates(
                 f"Column '{column}' is taken as rates per year of exposure. If it holds"
                 " probabilities, set standard_kind."
             )
-    converted = {}
+    converted, widths = {}, np.ones(len(rows))
+    if kind == "probability" and "age_last" in rows and span != "year":
+        widths = (rows["age_last"] - rows["age"] + 1).replace(inf, 1).to_numpy()
+        warnings += [
+            f"Column '{column}' is taken as in an abridged table: the probability of dying within"
+            " the whole band. If it is for one year, set standard_span to year."
+        ] * (span is None)
     for role in ("standard_rate", "alternative_rate"):
         if role in rows:
             values = rows[role] / UNITS[unit or "one"]
@@ -55,13 +72,13 @@ def as_rates(
             if unit is None:
                 refuse_rows(
                     rows,
-                    (values > 0.1) & rows["age"].between(2, 50),
+                    (values > 0.1 * widths) & rows["age"].between(2, 50),
                     role,
                     "a standard this high is not plausible at this age",
                     UNIT_REMEDY,
                 )
             with np.errstate(divide="ignore"):  # a table may end with certain death
-                converted[role] = -np.log1p(-values) if kind == "probability" else values
+                converted[role] = -np.log1p(-values) / widths if kind == "probability" else values
     converted_rows = rows.assign(**converted)
     converted_rows.attrs["standard"] = (
         "probabilities, converted by −log(1 − q)"
@@ -69,70 +86,6 @@ def as_rates(
         else "rates per year of exposure"
     )
     return converted_rows
-
-
-def look_up(rows: pd.DataFrame, standard: pd.DataFrame) -> pd.DataFrame:
-    """Give each row its standard rate, by age and by sex and year where the table has them."""
-    keys = [
-        key
-        for key in ("age", "sex", "year")
-        if key in standard and (key in rows or standard[key].nunique() > 1)
-    ]
-    for key in keys:
-        if key not in rows:
-            raise InputError(
-                f"{origin(standard)} differs by {key}, but {origin(rows)} has no {key}. Add that"
-                " column, or give a table without it."
-            )
-    if "age_last" in rows:
-        if "age_last" not in standard:
-            raise InputError(
-                f"{origin(rows)} has age bands, but {origin(standard)} has single ages. Give each"
-                " band its rate in a column standard_rate."
-            )
-        keys.append("age_last")
-    elif "age_last" in standard:  # single ages take the rate of their band
-        spans = [
-            np.arange(first, min(last, OLDEST) + 1)
-            for first, last in zip(standard["age"], standard["age_last"], strict=True)
-        ]
-        standard = standard.iloc[np.repeat(np.arange(len(spans)), list(map(len, spans)))].assign(
-            age=np.concatenate(spans)
-        )
-    wanted, offered = (
-        pd.MultiIndex.from_arrays(
-            [frame[key].map(common_key) if key == "sex" else frame[key] for key in keys]
-        )
-        for frame in (rows, standard)
-    )
-    refuse_rows(
-        standard,
-        offered.duplicated(),
-        "age",
-        f"this {' and '.join(keys)} occurs twice",
-        "Keep one rate for each.",
-    )
-    found = offered.get_indexer(wanted)
-    if np.any(found < 0):
-        lacking = fmt.listing(
-            " ".join(f"{k} {v}" for k, v in zip(keys, cell, strict=True))
-            for cell in wanted[found < 0].unique()
-        )
-        raise InputError(
-            f"{origin(standard)} has no rate for {lacking}, which {origin(rows)} needs from row"
-            f" {rows.index[found < 0][0]}. Extend the table, or narrow the parameter ages."
-        )
-    used = standard.iloc[np.unique(found)]
-    refuse_unusable(used)
-    matched = rows.assign(
-        **{
-            role: standard[role].to_numpy()[found]
-            for role in ("standard_rate", "alternative_rate")
-            if role in standard
-        }
-    )
-    matched.attrs["standard"] = standard.attrs["standard"]
-    return matched
 
 
 def refuse_unusable(rows: pd.DataFrame) -> None:
@@ -153,3 +106,48 @@ def refuse_unusable(rows: pd.DataFrame) -> None:
                 "death is certain or the rate is missing",
                 "Narrow the parameter ages.",
             )
+
+
+def with_bands(
+    rows: pd.DataFrame, width: int | None, warnings: list[str], needed: Any = None
+) -> pd.DataFrame:
+    """Add `age_last` where evenly spaced ages are the first ages of bands.
+
+    They are if `width` or the column's name says so, if they run 0, 1, 5 as in an abridged table,
+    or if a table lacks the `needed` ages between them.
+    """
+    ages, column = np.unique(rows["age"]), column_of(rows, "age")
+    if "age_last" in rows or rows.attrs.get("split") or width == 1:
+        return rows
+    if width:
+        return rows.assign(age_last=rows["age"] + width - 1)
+    steps = np.diff(ages[ages >= 5])
+    if (
+        len(steps) < 1
+        or steps.min() < 2
+        or (np.ptp(steps) and len(steps) < 3)
+        or np.mean(steps == steps.min()) < 0.7
+    ):
+        return rows
+    lacking = needed is not None and np.isin(needed[needed < ages[-1]], ages, invert=True).any()
+    if not (
+        lacking
+        or ages[:3].tolist() == [0, 1, 5]
+        or re.search("(?i)band|group|gruppe|klass|class", column)
+    ):
+        if needed is None:
+            warnings.append(
+                f"The ages are {steps.min():g} years apart, and are taken as single ages. If they"
+                " are the first ages of bands, the standard is too low: set band_width to"
+                f" {steps.min():g}."
+            )
+        return rows
+    warnings.append(
+        f"{origin(rows)}: the ages in column '{column}' are taken as the first ages of bands."
+        + " Set band_width to 1 if they are single ages." * (needed is None)
+    )
+    return rows.assign(
+        age_last=rows["age"].map(
+            dict(zip(ages, np.r_[ages[1:], ages[-1] + steps.min()] - 1, strict=True))
+        )
+    )

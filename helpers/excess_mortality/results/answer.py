@@ -1,16 +1,23 @@
 """The recommendation, the answer in words."""
 
+from collections.abc import Iterator
+
+import pandas as pd
+
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
+from helpers.excess_mortality.method.breakdowns import p_alike
 from helpers.excess_mortality.method.shape_tests import law_of, matching_extra
 from helpers.excess_mortality.method.tails import tail
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.loadings import Loadings
+from helpers.numerics.poisson import at_least
 
 TOO_FEW, NEITHER = "too few deaths to tell", "neither fits"
+PARTLY = "excess in some parts"
 
 
 def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table:
@@ -22,6 +29,12 @@ def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table
     total, q, alpha = level.summary.iloc[0], experience.rates, level.alpha
     if total["lower"] <= 1:
         verdict = "no excess shown" if total["upper"] < max(1 + level.excess, 1.25) else TOO_FEW
+        parts = pd.concat(rows for _, rows in level.breakdowns())
+        if (
+            len(level.temporary)
+            or at_least(parts["deaths"], parts["expected"]).min() * len(parts) < alpha / 2
+        ):
+            verdict = PARTLY
     elif experience.is_flat:
         verdict = "the two forms are the same"
     else:
@@ -64,7 +77,8 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
             f" {fmt.percent(1 + level.excess, 0)} of standard is"
             f" {'consistent with that' if judged == 'consistent' else judged} in total."
         ),
-        _shape_in_words(verdict, loadings, level.alpha),
+        _shape_in_words(verdict, loadings, level),
+        *_parts_in_words(level, verdict),
     ]
     rejected = [set(text.split(", ")) - {"nothing"} for text in mixed["rejected"]]
     if shaky := rejected[0] - set.intersection(*rejected):
@@ -85,7 +99,16 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
     )
 
 
-def _shape_in_words(verdict: str, loadings: Loadings, alpha: float) -> str:
+def _shape_in_words(verdict: str, loadings: Loadings, level: Level) -> str:
+    alpha = level.alpha
+    parts = pd.concat((rows for _, rows in level.breakdowns()), ignore_index=True)
+    high = parts[parts["lower"] > 1].nlargest(3, "lower")
+    named = fmt.listing(f"{row.part} ({fmt.percent(row.ratio, 0)})" for row in high.itertuples())
+    if verdict == PARTLY:
+        return (
+            f"The total hides a clear excess{f' at {named}' * bool(named)}. Load these parts, not"
+            " the whole group."
+        )
     if verdict == "percentage":
         return (
             "The excess grows with age as the standard does, so charge a percentage:"
@@ -115,8 +138,46 @@ def _shape_in_words(verdict: str, loadings: Loadings, alpha: float) -> str:
             " extra."
         )
     if verdict == "no excess shown":
+        if named:
+            return (
+                f"The total is not clearly above the standard. There is an excess at {named}, but"
+                " among so many parts it could be chance."
+            )
         return "The data show no excess mortality, so they support no loading of either shape."
     return (
         "The standard does not vary with age, so a percentage and a flat extra are the same"
         " loading."
     )
+
+
+def _parts_in_words(level: Level, verdict: str) -> Iterator[str]:
+    """A fading excess, each grouping whose parts differ by more than chance, and the amounts."""
+    for row in level.temporary.itertuples():
+        first = "the first year" if row.years == 1 else f"the first {row.years} years"
+        yield (
+            f"The excess fades with duration: mortality is {fmt.percent(row.first, 0)} of standard"
+            f" in {first} and {fmt.percent(row.later, 0)} later. Consider a temporary loading of"
+            f" {fmt.percent(row.extra, 0)} of standard for {first}."
+        )
+    found = []
+    for name, rows in level.breakdowns():
+        told = (name == "age" and verdict in ("flat extra", "percentage")) or (
+            name == "duration" and len(level.temporary)
+        )
+        if (
+            not told
+            and p_alike(rows["deaths"].to_numpy(float), rows["expected"].to_numpy()) < level.alpha
+        ):
+            low, high = rows.iloc[rows["upper"].argmin()], rows.iloc[rows["lower"].argmax()]
+            found.append(
+                f"by {name}, with {fmt.percent(high['ratio'], 0)} at"
+                f" {high['part'].removeprefix(name + ' ')} against {fmt.percent(low['ratio'], 0)}"
+                f" at {low['part'].removeprefix(name + ' ')}"
+            )
+    if found:
+        yield f"The ratio to the standard differs {'; '.join(found)}."
+    for row in level.by_amount.itertuples():
+        yield (
+            f"By amounts, mortality is {fmt.percent(row.ratio, 0)} of standard"
+            f" ({fmt.percent(row.lower, 0)} to {fmt.percent(row.upper, 0)})."
+        )

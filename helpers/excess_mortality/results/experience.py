@@ -1,6 +1,7 @@
 """Exposure, deaths and standard rates by cell, however they were given."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,21 +10,30 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
-from helpers.excess_mortality.data.forms import check_rows
-from helpers.excess_mortality.data.lives import split_lives
-from helpers.excess_mortality.data.standard import UNIT_REMEDY, as_rates, look_up, refuse_unusable
+from helpers.excess_mortality.data.forms import DEATH_WORDS, check_rows
+from helpers.excess_mortality.data.look_up import look_up
+from helpers.excess_mortality.data.standard import (
+    UNIT_REMEDY,
+    as_rates,
+    refuse_unusable,
+    with_bands,
+)
 from helpers.excess_mortality.method.cells import Cells
 from helpers.excess_mortality.results import labelled
 from helpers.inputs import origin
+from helpers.inputs.cells.ages import parse_ages
+from helpers.inputs.dataset import column_of
+from helpers.inputs.records import Observation, split_records, within_ages
 from helpers.numerics.poisson import exact_interval
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
 
 
 class Experience(Result, Cells):
-    """One row for each age, group and standard rate."""
+    """One row for each age, group and standard rate. `detail` keeps every grouping apart."""
 
     cells: Table
+    detail: pd.DataFrame | None = None
 
 
 def prepare(
@@ -33,19 +43,26 @@ def prepare(
     unit: str | None = None,
     time_unit: str = "years",
     ages: Sequence[int] | None = None,
+    study: Sequence[Any] | None = None,
+    event: Sequence[Any] | None = None,
+    age_basis: str | None = None,
+    band_width: int | None = None,
+    standard_span: str | None = None,
+    groups: Sequence[str] = (),
 ) -> Experience:
-    """Split lives by age, attach the standard as rates, and sum the rows of each cell."""
+    """Split lives by age, year and duration, attach the standard as rates, and sum by cell."""
     warnings: list[str] = []
-    if "entry_age" in rows:
-        rows = split_lives(rows, time_unit)
-        if ages and (outside := ~rows["age"].between(*ages)).any():
-            lost = rows[outside]
-            warnings.append(
-                "Outside the chosen ages, and left out:"
-                f" {fmt.count(lost['exposure'].sum(), 'year')} and"
-                f" {fmt.count(lost['deaths'].sum(), 'death')}."
-            )
-            rows = rows[~outside]
+    groupings = [
+        name
+        for name in dict.fromkeys(["group", "sex", *groups])
+        if name in rows and name not in ("age", "year", "duration")
+    ]
+    if "age" not in rows:
+        how = Observation(study, event, age_basis, time_unit, DEATH_WORDS)
+        rows = within_ages(split_records(rows, groupings, how, warnings), ages, "death", warnings)
+        rows = rows.rename(columns={"events": "deaths"})
+    else:
+        rows = _grouped(rows, study, warnings)
     check_rows(rows)
     rows = rows[rows["exposure"] > 0]
     if rows.empty:
@@ -54,9 +71,13 @@ def prepare(
             " ages."
         )
     if standard is not None:
-        rows = look_up(rows, as_rates(standard, kind, unit, warnings))
+        rows = with_bands(rows, band_width, warnings)
+        standard = with_bands(
+            standard, None, warnings, np.unique(np.r_[rows["age"], rows.get("age_last", [])])
+        )
+        rows = look_up(rows, as_rates(standard, kind, unit, warnings, standard_span), warnings)
     elif "standard_rate" in rows:
-        refuse_unusable(rows := as_rates(rows, kind, unit, warnings))
+        refuse_unusable(rows := as_rates(rows, kind, unit, warnings, standard_span or "year"))
     else:
         raise InputError(
             f"{origin(rows)} has no column 'standard_rate'. Name it in the parameter columns, or"
@@ -79,7 +100,39 @@ def prepare(
         warnings.append(
             "The standard is flat in age, so a percentage and a flat extra are the same loading."
         )
+    detail = rows.assign(expected=rows["exposure"] * rows["standard_rate"])
+    names = {column_of(rows, name): name for name in reversed(groupings)}
+    detail.attrs["groupings"] = {name: column for column, name in reversed(names.items())}
     return Experience(
         labelled("cells", cells, kind=rows.attrs["standard"]),
+        detail,
         warnings=tuple(warnings),
     )
+
+
+def _grouped(rows: pd.DataFrame, study: Any, warnings: list[str]) -> pd.DataFrame:
+    """Grouped rows with the columns that split lives have."""
+    if study:
+        raise InputError(
+            f"Parameter study needs dated records, and {origin(rows)} has none. Use select for its"
+            " years."
+        )
+    deaths = rows["deaths"][rows["deaths"] > 0].to_numpy()
+    is_round = len(deaths) > 2 and not (deaths % 100).any()
+    if is_round or rows["exposure"].sum() > 1e9 or rows["exposure"].median() > 2e7:
+        warnings.append(
+            f"{fmt.count(deaths.sum(), 'death')} in"
+            f" {fmt.count(round(rows['exposure'].sum()), 'year')} look like sums insured. If they"
+            " are, the ratio holds, but every interval and test is far too sure. Give numbers of"
+            " lives, and the sums in the role amount."
+        )
+    if "duration" in rows:
+        rows = rows.assign(duration=parse_ages(rows["duration"])[0])
+    if "amount" in rows:
+        amount = rows["amount"]
+        rows = rows.assign(
+            amount_exposure=amount * rows["exposure"],
+            square_exposure=amount**2 * rows["exposure"],
+            amount_events=amount * rows["deaths"],
+        )
+    return rows

@@ -13,6 +13,7 @@ from helpers.errors import InputError
 from helpers.inputs.cells.numbers import MISSING, Numbers, read_number
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.numerics import Array
+from helpers.numerics.exposure import new_year, year_of
 
 PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 _MONTHS = [
@@ -66,16 +67,6 @@ def read_date(cell: Any) -> tuple[float, float]:
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date, or a level such as 1-5 that Excel took for one."""
     return not np.isnan(read_date(cell)).all() or bool(_MANGLED.fullmatch(cell_text(cell)))
-
-
-def new_year(years: Array) -> Array:
-    """1 January of these years, in days since 1970."""
-    return (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(float)
-
-
-def year_of(days: Array) -> Array:
-    """The calendar years of these days."""
-    return np.floor(days).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
 
 
 def days_of_numbers(numbers: Array) -> tuple[Array, str]:

@@ -1,0 +1,181 @@
+"""Each cell's rate from a standard table, by age and any sex, year and duration."""
+
+import re
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.errors import InputError
+from helpers.inputs import origin, refuse_rows
+from helpers.inputs.cells.ages import OLDEST
+from helpers.inputs.cells.labels import common_key, is_total
+from helpers.numerics import Array
+
+_RATES = ("standard_rate", "alternative_rate")
+_CODES = {"1": "male", "2": "female"}
+
+
+def look_up(rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    """A band of ages gets the average of its ages' rates; an open one weights them by survival."""
+    keys = {
+        key: pair
+        for key, find in (("sex", _sexes), ("year", _years), ("duration", _durations))
+        if (pair := find(rows, standard, warnings))
+    }
+    table, ages = _single_ages(standard)
+    offered = pd.DataFrame(
+        {"age": ages} | {key: np.asarray(pair[1])[table] for key, pair in keys.items()}
+    )
+    refuse_rows(
+        standard.iloc[table],
+        offered.duplicated(),
+        "age",
+        f"this {' and '.join(offered)} occurs twice",
+        "Keep one rate for each.",
+    )
+    cell, ages = _single_ages(rows)
+    wanted = pd.DataFrame(
+        {"age": ages} | {key: np.asarray(pair[0])[cell] for key, pair in keys.items()}
+    )
+    is_open, found = np.isinf(np.asarray(rows.get("age_last", rows["age"]), float))[cell], {}
+    for role in (role for role in _RATES if role in standard):
+        rates, mended = _rates(offered.assign(rate=standard[role].to_numpy()[table]), wanted)
+        if (lacking := np.isnan(rates)).any():
+            cells = fmt.listing(
+                " ".join(f"{k} {v}" for k, v in own.items() if k != "duration")
+                for own in wanted[lacking].drop_duplicates().head(50).to_dict("records")
+            )
+            raise InputError(
+                f"{origin(standard)} has no rate for {cells}, which {origin(rows)} needs. Extend"
+                " the table, or narrow the parameter ages."
+            )
+        weights = np.where(is_open, np.exp(rates - pd.Series(rates).groupby(cell).cumsum()), 1)
+        found[role] = np.bincount(cell, weights * rates) / np.bincount(cell, weights)
+        for text, marked in mended.items():
+            if (own := np.unique(cell[marked & ~is_open])).size:
+                years, deaths = rows[["exposure", "deaths"]].iloc[own].sum()
+                warnings.append(
+                    f"{origin(standard)}: {text} at age"
+                    f" {fmt.listing(np.unique(ages[marked & ~is_open]), 4)}, for"
+                    f" {fmt.number(years, 1)} years and {fmt.count(deaths, 'death')}."
+                )
+    if re.search(r"\bALB\b", standard.attrs.get("title", "")):
+        warnings.append(
+            "The table is by age last birthday at issue, so its rates belong to lives half a year"
+            " older than those they are applied to here."
+        )
+    matched = rows.assign(**found)
+    matched.attrs["standard"] = standard.attrs["standard"]
+    return matched
+
+
+def _single_ages(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """Each row's position once for each of its ages, and those ages."""
+    first = np.floor(rows["age"].to_numpy()).astype(int)
+    count = np.minimum(np.asarray(rows.get("age_last", first)), OLDEST).astype(int) - first + 1
+    position = np.repeat(np.arange(len(rows)), count)
+    return position, first[position] + np.arange(len(position)) - np.searchsorted(
+        position, position
+    )
+
+
+def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str, Array]]:
+    """Select rates where there are any, else ultimate ones, and where these had to be mended."""
+    keys = [key for key in offered if key in ("sex", "year")]
+    ultimate = offered[offered["duration"] < 0] if "duration" in offered else offered
+    given = (
+        ultimate.assign(all=0)
+        .pivot(index="age", columns=[*keys, "all"], values="rate")
+        .reindex(range(OLDEST + 1))
+    )
+    usable = given.where((given > 0) & (given < inf))
+    beyond, zero = usable.bfill().isna().to_numpy(), (given == 0).to_numpy()
+    grid = (
+        np.exp(np.log(usable).interpolate(limit_direction="both"))
+        .where(usable.notna() | zero | beyond)
+        .to_numpy()
+    )
+    grid = np.where(usable.isna(), grid, usable)
+    columns = given.columns if keys else pd.MultiIndex.from_arrays([given.columns])
+    at = (
+        wanted["age"].to_numpy(),
+        columns.get_indexer(pd.MultiIndex.from_frame(wanted[keys].assign(all=0))),
+    )
+    rates, select = np.where(at[1] >= 0, grid[at], nan), np.full(len(wanted), nan)
+    if "duration" in offered:
+        select = wanted.merge(offered[offered["duration"] >= 0], how="left")["rate"].to_numpy()
+    is_select = (select > 0) & (select < inf)
+    mended = {
+        "the last rate is carried forward": beyond[at] & ~is_select,
+        "a rate of zero is bridged from its neighbours": zero[at] & ~beyond[at] & ~is_select,
+    }
+    return np.where(is_select, select, rates), mended
+
+
+def _needs(rows: pd.DataFrame, standard: pd.DataFrame, key: str) -> bool:
+    if key in standard and key not in rows and standard[key].nunique() > 1:
+        raise InputError(
+            f"{origin(standard)} differs by {key}, but {origin(rows)} has no {key}. Add that"
+            " column, or pick one of the table's columns in standard_columns."
+        )
+    return key in standard and key in rows
+
+
+def _sexes(
+    rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]
+) -> tuple[Any, Any] | None:
+    if (
+        "sex" in standard
+        and "sex" not in rows
+        and (both := standard["sex"].astype(str).map(is_total)).any()
+    ):
+        return np.full(len(rows), "all"), standard["sex"].astype(str).mask(both, "all")
+    if not _needs(rows, standard, "sex"):
+        if "sex" in rows and rows["sex"].nunique() > 1:
+            warnings.append(
+                f"{origin(standard)} has one set of rates, which is applied to both sexes. If it"
+                " is for one sex, select that sex, or give a table with both."
+            )
+        return None
+    sides = [frame["sex"].astype(str).map(common_key) for frame in (rows, standard)]
+    coded = [set(side) <= set(_CODES) for side in sides]
+    if sum(coded) == 1:
+        warnings.append(
+            f"In {origin(rows if coded[0] else standard)}, sex 1 is taken as male and 2 as female."
+        )
+    return sides[0].replace(_CODES), sides[1].replace(_CODES)
+
+
+def _years(
+    rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]
+) -> tuple[Any, Any] | None:
+    if not _needs(rows, standard, "year") or standard["year"].nunique() == 1:
+        return None
+    known, own = np.unique(standard["year"]), rows["year"].to_numpy()
+    latest = np.where(own < known[0], own, known[np.searchsorted(known, own, "right") - 1])
+    if len(lacking := np.unique(own[latest != own])):
+        warnings.append(
+            f"{origin(standard)} lacks {fmt.listing(lacking, 4)}; its latest earlier year is"
+            " carried forward."
+        )
+    return latest, standard["year"]
+
+
+def _durations(
+    rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]
+) -> tuple[Any, Any] | None:
+    if "duration" not in standard:
+        return None
+    offered = standard["duration"].fillna(-1).astype(int)
+    if "duration" not in rows:
+        warnings.append(
+            f"{origin(rows)} has no duration, so only the ultimate rates of {origin(standard)} are"
+            " used."
+        )
+        return np.full(len(rows), -1), offered
+    if offered.min() >= 0:  # the longest duration serves as the ultimate one
+        offered = offered.mask(offered == offered.max(), -1)
+    return rows["duration"].fillna(-1).astype(int), offered
