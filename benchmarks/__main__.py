@@ -9,6 +9,7 @@ NAMES = (
     "smooth",
     "projection",
     "coverage",
+    "graduation",
     "excess",
     "splitter",
     "reader",

@@ -82,7 +82,8 @@ def final_rates(fit: Graduation, alpha: float = 0.05) -> Chart:
     return Chart(
         figure,
         "The final rates by age",
-        "Faint curves were never observed. Levels that share a rate lie on top of each other."
+        "Faint curves were never observed. " * (not seen.all())
+        + "Levels that share a rate lie on top of each other." * bool(fit.recipe.order)
         + rest,
     )
 
@@ -163,5 +164,7 @@ def splines(fit: Graduation) -> Chart | None:
     return Chart(
         figure,
         "Splines, curve by curve",
-        "Each curve follows its own data, so nothing keeps two of them from crossing." + rest,
+        "Each curve follows its own data, so nothing keeps two of them from crossing."
+        * (len(rates) > 1)
+        + rest,
     )

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from helpers.disability_graduation import charts
+from helpers.disability_graduation.method.cross_validation import STRUCTURES
+from helpers.disability_graduation.method.surface import can_be_flexible
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
@@ -14,7 +16,9 @@ def what_if(fit: Graduation) -> Any:
     """A slider for the strength of the smoothing, and a menu for the structure."""
 
     def show(strength: float, structure: str) -> list[Any]:
-        final = replace(fit.recipe, strength=strength or None, structure=structure).apply(fit.cells)
+        final = replace(fit.recipe, strength=strength or None, structure=structure).apply(
+            fit.final.cells
+        )
         row = {"parameters": final.parameters, "q": final.q, "roughness": 1e6 * final.smoothness}
         measures = labelled("what_if", [row])
         return [measures, charts.final_rates(replace(fit, results=fit.results | {"final": final}))]
@@ -25,6 +29,10 @@ def what_if(fit: Graduation) -> Any:
     ]
     controls: dict[str, Any] = {
         "Smoothing": ("slider", strengths, 0),
-        "Structure": ("menu", ["multiplicative", "additive"], fit.recipe.structure),
+        "Structure": (
+            "menu",
+            list(STRUCTURES[: 2 + can_be_flexible(fit.cells)]),
+            fit.recipe.structure,
+        ),
     }
     return panel(show, controls)

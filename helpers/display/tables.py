@@ -1,7 +1,7 @@
 """Tables that know their name, title and wording."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -23,6 +23,7 @@ class Caption:
     title: str
     note: str
     columns: dict[str, tuple[str, str]]
+    hidden: tuple[int, ...] = ()  # rows that are exported but not displayed
 
 
 class Table(pd.DataFrame):
@@ -63,6 +64,12 @@ def view(source: Table, rows: Any, title: str = "") -> Table:
     return table(caption.name, title or caption.title, rows, caption.note, **caption.columns)
 
 
+def showing(source: Table, rows: Any) -> Table:
+    """The same table, of which only the rows marked true are displayed."""
+    source.caption = replace(source.caption, hidden=tuple(np.flatnonzero(~np.asarray(rows))))
+    return source
+
+
 def block(kind: str, content: str) -> str:
     """Wrap HTML so that Jupyter does not look for formulas between dollar signs in it."""
     return f'<div class="{kind} mathjax_ignore tex2jax_ignore">{content}</div>'
@@ -97,10 +104,11 @@ def _cell(value: Any, write: Callable[[Any], str]) -> str:
     return fmt.MISSING if pd.isna(value) else write(value)
 
 
-def _html(source: Table) -> str:
+def _html(whole: Table) -> str:
+    caption, source = whole.caption, whole.drop(index=list(whole.caption.hidden))
     if source.empty:
         return block("table", "")
-    caption, shown = source.caption, source.head(MOST_SHOWN)
+    shown = source.head(MOST_SHOWN)
     heads, columns = [], []
     for name, (label, style) in caption.columns.items():
         values = shown[name]

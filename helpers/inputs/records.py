@@ -59,6 +59,8 @@ ENTRY_AGE = Role(
     aliases="issue_age eintrittsalter age alter",
     additive=False,
 )
+TIME = Role("time", "time observed", aliases="time_observed duration dauer beobachtungsdauer")
+DIED = Role("died", "end of observation by the event: 1 or 0", "flag", "death dead gestorben tod")
 _NEVER = 100_000  # days since 1970; a later exit, such as 31.12.9999, means none
 
 

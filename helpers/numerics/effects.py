@@ -113,3 +113,25 @@ def evidence_for(effect: Effect, score: Array, information: Array) -> tuple[floa
     if gains.max() > best:
         best, values = gains.max(), shapes @ (spread * (vectors @ (shrunk[gains.argmax()] * pull)))
     return float(best), values
+
+
+def curve(codes: Array, bends: Array, overlap: Array, *, local: bool = False) -> Effect:
+    """A free trend and random bends. If `local`, they may be sharper in some places than others."""
+    size = bends.shape[1]
+    shapes, at = np.linalg.pinv(bends) @ np.linalg.cholesky(overlap), np.arange(size - 2)
+    patterns = [np.ones(size - 2)]
+    if local:
+        width = min(6, size / 3)
+        patterns += [
+            np.maximum(1 - np.abs(at - c) / width, 0)
+            for c in np.arange(0, size - 3 + width / 2, width)
+        ]
+        patterns += [at == 0, at == 1, at == size - 3]
+    mixed, line = scaled(shapes, patterns), linalg.null_space(np.vstack([bends, np.ones(size)]))
+    # Too few cases to show a bend do not prove a straight line, so some variance always remains.
+    return Effect(
+        codes,
+        np.hstack([line, shapes]),
+        np.pad(mixed, ((0, 0), (1, 0))),
+        np.r_[FLAT * size, 0.005 * mixed[0]],
+    )

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from helpers.errors import InputError
 from helpers.numerics import Array, stream
+from helpers.numerics.coded import Coded
 from helpers.numerics.curvature import SAMPLE, Layout, System
 from helpers.numerics.effects import Effect
 from helpers.numerics.poisson import count_dispersion
@@ -97,18 +98,17 @@ class Posterior:
         ]
         return np.concatenate([system.diagonal[:1], *parts])
 
-    def row_variances(self) -> Array:
-        """The variance of each row's `eta`, for a model without a large effect."""
+    def row_variances(self, design: Coded) -> Array:
+        """The variance of `eta` at any rows, for a model without a large effect."""
         layout, root = self.layout, self._system.root
-        slots = np.hstack(
-            [root[:, :1], *(root[:, layout.spans[i]] @ s.T for i, s in layout.shapes.items())]
+        slots = np.vstack(
+            [root[:, :1].T, *(s @ root[:, layout.spans[i]].T for i, s in layout.shapes.items())]
         )
-        covariance, design = slots.T @ slots, layout.design
-        places = [
-            np.zeros(1, int),
-            *(start + code for start, code in zip(design.starts, design.codes, strict=False)),
-        ]
-        return sum(covariance[a, b] for a in places for b in places) + np.zeros(design.rows)
+        places = np.array(design.codes) + design.starts[:-1, None]
+        blocks = np.array_split(places, 1 + design.rows // 500, axis=1)
+        return np.concatenate(
+            [np.sum((slots[0] + slots[block].sum(0)) ** 2, axis=1) for block in blocks]
+        )
 
 
 @threadpool_limits.wrap(1)  # NumPy's and SciPy's threads would only wait for each other

@@ -22,18 +22,23 @@ class Smoothed:
     parameters: Array
 
 
-def roughness(ages: Array, kind: str) -> Array:
-    """The matrix K for which f'Kf is the roughness of f, with ages in units of their usual step.
+def bends_of(ages: Array, kind: str) -> tuple[Array, Array]:
+    """B and C, where Bf are the second differences of f, and f'B'C⁻¹Bf is its roughness.
 
-    "whittaker" sums squared second differences. "spline" integrates the squared second derivative
-    of the natural cubic spline through f.
+    "whittaker" sums their squares. "spline" integrates the squared second derivative of the
+    natural cubic spline through f. Ages count in units of their usual step.
     """
     steps = np.diff(ages) / np.median(np.diff(ages))
     bends = np.diff(np.diff(np.eye(len(ages)), axis=0) / steps[:, None], axis=0)
     spans = steps[:-1] + steps[1:]
     if kind == "whittaker":
-        return bends.T @ (bends * 2 / spans[:, None])
-    overlap = np.diag(spans / 3) + np.diag(steps[1:-1] / 6, 1) + np.diag(steps[1:-1] / 6, -1)
+        return bends, np.diag(spans / 2)
+    return bends, np.diag(spans / 3) + np.diag(steps[1:-1] / 6, 1) + np.diag(steps[1:-1] / 6, -1)
+
+
+def roughness(ages: Array, kind: str) -> Array:
+    """The matrix K for which f'Kf is the roughness of f."""
+    bends, overlap = bends_of(ages, kind)
     return bends.T @ np.linalg.solve(overlap, bends)
 
 
@@ -65,24 +70,27 @@ def smooth_values(
 
 
 def smooth_rates(
-    events: Array, exposure: Array, penalty: Array, strength: float | None = None
+    events: Array, exposure: Array, ages: Array, kind: str, strength: float | None = None
 ) -> Smoothed:
     """Smooth each row's rates on the log scale: Poisson deviance plus strength × roughness.
 
     The rates stay positive and each row keeps its total. By default each row gets the strength with
     the highest marginal likelihood. A row needs events at two ages at least.
     """
-    size = events.shape[1]
+    size, penalty, (bends, overlap) = len(ages), roughness(ages, kind), bends_of(ages, kind)
     logs = np.log(events.sum(1) / exposure.sum(1))[:, None] * np.ones(size)
     best, chosen, strengths = np.full(len(events), np.inf), logs.copy(), np.zeros(len(events))
+    rows = np.arange(len(events))
     for trial in [strength] if strength else np.logspace(7, -1, 17):
-        logs, system = _penalised_fit(events, exposure, trial * penalty, logs)
-        score = 2 * special.kl_div(events, exposure * np.exp(logs)).sum(1) + trial * np.sum(
-            logs @ penalty * logs, 1
-        )
-        score += np.linalg.slogdet(system)[1] - (size - 2) * np.log(trial)
-        better = score < best
-        best[better], chosen[better], strengths[better] = score[better], logs[better], trial
+        logs, score = _penalised_fit(events[rows], exposure[rows], bends, overlap / trial, logs)
+        score += 2 * special.kl_div(events[rows], exposure[rows] * np.exp(logs)).sum(1)
+        score += trial * np.sum(logs @ penalty * logs, 1)
+        wins = score < best[rows]
+        best[rows[wins]], chosen[rows[wins]], strengths[rows[wins]] = score[wins], logs[wins], trial
+        hopeful = score < best[rows] + 12  # a row this far past its best only gets worse
+        if not hopeful.any():
+            break
+        rows, logs = rows[hopeful], logs[hopeful]
     expected = exposure * np.exp(chosen)
     inverse = np.linalg.inv(
         expected[:, :, None] * np.eye(size) + strengths[:, None, None] * penalty
@@ -91,23 +99,39 @@ def smooth_rates(
 
 
 def _penalised_fit(
-    events: Array, exposure: Array, penalty: Array, logs: Array
+    events: Array, exposure: Array, bends: Array, overlap: Array, logs: Array
 ) -> tuple[Array, Array]:
-    logs, rows = logs.copy(), np.arange(len(logs))
-    systems = np.tile(penalty, (len(logs), 1, 1))
-    diagonal = np.arange(len(penalty))
+    """The logs at the optimum, and the log determinant that their marginal likelihood needs.
+
+    With each bend as a further unknown beside its age, all rows form one banded system.
+    """
+    logs, rows, count = logs.copy(), np.arange(len(logs)), logs.shape[1]
+    order = np.argsort(np.r_[np.arange(count), np.arange(count - 2) + 1.5])
+    matrix = np.block([[np.zeros((count, count)), bends.T], [bends, -overlap]])[
+        np.ix_(order, order)
+    ]
+    (i, j), band, volume = matrix.nonzero(), np.zeros((len(order), 10)), np.zeros(len(logs))
+    band[j, 6 + i - j], own = matrix[i, j], order < count
     for _ in range(_MOST_STEPS):
         expected = exposure[rows] * np.exp(logs[rows])
-        systems[rows[:, None], diagonal, diagonal] = np.diag(penalty) + expected
-        centred = logs[rows] - logs[rows].mean(1, keepdims=True)
-        step = np.linalg.solve(
-            systems[rows], (events[rows] - expected - centred @ penalty)[..., None]
-        )[..., 0]
+        bands, sides = np.tile(band, (len(rows), 1, 1)), np.zeros((len(rows), len(order)))
+        bands[:, own, 6], sides[:, own], sides[:, ~own] = (
+            expected,
+            events[rows] - expected,
+            -logs[rows] @ bends.T,
+        )
+        factors, _, solved, failed = linalg.lapack.dgbsv(
+            3, 3, bands.reshape(-1, 10).T, sides.ravel(), overwrite_ab=True
+        )
+        if failed:
+            break
+        step = solved.reshape(sides.shape)[:, own]
+        volume[rows] = np.log(np.abs(factors[6])).reshape(sides.shape).sum(1)
         size = np.abs(step).max(1)
         logs[rows] += step / np.maximum(1, (step * (expected > 0)).max(1))[:, None]
         rows = rows[~(size < 1e-5)]
         if not len(rows):
-            return logs, systems
+            return logs, volume
     raise InputError(
         "The smoothing did not converge. Set a moderate smoothing, or narrow the ages."
     )

@@ -36,7 +36,7 @@ def test_smoothed_rates_keep_the_total_and_beat_the_raw_ones(seed, kind):
     ages = np.arange(20, 60)
     truth, exposure = np.exp(-7 + 0.06 * ages + 0.4 * np.sin(ages / 6)), np.full((1, 40), 3000.0)
     events = np.random.default_rng(seed).poisson(truth * exposure)
-    rates = smooth_rates(events, exposure, roughness(ages, kind)).values
+    rates = smooth_rates(events, exposure, ages, kind).values
     assert (rates * exposure).sum() == pytest.approx(events.sum(), rel=1e-6)
     assert np.sum((rates - truth) ** 2 / truth) < 0.6 * np.sum(
         (events / exposure - truth) ** 2 / truth

@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from helpers.disability_graduation.data.tabulation import check_rows
+from helpers.disability_graduation.data.tabulation import CASE_WORDS, check_rows
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
+from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table
+from helpers.inputs.records import DIED, ENTRY_AGE, TIME, Observation, check_records, dated_forms
 from helpers.inputs.roles import name_key
 
 _AGE = Role("age", "age or age band", "age", optional=True)
@@ -26,9 +28,12 @@ FORMS = (
             _AGE,
         ),
     ),
+    Form("one row per life", (ENTRY_AGE, TIME, DIED)),
+    *dated_forms(),
 )
 PAPER_FACTORS = ("sex", "cover", "waiting_period")
 PAPER_AGES = [22, 58]
+FROM_DATES = ("duration", "year")
 
 
 def load(
@@ -36,6 +41,7 @@ def load(
     factors: Sequence[str] | None = None,
     ages: Sequence[int] | None = None,
     seed: int = 1,
+    event: Sequence[Any] | None = None,
 ) -> Dataset:
     """The user's file, or else simulated experience.
 
@@ -58,13 +64,29 @@ def load(
         for name in (PAPER_FACTORS if factors is None else factors)
         if name_key(name) not in age_names
     ]
-    roles = [Role(name, "a rating factor", "label", optional=factors is None) for name in names]
-    dataset = read_table(source, FORMS, factors=roles, within={"age": ages}).screened(check_rows)
+    roles = [
+        Role(name, "a rating factor", "label", optional=factors is None or name in FROM_DATES)
+        for name in names
+    ]
+    dataset = read_table(source, FORMS, factors=roles, within={"age": ages})
+    dataset.frame.attrs["derived"] = derived = [
+        n for n in names if n in FROM_DATES and n not in dataset.frame
+    ]
     if factors is None and (unused := dataset.frame.attrs["unused"]):
         text = (
             f"No factors were listed, so rows that differ only in {fmt.listing(unused)} are summed."
         )
         dataset = dataset.warned(text)
+    if "exposure" not in dataset.frame:
+        return dataset.screened(
+            lambda rows: check_records(rows, Observation(event=event, usual_events=CASE_WORDS))
+        )
+    if derived:
+        raise InputError(
+            f"{dataset.name} has no column '{derived[0]}' and no dates to derive it from. Correct"
+            " the parameter factors."
+        )
+    dataset = dataset.screened(check_rows)
     return dataset.without(
         (dataset.frame[["exposure", "events"]] == 0).all(axis=1), "no exposure and no cases"
     )

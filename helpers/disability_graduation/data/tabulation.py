@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.errors import InputError
 from helpers.inputs import as_levels, origin, refuse_rows
+from helpers.inputs.records import DIED, TIME, Observation, dated_forms, split_records, within_ages
 from helpers.numerics.smoothing import FEWEST_AGES
 
 _RESERVED = {
@@ -32,15 +34,66 @@ _RESERVED = {
     "cook",
     "rule",
     "method_name",
+    "age_band",
 }
+CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
 
 
 class Cells(Result, Grid):
     """The grid, with what its rows gave cause to warn of."""
 
+    @property
+    def bands(self) -> list[str]:
+        """The labels of the age bands; none for single ages."""
+        return [
+            f"{a:g}+" if np.isinf(z) else f"{a:g}" + f"–{z:g}" * (z > a)
+            for a, z in zip(self.ages.tolist(), self.last_ages, strict=False)
+        ]
 
-def tabulate(rows: pd.DataFrame, factors: Sequence[str] | None = None) -> Cells:
-    """Sum the rows of each cell. By default every column but the roles is a factor."""
+    @property
+    def headings(self) -> dict[str, tuple[str, str]]:
+        """How the factors are displayed in rows that went through `with_bands`."""
+        return {
+            "age_band" if name == self.age and self.last_ages else name: (name, "plain")
+            for name in self.levels
+        }
+
+    def with_bands(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add the label of each row's age band, if there are bands."""
+        if not self.last_ages or self.age not in rows:
+            return rows
+        return rows.assign(
+            age_band=rows[self.age].map(dict(zip(self.ages, self.bands, strict=True)))
+        )
+
+
+def tabulate(
+    rows: pd.DataFrame,
+    factors: Sequence[str] | None = None,
+    ages: Sequence[int] | None = None,
+    study: Sequence[Any] | None = None,
+    event: Sequence[Any] | None = None,
+    age_basis: str | None = None,
+) -> Cells:
+    """Sum the rows of each cell. By default every column but the roles is a factor.
+
+    Single lives are split by attained age first; the last four arguments are for them.
+    """
+    warnings: list[str] = []
+    if "exposure" in rows:
+        if study:
+            raise InputError(
+                f"Parameter study needs dates, and {origin(rows)} has none. Remove it."
+            )
+        warnings += _long_rows(rows)
+    else:
+        own = {role.name for form in dated_forms(TIME, DIED) for role in form.roles}
+        by = [name for name in factors or rows if name in rows and name not in own]
+        derived = [name for name in factors or rows.attrs.get("derived", []) if name not in rows]
+        rows = split_records(
+            rows, by, Observation(study, event, age_basis, usual_events=CASE_WORDS), warnings
+        )
+        rows, factors = within_ages(rows, ages, "case", warnings), [*by, *derived]
     file, roles = origin(rows), ("exposure", "events", "age", "age_last")
     names = [
         name
@@ -53,19 +106,16 @@ def tabulate(rows: pd.DataFrame, factors: Sequence[str] | None = None) -> Cells:
         )
     check_rows(rows)
     columns = {name: as_levels(rows[name]) for name in names}
-    age = None
+    age, last_ages = None, tuple[float, ...]()
     if "age" in rows:
         age = rows.attrs.get("columns", {}).get("age", "age")
         age = "age" if age.casefold() == "age" else age
-        ages = np.unique(rows["age"])
-        if (
-            len(ages) > 2
-            and ages.dtype.kind == "i"
-            and np.median(np.diff(ages)) == 1
-            and "age_last" not in rows
-        ):
-            ages = np.arange(ages[0], ages[-1] + 1)  # a single age without data is still priced
-        columns[age] = pd.Categorical(rows["age"], ages)
+        known = np.unique(rows["age"])
+        if "age_last" in rows:
+            last_ages = tuple(rows.groupby("age")["age_last"].max().astype(float))
+        elif len(known) > 2 and known.dtype.kind == "i" and np.median(np.diff(known)) == 1:
+            known = np.arange(known[0], known[-1] + 1)  # a single age without data is still priced
+        columns[age] = pd.Categorical(rows["age"], known)
     if not columns:
         raise InputError(
             f"{file} has neither ages nor factors. List the rating columns in the parameter"
@@ -90,9 +140,25 @@ def tabulate(rows: pd.DataFrame, factors: Sequence[str] | None = None) -> Cells:
         age,
         exposure,
         events,
+        last_ages,
     )
     check(cells)
-    return replace(cells, warnings=tuple(_cautions(cells)))
+    return replace(cells, warnings=(*warnings, *_cautions(cells)))
+
+
+def _long_rows(rows: pd.DataFrame) -> Iterator[str]:
+    """Rows of single lives cannot spend more years at an age than it has."""
+    if "age" not in rows or rows["events"].max() > 1 or len(rows) < 3 * rows["age"].nunique():
+        return
+    years = rows["exposure"]
+    width = rows["age_last"] - rows["age"] + 1 if "age_last" in rows else 1
+    if (share := years[years > 1.1 * width].sum() / years.sum()) > 0.2 and years.max() < 100:
+        yield (
+            f"The rows look like single lives, yet {fmt.percent(share, 0)} of the exposure is in"
+            " rows that book several years at one age. If that is the age at entry, later cases"
+            " count at too young an age and the rates are far too high. To split the rows by"
+            " attained age, name the roles entry_age, time and died in the parameter columns."
+        )
 
 
 def _cautions(cells: Cells) -> Iterator[str]:

@@ -1,8 +1,7 @@
-"""Additive or multiplicative?
+"""Which structure? Cross-validated deviance, where the paper leaves it to trial and error."""
 
-Cross-validated deviance, which the paper leaves to trial and error.
-"""
-
+from collections.abc import Mapping
+from dataclasses import replace
 from math import nan
 from typing import Any
 
@@ -13,17 +12,20 @@ from helpers.disability_graduation.method.grid import Grid, check
 from helpers.disability_graduation.method.recipes import Recipe
 from helpers.errors import InputError
 from helpers.numerics import stream
+from helpers.numerics.penalised import Posterior
 
 FOLDS = 5
-STRUCTURES = ("multiplicative", "additive")
+_ENOUGH = 30_000  # predicted cells, after which further folds would add little
+STRUCTURES = ("multiplicative", "additive", "flexible")
 
 
 def cross_validate(
-    cells: Grid, smoother: str, strength: float | None, seed: int
+    cells: Grid, recipe: Recipe, seed: int, starts: Mapping[str, Posterior | None]
 ) -> list[dict[str, Any]]:
     """Deal each cell's cases at random into equal folds, and predict each from the rest.
 
     Unlike holding out whole cells, this keeps every level in the fit, so it works on small tables.
+    `starts` has the structures to try, simplest first. One must lead by a standard error to win.
     """
     by_name = (
         np.arange(len(cells.events))
@@ -35,14 +37,15 @@ def cross_validate(
     folds[by_name] = stream(seed, "folds").multinomial(
         np.rint(cells.events[by_name]).astype(int), [1 / FOLDS] * FOLDS
     )
-    exposure, scores = cells.exposure / FOLDS, []
+    exposure, scores = cells.exposure / FOLDS, list[list[Any]]()
     for cases in folds.T:
+        if len(scores) * cells.observed.sum() >= _ENOUGH:
+            break
         rest = cells.with_counts(cells.exposure - exposure, folds.sum(1) - cases)
         try:
             check(rest)
             fits = [
-                Recipe(name, "marginal_totals", {}, smoother, strength).apply(rest)
-                for name in STRUCTURES
+                replace(recipe, structure=name).apply(rest, start) for name, start in starts.items()
             ]
         except InputError:
             continue  # the table counts the folds that could be used
@@ -52,20 +55,12 @@ def cross_validate(
                 for fit in fits
             ]
         )
-    totals, error = [nan, nan], nan
-    if scores:
-        totals = np.sum(scores, axis=(0, 2)).tolist()
-        differences = np.diff(scores, axis=1)
-        error = differences.std() * np.sqrt(differences.size)
-    additive = totals[0] - totals[1] > max(error, 1e-3)
-    rows = [
-        {
-            "structure": name,
-            "deviance": total,
-            "error": error if name == "additive" else nan,
-            "folds": len(scores),
-            "chosen": additive == (name == "additive"),
-        }
-        for name, total in zip(STRUCTURES, totals, strict=True)
-    ]
-    return rows
+    deviances, best, rows = np.moveaxis(np.array(scores), 1, 0) if scores else None, 0, []
+    for i, name in enumerate(starts):
+        rows.append({"structure": name, "deviance": nan, "error": nan, "folds": len(scores)})
+        if deviances is not None:
+            lead = deviances[best] - deviances[i]
+            error = lead.std() * np.sqrt(lead.size)
+            rows[-1] |= {"deviance": deviances[i].sum(), "error": error if i else nan}
+            best = i if lead.sum() > max(error, 1e-3) else best
+    return [row | {"chosen": i == best} for i, row in enumerate(rows)]

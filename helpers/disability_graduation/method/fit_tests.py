@@ -52,7 +52,7 @@ def _runs(signs: Any) -> dict[str, float]:
 
 
 def outlying_cells(final: Graduated, leverage: Array, alpha: float) -> pd.DataFrame:
-    """Grid that are extreme both by their standardised residual and by the exact Poisson tail."""
+    """Cells that are extreme both by their standardised residual and by the exact Poisson tail."""
     cells, expected = final.cells, final.expected
     rest = np.where(cells.observed & (leverage < 1 - 1e-6) & (expected > 0), 1 - leverage, np.nan)
     residual = (cells.events - expected) / np.sqrt(expected * rest)

@@ -22,6 +22,7 @@ class Grid:
     age: str | None
     exposure: Array
     events: Array
+    last_ages: tuple[float, ...] = ()  # of bands
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,6 +38,22 @@ class Grid:
     def ages(self) -> Array:
         """The ages; empty without an age."""
         return np.array(self.levels[self.age] if self.age else [])
+
+    @property
+    def middles(self) -> Array:
+        """The middle of each band, where an open one counts as wide as the one before it."""
+        widths = np.array(self.last_ages) - self.ages if self.last_ages else 0 * self.ages
+        return self.ages + np.where(np.isinf(widths), np.r_[0, widths[:-1]], widths) / 2
+
+    def is_numeric(self, axis: int) -> bool:
+        """Whether a factor's levels are enough numbers, such as durations, to smooth along."""
+        numbers = pd.to_numeric(pd.Series(list(self.levels.values())[axis]), errors="coerce")
+        return len(numbers) >= FEWEST_AGES and numbers.is_monotonic_increasing
+
+    @property
+    def has_cases(self) -> Array:
+        """The cells none of whose levels is without cases."""
+        return np.all([(np.bincount(code, self.events) > 0)[code] for code in self.codes], axis=0)
 
     @property
     def observed(self) -> Array:
@@ -112,13 +129,15 @@ def check(cells: Grid) -> None:
         empty = [
             level for level, total in zip(levels, cases[design.slots(i)], strict=True) if not total
         ]
-        if empty and (name != cells.age or not cells.can_smooth):
+        if empty and not (
+            cells.can_smooth and cells.is_numeric(i) and len(levels) - len(empty) > 1
+        ):
             raise InputError(
                 f"{cells.file}: {name} has no cases at level {', '.join(map(repr, empty))}, so"
                 " its rate would be zero. Merge it with another level, or leave it out with select"
                 " or ages."
             )
-    usable = cells.observed & (cases[design.slots(len(cells.shape) - 1)] > 0)[cells.codes[-1]]
+    usable = cells.observed & cells.has_cases
     _, aliased = independent(design.gram(usable.astype(float)), cells.free_slots(usable).tolist())
     for slot, others in aliased.items():
         involved = np.unique(
@@ -130,30 +149,3 @@ def check(cells: Grid) -> None:
             " fall into groups that share no level. Leave one factor out, or graduate each group"
             " on its own with select."
         )
-
-
-def crossings(cells: Grid, order: Order, rates: Array) -> pd.DataFrame:
-    """The cells whose rate exceeds that of the nearest earlier level in the order that has one."""
-    parts = []
-    for axis, ranked in order.items():
-        name = list(cells.levels)[axis]
-        grid = np.moveaxis(np.arange(len(rates)).reshape(cells.shape), axis, 0).reshape(
-            cells.shape[axis], -1
-        )
-        earlier = grid[ranked[0]]
-        for later in grid[ranked[1:]]:
-            wrong = rates[later] > rates[earlier] + 1e-9 * np.abs(rates[earlier])
-            rows, labels = cells.labels.iloc[later[wrong]], cells.labels[name].to_numpy()
-            rules = [
-                f"{name}: {a} ≥ {b}"
-                for a, b in zip(labels[earlier[wrong]], labels[later[wrong]], strict=True)
-            ]
-            parts.append(
-                rows.assign(rule=rules, rate=rates[later[wrong]], upper=rates[earlier[wrong]])
-            )
-            earlier = np.where(np.isnan(rates[later]), earlier, later)
-    return (
-        pd.concat(parts)
-        if parts
-        else pd.DataFrame(columns=[*cells.levels, "rule", "rate", "upper"])
-    )

@@ -10,7 +10,7 @@ from helpers.disability_graduation.method.grid import Grid, Order
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.errors import InputError
 from helpers.numerics import Array
-from helpers.numerics.smoothing import roughness, smooth_rates
+from helpers.numerics.smoothing import smooth_rates
 
 MOST_ROUNDS = 5000
 # Given the other factors' product, a level's best factor is (sum of a / sum of b) ** power.
@@ -36,10 +36,7 @@ def fit(cells: Grid, criterion: str = "bailey_simon", order: Order | None = None
     Levels that break the order are pooled, which keeps each step optimal.
     """
     terms, power = _UPDATES[criterion]
-    exposed, hit = (
-        np.bincount(cells.codes[-1], values) > 0 for values in (cells.exposure, cells.events)
-    )
-    usable = cells.observed & hit[cells.codes[-1]]  # an age without cases has the factor zero
+    usable = cells.observed & cells.has_cases  # a level without cases has the factor zero
     codes, cases, exposure = (
         cells.codes[:, usable].astype(np.intp),
         cells.events[usable],
@@ -63,7 +60,7 @@ def fit(cells: Grid, criterion: str = "bailey_simon", order: Order | None = None
         if rates.min() < 1e-30 * rates.max():
             break
         if np.abs(rates / before - 1).max() < 1e-12:
-            factors[-1][~exposed] = np.nan
+            factors[-1][np.bincount(cells.codes[-1], cells.exposure) == 0] = np.nan
             return Graduated(
                 cells,
                 _product(cells, factors),
@@ -85,7 +82,8 @@ def smooth_age(fitted: Graduated, kind: str, strength: float | None) -> Graduate
     smoothed = smooth_rates(
         cells.by_curve(fitted.expected).sum(0)[None],
         volume[None],
-        roughness(cells.ages, kind),
+        cells.ages,
+        kind,
         strength,
     )
     factors = [*others, smoothed.values[0]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from helpers.disability_graduation.method.grid import Grid
 from helpers.numerics import Array
+from helpers.numerics.penalised import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Graduated:
     parameters: float
     effects: tuple[Array, ...] = ()  # by factor and level; they multiply or add up to the rates
     strength: float = nan  # of the smoothing
+    posterior: Posterior | None = None  # from the penalised solver
 
     @property
     def covered(self) -> Array:

@@ -1,16 +1,15 @@
 """Every graduation method by name, and the recipe of the final table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from helpers.disability_graduation.method import additive, multiplicative
+from helpers.disability_graduation.method import additive, multiplicative, surface
 from helpers.disability_graduation.method.grid import Grid, Order
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.errors import InputError
-from helpers.numerics import Array
-from helpers.numerics.design import invert
-from helpers.numerics.smoothing import FEWEST_AGES, roughness, smooth_rates
+from helpers.numerics.penalised import Posterior
+from helpers.numerics.smoothing import FEWEST_AGES, smooth_rates
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,8 @@ class Recipe:
     smoother: str
     strength: float | None
 
-    def apply(self, cells: Grid) -> Graduated:
-        """Fit under the order, then smooth the effect of age if there is one."""
+    def apply(self, cells: Grid, start: Posterior | None = None) -> Graduated:
+        """Fit under the order, and smooth by age if there is one."""
         if self.structure == "additive":
             fitted = additive.fit(cells, self.criterion, self.order)
             return (
@@ -34,11 +33,19 @@ class Recipe:
                 if cells.can_smooth
                 else fitted
             )
-        fitted = multiplicative.fit(cells, self.criterion, self.order)
-        return (
-            multiplicative.smooth_age(fitted, self.smoother, self.strength)
-            if cells.can_smooth
-            else fitted
+        if not cells.can_smooth:
+            return multiplicative.fit(cells, self.criterion, self.order)
+        flexible, source = self.structure == "flexible", cells
+        if not flexible and (self.strength or self.criterion == "bailey_simon"):
+            fitted = multiplicative.fit(cells, self.criterion, self.order)
+            if self.strength and all(factor.all() for factor in fitted.effects[:-1]):
+                return multiplicative.smooth_age(fitted, self.smoother, self.strength)
+            source = cells.with_counts(cells.exposure, fitted.expected)
+        return replace(
+            surface.fit(
+                source, self.order, self.smoother, self.strength, flexible=flexible, start=start
+            ),
+            cells=cells,
         )
 
 
@@ -58,9 +65,9 @@ def curve_by_curve(cells: Grid, kind: str, strength: float | None) -> Graduated 
     )
     if not len(enough):
         return None
-    rates, parameters, penalty = np.full(events.shape, np.nan), 0.0, roughness(cells.ages, kind)
+    rates, parameters = np.full(events.shape, np.nan), 0.0
     for rows in np.array_split(enough, -(-len(enough) // 500)):
-        smoothed = smooth_rates(events[rows], exposure[rows], penalty, strength)
+        smoothed = smooth_rates(events[rows], exposure[rows], cells.ages, kind, strength)
         rates[rows], parameters = smoothed.values, parameters + smoothed.parameters.sum()
     return Graduated(cells, rates.ravel(), parameters)
 
@@ -95,24 +102,3 @@ def all_methods(
         except InputError as error:
             failed[name] = error
     return found, failed
-
-
-def covariance_of(recipe: Recipe, final: Graduated) -> tuple[Array, Array, float]:
-    """The covariance of the effects, each cell's weight in the fit, and the dispersion.
-
-    The effects are logs under the multiplicative structure. The order is ignored, which errs on
-    the wide side; the smoothing counts as prior knowledge about the effect of age.
-    """
-    cells = final.cells
-    unit, additive = cells.overall_rate, recipe.structure == "additive"
-    weights = cells.exposure / np.maximum(final.rates, 0.01 * unit) if additive else final.expected
-    information = cells.design.gram(weights)
-    free = cells.free_slots(cells.observed)
-    if cells.can_smooth:
-        own = cells.design.slots(len(cells.shape) - 1)
-        information[np.ix_(own, own)] += (
-            final.strength * roughness(cells.ages, recipe.smoother) / (unit**2 if additive else 1)
-        )
-        free = np.union1d(free, own[cells.by_curve(cells.exposure).sum(0) == 0])
-    spare = cells.observed.sum() - final.parameters
-    return invert(information, free), weights, max(1, final.q / spare) if spare >= 1 else 1

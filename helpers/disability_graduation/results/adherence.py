@@ -2,8 +2,8 @@
 
 from helpers.disability_graduation.method.fit_tests import ENOUGH, deviation_tests
 from helpers.disability_graduation.results import NAMES, labelled
-from helpers.disability_graduation.results.comparison import Graduation
-from helpers.display.tables import Table
+from helpers.disability_graduation.results.comparison import Graduation, telling
+from helpers.display.tables import Table, showing
 
 
 def graduation_tests(fit: Graduation) -> Table:
@@ -13,4 +13,5 @@ def graduation_tests(fit: Graduation) -> Table:
         for name, result in fit.results.items()
         if name != "raw"
     ]
-    return labelled("graduation_tests", rows, enough=ENOUGH)
+    tests = labelled("graduation_tests", rows, enough=ENOUGH)
+    return showing(tests, tests["method"].isin(telling(fit.results)))

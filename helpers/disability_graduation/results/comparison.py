@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from helpers.disability_graduation.data.stated_order import Stated, resolve
 from helpers.disability_graduation.data.tabulation import Cells
-from helpers.disability_graduation.method.cross_validation import FOLDS, cross_validate
-from helpers.disability_graduation.method.grid import crossings
+from helpers.disability_graduation.method.consistency import breaches, crossings
+from helpers.disability_graduation.method.precision import without_outliers
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.method.recipes import Recipe, all_methods
 from helpers.disability_graduation.results import NAMES, labelled
+from helpers.disability_graduation.results.choice import choose
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.tables import Table, showing
 from helpers.errors import InputError
-
-LARGEST_MARGIN = 0.03
 
 
 class Graduation(Result):
@@ -34,6 +34,8 @@ class Graduation(Result):
     cells: Cells
     results: dict[str, Graduated]
     recipe: Recipe
+    rival: Graduated | None = None
+    left_out: tuple[pd.DataFrame, ...] = ()
 
     @property
     def final(self) -> Graduated:
@@ -42,9 +44,10 @@ class Graduation(Result):
 
     def cost_of_order(self) -> tuple[float, float]:
         """Q of the final table without the order, and with it."""
-        return replace(self.recipe, order={}).apply(self.cells).q, self.final.q
+        return replace(self.recipe, order={}).apply(self.final.cells).q, self.final.q
 
 
+@threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def graduate(
     cells: Cells,
     order: Stated | None = None,
@@ -53,56 +56,28 @@ def graduate(
     smoother: str = "spline",
     smoothing: float | None = None,
     seed: int = 1,
+    outliers: str = "keep",
+    alpha: float = 0.05,
 ) -> Graduation:
-    """Fit all methods. "auto" lets the data choose the structure and criterion of the final
-    table.
-    """
+    """Fit all methods, and the final table, for which "auto" lets the data choose."""
     rules = resolve(cells, order)
     results, failed = all_methods(cells, rules, smoothing)
-    warnings = _left_out(cells, results, failed)
-    validation = labelled(
-        "structure", cross_validate(cells, smoother, smoothing, seed), folds=FOLDS
+    wanted = Recipe(structure, criterion, rules, smoother, smoothing)
+    choice, left_out = choose(cells, wanted, seed), list[pd.DataFrame]()
+    if outliers == "drop":
+        rest, left_out = without_outliers(choice.recipe, cells, alpha)
+        choice = choose(rest, wanted, seed) if left_out else choice
+    warnings = _left_out(cells, results, failed) + choice.warnings
+    results["final"] = choice.final
+    broken = {name: breaches(cells, rules, result.rates) for name, result in results.items()}
+    methods = labelled(
+        "methods",
+        [_measures(name, r, len(broken[name]) if rules else np.nan) for name, r in results.items()],
     )
-    if structure == "auto":
-        structure = validation.loc[validation["chosen"], "structure"].item()
-        if not validation.at[0, "folds"]:
-            warnings.append(
-                "There are too few cases to compare the structures, so the table is multiplicative."
-            )
-    recipe = Recipe(
-        structure, "bailey_simon" if criterion == "auto" else criterion, rules, smoother, smoothing
-    )
-    final = recipe.apply(cells)
-    if recipe.criterion == "bailey_simon" and (margin := 1 / final.v - 1) > LARGEST_MARGIN:
-        text = (
-            f"Bailey-Simon rates expect {fmt.percent(margin)} more cases than occurred, as cells"
-            " are sparse or fit badly."
-        )
-        if criterion == "auto":
-            recipe = replace(recipe, criterion="marginal_totals")
-            final, text = (
-                recipe.apply(cells),
-                f"{text} The final table uses maximum likelihood instead, which has no such bias.",
-            )
-        warnings.append(text)
-    if structure == "additive" and (zeros := int(np.sum(final.rates < 1e-4 * final.rates.mean()))):
-        warnings.append(
-            f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure to"
-            " multiplicative before pricing those cells."
-        )
-    results["final"] = final
-    crossed = {name: crossings(cells, rules, result.rates) for name, result in results.items()}
-    factors = {name: (name, "plain") for name in cells.levels}
     return Graduation(
-        labelled(
-            "methods",
-            [
-                _measures(name, result, len(crossed[name]) if rules else np.nan)
-                for name, result in results.items()
-            ],
-        ),
-        validation,
-        labelled("crossings", _stack(crossed, named=True), factors=factors),
+        showing(methods, methods["method"].isin(telling(results))),
+        choice.validation,
+        labelled("crossings", cells.with_bands(_stack(broken, named=True)), factors=cells.headings),
         labelled("actual_to_expected", _by_level(cells, results), headings=_some(results, "%1")),
         labelled("q_by_curve", _by_curve(cells, results), headings=_some(results, "%1")),
         labelled(
@@ -113,13 +88,20 @@ def graduate(
                     for name, r in results.items()
                 }
             ),
-            factors=factors,
+            factors={name: (name, "plain") for name in cells.levels},
         ),
         cells,
         results,
-        recipe,
+        choice.recipe,
+        choice.rival,
+        tuple(left_out),
         warnings=tuple(warnings),
     )
+
+
+def telling(results: Mapping[str, Graduated]) -> list[str]:
+    """The methods to display: not those that return the raw rates, as some do on one curve."""
+    return [name for name, r in results.items() if name in ("raw", "final") or not r.q < 1e-4]
 
 
 def _stack(parts: Mapping[str, pd.DataFrame], named: bool = False) -> pd.DataFrame:
@@ -136,7 +118,7 @@ def _some(results: Mapping[str, Graduated], style: str) -> dict[str, tuple[str, 
         "bailey_simon_spline",
         "final",
     )
-    return {name: (NAMES[name], style) for name in shown if name in results}
+    return {name: (NAMES[name], style) for name in shown if name in telling(results)}
 
 
 def _measures(name: str, result: Graduated, crossed: float) -> dict[str, Any]:
@@ -150,6 +132,7 @@ def _measures(name: str, result: Graduated, crossed: float) -> dict[str, Any]:
         "smoothness": result.smoothness,
         "roughness": 1e6 * result.smoothness,
         "crossings": crossed,
+        "curve_crossings": crossings(result.cells, result.rates),
         "smoothing": result.strength,
     }
 

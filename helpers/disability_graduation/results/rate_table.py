@@ -1,18 +1,22 @@
 """The final table with its intervals, its factors, and the cells that sway it."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from IPython.display import HTML
 from scipy import special
 
+from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.method.finishing import probability, single_ages
 from helpers.disability_graduation.method.fit_tests import outlying_cells
-from helpers.disability_graduation.method.recipes import covariance_of
+from helpers.disability_graduation.method.precision import base_levels, precision
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.comparison import Graduation
-from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table, table
+from helpers.errors import InputError
 from helpers.numerics import Array
 
 _WIDEST_SHEET = 16_000
@@ -26,97 +30,129 @@ class RateTable(Result):
     rates: Table
     factors: Table
     outliers: Table
+    single_ages: Table
+    probabilities: Table
 
     def _repr_html_(self) -> str:
-        if self.wide.caption.columns.keys() == self.rates.caption.columns.keys():
-            return self.rates._repr_html_()
-        (age, heading), *curves = self.wide.caption.columns.items()
-        blocks = [dict(curves[start : start + _BLOCK]) for start in range(0, len(curves), _BLOCK)]
-        note = self.wide.caption.note + " The Excel file has all tariff cells." * (
-            len(blocks) > _BLOCKS
-        )
-        titles = [
-            f"The final rates: {' to '.join(dict.fromkeys([next(iter(b)), list(b)[-1]]))}"
-            for b in blocks
-        ]
-        parts = (
-            table("rate_table", title, self.wide, note, **{age: heading}, **block)
-            for title, block in zip(titles, blocks[:_BLOCKS], strict=False)
-        )
-        return "".join(part._repr_html_() for part in parts)
+        return self.rates._repr_html_() if "rate" in self.wide else _in_blocks(self.wide)
+
+    @property
+    def for_use(self) -> HTML:
+        """The single ages and the probabilities, to display."""
+        return HTML(_in_blocks(self.single_ages) + _in_blocks(self.probabilities))
 
 
-def rate_table(fit: Graduation, alpha: float = 0.05) -> RateTable:
-    """Wald intervals, widened by Q over its degrees of freedom where the model fits badly."""
+def _in_blocks(wide: Table) -> str:
+    columns = wide.caption.columns
+    keys = {name: label for name, label in columns.items() if label[1] == "plain"}
+    curves = [item for item in columns.items() if item[0] not in keys]
+    blocks = [dict(curves[start : start + _BLOCK]) for start in range(0, len(curves), _BLOCK)]
+    note = wide.caption.note + " The Excel file has all tariff cells." * (len(blocks) > _BLOCKS)
+    spans = [
+        f": {' to '.join(dict.fromkeys([next(iter(b)), list(b)[-1]]))}" * (len(curves) > 1)
+        for b in blocks
+    ]
+    parts = (
+        table(wide.caption.name, wide.caption.title + span, wide, note, **keys, **block)
+        for span, block in zip(spans, blocks[:_BLOCKS], strict=False)
+    )
+    return "".join(part._repr_html_() for part in parts)
+
+
+def _bounds(value: Array, variance: Array, alpha: float, *, additive: bool) -> dict[str, Array]:
+    reach = -special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)) * np.array([[-1], [1]])
+    return dict(
+        zip(("lower", "upper"), value + reach if additive else value * np.exp(reach), strict=True)
+    )
+
+
+def rate_table(
+    fit: Graduation, alpha: float = 0.05, extend_to: Sequence[int] | None = None
+) -> RateTable:
+    """The rates with their intervals. `extend_to` gives the first and last age that are needed.
+
+    Data that do not show departures between curves do not rule them out. So where the structure
+    was chosen from the data, each interval also holds that of the flexible table.
+    """
     cells, final, additive = fit.cells, fit.final, fit.recipe.structure == "additive"
-    covariance, weights, dispersion = covariance_of(fit.recipe, final)
-    variance, z = (
-        cells.design.quadratic(covariance),
-        -special.ndtri(alpha / 2) * np.sqrt(dispersion),
-    )
-
-    def bounds(value: Array, variance: Array) -> dict[str, Array]:
-        reach = z * np.sqrt(np.maximum(variance, 0))
-        lower, upper = (
-            (value - reach, value + reach) if additive else value * np.exp([-reach, reach])
-        )
-        return {"lower": lower, "upper": upper}
-
+    known = precision(fit.recipe, final)
+    lower, upper = _bounds(final.rates, known.rates, alpha, additive=additive).values()
+    if fit.rival:
+        spread = precision(replace(fit.recipe, criterion="marginal_totals"), fit.rival).rates
+        other = _bounds(fit.rival.rates, spread, alpha, additive=False)
+        lower, upper = np.minimum(lower, other["lower"]), np.maximum(upper, other["upper"])
     rows = cells.labels.assign(
-        rate=final.rates, **bounds(final.rates, variance), observed=cells.observed
+        rate=final.rates,
+        lower=np.maximum(lower, 0),
+        upper=upper,
+        observed=cells.observed,
+        probability=probability(final.rates),
     )
-    rows["lower"] = rows["lower"].clip(lower=0)
-    level, names = f"{fmt.confidence(alpha)} from", {name: (name, "plain") for name in cells.levels}
-    headings = names | {
-        "rate": ("Rate", "‰3"),
-        "lower": (level, "‰3"),
-        "upper": ("to", "‰3"),
-        "observed": "Observed",
-    }
-    parts, volume = [], cells.design.sums(cells.exposure)
-    for i, (name, levels) in enumerate(cells.levels.items()):
-        own, effects = cells.design.slots(i), final.effects[i]
-        base = effects[volume[own].argmax()]
-        relative = effects - base if additive else effects / base
+    rates = labelled("rates", cells.with_bands(rows), names=cells.headings, alpha=alpha)
+    parts = []
+    for i, (name, base) in enumerate(zip(cells.levels, base_levels(final.cells), strict=True)):
+        effects, levels = (
+            final.effects[i],
+            (name == cells.age and cells.bands) or cells.levels[name],
+        )
+        relative = effects - effects[base] if additive else effects / effects[base]
+        bounds = _bounds(relative, known.effects[cells.design.slots(i)], alpha, additive=additive)
         parts.append(
             pd.DataFrame(
-                {"factor": name, "level": list(map(str, levels)), "effect": relative}
-                | bounds(relative, np.diag(covariance)[own])
+                {"factor": name, "level": list(map(str, levels)), "effect": relative} | bounds
             )
         )
-    style = "‰3" if additive else "3"
+    factors = labelled(
+        "factors",
+        pd.concat(parts),
+        effect="Addition" if additive else "Multiplier",
+        style="‰3" if additive else "3",
+        alpha=alpha,
+        more="These are averages over the curves, which depart from them."
+        * (fit.recipe.structure == "flexible"),
+    )
+    flagged = outlying_cells(final, known.leverage, alpha).assign(left_out=False)
+    outliers = pd.concat([*(part.assign(left_out=True) for part in fit.left_out), flagged])
+    wide, single, chances = (
+        table("rate_table", "The final rates", rates, **rates.caption.columns),
+        *[table(name, "", []) for name in ("single_ages", "probabilities")],
+    )
+    if extend_to and len(cells.ages) < 2:
+        raise InputError(f"Parameter extend_to needs two ages or more in {cells.file}. Remove it.")
+    if cells.age and len(cells.observed_curves) <= _WIDEST_SHEET:
+        keys, values = (
+            cells.with_bands(pd.DataFrame({cells.age: cells.ages})),
+            cells.by_curve(final.rates),
+        )
+        wide = _wide("rate_table", cells, keys, values)
+        if len(keys) > 1 and (extend_to or cells.last_ages or np.diff(cells.ages).max() > 1):
+            ages, values, basis = single_ages(cells, final.rates, fit.recipe.order, extend_to)
+            keys = pd.DataFrame({cells.age: ages, "basis": basis})
+            single = _wide("single_ages", cells, keys, values)
+        chances = _wide("probabilities", cells, keys, probability(values))
     return RateTable(
-        _wide(fit, rows, headings),
-        labelled("rates", rows, names=names, alpha=alpha),
-        labelled(
-            "factors",
-            pd.concat(parts),
-            effect="Addition" if additive else "Multiplier",
-            style=style,
-            alpha=alpha,
-        ),
-        labelled("outliers", outlying_cells(final, variance * weights, alpha), names=names),
+        wide,
+        rates,
+        factors,
+        labelled("outliers", cells.with_bands(outliers), names=cells.headings),
+        single,
+        chances,
     )
 
 
-def _wide(fit: Graduation, rows: pd.DataFrame, headings: dict[str, Any]) -> Table:
-    """Ages down and tariff cells across; one row per cell if there is no age or no room."""
-    cells = fit.cells
-    if not cells.age or len(rows) > _WIDEST_SHEET * len(cells.ages):
-        return table("rate_table", "The final rates", rows, **headings)
-    seen = cells.observed_curves
+def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array) -> Table:
+    """Ages down and tariff cells across."""
     names = [
-        name + " (not observed)" * (not known)
-        for name, known in zip(cells.curve_names, seen, strict=True)
+        curve + " (not observed)" * (not seen)
+        for curve, seen in zip(cells.curve_names, cells.observed_curves, strict=True)
     ]
-    wide = pd.DataFrame(cells.by_curve(fit.final.rates).T, columns=names)
-    wide.insert(0, cells.age, cells.ages)
-    note = f"Columns: {', '.join(cells.tariff_factors)}." * bool(cells.tariff_factors)
-    return table(
-        "rate_table",
-        "The final rates, ages down and tariff cells across",
-        wide,
-        note,
-        **{cells.age: (cells.age, "plain")},
-        **{name: (name, "‰2") for name in names},
+    return labelled(
+        name,
+        keys.join(pd.DataFrame(values.T, columns=names)),
+        age={"age_band" if "age_band" in keys else cells.age: (cells.age, "plain")},
+        curves={curve: (curve, "‰2") for curve in names},
+        across=f"Columns: {', '.join(cells.tariff_factors)}." * bool(cells.tariff_factors),
+        ages="The ages of a band average to its rate."
+        if cells.last_ages
+        else "The file's ages are taken as single ages, not as bands.",
     )

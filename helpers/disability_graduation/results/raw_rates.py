@@ -36,8 +36,8 @@ def raw_rates(cells: Cells, alpha: float = 0.05) -> RawRates:
         ),
         labelled(
             "raw_rates",
-            with_rates(rows),
-            headings={name: (name, "plain") for name in cells.levels},
+            with_rates(cells.with_bands(rows)),
+            headings=cells.headings,
             alpha=alpha,
         ),
     )

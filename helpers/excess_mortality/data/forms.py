@@ -10,7 +10,7 @@ import pandas as pd
 from helpers.catalog import DATA
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
-from helpers.inputs.records import ENTRY_AGE, Observation, check_records, dated_forms
+from helpers.inputs.records import DIED, ENTRY_AGE, TIME, Observation, check_records, dated_forms
 from helpers.inputs.roles import name_key
 from helpers.inputs.source import Data
 
@@ -58,8 +58,8 @@ FORMS = (
         "one row per life",
         (
             ENTRY_AGE,
-            Role("time", "time observed", aliases="time_observed duration dauer beobachtungsdauer"),
-            Role("died", "end of observation by death: 1 or 0", "flag", "death dead gestorben tod"),
+            TIME,
+            DIED,
             Role(
                 "entry_year",
                 "calendar year when observation began",

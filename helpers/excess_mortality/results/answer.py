@@ -170,9 +170,9 @@ def _parts_in_words(level: Level, verdict: str) -> Iterator[str]:
         ):
             low, high = rows.iloc[rows["upper"].argmin()], rows.iloc[rows["lower"].argmax()]
             found.append(
-                f"by {name}, with {fmt.percent(high['ratio'], 0)} at"
+                f"by {name}, with {fmt.percent(high['ratio'], 0)} for"
                 f" {high['part'].removeprefix(name + ' ')} against {fmt.percent(low['ratio'], 0)}"
-                f" at {low['part'].removeprefix(name + ' ')}"
+                f" for {low['part'].removeprefix(name + ' ')}"
             )
     if found:
         yield f"The ratio to the standard differs {'; '.join(found)}."

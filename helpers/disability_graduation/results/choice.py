@@ -1,0 +1,95 @@
+"""The structure, criterion and cells of the final table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from helpers.disability_graduation.method import additive, multiplicative, surface
+from helpers.disability_graduation.method.cross_validation import FOLDS, STRUCTURES, cross_validate
+from helpers.disability_graduation.method.grid import Grid
+from helpers.disability_graduation.method.rates import Graduated
+from helpers.disability_graduation.method.recipes import Recipe
+from helpers.disability_graduation.results import labelled
+from helpers.display import formatting as fmt
+from helpers.display.tables import Table
+from helpers.errors import InputError
+
+LARGEST_MARGIN = 0.03
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`rival` is the flexible table, if the data could not show that it is needed."""
+
+    recipe: Recipe
+    final: Graduated
+    rival: Graduated | None
+    validation: Table
+    warnings: list[str]
+
+
+def _is_biased(fit: Graduated) -> bool:
+    """Whether the surplus of expected cases at any level exceeds a quarter of a standard error."""
+    actual, expected = map(fit.cells.design.sums, (fit.actual, fit.expected))
+    return bool(
+        np.any(expected - actual > np.minimum(np.sqrt(actual) / 4, LARGEST_MARGIN * actual) + 1e-6)
+    )
+
+
+def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
+    """Settle whatever is "auto" in the recipe."""
+    warnings, structure, criterion = [], wanted.structure, wanted.criterion
+    if structure == "flexible" and not surface.can_be_flexible(cells):
+        if cells.can_smooth and len(cells.observed_curves) > 1:
+            raise InputError(
+                "Parameter structure: there are too many levels and ages for flexible. Merge"
+                " levels, or set it to multiplicative."
+            )
+        structure = "multiplicative"
+        warnings.append(
+            "A flexible table needs several curves by age, so this one is multiplicative."
+        )
+    if structure == "flexible" and criterion == "bailey_simon":
+        warnings.append("A flexible table is fitted by maximum likelihood, not by Bailey-Simon.")
+    free = Recipe("", "marginal_totals", {}, wanted.smoother, wanted.strength)
+    starts = {
+        name: replace(free, structure=name).apply(cells).posterior
+        if name != "additive" and cells.can_smooth
+        else None
+        for name in STRUCTURES[
+            : 2
+            + (
+                surface.can_be_flexible(cells)
+                and (criterion != "bailey_simon" or structure == "flexible")
+            )
+        ]
+    }
+    validation = labelled("structure", cross_validate(cells, free, seed, starts), folds=FOLDS)
+    if structure == "auto":
+        structure = validation.loc[validation["chosen"], "structure"].item()
+        if not validation.at[0, "folds"]:
+            warnings.append(
+                "There are too few cases to compare the structures, so the table is multiplicative."
+            )
+    likely = recipe = replace(wanted, structure=structure, criterion="marginal_totals")
+    if structure != "flexible" and criterion != "marginal_totals":
+        method = additive.fit if structure == "additive" else multiplicative.fit
+        plain = method(cells, "bailey_simon", wanted.order)
+        if criterion == "bailey_simon" or not _is_biased(method(cells) if wanted.order else plain):
+            recipe = replace(recipe, criterion="bailey_simon")
+        if (margin := 1 / plain.v - 1) > LARGEST_MARGIN:
+            warnings.append(
+                f"Bailey-Simon rates expect {fmt.percent(margin)} more cases than occurred, as"
+                " cells are sparse or fit badly."
+                + " The final table uses maximum likelihood instead, which has no such bias."
+                * (recipe == likely)
+            )
+    final, rival = recipe.apply(cells, starts[structure] if recipe == likely else None), None
+    if wanted.structure == "auto" and structure != "flexible" and "flexible" in starts:
+        rival = replace(likely, structure="flexible").apply(cells, starts["flexible"])
+    if structure == "additive" and (zeros := int(np.sum(final.rates < 1e-4 * final.rates.mean()))):
+        warnings.append(
+            f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure"
+            " to multiplicative before pricing those cells."
+        )
+    return Choice(recipe, final, rival, validation, warnings)
