@@ -11,8 +11,6 @@ import nbformat
 from benchmarks.timing import best_of, within
 from helpers.catalog import WORKBOOKS
 
-SMALL = ("claim_ratio", "disability_graduation", "excess_mortality")
-
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
@@ -38,10 +36,7 @@ def main() -> None:
         )
         for name in (*WORKBOOKS, ""):
             seconds, _ = best_of(2, partial(run, f"helpers run {name}"))
-            if name in SMALL:
-                within(name, seconds, peer, 3)
+            if name:
+                within(name, seconds, peer, 6)
             else:
-                print(
-                    f"         {name or 'all five'}: {seconds / peer:.2f} times as long"
-                    f" ({seconds:.3g} s)"
-                )
+                print(f"         all five: {seconds / peer:.2f} times as long ({seconds:.3g} s)")

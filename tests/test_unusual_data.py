@@ -187,7 +187,7 @@ RUNS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", RUNS)
 def test_the_notebook_runs_cleanly(case, run_cells):
-    html, record = run_cells(*RUNS[case], skip=("teaching", "paper", "example"))
+    html, record = run_cells(*RUNS[case], skip=("teaching", "example"))
     assert "<b>x" not in html and ">nan<" not in html
     sentences = record["summary"]["sentences"]
     assert sentences and not any(" – " in sentence or " nan" in sentence for sentence in sentences)

@@ -5,6 +5,7 @@ from helpers.claim_ratio.data.forms import FORMS, load, sample
 from helpers.claim_ratio.method.line import Line
 from helpers.claim_ratio.panel import what_if
 from helpers.claim_ratio.paper.checks import against_the_paper
+from helpers.claim_ratio.paper.exhibits import exhibits
 from helpers.claim_ratio.results.answer import answer
 from helpers.claim_ratio.results.pairs import pair_levels, rand_example
 from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio
@@ -18,6 +19,7 @@ __all__ = [
     "answer",
     "charts",
     "estimate_ratio",
+    "exhibits",
     "load",
     "pair_levels",
     "rand_example",

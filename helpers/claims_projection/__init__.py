@@ -12,6 +12,7 @@ from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import Settings
 from helpers.claims_projection.panel import what_if
 from helpers.claims_projection.paper.checks import against_the_paper
+from helpers.claims_projection.paper.exhibits import exhibits
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.answer import answer
 from helpers.claims_projection.results.classical import classical_route
@@ -37,6 +38,7 @@ __all__ = [
     "check_intervals",
     "classical_route",
     "compare_models",
+    "exhibits",
     "fit_model",
     "load",
     "project",

@@ -1,17 +1,15 @@
 """The charts of the claims projection workbook."""
 
-from typing import Any
-
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from helpers.claims_projection.method.windows import STANDARD
+from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
 from helpers.claims_projection.results.experience import Experience
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.claims_projection.results.reliability import Reliability
-from helpers.display import formatting as fmt
 from helpers.display.plotting import (
     BLUE,
     GREY,
@@ -170,98 +168,20 @@ def by_age(experience: Experience) -> Chart:
     )
 
 
-@themed
-def surfaces(experience: Experience) -> Chart:
+def surfaces(experience: Experience) -> Chart | None:
     """The age-year surface in three dimensions."""
-    figure, axes, rest = panels_for(
-        len(experience.surfaces), "segment", projection="3d", height=2.7
-    )
-    ax: Any
-    for ax, surface in zip(axes, experience.surfaces, strict=False):
-        ax.plot_surface(
-            *np.meshgrid(surface.ages, surface.years, indexing="ij"), surface.values, cmap="viridis"
-        )
-        ax.set(
-            title=_title(surface.segment),
-            xlabel="Age",
-            yticks=surface.years[[0, -1]],
-            yticklabels=surface.years[[0, -1]],
-        )
-        ax.zaxis.set_major_formatter(lambda value, _: fmt.short(round(value, 9)))
-        ax.view_init(22, -125)
-        ax.set_box_aspect(None, zoom=0.85)
-        ax.tick_params(labelsize=7, pad=0)
-    return Chart(
-        figure,
-        "The age-year surface",
-        f"The height is the {experience.surfaces[0].measure} by age and year." + rest,
-    )
+    return surface_plots(experience.surfaces)
 
 
-@themed
 def parameters(outlook: Outlook, model: str | None = None) -> Chart | None:
-    """The estimates from the last window: of `model`, the outlook's, or else the best with a
-    likelihood.
-    """
-    latest = outlook.study.latest[:_MOST]
+    """The last window's estimates: of `model`, the outlook's, or the best with a likelihood."""
     names = [model] if model else [outlook.model, *outlook.study.ranking["model"]]
-    if (
-        name := next(
-            (n for n in names if n in latest[0].forecasts and latest[0].forecasts[n].fit), None
-        )
-    ) is None:
-        return None
-    terms = {w.whole.segment: fit.terms() for w in latest if (fit := w.forecasts[name].fit)}
-    keys = list(next(iter(terms.values())))
-    figure, axes = panels(len(keys), height=2.6)
-    for ax, key in zip(axes, keys, strict=True):
-        for segment, values in terms.items():
-            ax.plot(values[key], marker="o" if len(values[key]) < 12 else None, label=segment)
-        ax.set(
-            title=key, xlabel={"a": "Age", "b": "Age", "k": "Year", "g": "Year of birth"}[key[0]]
-        )
-        whole_numbers(ax.xaxis)
-    legend(figure)
-    return Chart(
-        figure,
-        f"The parameters of {name}",
-        "Alpha is the age pattern, beta each age's response to time, kappa the effect of the year,"
-        " and gamma that of the year of birth.",
+    return next(
+        filter(None, (parameter_rows(outlook.study.latest[:_MOST], n) for n in names)), None
     )
 
 
-@themed
 def residuals(outlook: Outlook, segment: int = 0) -> Chart | None:
-    """Heat maps of the scaled residuals of every likelihood model, for one segment's last
-    window.
-    """
-    import seaborn as sns  # slow to load, and only this chart needs it
-
+    """Heat maps of every likelihood model's scaled residuals, in one segment's last window."""
     window = outlook.study.latest[segment]
-    fits = {name: f.fit for name, f in window.forecasts.items() if f.fit}
-    if not fits:
-        return None
-    figure, axes = panels(len(fits), "Age", across=2, height=1.5)
-    for ax, (name, fit) in zip(axes, fits.items(), strict=True):
-        grid = fit.residuals().T
-        sns.heatmap(
-            grid,
-            ax=ax,
-            cmap="RdBu_r",
-            vmin=-3,
-            vmax=3,
-            cbar=False,
-            xticklabels=max(1, grid.shape[1] // 6),
-            yticklabels=-(-len(grid) // 4),
-        )
-        ax.set_title(name)
-        ax.tick_params(rotation=0)
-        ax.grid(False)
-    figure.colorbar(axes[0].collections[0], ax=axes, shrink=0.6, label="Scaled residual")
-    text = (
-        "Red cells lie above the model and blue ones below. Stripes and patches show what a model"
-        " misses; a blank map is an exact fit."
-    )
-    return Chart(
-        figure, f"Residuals in the last window {_title(window.whole.segment)}".strip(), text
-    )
+    return residual_maps([(window, name) for name in window.forecasts], 2)

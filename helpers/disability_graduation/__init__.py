@@ -5,6 +5,7 @@ from helpers.disability_graduation.data.forms import FORMS, load, sample
 from helpers.disability_graduation.data.tabulation import Cells, tabulate
 from helpers.disability_graduation.panel import what_if
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
+from helpers.disability_graduation.paper.exhibits import exhibits
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.disability_graduation.results.adherence import graduation_tests
 from helpers.disability_graduation.results.answer import answer
@@ -20,6 +21,7 @@ __all__ = [
     "against_the_paper",
     "answer",
     "charts",
+    "exhibits",
     "graduate",
     "graduation_tests",
     "load",

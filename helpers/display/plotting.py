@@ -52,21 +52,25 @@ class Chart:
     figure: Figure
     title: str
     description: str
+    dpi: int = 140
 
     def __repr__(self) -> str:
         return f"<Chart: {self.title}>"
 
-    def _repr_html_(self) -> str:
+    def source(self) -> str:
+        """The image as a data URI."""
         image = io.BytesIO()
         with mpl.rc_context(THEME), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(image, format="png", dpi=140, pil_kwargs={"compress_level": 4})
-        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+            self.figure.savefig(image, format="png", dpi=self.dpi, pil_kwargs={"compress_level": 4})
+        return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+    def _repr_html_(self) -> str:
         title, description = escape(self.title), escape(self.description)
         return block(
             "chart",
             f'<p class="title"><strong>{title}</strong></p>'
-            f'<img src="{source}" alt="{title}. {description}" width="800">'
+            f'<img src="{self.source()}" alt="{title}. {description}" width="800">'
             f'<p class="note"><small>{description}</small></p>',
         )
 
@@ -99,9 +103,9 @@ def _format_ticks(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: fmt.short(round(value, 12)))
 
 
-def whole_numbers(axis: Any) -> None:
+def whole_numbers(axis: Any, most: int = 5) -> None:
     """Tick an axis of years: whole numbers without a thousands mark."""
-    axis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
+    axis.set_major_locator(ticker.MaxNLocator(most, integer=True, min_n_ticks=1))
     axis.set_major_formatter("{x:.0f}")
 
 
@@ -120,6 +124,23 @@ def panels(
     else:
         figure.supxlabel(x)
         figure.supylabel(y)
+    return figure, axes
+
+
+def small_multiples(down: int, across: int, height: float) -> tuple[Figure, Any]:
+    """Rows of panels with fixed margins and few ticks, which draw far faster than `panels`."""
+    tall = height * down + 0.3
+    figure = Figure(figsize=(8, tall))
+    margins = {"left": 0.085, "right": 0.98, "top": 1 - 0.28 / tall, "bottom": 0.3 / tall}
+    axes = figure.subplots(
+        down,
+        across,
+        squeeze=False,
+        gridspec_kw=margins | {"wspace": 0.12 * across, "hspace": 0.55 / (height - 0.5)},
+    )
+    for ax in axes.flat:
+        ax.tick_params(labelsize=7.5, pad=1.5, length=2)
+        ax.locator_params(nbins=3)
     return figure, axes
 
 

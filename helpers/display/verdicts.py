@@ -1,8 +1,8 @@
 """Printed figures beside recomputed ones, each with a computed verdict."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from html import escape
 from math import nan
@@ -12,9 +12,17 @@ import pandas as pd
 from helpers.catalog import DATA
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
-from helpers.display.tables import FOLD_ABOVE, Table, block, table, view
+from helpers.display.tables import Table, block, table, view
 
 REPRODUCED, MISPRINT, PRIVATE = "reproduced", "misprint", "needs the author's data"
+ERROR, ARITHMETIC = "error", "arithmetic"
+# By rank: an exhibit or claim gets the first finding that any of its figures has.
+FINDINGS = {
+    MISPRINT: "The paper is wrong",
+    PRIVATE: "Needs the author's data",
+    REPRODUCED: "Our method reproduces it",
+    ARITHMETIC: "The paper's own arithmetic checks",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,40 @@ class Check:
     verdict: str
     remark: str = ""
     inherited: bool = False  # wrong only because it was computed from another misprint
+    unit: str = ""  # the claim that it counts under; else the exhibit in `where`
+    by_method: bool = True  # false if it takes no more than arithmetic on printed figures
+
+    @property
+    def finding(self) -> str:
+        """One of `FINDINGS`."""
+        if self.verdict == REPRODUCED:
+            return REPRODUCED if self.by_method else ARITHMETIC
+        return PRIVATE if self.verdict == PRIVATE else MISPRINT
+
+
+def as_claim(name: str, checks: Iterable[Check], *, by_method: bool = True) -> list[Check]:
+    """Count some figures as one claim."""
+    return [replace(check, unit=name, by_method=by_method) for check in checks]
+
+
+def as_error(check: Check) -> Check:
+    """Mark a failed claim as an error of reasoning, not of print."""
+    return replace(check, verdict=ERROR) if check.verdict == MISPRINT else check
+
+
+def like(printed: str, value: float | str) -> str:
+    """A value with the digits of a printed figure."""
+    if isinstance(value, str):
+        return value
+    digits = Decimal(printed).as_tuple()
+    if "e" in printed and pd.notna(value):
+        return fmt.localise(f"{value:.{len(digits.digits) - 1}e}")
+    return fmt.number(value, max(0, -int(digits.exponent)))
+
+
+def as_printed(printed: str) -> str:
+    """A printed figure in the report's number format."""
+    return like(printed, float(printed)) if printed else ""
 
 
 def printed_table(name: str) -> pd.DataFrame:
@@ -64,58 +106,83 @@ def private(where: str, item: str, printed: str, stand_in: float = nan) -> Check
 
 
 class PaperCheck(Result):
-    """Every check of one paper."""
+    """Every figure that was checked, and the finding on each exhibit and claim."""
 
     checks: Table
+    units: Table
 
     def counts(self) -> dict[str, int]:
-        """How many checks have each verdict."""
-        found = Counter(self.checks["verdict"])
-        return {verdict: found[verdict] for verdict in (REPRODUCED, MISPRINT, PRIVATE)}
+        """How many exhibits and claims have each finding."""
+        found = Counter(self.units["verdict"])
+        return {name: found[name] for name in (REPRODUCED, ARITHMETIC, MISPRINT, PRIVATE)}
 
     def _repr_html_(self) -> str:
-        tally = "; ".join(f"{name}: {fmt.number(n, 0)}" for name, n in self.counts().items())
-        text = f"{fmt.count(len(self.checks), 'figure or claim', 'figures and claims')} checked"
-        parts = [self.checks]
-        if len(self.checks) > FOLD_ABOVE:
-            titles = {
-                MISPRINT: "Misprints, with the right values",
-                "inherited": "Figures that inherit a misprint",
-                PRIVATE: "Figures that need the author's data",
-                REPRODUCED: "Reproduced",
-            }
-            kinds = self.checks["verdict"].mask(self.checks["inherited"], "inherited")
-            groups = dict(list(self.checks.groupby(kinds)))
-            parts = [view(self.checks, groups[v], t) for v, t in titles.items() if v in groups]
-        opening = block("tally", f"<p>{escape(f'{text}. Verdicts — {tally}.')}</p>")
+        counts, checks = self.counts(), self.checks
+        text = "Each numbered exhibit, and each claim in the text, counts once."
+        rest = Counter(verdict for verdict in self.units["verdict"] if verdict not in counts)
+        if rest:
+            text += f" Not counted: {fmt.listing(f'{n} marked “{v}”' for v, n in rest.items())}."
+        cards = "".join(
+            f"<li><span>{escape(FINDINGS[name])}</span> <strong>{count}</strong></li>"
+            for name, count in counts.items()
+        )
+        wrong = checks["finding"] == FINDINGS[MISPRINT]
+        parts = [
+            view(checks, checks[wrong & ~checks["inherited"]], "Where the paper is wrong"),
+            view(checks, checks[checks["inherited"]], "Figures that inherit a misprint"),
+            view(self.units, self.units[self.units["kind"] == "claim"]),
+            view(checks, checks[~wrong], "All other checks"),
+        ]
+        opening = block("tally", f'<p>{text}</p><ul class="figures">{cards}</ul>')
         return opening + "".join(part._repr_html_() for part in parts)
 
 
-def paper_check(checks: Iterable[Check]) -> PaperCheck:
-    """Collect checks. The recomputed value is shown with one more digit than the printed one."""
-    rows = []
+def paper_check(
+    checks: Iterable[Check],
+    exhibits: Mapping[str, str] | None = None,
+    headings: tuple[str, str, str] = ("Figure", "Printed", "Recomputed"),
+) -> PaperCheck:
+    """Collect checks. `exhibits` has the verdict that each exhibit gets if it has no check."""
+    rows, found, places = [], dict[str, set[str]](), dict[str, str]()
     for check in checks:
-        printed, shown = check.printed, check.recomputed
-        if not isinstance(shown, str):
-            exponent = int(Decimal(printed).as_tuple().exponent)
-            whole = exponent >= 0 and shown % 1 == 0
-            decimals = 0 if whole else max(0, 1 - exponent)
-            tiny = "e" in printed and pd.notna(shown)
-            shown = fmt.localise(f"{shown:.3e}") if tiny else fmt.number(shown, decimals)
-            printed = (
-                fmt.localise(printed) if "e" in printed else fmt.localise(f"{Decimal(printed):,}")
-            )
-        rows.append(asdict(check) | {"printed_text": printed, "recomputed_text": shown})
+        unit, printed = check.unit or check.where, check.printed
+        found.setdefault(unit, set()).add(check.finding)
+        places.setdefault(unit, check.where)
+        texts = {
+            "printed_text": printed if isinstance(check.recomputed, str) else as_printed(printed),
+            "recomputed_text": like(printed, check.recomputed),
+        }
+        rows.append(asdict(check) | texts | {"unit": unit, "finding": FINDINGS[check.finding]})
+    verdicts = dict(exhibits or {}) | {
+        unit: next(name for name in FINDINGS if name in own) for unit, own in found.items()
+    }
+    units = [
+        {
+            "unit": unit,
+            "kind": "exhibit" if unit in (exhibits or {}) else "claim",
+            "where": places.get(unit, unit),
+            "verdict": verdict,
+            "finding": FINDINGS.get(verdict, verdict.capitalize()),
+        }
+        for unit, verdict in verdicts.items()
+    ]
+    shown = dict(zip(("item", "printed_text", "recomputed_text"), headings, strict=True))
     return PaperCheck(
         table(
             "paper",
             "Printed and recomputed",
             rows,
             where="Where",
-            item="Figure",
-            printed_text="Printed",
-            recomputed_text="Recomputed",
-            verdict="Verdict",
+            **shown,
+            finding="Finding",
             remark="Remark",
-        )
+        ),
+        table(
+            "paper_findings",
+            "The claims in the text",
+            units,
+            where="Where",
+            unit="Claim",
+            finding="Finding",
+        ),
     )

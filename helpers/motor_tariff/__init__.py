@@ -8,7 +8,8 @@ from helpers.motor_tariff.method.glm import Glm, fit_frequency
 from helpers.motor_tariff.method.rules import Rules
 from helpers.motor_tariff.panel import what_if
 from helpers.motor_tariff.paper.checks import against_the_paper
-from helpers.motor_tariff.paper.recovery import recovery
+from helpers.motor_tariff.paper.exhibits import exhibits
+from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.paper.simulation import simulate_portfolio
 from helpers.motor_tariff.results.answer import answer
 from helpers.motor_tariff.results.diagnostics import diagnose
@@ -38,6 +39,7 @@ __all__ = [
     "charts",
     "deviance_tables",
     "diagnose",
+    "exhibits",
     "fit_frequency",
     "fit_models",
     "hold_out",
@@ -47,6 +49,7 @@ __all__ = [
     "partial_deviance_test",
     "premium_shift",
     "quote",
+    "quote_gap",
     "recovery",
     "review",
     "sample",

@@ -12,6 +12,7 @@ import jinja2
 
 from helpers.display import formatting as fmt
 from helpers.display.tables import warning_box
+from helpers.display.verdicts import FINDINGS
 from helpers.report import markup
 
 _templates = jinja2.Environment(
@@ -132,5 +133,6 @@ def index(cards: Sequence[Card], folder: Path, title: str, author: str) -> str:
         author=author,
         date=date.today().isoformat(),
         cards=cards,
+        findings=FINDINGS,
         link=lambda path: quote(path.relative_to(folder).as_posix()),
     )

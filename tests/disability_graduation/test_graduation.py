@@ -129,9 +129,10 @@ def test_simulated_totals_are_table_1_and_the_paper_check_finds_no_misprint():
     sums = dg.simulate_experience(5).groupby(FACTORS, sort=False)[["exposure", "events"]].sum()
     assert sums.to_numpy().tolist() == table_1()[["exposure", "events"]].to_numpy().tolist()
     assert dg.against_the_paper().counts() == {
-        "reproduced": 32,
+        "reproduced": 1,
+        "arithmetic": 2,
         "misprint": 0,
-        "needs the author's data": 27,
+        "needs the author's data": 5,
     }
 
 

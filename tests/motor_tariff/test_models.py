@@ -153,4 +153,8 @@ def test_the_papers_figures_and_misprints():
         "vehicle_class",
         "log",
     }
-    assert round(checks.at["Base premium", "recomputed"]) == 180
+    assert checks.at["Base premium", "recomputed"] == pytest.approx(
+        173.8648 * 0.2387 / 0.2305 / 1.0061, rel=3e-3
+    )
+    assert set(checks.query("inherited")["where"]) == {"Table 12", "Table 18"}
+    assert "reverses her finding" in checks.at["Deviance change in the text, cover", "remark"]

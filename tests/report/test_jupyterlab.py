@@ -62,7 +62,7 @@ def test_run_all_then_move_a_control(lab, browser, name):
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
     tab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    expect(tab.locator(".tally")).to_contain_text("reproduced", timeout=60_000)
+    expect(tab.locator(".tally")).to_contain_text("reproduces", timeout=60_000)
     expect(tab.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
 
     output = tab.locator(".what-if table").first

@@ -1,8 +1,10 @@
 """Section 5 of Bruchlos (2005), recomputed from his table."""
 
+from dataclasses import replace
+
 from helpers.claim_ratio.data.forms import load
 from helpers.claim_ratio.results.ratio import estimate_ratio
-from helpers.display.verdicts import PaperCheck, figure, paper_check
+from helpers.display.verdicts import PaperCheck, as_claim, figure, paper_check
 from helpers.inputs import Source
 
 _PRINTED = {
@@ -14,12 +16,22 @@ _PRINTED = {
 }
 
 
+_CLAIMS = (
+    dict.fromkeys(["correlation", "t_linear"], "The two levels are linearly related")
+    | dict.fromkeys(["r_ratio", "t_ratio"], "The test of a ratio of 1")
+    | {"ratio": "The estimated ratio"}
+)
+
+
 def against_the_paper() -> PaperCheck:
     """Every printed result, under the paper's own settings."""
     found = estimate_ratio(load(Source()).frame, 1, 1, alpha=0.01).estimates.set_index("group")
     found["t_ratio"] = found["t_ratio"].abs()
     checks = [
-        figure("Section 5", f"{item}, {group}", printed, found.at[group, column])
+        replace(
+            figure("Section 5", f"{item}, {group}", printed, found.at[group, column]),
+            unit=f"{_CLAIMS[column]}, {group}",
+        )
         for column, (item, *values) in _PRINTED.items()
         for group, printed in zip(("men", "women"), values, strict=True)
     ]
@@ -32,6 +44,13 @@ def against_the_paper() -> PaperCheck:
     return paper_check(
         [
             *checks,
-            figure("Section 5", "Critical t at a level of 0.01", "3.58", critical, cause=cause),
+            *as_claim(
+                "The critical value",
+                [
+                    figure(
+                        "Section 5", "Critical t at a level of 0.01", "3.58", critical, cause=cause
+                    )
+                ],
+            ),
         ]
     )

@@ -9,11 +9,14 @@ import pandas as pd
 from helpers.claims_projection.method.fitting import fit_model
 from helpers.claims_projection.method.ranking import ranks
 from helpers.claims_projection.method.specification import MODELS
+from helpers.claims_projection.paper import CATALOGUE
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.experience import build_surfaces
 from helpers.display.verdicts import (
+    PRIVATE,
     Check,
     PaperCheck,
+    as_claim,
     claim,
     figure,
     paper_check,
@@ -25,7 +28,15 @@ from helpers.display.verdicts import (
 def against_the_paper() -> PaperCheck:
     """Tables 2 to 6 and 10 to 15."""
     scores = printed_table("wolke_2021_scores.csv").astype({"value": float, "rank": int})
-    return paper_check([*_ranks(scores), *_parameter_counts(scores), *_totals()])
+    checks = as_claim("The number of parameters of each model", _parameter_counts(scores))
+    for name, found in {
+        "The ranks in tables 2 to 5 and 10 to 15 follow from the values": _ranks(scores),
+        "The deviations in table 6 follow from the totals": _totals(),
+    }.items():
+        checks += [
+            c if c.verdict == PRIVATE else replace(c, unit=name, by_method=False) for c in found
+        ]
+    return paper_check(checks, CATALOGUE.verdicts)
 
 
 def _ranks(scores: pd.DataFrame) -> Iterator[Check]:

@@ -1,14 +1,16 @@
 """Thurnherr (1997): table 1 and his claims recomputed, and his results beside simulated ones."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from helpers.disability_graduation.data.forms import PAPER_AGES
 from helpers.disability_graduation.data.tabulation import tabulate
-from helpers.disability_graduation.method import multiplicative
+from helpers.disability_graduation.method import additive, multiplicative
 from helpers.disability_graduation.method.recipes import all_methods, raw
+from helpers.disability_graduation.paper import CATALOGUE
 from helpers.disability_graduation.paper.simulation import simulate_experience, table_1
 from helpers.disability_graduation.results import NAMES
 from helpers.disability_graduation.results.comparison import graduate
@@ -18,6 +20,7 @@ from helpers.display.tables import Table, table
 from helpers.display.verdicts import (
     Check,
     PaperCheck,
+    as_claim,
     claim,
     figure,
     paper_check,
@@ -33,6 +36,13 @@ _V_BY_LEVEL: dict[str, dict[Any, str]] = {
 }
 
 
+_CLAIMS = {
+    "S": "The smoothness of each method",
+    "Q": "The distance Q of each fit",
+    "V": "Actual over expected cases, V",
+}
+
+
 def real_cells() -> Table:
     """The methods compared on the twelve real cells of table 1."""
     found = graduate(tabulate(table_1())).methods
@@ -43,7 +53,14 @@ def real_cells() -> Table:
 
 def against_the_paper() -> PaperCheck:
     """Every printed figure."""
-    return paper_check([*_table_1(), *_claims(), *_results()])
+    return paper_check(
+        [
+            *as_claim("Table 1", _table_1(), by_method=False),
+            *_claims(),
+            *(replace(check, unit=_CLAIMS[check.item[0]]) for check in _results()),
+        ],
+        CATALOGUE.verdicts,
+    )
 
 
 def _table_1() -> Iterator[Check]:
@@ -73,20 +90,35 @@ def _claims() -> Iterator[Check]:
         index="sex", columns="waiting_period", values="rate"
     )
     below = int((full["6"] < full["12"]).sum())
-    yield claim(
+    found = claim(
         "Section 2",
         "Sexes whose raw 6-month rate lies below the 12-month rate",
         "2",
         below,
         below == 2,
     )
-    highest = np.max(cells.design.sums(fit.actual) / cells.design.sums(fit.expected))
-    yield claim(
+    yield from as_claim(
+        "The raw rates break the order of the waiting periods", [found], by_method=False
+    )
+    highest, other = (
+        np.max(cells.design.sums(f.actual) / cells.design.sums(f.expected))
+        for f in (fit, additive.fit(cells))
+    )
+    found = claim(
         "Footnote 3",
-        "Highest V of any level, on the twelve real cells",
+        "Highest V of any level on the twelve real cells, multiplicative",
         "at most 100 %",
         fmt.percent(highest, 3),
         bool(highest <= 1),
+    )
+    remark = (
+        "This holds for the multiplicative form only. The additive one reaches"
+        f" {fmt.percent(other, 2)}."
+    )
+    yield replace(
+        found,
+        unit="V is at most 100 % at every level, in the multiplicative form only",
+        remark=remark,
     )
 
 

@@ -7,7 +7,7 @@ from math import factorial, prod
 import numpy as np
 
 from helpers.display import formatting as fmt
-from helpers.display.verdicts import Check, PaperCheck, claim, paper_check
+from helpers.display.verdicts import Check, PaperCheck, as_claim, as_error, claim, paper_check
 from helpers.excess_mortality.data.forms import load
 from helpers.excess_mortality.method.level_tests import critical_counts
 from helpers.excess_mortality.method.shape_tests import law_of
@@ -23,7 +23,11 @@ RUNS, ALPHA, DEATHS = 20_000, 0.05, 100
 def against_the_paper() -> PaperCheck:
     """His invariances on the default data; size and power on simulated groups with its ages."""
     experience = prepare(load(Source()).frame)
-    return paper_check([*_invariances(experience), *_simulations(experience), *_corrections()])
+    checks = [*_invariances(experience), *_simulations(experience), *map(as_error, _corrections())]
+    return paper_check(
+        (replace(check, unit=check.unit or check.item) for check in checks),
+        headings=("Put to the test", "He claims", "We find"),
+    )
 
 
 def _invariances(experience: Experience) -> Iterator[Check]:
@@ -36,9 +40,11 @@ def _invariances(experience: Experience) -> Iterator[Check]:
         ratio = np.exp(other - log_p(1, 0.001))
         yield claim(
             "Section 5",
-            f"The shape test does not depend on {item}: ratio of two p-values",
-            "1.000",
-            ratio,
+            f"The shape test when {item} changes",
+            "stays the same",
+            "the same p-value"
+            if abs(ratio - 1) < 5e-4
+            else f"{fmt.number(ratio)} times the p-value",
             abs(ratio - 1) < 5e-4,
         )
 
@@ -80,20 +86,23 @@ def _simulations(experience: Experience) -> Iterator[Check]:
         size, power = rejects(null).mean(), rejects(other).mean()
         chi_null, chi_other = (((d - mean) ** 2 / mean).sum(1) for d in (null, other))
         rival = np.mean(chi_other > np.quantile(chi_null, 1 - ALPHA))
-        yield claim(
-            where,
-            f"Size of the {name} (simulated)",
-            f"at most {fmt.percent(ALPHA, 0)}",
-            fmt.percent(size),
-            size <= ALPHA + noise,
-        )
-        yield claim(
-            where,
-            f"Power of the {name}, against chi-square by age (simulated)",
-            "highest",
-            f"{fmt.percent(power, 0)} against {fmt.percent(rival, 0)}",
-            power >= rival,
-        )
+        found = [
+            claim(
+                where,
+                f"Size of the {name} (simulated)",
+                f"at most {fmt.percent(ALPHA, 0)}",
+                fmt.percent(size),
+                size <= ALPHA + noise,
+            ),
+            claim(
+                where,
+                f"Power of the {name}, against chi-square by age (simulated)",
+                "highest",
+                f"{fmt.percent(power, 0)} against {fmt.percent(rival, 0)}",
+                power >= rival,
+            ),
+        ]
+        yield from as_claim(f"The {name} keeps its size and is powerful", found)
 
 
 def _exact_power(law: Law, truth: Array) -> float:

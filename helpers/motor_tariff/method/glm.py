@@ -16,6 +16,7 @@ from helpers.numerics import Array
 from helpers.numerics.design import Design, Weighted, independent, invert
 from helpers.numerics.poisson import count_dispersion
 
+POWERS = {"normal": 0, "Poisson": 1, "Gamma": 2}  # the variance is the mean to this power
 _SLIGHT = 1e-5  # a ridge that leaves the deviance as it is in the limit
 
 
@@ -251,4 +252,4 @@ def _neighbours(portfolio: Risks, beta: Array) -> Array:
 
 def fit_frequency(portfolio: Risks) -> Glm:
     """Poisson claim counts with the exposure as offset."""
-    return fit_glm("frequency", portfolio, portfolio.counts, portfolio.exposure, 1)
+    return fit_glm("frequency", portfolio, portfolio.counts, portfolio.exposure, POWERS["Poisson"])

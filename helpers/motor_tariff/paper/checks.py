@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from helpers.display import formatting as fmt
 from helpers.display.verdicts import (
     MISPRINT,
     Check,
     PaperCheck,
+    as_claim,
     claim,
     figure,
     paper_check,
@@ -18,7 +20,10 @@ from helpers.display.verdicts import (
     private,
     rounding,
 )
-from helpers.motor_tariff.paper import printed
+from helpers.motor_tariff.method.glm import POWERS
+from helpers.motor_tariff.paper import CATALOGUE, printed
+from helpers.motor_tariff.paper.rebuilt import her_premiums, her_tariff, index_columns
+from helpers.motor_tariff.paper.theory import canonical_link
 
 
 def against_the_paper() -> PaperCheck:
@@ -26,15 +31,24 @@ def against_the_paper() -> PaperCheck:
     levels = printed.levels()
     levels["log"] = levels["frequency"].astype(float) + levels["severity"].astype(float)
     deviances = printed_table("siedlok_2011_deviances.csv")
-    return paper_check(
-        [
-            *_sums(levels),
-            *_tariff(levels),
-            *_deviance_tables(deviances),
-            *_text(deviances),
-            *_private(),
-        ]
-    )
+    checks = [
+        *as_claim("The summed coefficients", _sums(levels), by_method=False),
+        *_tariff(levels),
+        *(
+            replace(
+                check,
+                unit="The AIC of each smaller severity model"
+                if "AIC" in check.item
+                else "The p-values of the type I analyses",
+                by_method=False,
+            )
+            for check in _deviance_tables(deviances)
+        ),
+        *(replace(check, unit=check.item, by_method=False) for check in _text(deviances)),
+        *_links(),
+        *as_claim("The estimates, deviances and dispersion of both models", _private()),
+    ]
+    return paper_check(checks, CATALOGUE.verdicts)
 
 
 def _sums(levels: pd.DataFrame) -> Iterator[Check]:
@@ -50,74 +64,72 @@ def _sums(levels: pd.DataFrame) -> Iterator[Check]:
 
 
 def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
-    base, base_slack = np.exp(levels.at[0, "log"]), 0.0
-    for _, rows in levels.iloc[1:].groupby("factor", sort=False):
-        where, factor = f"Table {rows['table'].iloc[0]}", rows["factor"].iloc[0]
-        share, relativity = rows["share_percent"].astype(float) / 100, np.exp(rows["log"])
-        share_slack = rows["share_percent"].map(rounding) / 100
-        slack = share_slack * relativity + 1e-4 * share
-        mean = share @ relativity
-        base, base_slack = base * mean, base_slack + slack.sum() / mean
-        yield figure(
+    """Her coefficients and shares through our own code, allowing for the shares' rounding."""
+    base_slack = 0.0
+    for factor, rows in levels.iloc[1:].set_index("level").groupby("factor", sort=False):
+        where, ours = f"Table {rows['table'].iloc[0]}", index_columns(her_tariff(), factor)
+        share, share_slack = (
+            rows["share_percent"].astype(float),
+            rows["share_percent"].map(rounding),
+        )
+        slack, mean = share_slack / 100 * ours["relativity"] + 1e-6 * share, ours["product"].sum()
+        base_slack += slack.sum() / mean
+        total = figure(
             where,
             f"The printed shares in per cent, summed, {factor}",
-            f"{100 * share.sum():.2f}",
+            f"{share.sum():.2f}",
             100,
-            100 * share_slack.sum(),
+            share_slack.sum(),
             "Shares must add up to 100.",
         )
-        for i, row in rows.iterrows():
+        cause = "It follows from the misprinted " + (
+            "shares." if total.verdict == MISPRINT else "product."
+        )
+        yield total
+        for level, row in rows.iterrows():
+            _, _, relativity, _, index = ours.loc[level]
+            if row["summed"]:
+                yield figure(
+                    where,
+                    f"Relativity, {factor} {level}",
+                    row["relativity"],
+                    relativity,
+                    1e-4 * relativity,
+                )
             yield figure(
                 where,
-                f"Relativity, {factor} {row['level']}",
-                row["relativity"],
-                relativity[i],
-                1e-4 * relativity[i],
-            )
-            yield figure(
-                where,
-                f"Share × relativity, {factor} {row['level']}",
+                f"Share × relativity, {factor} {level}",
                 row["product"],
-                share[i] * relativity[i],
-                slack[i],
+                share[level] / 100 * relativity,
+                slack[level],
                 "This is not the product of the two printed numbers.",
             )
-            index = relativity[i] / mean
             yield _inherits(
                 figure(
                     where,
-                    f"Index, {factor} {row['level']}",
+                    f"Index, {factor} {level}",
                     row["index"],
                     index,
                     index * (slack.sum() / mean + 1e-4),
-                    "Divided by the wrong mean.",
+                    cause,
                 )
             )
         yield _inherits(
             figure(
-                where,
-                f"Mean relativity, {factor}",
-                rows["mean"].iloc[0],
-                mean,
-                slack.sum(),
-                "It sums a misprinted product.",
+                where, f"Mean relativity, {factor}", rows["mean"].iloc[0], mean, slack.sum(), cause
             )
         )
-    yield figure(
-        "Section 4.4",
-        "Base premium",
-        "173.8648",
-        base,
-        base * base_slack,
-        "It uses the wrong mean of table 18. That error cancels in every premium.",
+    base = her_tariff().balance.at[0, "base"]
+    cause = "It uses the wrong means of tables 12 and 18. Those errors cancel in every premium."
+    yield from as_claim(
+        "The base premium",
+        [figure("Section 4.4", "Base premium", "173.8648", base, base * base_slack, cause)],
     )
-    logs = levels.set_index(["factor", "level"])["log"]
-    for name, premium in (("A", "76.27"), ("B", "694.35")):
-        value = np.exp(levels.at[0, "log"] + logs[list(printed.QUOTES[name].items())].sum())
+    for name, value in her_premiums().items():
         yield figure(
-            "Section 4.4.1",
+            "Table 19",
             f"Premium of policyholder {name}",
-            premium,
+            printed.PREMIUMS[name],
             value,
             value * 5e-5 * len(printed.FACTORS),
         )
@@ -161,19 +173,28 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
     without = (
         rows[rows["model"] == "frequency"].set_index("factor")["deviance_without"].astype(float)
     )
-    for factor, change in (("cover", "6"), ("no_claims_class", "1606")):
+    for factor, change, critical in (("cover", "6", 3.84), ("no_claims_class", "1606", 41.34)):
+        found = without[factor] - 152894
+        effect = (
+            "Her finding stands."
+            if found > critical
+            else (
+                f"That is below the critical {fmt.number(critical, 2)} and reverses her finding:"
+                f" {factor} is not significant."
+            )
+        )
         yield figure(
             "Section 4.2",
             f"Deviance change in the text, {factor}",
             change,
-            without[factor] - 152894,
+            found,
             1,
-            "Her own drop-one table gives this.",
+            f"Her own drop-one table gives this. {effect}",
         )
     for df, quantile in ((1, "3.84"), (28, "41.34")):
         yield figure(
             "Section 4.2",
-            f"Critical chi-square, {df} degrees of freedom",
+            f"Critical chi-square, {fmt.count(df, 'degree')} of freedom",
             quantile,
             special.chdtri(df, 0.05),
         )
@@ -195,17 +216,19 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
         best == "vehicle_class",
         "Her own table says so.",
     )
-    # A canonical link has the derivative 1 / variance, and the normal variance is constant.
-    slopes = {"log": 1 / np.arange(1.0, 4), "identity": np.ones(3)}
-    canonical = next(name for name, slope in slopes.items() if np.ptp(slope) == 0)
-    yield claim(
-        "Table 3",
-        "Canonical link of the normal law",
-        "log",
-        canonical,
-        canonical == "log",
-        "Its derivative must be 1 over the variance function.",
-    )
+
+
+def _links() -> Iterator[Check]:
+    for law, link in printed.LINKS.items():
+        found = canonical_link(POWERS[law])
+        yield claim(
+            "Table 3",
+            f"Canonical link of the {law} law",
+            link,
+            found,
+            link == found,
+            "Its derivative must be 1 over the variance function.",
+        )
 
 
 def _private() -> Iterator[Check]:
@@ -220,4 +243,3 @@ def _private() -> Iterator[Check]:
             yield private(where, f"{item}, {model}", value)
     yield private("Section 4.3", "Dispersion of the severity", str(printed.SEVERITY_DISPERSION))
     yield private("Section 4.3", "AIC of the severity model", "548575")
-    yield private("Table 8", "Rows without a claim, of 500,000", "472615")

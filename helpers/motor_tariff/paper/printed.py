@@ -25,11 +25,19 @@ QUOTES = {
         "B": ["N", "1", "19", "8", "21", "3", "10", "male policyholder", "street", "none"],
     }.items()
 }
+PREMIUMS = {"A": "76.27", "B": "694.35"}
+ROWS_BY_CLAIMS = [472_615, 25_454, 1_649, 215, 40]
+LINKS = {"normal": "log", "Poisson": "log", "Gamma": "inverse"}
 
 
 def levels() -> pd.DataFrame:
     """One row per level, as text, after a first row for the intercept."""
     return printed_table("siedlok_2011_levels.csv")
+
+
+def base_levels() -> dict[str, str]:
+    """The level of each factor that has no coefficient."""
+    return levels().query("summed == ''").set_index("factor")["level"].to_dict()
 
 
 def step_back() -> dict[str, list[str]]:

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.motor_tariff.paper import printed
+from helpers.motor_tariff.paper.rebuilt import her_tariff
 from helpers.motor_tariff.results import labelled
+from helpers.motor_tariff.results.indices import Pricing
 from helpers.motor_tariff.results.models import Models
+from helpers.motor_tariff.results.quotes import NamedRisks, quote
 
 
 def recovery(models: Models, alpha: float = 0.05) -> Table:
@@ -43,3 +47,38 @@ def recovery(models: Models, alpha: float = 0.05) -> Table:
                 }
             )
     return labelled("recovery", rows, alpha=alpha)
+
+
+def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -> Table:
+    """Her two premiums, which are the simulation's truth, beside those from the fit."""
+    rows, sentences = [], []
+    if (
+        risks == printed.QUOTES
+        and not any(vars(pricing.rates.rules).values())
+        and pricing.rates.severity
+    ):
+        ours, hers = (p.indices.set_index(["factor", "level"]) for p in (pricing, her_tariff()))
+        for row in quote(pricing, risks, alpha).to_dict("records"):
+            truth, levels = (
+                float(printed.PREMIUMS[row["quote"]]),
+                list(printed.QUOTES[row["quote"]].items()),
+            )
+            rows.append(row | {"paper": truth, "gap": row["premium"] / truth - 1})
+            gaps = (ours["index"][levels] / hers["index"][levels] - 1).sort_values(
+                key=np.abs, ascending=False
+            )
+            parts = (
+                f"{fmt.words(f)} {level} ({fmt.percent(gap, 0, signed=True)}, on"
+                f" {fmt.count(ours.at[(f, level), 'claims'], 'claim')})"
+                for (f, level), gap in gaps.head(3).items()
+            )
+            side = (
+                "inside the interval"
+                if row["lower"] <= truth <= row["upper"]
+                else f"outside the interval, as it will for {fmt.percent(alpha, 0)} of risks"
+            )
+            sentences.append(
+                f"For {row['quote']} they are largest at {fmt.listing(parts)}; her premium lies"
+                f" {side}."
+            )
+    return labelled("quote_gap", rows, alpha=alpha, found=" ".join(sentences))

@@ -13,7 +13,7 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.data.rule_checks import check_rules, fixed_levels
-from helpers.motor_tariff.method.glm import Glm, fit_frequency, fit_glm
+from helpers.motor_tariff.method.glm import POWERS, Glm, fit_frequency, fit_glm
 from helpers.motor_tariff.method.other_laws import error_measures
 from helpers.motor_tariff.method.rules import Rates, Rules, fit_rates
 from helpers.motor_tariff.results import labelled
@@ -47,7 +47,7 @@ def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:
     """Poisson frequency, and Gamma severity weighted by the number of claims."""
     frequency, severity, warnings = fit_frequency(portfolio), None, []
     if portfolio.costs is not None:
-        severity = fit_glm("severity", portfolio, portfolio.costs, portfolio.paid, 2)
+        severity = fit_glm("severity", portfolio, portfolio.costs, portfolio.paid, POWERS["Gamma"])
         if (
             len(lost := np.setdiff1d(frequency.free, severity.free))
             and portfolio.method_for(False) == "glm"

@@ -1,0 +1,134 @@
+"""Wolke's tables: grids of value and rank, the totals, and the models in symbols."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from helpers.claims_projection.method import specification
+from helpers.claims_projection.method.ranking import ranks
+from helpers.claims_projection.method.specification import MODELS, Model
+from helpers.claims_projection.method.windows import Window
+from helpers.claims_projection.results.study import Study
+from helpers.display import formatting as fmt
+from helpers.display.exhibits import PRINTED, THEORY, Sides, on, sheet
+from helpers.display.verdicts import as_printed, printed_table
+
+_SHAPES: dict[Any, str] = {
+    specification.level: "",
+    specification.slope: "(x − x̄) ",
+    specification.reversed_slope: "(x̄ − x) ",
+    specification.young_slope: "(x̄ − x)⁺ ",
+    specification.curvature: "((x − x̄)² − σ²) ",
+}
+_PERCENTILES = {"p2_5": "2.5", "p10": "10", "p25": "25", "p75": "75", "p90": "90", "p97_5": "97.5"}
+
+
+def _kappas(model: Model) -> list[str]:
+    shapes = ["β(x) "] * model.free_age + [_SHAPES[shape] for shape in model.period]
+    return [f"{shape}κ{mark}(t)" for shape, mark in zip(shapes, "¹²³", strict=False)]
+
+
+def predictors() -> Sides:
+    """Table 1."""
+    rows = (
+        [name, "α(x)" * m.static_age, " + ".join(_kappas(m)), "γ(t − x)" * m.has_cohort]
+        for name, m in MODELS.items()
+    )
+    return {THEORY: sheet(rows, ["Model", "Age", "Calendar time", "Cohort"])}
+
+
+def constraints() -> Sides:
+    """Table 7."""
+    rows = []
+    for name, model in MODELS.items():
+        sums = ["Σ β(x) = 1"] * model.free_age
+        sums += [f"Σ {term[-5:]} = 0" for term in _kappas(model)] * model.static_age
+        if model.cohort_degree is not None:
+            sums += [f"Σ {power}γ(c) = 0" for power in ("", "c ", "c² ")[: model.cohort_degree + 1]]
+        rows.append([name, ", ".join(sums) or "none"])
+    return {THEORY: sheet(rows, ["Model", "Constraints"])}
+
+
+def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
+    """`value` with its rank, by `segment` and `period` down and his eight models across."""
+    rows = rows[rows["model"].isin(list(MODELS))].dropna(subset="value")
+    if rows.empty:
+        return None
+    rows = rows.assign(rank=ranks(rows, "value", ["segment", "period"]).astype(int))
+    decimals = (
+        0
+        if (rows["value"] % 1 == 0).all() or measure.endswith("IC")
+        else max(0, fmt.decimals_for(rows["value"].median()) - 1)
+    )
+    texts = [
+        f"{fmt.number(v, decimals)} ({r})" for v, r in zip(rows["value"], rows["rank"], strict=True)
+    ]
+    models, body = list(rows["model"].unique()), []
+    for segment, own in rows.assign(text=texts).groupby("segment", sort=False):
+        wide = own.pivot(index="period", columns="model", values="text").reindex(columns=models)
+        body += [
+            [segment * (i == 0), *cells] for i, cells in enumerate(wide.reset_index().to_numpy())
+        ]
+    sums = rows.groupby("model")["rank"].sum()[models]
+    body += [
+        ["Sum", "", *(f"({s})" for s in sums)],
+        ["Rank", "", *sums.rank(method="min").astype(int)],
+    ]
+    return sheet(body, [measure, "", *models])
+
+
+def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
+    """Tables 2 to 5 and 10 to 15: his values, and ours in some windows."""
+    printed = (
+        printed_table("wolke_2021_scores.csv")
+        .query(f"table == '{number}'")
+        .astype({"value": float})
+    )
+    measure, parts = printed["measure"].iloc[0], []
+    for window in windows:
+        if measure.endswith("IC"):
+            rows, period = (
+                study.fit[study.fit["last_year"] == window.last],
+                f"{window.first}–{window.last % 100:02}",
+            )
+        else:
+            rows, period = (
+                study.backtest[study.backtest["year"] == window.years[-1]],
+                str(window.years[-1]),
+            )
+        rows = rows[rows["segment"] == window.whole.segment]
+        if "ages" in rows:  # all ages, then their thirds
+            band = max(0, number // 2 - 4)
+            rows = rows[rows["ages"].isin(rows["ages"].unique()[band : band + 1])]
+            period += "".join(
+                f", ages {ages}" for ages in set(rows["ages"]) - {"all", "21-40", "41-60", "61-80"}
+            )
+        parts.append(rows.assign(period=period, value=rows[measure.lower()]))
+    return {
+        f"{PRINTED}, with ranks recomputed": ranked(printed, measure),
+        on(study.experience.file): ranked(pd.concat(parts), measure),
+    }
+
+
+def totals(ours: pd.DataFrame, file: str) -> Sides:
+    """Table 6."""
+
+    def pair(name: str, values: Sequence[float], label: str = "Deviation") -> list[list[str]]:
+        changes = [fmt.percent(value / values[0] - 1) for value in values]
+        return [
+            [name, "Total", *(fmt.number(v, max(0, fmt.decimals_for(values[0]))) for v in values)],
+            ["", label, *changes],
+        ]
+
+    headings = ["", "", "Projection", *(f"{as_printed(p)} %" for p in _PERCENTILES.values())]
+    his, own = [], []
+    for segment, rows in printed_table("wolke_2021_totals.csv").groupby("segment", sort=False):
+        his += pair(segment, rows["total"].astype(float).tolist())
+    for segment, rows in ours.groupby("segment", sort=False) if len(ours) else ():
+        whole, summed = rows[["total", *_PERCENTILES]].to_numpy().tolist()
+        own += [*pair(segment, summed), pair("", whole, "Of the total")[1]]
+    return {
+        f"{PRINTED}, with deviations recomputed": sheet(his, headings),
+        on(file): sheet(own, headings) if own else None,
+    }

@@ -1,0 +1,43 @@
+"""Thurnherr's table and his two charts."""
+
+from collections.abc import Callable
+from itertools import product
+
+from helpers.disability_graduation import charts
+from helpers.disability_graduation.paper import CATALOGUE
+from helpers.disability_graduation.paper.checks import against_the_paper
+from helpers.disability_graduation.paper.simulation import table_1
+from helpers.disability_graduation.results.comparison import Graduation
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
+from helpers.display.verdicts import as_printed, like, printed_table
+
+_COLUMNS = {"exposure": "Exposure", "events": "Cases", "rate_per_mille": "Rate in ‰"}
+
+
+def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
+    """The charts are drawn from the workbook's data."""
+    basis = on(fit.cells.file)
+    makers: dict[str, Callable[[], Sides]] = {
+        "table-1": _table_1,
+        "figure-1": lambda: {basis: charts.against_raw(fit, alpha)},
+        "figure-2": lambda: {basis: charts.splines(fit)},
+    }
+    return Exhibits(CATALOGUE, makers, against_the_paper)
+
+
+def _table_1() -> Sides:
+    printed, cells = printed_table("thurnherr_1997.csv"), table_1()
+    headings = [("", "Waiting period, cover"), *product(_COLUMNS.values(), ("Men", "Women"))]
+    his, ours = [], []
+    for (cover, period), rows in printed.groupby(["cover", "waiting_period"], sort=False):
+        own = cells[
+            (cells["cover"].eq(cover) | (cover == "all"))
+            & (cells["waiting_period"].eq(period) | (period == "all"))
+        ]
+        sums = own.groupby("sex")[["exposure", "events"]].sum().loc[rows["sex"]]
+        sums["rate_per_mille"] = 1000 * sums["events"] / sums["exposure"]
+        name = f"{'Total' if period == 'all' else period + ' months'}, {cover}"
+        texts = rows[list(_COLUMNS)].to_numpy().ravel("F")
+        his.append([name, *map(as_printed, texts)])
+        ours.append([name, *map(like, texts, sums.to_numpy().ravel("F"))])
+    return {PRINTED: sheet(his, headings), RECOMPUTED: sheet(ours, headings)}

@@ -1,0 +1,114 @@
+"""A paper's numbered tables and figures, each under its own number.
+
+A workbook lists them in paper/exhibits.toml, in the paper's order:
+
+    table-7.title = "The constraints of each model"
+    table-7.note = "Optional."
+    table-7.verdict = "nothing to check"  # unless it has checks or needs the author's data
+"""
+
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import HTML
+
+from helpers.display.plotting import Chart
+from helpers.display.tables import block
+from helpers.display.verdicts import PRIVATE, PaperCheck
+
+PRINTED, RECOMPUTED = "The printed values", "Recomputed from printed inputs"
+THEORY = "Generated from our code's specification"
+# What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
+Sides = Mapping[str, "pd.DataFrame | Chart | None"]
+
+
+def on(file: str) -> str:
+    """The basis of a part that is made from the workbook's data."""
+    return f"Our method; data: {file}"
+
+
+def _label(key: str) -> str:
+    return key.replace("-", " ").capitalize()
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The entries of exhibits.toml. `beside` is any file next to it."""
+
+    beside: str
+
+    @cached_property
+    def entries(self) -> dict[str, dict[str, str]]:
+        """By id."""
+        return tomllib.loads(Path(self.beside).with_name("exhibits.toml").read_text("utf-8"))
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """By label, for `paper_check`."""
+        return {_label(key): entry.get("verdict", PRIVATE) for key, entry in self.entries.items()}
+
+
+@dataclass(frozen=True, repr=False)
+class Exhibits:
+    """Displays the contents and every exhibit; `exhibits["table-7"]` displays one."""
+
+    catalogue: Catalogue
+    makers: Mapping[str, Callable[[], Sides]]
+    checked: Callable[[], PaperCheck]
+
+    def __getitem__(self, key: str) -> HTML:
+        return HTML(block("exhibits", self._section(key)))
+
+    def __repr__(self) -> str:
+        return f"<Exhibits: {len(self.catalogue.entries)}>"
+
+    def _section(self, key: str) -> str:
+        entry, parts = self.catalogue.entries[key], self.makers.get(key, dict)()
+        title = escape(f"{_label(key)}. {entry['title']}")
+        sides = "".join(
+            f'<div><p class="basis">{escape(basis)}</p>{_html(part, title)}</div>'
+            for basis, part in parts.items()
+        )
+        note = (
+            f'<p class="note"><small>{escape(entry["note"])}</small></p>' if "note" in entry else ""
+        )
+        heading = f'<h3>{title} <a href="#exhibits" title="Contents">↑</a></h3>'
+        body = f'{heading}<div class="sides">{sides}</div>{note}'
+        return f'<section class="exhibit" id="{key}">{body}</section>'
+
+    def _repr_html_(self) -> str:
+        entries, found = self.catalogue.entries, self.checked().units.set_index("unit")["finding"]
+        rows = "".join(
+            f'<tr><td><a href="#{key}">{_label(key)}</a></td>'
+            f"<td>{escape(entries[key]['title'])}</td>"
+            f"<td>{escape(found.get(_label(key), ''))}</td></tr>"
+            for key in sorted(
+                entries, key=lambda key: (key[0] == "f", len(key) * key[-1].isdigit(), key)
+            )
+        )
+        head = "<tr><th>Exhibit</th><th>Shows</th><th>Finding</th></tr>"
+        grid = f'<div class="scroll"><table class="prose">{head}{rows}</table></div>'
+        contents = f'<h3 id="exhibits">Contents</h3>{grid}'
+        return block("exhibits", contents + "".join(map(self._section, entries)))
+
+
+def _html(part: Any, title: str) -> str:
+    if part is None:
+        return "<p>These data and settings have nothing to show here.</p>"
+    if isinstance(part, Chart):
+        text = escape(part.description)
+        image = f'<img src="{part.source()}" alt="{title}. {text}" width="800">'
+        return f'{image}<p class="note"><small>{text}</small></p>'
+    return f'<div class="scroll">{part.to_html(index=False, border=0, na_rep="")}</div>'
+
+
+def sheet(rows: Any, headings: Sequence[Any]) -> pd.DataFrame:
+    """Cells of text under headings, which are pairs if they take two lines."""
+    columns = pd.MultiIndex.from_tuples(headings) if isinstance(headings[0], tuple) else headings
+    return pd.DataFrame(list(rows), columns=columns, dtype=object)

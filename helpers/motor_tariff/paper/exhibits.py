@@ -1,0 +1,137 @@
+"""Siedlok's tables and figures."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
+from helpers.display.verdicts import as_printed, like, printed_table
+from helpers.motor_tariff.paper import CATALOGUE, figures, printed, theory
+from helpers.motor_tariff.paper.checks import against_the_paper
+from helpers.motor_tariff.paper.rebuilt import her_premiums, her_tariff, index_columns
+from helpers.motor_tariff.results.diagnostics import Diagnostics
+from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.quotes import quote
+
+_HEADINGS = ["Level", "Share, %", "Estimate", "Relativity", "Product", "Index"]
+_MOST_LEVELS = 40
+
+
+def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
+    """Hers, beside the same from the workbook's data.
+
+    Factors of other names take the places of hers in tables 9 to 18, in their order.
+    """
+    basis, levels = on(pricing.rates.portfolio.file), printed.levels()
+    makers: dict[str, Callable[[], Sides]] = {
+        "table-1": theory.family,
+        "table-2": theory.variances,
+        "table-3": theory.links,
+        "table-4": partial(theory.cells, dummies=False),
+        "table-5": partial(theory.cells, dummies=True),
+        "table-6": partial(_factors, pricing, basis),
+        "table-7": _mileage,
+        "table-8": partial(_claims, pricing, basis),
+        "table-19": partial(_policyholders, pricing, basis),
+        "table-20": _step_back,
+        "figure-1": lambda: {basis: figures.scatter(diagnostics, "frequency")},
+        "figure-2": lambda: {basis: figures.residuals(diagnostics, "frequency")},
+        "figure-3": lambda: {basis: figures.scatter(diagnostics, "severity")},
+        "figure-4": lambda: {basis: figures.residuals(diagnostics, "severity")},
+    }
+    spare = iter([name for name in pricing.tariff.levels if name not in printed.FACTORS])
+    for number in range(9, 19):
+        rows = levels[levels["table"] == str(number)]
+        factor = rows["factor"].iloc[0]
+        own = factor if factor in pricing.tariff.levels else next(spare, None)
+        makers[f"table-{number}"] = partial(_indices, rows, pricing, own, basis)
+    return Exhibits(CATALOGUE, makers, against_the_paper)
+
+
+def _factors(pricing: Pricing, basis: str) -> Sides:
+    sides = {PRINTED: her_tariff().tariff.levels, basis: pricing.tariff.levels}
+    return {
+        name: sheet(([fmt.words(f), len(own)] for f, own in levels.items()), ["Factor", "Levels"])
+        for name, levels in sides.items()
+    }
+
+
+def _mileage() -> Sides:
+    """Each class is named after its upper edge, in thousands."""
+    edges = [0, *map(int, her_tariff().tariff.levels["mileage"])]
+    rows = (
+        [high, f"{fmt.number(1000 * low, 0)} to {fmt.number(1000 * high, 0)}"]
+        for low, high in pairwise(edges)
+    )
+    return {PRINTED: sheet(rows, ["Class", "Kilometres a year"])}
+
+
+def _claims(pricing: Pricing, basis: str) -> Sides:
+    counts = pricing.rates.portfolio.counts
+    sides = {
+        PRINTED: (printed.ROWS_BY_CLAIMS, 500_000),
+        basis: ([np.sum(counts == n) for n in range(5)], len(counts)),
+    }
+    return {
+        name: sheet(
+            [
+                ["Rows", *(fmt.number(n, 0) for n in found)],
+                ["Share", *(fmt.percent(n / total, 2) for n in found)],
+            ],
+            ["Claims", *map(str, range(5))],
+        )
+        for name, (found, total) in sides.items()
+    }
+
+
+def _indices(rows: pd.DataFrame, pricing: Pricing, own: str | None, basis: str) -> Sides:
+    def laid_out(values: pd.DataFrame, shares: Iterable[str], mean: float) -> pd.DataFrame:
+        body = [
+            [level, like(share, row.iloc[0]), *(fmt.number(v, 4) for v in row.iloc[1:])]
+            for share, (level, row) in zip(shares, values.iterrows(), strict=False)
+        ]
+        return sheet([*body, ["", "", "", "", fmt.number(mean, 4), ""]], _HEADINGS)
+
+    hers = (
+        rows.set_index("level")[["share_percent", "summed", "relativity", "product", "index"]]
+        .replace("", "0")
+        .astype(float)
+    )
+    ours = index_columns(her_tariff(), rows["factor"].iloc[0])
+    parts = {
+        PRINTED: laid_out(hers, rows["share_percent"], float(rows["mean"].iloc[0])),
+        RECOMPUTED: laid_out(ours, rows["share_percent"], ours["product"].sum()),
+    }
+    if own:
+        found = index_columns(pricing, own)
+        name = f"{basis}: {fmt.words(own)}" + f", the first {_MOST_LEVELS} levels" * (
+            len(found) > _MOST_LEVELS
+        )
+        parts[name] = laid_out(found, ["0.00"] * _MOST_LEVELS, found["product"].sum())
+    return parts
+
+
+def _policyholders(pricing: Pricing, basis: str) -> Sides:
+    risks, headings = printed.QUOTES, ["", *printed.QUOTES]
+    rows = [
+        [fmt.words(factor), *(risk[factor] for risk in risks.values())]
+        for factor in printed.FACTORS
+    ]
+    premiums = {RECOMPUTED: her_premiums()}
+    if pricing.tariff.levels == her_tariff().tariff.levels and pricing.rates.severity:
+        premiums[basis] = quote(pricing, risks)["premium"]
+    return {
+        PRINTED: sheet([*rows, ["Premium", *map(as_printed, printed.PREMIUMS.values())]], headings)
+    } | {
+        name: sheet([["Premium", *(fmt.number(v, 2) for v in values)]], headings)
+        for name, values in premiums.items()
+    }
+
+
+def _step_back() -> Sides:
+    rows = printed_table("siedlok_2011_step_back.csv").to_numpy()
+    return {PRINTED: sheet(rows, ["From class", "1 claim", "2 claims", "3 claims", "4 or more"])}
