@@ -3,6 +3,7 @@
 import importlib
 import json
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import nbformat
@@ -22,14 +23,26 @@ def _parameter_file(name: str, notebook: Any, values: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _for_students(cells: Sequence[Any]) -> Iterator[Any]:
+    """Without solutions. An exercise that has no cell to fill in gets an empty one."""
+    before: list[str] = []
+    for cell in cells:
+        tags = cell.metadata.get("tags", [])
+        if "solution" in tags and "exercise" not in before:
+            cell.source, cell.metadata = "# Your answer", {"tags": ["teaching"]}
+            yield cell
+        elif not {"solution", "why"} & set(tags):
+            yield cell
+        before = tags
+
+
 def main(options: Namespace) -> int:
     """Write the folder, unless that would replace a file."""
     with publishing(options.folder) as draft:
         for name in WORKBOOKS:
             notebook = open_notebook(name)
-            for cell in notebook.cells:
-                if options.student and "solution" in cell.metadata.get("tags", []):
-                    cell.source, cell.metadata = "# Your solution", {"tags": ["teaching"]}
+            if options.student:
+                notebook.cells = list(_for_students(notebook.cells))
             nbformat.write(notebook, draft / f"{name}.ipynb")
             file, rows, values = importlib.import_module(f"helpers.{name}").sample()
             rows.to_csv(draft / file, index=False)

@@ -64,7 +64,11 @@ def _body(cells: Sequence[Any], teaching: bool) -> str:
             if folding and heading.startswith("#"):
                 parts.append("</details>")
                 folding = False
-            if "fold" in tags and not teaching:
+            if "why" in tags:  # goes into the fold of the solution before it
+                parts[-1] = (
+                    f"{parts[-1].removesuffix('</details>')}{markup.prose(cell.source)}</details>"
+                )
+            elif "fold" in tags and not teaching:
                 title = escape(heading.lstrip("# "))
                 parts.append(
                     f'<details class="fold"><summary>{title}</summary>{markup.prose(rest)}'
@@ -74,7 +78,7 @@ def _body(cells: Sequence[Any], teaching: bool) -> str:
                 parts.append(markup.prose(cell.source))
         elif cell.cell_type == "code":
             source = markup.code(cell.source) if teaching and "plumbing" not in tags else ""
-            html = source + ("" if "answer" in tags else _outputs(cell))
+            html = source + ("" if tags & {"answer", "exercise"} else _outputs(cell))
             for tag, title in {
                 "solution": "Solution",
                 "parameters": "Parameters and their defaults",

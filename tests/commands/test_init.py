@@ -20,11 +20,9 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("name", WORKBOOKS)
 def test_each_copy_runs_on_its_sample(folder, name, workbooks, strict_json):
-    assert "solution" not in [
-        tag
-        for cell in nbformat.read(folder / f"{name}.ipynb", 4).cells
-        for tag in cell.metadata.get("tags", [])
-    ]
+    cells = nbformat.read(folder / f"{name}.ipynb", 4).cells
+    tags = [tag for cell in cells for tag in cell.metadata.get("tags", [])]
+    assert [tags.count(tag) for tag in ("solution", "why", "exercise")] == [0, 0, 2]
     done = workbooks("run", f"{name}.ipynb", "-f", f"{name}.yaml", cwd=folder)
     assert (done.returncode, done.stderr) == (0, "")
     record = strict_json(folder / "reports" / f"{name}.json")

@@ -72,13 +72,13 @@ def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -
                 f" {fmt.count(ours.at[(f, level), 'claims'], 'claim')})"
                 for (f, level), gap in gaps.head(3).items()
             )
-            side = (
-                "inside the interval"
-                if row["lower"] <= truth <= row["upper"]
-                else f"outside the interval, as it will for {fmt.percent(alpha, 0)} of risks"
+            errors = abs(np.log(truth / row["premium"]) * special.ndtri(alpha / 2)) / np.log(
+                row["upper"] / row["premium"]
             )
+            odds = fmt.number(0.5 / special.ndtr(-errors), 0)
             sentences.append(
-                f"For {row['quote']} they are largest at {fmt.listing(parts)}; her premium lies"
-                f" {side}."
+                f"For {row['quote']} they are largest at {fmt.listing(parts)}. That gap is"
+                f" {fmt.number(errors, 1)} standard errors, which chance gives in about 1 of"
+                f" {odds} portfolios."
             )
     return labelled("quote_gap", rows, alpha=alpha, found=" ".join(sentences))
