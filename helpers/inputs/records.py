@@ -64,11 +64,11 @@ DIED = Role("died", "end of observation by the event: 1 or 0", "flag", "death de
 _NEVER = 100_000  # days since 1970; a later exit, such as 31.12.9999, means none
 
 
-def dated_forms(*others: Role) -> tuple[Form, ...]:
+def dated_forms(*others: Role, entry_age: Role = ENTRY_AGE) -> tuple[Form, ...]:
     """The two forms of dated records, with further roles."""
     return (
         Form("dated records", (BIRTH, *_DATES, *others)),
-        Form("dated records with an entry age", (ENTRY_AGE, *_DATES, *others)),
+        Form("dated records with an entry age", (entry_age, *_DATES, *others)),
     )
 
 

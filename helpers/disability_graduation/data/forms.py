@@ -1,6 +1,7 @@
 """The input of the disability graduation workbook."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from helpers.inputs.records import DIED, ENTRY_AGE, TIME, Observation, check_rec
 from helpers.inputs.roles import name_key
 
 _AGE = Role("age", "age or age band", "age", optional=True)
+_ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one
 FORMS = (
     Form(
         "one or more rows per cell",
@@ -28,8 +30,11 @@ FORMS = (
             _AGE,
         ),
     ),
-    Form("one row per life", (ENTRY_AGE, TIME, DIED)),
-    *dated_forms(),
+    Form(
+        "one row per life",
+        (_ENTRY_AGE, replace(TIME, aliases=""), DIED),
+    ),
+    *dated_forms(entry_age=_ENTRY_AGE),
 )
 PAPER_FACTORS = ("sex", "cover", "waiting_period")
 PAPER_AGES = [22, 58]

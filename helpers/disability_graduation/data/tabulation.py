@@ -172,9 +172,9 @@ def _cautions(cells: Cells) -> Iterator[str]:
             f"There are no cases at age {fmt.listing(empty)}. The smoothed methods bridge that; the"
             " others give zero or nothing there."
         )
-    if over := int(np.sum(cells.events > cells.exposure)):
+    if over := int(np.sum(cells.events > cells.exposure + 4 * np.sqrt(cells.exposure) + 1)):
         yield (
-            f"{fmt.count(over, 'cell has', 'cells have')} more cases than exposure. Check the"
+            f"{fmt.count(over, 'cell has', 'cells have')} far more cases than exposure. Check the"
             " columns and their units."
         )
 

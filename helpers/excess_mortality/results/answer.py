@@ -82,10 +82,13 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
     ]
     rejected = [set(text.split(", ")) - {"nothing"} for text in mixed["rejected"]]
     if shaky := rejected[0] - set.intersection(*rejected):
-        sentences.append(
-            f"The evidence against the {fmt.listing(sorted(shaky))} fades if deaths vary more than"
-            " pure chance allows."
+        whole = shaky - rejected[1]
+        cause = (
+            f"{mixed['law'].iloc[1].lower()} from one such study to the next"
+            if whole == shaky
+            else "deaths vary more than pure chance allows"
         )
+        sentences.append(f"The evidence against the {fmt.listing(sorted(shaky))} fades if {cause}.")
     figures = [
         ("Mortality against standard", fmt.percent(total["ratio"], 0), span),
         (

@@ -34,6 +34,8 @@ def answer(
         f" between {fmt.number(low, decimals)} and {fmt.number(high, decimals)}."
         + f" The price depends most on {fmt.listing(map(fmt.words, clear[:3]))}." * bool(clear)
         + f" The data show no clear effect of {fmt.listing(map(fmt.words, weak))}." * bool(weak),
+        "No costs were read, so this is no premium yet. For one, name the column of costs as"
+        " claim_cost in the parameter columns." * (not rates.severity),
         _method(pricing, held_out),
         _rules(rates),
     ]
