@@ -67,7 +67,7 @@ def test_run_all_then_move_a_control(lab, browser, name):
 
     output = tab.locator(".what-if table").first
     before = output.inner_text()
-    if tab.locator(".noUi-handle").count():
+    if name != "claims_projection" and tab.locator(".noUi-handle").count():
         tab.locator(".noUi-handle").first.press("ArrowRight")
     else:
         tab.locator(".widget-dropdown select").first.select_option(index=0)

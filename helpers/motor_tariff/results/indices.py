@@ -11,12 +11,13 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
 from helpers.motor_tariff.data.rule_checks import fixed_levels
-from helpers.motor_tariff.data.tariff_file import Tariff, tariff_of
+from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.rules import Rates, Rules
 from helpers.motor_tariff.method.terms import Term
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import FEW_CLAIMS
+from helpers.motor_tariff.results.to_tariff import tariff_of
 from helpers.numerics import Array
 
 _RAW = ["raw_frequency", "raw_severity"]

@@ -1,0 +1,56 @@
+"""Fitted rates as a tariff that stands alone."""
+
+import numpy as np
+
+from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
+from helpers.motor_tariff.method.rules import Rates
+from helpers.numerics import Array
+
+
+def tariff_of(rates: Rates) -> Tariff:
+    """The tariff, which no longer needs the portfolio."""
+    portfolio, rules, ratings = rates.portfolio, rates.rules, []
+    logs = np.column_stack([rates.log_frequency, rates.log_severity])
+
+    def item(level: tuple[str, ...], own: Array) -> Relativity:
+        return Relativity(level=level, frequency=np.exp(own[0]), severity=np.exp(own[1]))
+
+    terms = [portfolio.terms[i] for i in rates.terms]
+    for i, term in zip(rates.terms, terms, strict=True):
+        own = logs[portfolio.design.slots(i)]
+        takes_new = (
+            rates.method == "smooth" and len(term.factors) == 1 and term.name not in rules.fixed
+        )
+        mean = (
+            np.average(own, 0, np.bincount(term.codes, portfolio.exposure, len(own)))
+            if takes_new
+            else None
+        )
+        ratings.append(
+            Rating(
+                factors=term.factors,
+                relativities=[
+                    item(level, row) for level, row in zip(term.levels, own, strict=True) if level
+                ],
+                bands={part.name: list(part.edges) for part in term.parts if part.edges},
+                other=None if mean is None else item((), mean),
+            )
+        )
+    bands = {
+        t.name: list(t.edges) or portfolio.bands[t.name]
+        for t in terms
+        if t.edges or t.name in portfolio.bands
+    }
+    loading = 1 / (rules.loss_ratio or 1)
+    return Tariff(
+        source=portfolio.file,
+        base_frequency=np.exp(logs[0, 0]),
+        base_severity=np.exp(logs[0, 1]) if rates.severity else None,
+        bands=bands,
+        ratings=ratings,
+        open_below=[term.name for term in terms if term.is_open],
+        loading=loading,
+        limit=Limit(change=rules.max_change, scale=rates.scale_to_today() / loading)
+        if rules.max_change
+        else None,
+    )
