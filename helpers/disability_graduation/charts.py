@@ -116,15 +116,19 @@ def _cell_by_cell(fit: Graduation, alpha: float) -> Chart:
 
 
 @themed
-def against_raw(fit: Graduation, alpha: float = 0.05) -> Chart | None:
-    """The paper's first chart: Bailey-Simon, smoothed, within the raw rates' intervals."""
+def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Chart | None:
+    """The `final` table, or else the paper's smoothed Bailey-Simon, within the raw rates'
+    intervals.
+    """
     cells = fit.cells
     if "bailey_simon_spline" not in fit.results:
         return None
     figure, lines, rest = _curves(cells)
     smooth, rough = (
         _per_mille(cells, fit.results[name].rates)
-        for name in ("bailey_simon_spline", "bailey_simon_multiplicative")
+        for name in (
+            ("final", "raw") if final else ("bailey_simon_spline", "bailey_simon_multiplicative")
+        )
     )
     lower, upper = map(cells.by_curve, _raw_interval(cells, alpha))
     drawn: dict[Axes, list[tuple[int, str]]] = {}
@@ -148,7 +152,8 @@ def against_raw(fit: Graduation, alpha: float = 0.05) -> Chart | None:
         f"Bands are {fmt.confidence(alpha)} intervals of the raw rates for each panel's first and"
         " last curve. Crosses are the first curve before smoothing."
     )
-    return Chart(figure, "Bailey-Simon with a spline, against the experience", text + rest)
+    name = "The final rates" if final else "Bailey-Simon with a spline,"
+    return Chart(figure, f"{name} against the experience", text + rest)
 
 
 @themed

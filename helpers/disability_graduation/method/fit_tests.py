@@ -35,13 +35,11 @@ def deviation_tests(result: Graduated) -> dict[str, Any]:
 
 def _runs(signs: Any) -> dict[str, float]:
     """Wald and Wolfowitz's test for too few runs, summed over the curves."""
-    runs = mean = variance = 0.0
-    for curve in signs[np.count_nonzero(signs, axis=1) > 1]:
-        curve = curve[curve != 0]
-        size, pairs = len(curve), 2 * np.sum(curve > 0) * np.sum(curve < 0)
-        runs += 1 + np.count_nonzero(np.diff(curve))
-        mean += 1 + pairs / size
-        variance += pairs * (pairs - size) / size**2 / (size - 1)
+    signs = signs[np.count_nonzero(signs, axis=1) > 1]
+    curves, ages = signs.nonzero()
+    size, pairs = np.count_nonzero(signs, axis=1), 2.0 * np.sum(signs > 0, 1) * np.sum(signs < 0, 1)
+    runs = len(signs) + np.count_nonzero(np.diff(signs[curves, ages])[np.diff(curves) == 0])
+    mean, variance = np.sum(1 + pairs / size), np.sum(pairs * (pairs - size) / size**2 / (size - 1))
     if not variance:
         return {"runs": nan, "expected_runs": nan, "p_runs": nan}
     return {

@@ -52,18 +52,22 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
     if structure == "flexible" and criterion == "bailey_simon":
         warnings.append("A flexible table is fitted by maximum likelihood, not by Bailey-Simon.")
     free = Recipe("", "marginal_totals", {}, wanted.smoother, wanted.strength)
-    starts = {
-        name: replace(free, structure=name).apply(cells).posterior
-        if name != "additive" and cells.can_smooth
-        else None
-        for name in STRUCTURES[
-            : 2
-            + (
-                surface.can_be_flexible(cells)
-                and (criterion != "bailey_simon" or structure == "flexible")
-            )
-        ]
+    flexible = surface.can_be_flexible(cells) and (
+        criterion != "bailey_simon" or structure == "flexible"
+    )
+    names = STRUCTURES[: 2 + flexible]
+    fits = {
+        n: replace(free, structure=n).apply(cells)
+        for n in names
+        if n != "additive" and cells.can_smooth
     }
+    starts = {name: fits[name].posterior if name in fits else None for name in names}
+
+    def in_order(name: str) -> Graduated:
+        if name in fits and not wanted.order:
+            return fits[name]
+        return replace(free, structure=name, order=wanted.order).apply(cells, starts[name])
+
     validation = labelled("structure", cross_validate(cells, free, seed, starts), folds=FOLDS)
     if structure == "auto":
         structure = validation.loc[validation["chosen"], "structure"].item()
@@ -84,9 +88,9 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
                 + " The final table uses maximum likelihood instead, which has no such bias."
                 * (recipe == likely)
             )
-    final, rival = recipe.apply(cells, starts[structure] if recipe == likely else None), None
-    if wanted.structure == "auto" and structure != "flexible" and "flexible" in starts:
-        rival = replace(likely, structure="flexible").apply(cells, starts["flexible"])
+    final = in_order(structure) if recipe == likely else recipe.apply(cells)
+    is_open = wanted.structure == "auto" and structure != "flexible" and flexible
+    rival = in_order("flexible") if is_open else None
     if structure == "additive" and (zeros := int(np.sum(final.rates < 1e-4 * final.rates.mean()))):
         warnings.append(
             f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure"

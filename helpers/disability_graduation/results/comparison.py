@@ -1,6 +1,7 @@
 """Graduate by every method, compare them as the paper does, and choose the final table."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -61,9 +62,16 @@ def graduate(
 ) -> Graduation:
     """Fit all methods, and the final table, for which "auto" lets the data choose."""
     rules = resolve(cells, order)
-    results, failed = all_methods(cells, rules, smoothing)
-    wanted = Recipe(structure, criterion, rules, smoother, smoothing)
-    choice, left_out = choose(cells, wanted, seed), list[pd.DataFrame]()
+    wanted, left_out = (
+        Recipe(structure, criterion, rules, smoother, smoothing),
+        list[pd.DataFrame](),
+    )
+    with ThreadPoolExecutor(1) as pool:  # on a large grid, the two take about equally long
+        others = pool.submit(all_methods, cells, rules, smoothing)
+        try:
+            choice = choose(cells, wanted, seed)
+        finally:  # an error of the paper's own fit comes first
+            results, failed = others.result()
     if outliers == "drop":
         rest, left_out = without_outliers(choice.recipe, cells, alpha)
         choice = choose(rest, wanted, seed) if left_out else choice
