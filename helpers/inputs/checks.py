@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError, suggest
-from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.dates import has_short_year, is_date
 from helpers.inputs.cells.labels import common_key, find_level, parse_labels, tidy
-from helpers.inputs.cells.numbers import is_number
+from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.dataset import STRIDE, BadRows, Dataset, refuse_rows
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.roles import Role
 from helpers.numerics import Array
 
 _ERROR = re.compile(
-    r"(?i)#(ref|div|value|wert|name|num|zahl|null|bezug|spill|calc|uncomputed|##|.* in cell )"
+    r"(?i)#(n/a|nv|ref|div|value|wert|name|num|zahl|null|bezug|spill|calc|uncomputed|##"
+    r"|.* in cell )"
 )
 _EXPECTED = {
     "age": "an age or a band such as 20-24",
@@ -99,6 +100,10 @@ def check_cells(rows: pd.DataFrame, roles: Sequence[Role], grids: Sequence[Grid]
             _check_label(rows, role)
         elif role.kind != "text":
             _check_number(rows, role)
+        if role.sums and role.blank_ok and rows["cell", role.name].dtype.kind == "O":
+            # A look-up that finds nothing gives #N/A, which is no amount of zero beside a count.
+            for count in (other for other in roles if other.kind == "count"):
+                _refuse_errors(rows, role, rows["value", count.name].to_numpy() > 0)
         if role.sums and role is [r for r in roles if r.sums][-1]:
             problem = "the row is marked as a total, but is not the sum of the others"
             refuse_rows(
@@ -116,12 +121,12 @@ def _where(cells: pd.Series, test: Callable[[Any], Any]) -> Array:
     return found[codes] if found.any() else np.zeros(len(cells), bool)
 
 
-def _refuse_errors(rows: pd.DataFrame, role: Role) -> None:
+def _refuse_errors(rows: pd.DataFrame, role: Role, among: Any = True) -> None:
     cells = rows["cell", role.name]
     remedy = "Mend the formula, let the spreadsheet calculate, and save it."
     refuse_rows(
         rows,
-        _where(cells, lambda c: _ERROR.match(cell_text(c))),
+        _where(cells, lambda c: _ERROR.match(cell_text(c))) & among,
         role.name,
         "is an error value",
         remedy,
@@ -130,11 +135,12 @@ def _refuse_errors(rows: pd.DataFrame, role: Role) -> None:
 
 
 def _check_label(rows: pd.DataFrame, role: Role) -> None:
-    _refuse_errors(rows, role)
+    cells = rows["cell", role.name]
+    _refuse_errors(rows, role, ~_where(cells, lambda c: cell_text(c).casefold() in MISSING))
     if not role.blank_ok:
         refuse_rows(
             rows,
-            _where(rows["cell", role.name], lambda c: not tidy(c)),
+            _where(cells, lambda c: not tidy(c)),
             role.name,
             "the cell is empty",
             "Fill it in.",
@@ -149,7 +155,7 @@ def _check_number(rows: pd.DataFrame, role: Role) -> None:
         refuse_rows(rows, bad, role.name, problem, remedy, cells)
 
     if unreadable.any():
-        _refuse_errors(rows, role)
+        _refuse_errors(rows, role, unreadable)
         remedy = (
             "If Excel made it from a band or a number, format the column as text and type it again."
         )
@@ -157,6 +163,11 @@ def _check_number(rows: pd.DataFrame, role: Role) -> None:
             unreadable & _where(cells, is_date) & (role.kind != "date"),
             f"is a date, not the {role.meaning}",
             remedy,
+        )
+        refuse(
+            unreadable & _where(cells, has_short_year) & (role.kind == "date"),
+            "has no century",
+            "Export the years with four digits.",
         )
         if role.kind in _EXPECTED:
             refuse(unreadable, f"is not {_EXPECTED[role.kind]}", "Correct the cell.")

@@ -92,9 +92,8 @@ def _continues(header: list[str], below: list[list[str]], known: Known) -> bool:
     row, last = below[0], below[-1]
     figures = [text for text in row if is_number(text) or read_age(text)]
     if figures:
-        return (
-            not row[0] and bool(last[0]) and len(figures) > 1 and all(map(YEAR.fullmatch, figures))
-        )
+        is_corner = known(row[0]) or (not row[0] and bool(last[0]))
+        return is_corner and len(figures) > 1 and all(map(YEAR.fullmatch, figures))
     if any(row[0] and row[0] == other[0] for other in below[1:]) or is_total(row[0]):
         return False
     return any(

@@ -16,6 +16,7 @@ from helpers.numerics import Array
 def drop_margins(grid: Grid, known: Known) -> None:
     """Remove what surrounds the data."""
     _drop_blanks(grid)
+    _drop_repeated_header(grid)
     cells = grid.cells
     if len(cells) > 1 and not known.verbatim and not _quote(cells.iloc[0]).strip("-–_=: "):
         grid.drop(np.arange(len(cells)) == 0, "a rule under the header")
@@ -65,6 +66,16 @@ def _drop_blanks(grid: Grid) -> None:
     first = rest.iloc[:, 0].astype(object).map(cell_text).astype("str")
     grid.drop(grid.cells.index.isin(first.index[first == ""]), "blank")
     grid.drop(grid.cells.index.isin(first.index[first.str.startswith(("# ", "```"))]), "comment")
+
+
+def _drop_repeated_header(grid: Grid) -> None:
+    """Files that were pasted one under another repeat their header."""
+    if grid.header and all(dtype.kind == "O" for dtype in grid.cells.dtypes):
+        same = np.ones(len(grid.cells), bool)
+        for name, parts in zip(grid.cells, grid.header, strict=True):
+            if same.any():
+                same[same] = grid.cells[name][same].isin(parts)
+        grid.drop(same, "the header again")
 
 
 def _is_prose(grid: Grid, position: int, known: Known) -> bool:

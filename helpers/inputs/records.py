@@ -95,9 +95,8 @@ def _days(rows: pd.DataFrame, role: str) -> Array:
 def _events(rows: pd.DataFrame, how: Observation) -> list[str]:
     """The values of `status` that count."""
     levels = list(as_levels(rows["status"]).categories)
-    found = [
-        find_level(value, levels) for value in how.event or f"{how.usual_events} 1 true yes".split()
-    ]
+    usual = f"{how.usual_events} true yes" + " 1" * (set(levels) <= {"0", "1"})  # else just a code
+    found = [find_level(value, levels) for value in how.event or usual.split()]
     if (how.event and None in found) or not any(found):
         problem = (
             f"has no value '{how.event[found.index(None)]}'"
@@ -168,6 +167,15 @@ def _study(values: Sequence[Any]) -> tuple[float, float]:
     return days[0][0], days[1][0] + 1
 
 
+def refuse_study(rows: pd.DataFrame, study: Sequence[Any] | None) -> None:
+    """Refuse a study period for rows that have no dates."""
+    if study:
+        raise InputError(
+            f"Parameter study needs dated records, and {origin(rows)} has none. Remove it; select"
+            " can choose years."
+        )
+
+
 def _entry_ages(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> Array:
     ages = rows["entry_age"].to_numpy(float)
     if how.age_basis is None and not (ages % 1).any():
@@ -182,10 +190,7 @@ def _entry_ages(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> Ar
 def _spans(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> list[Array]:
     """Birth, entry, the start and end of observation, and whether that ends in an event."""
     if "time" in rows:
-        if how.study:
-            raise InputError(
-                f"Parameter study needs dates, and {origin(rows)} has none. Remove it."
-            )
+        refuse_study(rows, how.study)
         entry = (np.asarray(rows.get("entry_year", np.full(len(rows), 1970))) - 1970.0) * YEAR_DAYS
         # An event at the very end of a year belongs to that year.
         end = entry + np.maximum(

@@ -25,6 +25,7 @@ USUAL_NAMES = {
 MANY = 30
 JOINT = " · "  # between the parts of a name that comes from several header rows
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+MONEY = re.compile(r"(?i)[€$£]|(?<![^\W_])(?:t?eur|euros?|t?chf|usd|gbp)(?![^\W_])")
 _UNIT_SUFFIX = re.compile(r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€])$")
 
 
@@ -95,8 +96,10 @@ def name_key(name: Any) -> str:
 
 @functools.lru_cache(4096)
 def name_keys(name: str) -> set[str]:
-    """The keys of a header cell, with and without a trailing unit."""
-    return {name_key(name), name_key(_UNIT_SUFFIX.sub("", name))} - {""}
+    """The keys of a header cell: as it is, less a trailing unit, and with a currency as amount."""
+    stem, *currency = MONEY.split(name)
+    amount = f"{stem} amount" if currency and name_key(stem) else ""
+    return {name_key(name), name_key(_UNIT_SUFFIX.sub("", name)), name_key(amount)} - {""}
 
 
 def find_column(
@@ -176,6 +179,7 @@ def assign(
         for role in (*extra, *form.roles):
             if role.name not in found:
                 free = [header for header in headers if header not in found.values()]
+                free = [h for h in free if not (role.kind == "count" and MONEY.search(h))]
                 foreign = set().union(*(other.keys for other in form.roles)) - role.keys
                 column = find_column(file, free, role.name, role.other_names, foreign)
                 if (

@@ -1,127 +1,32 @@
 """Rows that sum other rows, which must never be counted as data.
 
-A word such as Total or a blank key makes a row a suspect. Suspects with the same marks in the same
-columns are a family. A suspect claims the rows that share its other keys, or else those between it
-and a neighbouring total. It is left out only if it sums them in every additive column, and so does
-most of its family; otherwise it is data that happens to look like a total.
+A word such as Total, a blank key or a label of the grand total makes a row a suspect. Suspects with
+the same marks in the same columns are a family. A suspect claims the rows that share its other
+keys, or else those between it and a neighbouring total. It is left out only if it sums them in
+every additive column, and so does most of its family; otherwise it is data that happens to look
+like a total.
 """
 
 import functools
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from math import inf
+from math import inf, nan
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.inputs.cells.ages import read_age
-from helpers.inputs.cells.labels import TOTAL, level_key
+from helpers.inputs.cells.labels import TOTAL, is_total, level_key
 from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.margins import is_blank
+from helpers.inputs.summing import Search
 from helpers.numerics import Array
 
-_BLANK, _MOST = 1, 2 / 3
+_BLANK, _MOST_BANDS = 1, 300
 _SURELY = re.compile(r"(?i).*(tota+l|summe|gesamt|ergebnis|zusammen).*")
-
-
-@dataclass
-class _Search:
-    cells: pd.DataFrame
-    amounts: list[Array]
-    keys: list[str]  # the columns in use that identify a row
-    found: Array
-
-    @cached_property
-    def values(self) -> Array:
-        return np.nan_to_num(np.column_stack(self.amounts), posinf=0, neginf=0)
-
-    @cached_property
-    def halves(self) -> Array:
-        """Half a unit of each column's last digit."""
-        steps = 10.0 ** -np.arange(8)
-        return np.array(
-            [
-                next((s for s in steps if np.allclose(v / s, np.rint(v / s), 1e-12, 1e-6)), 0) / 2
-                for v in self.values.T
-            ]
-        )
-
-    @cached_property
-    def texts(self) -> list[str]:
-        """The keys, and the other columns that hold words."""
-        head = self.cells.head(50)
-        return [
-            c
-            for c in head
-            if c in self.keys or 2 * sum(map(is_number, head[c])) < (~is_blank(head[c])).sum()
-        ]
-
-    def agree(self, rows: Array, own: Array, sums: Array, counts: Array, slack: float) -> Array:
-        """Whether each row's figures are these sums of so many rounded numbers."""
-        size, given = np.abs(own), np.isfinite(np.column_stack([a[rows] for a in self.amounts]))
-        room = np.minimum(self.halves * (counts[:, None] + 1), 0.02 * size) + slack * size
-        return ((np.abs(own - sums) <= room) | ~given).all(1) & (counts > 0)
-
-    def by_keys(self, family: Array, pool: Array, keys: list[Array], slack: float) -> Array:
-        """For each row of the family, how many rows with its keys it sums; 0 if it does not."""
-        rows, others = np.flatnonzero(family), np.flatnonzero(pool & ~family)
-        for codes in keys:
-            others = others[np.isin(codes[others], codes[rows])]
-        both = np.r_[rows, others]
-        group = np.zeros(len(both), np.int64)
-        for codes in keys:
-            group = pd.factorize(group * (int(codes.max()) + 2) + codes[both] + 1)[0]
-        own, size = group[: len(rows)], group.max() + 1
-
-        def total(members: Array, groups: Array) -> tuple[Array, Array]:
-            sums = [np.bincount(groups, v[members], size) for v in self.values.T]
-            return np.column_stack(sums)[own], np.bincount(groups, minlength=size)[own]
-
-        (inside, peers), (outside, count) = total(rows, own), total(others, group[len(rows) :])
-        alone, everyone = self.values[rows], count + peers - 1
-        together = self.agree(rows, inside, outside, count, slack) & (count >= peers)
-        # One of the family may sum the others too, as a subtotal does rows with a missing level.
-        first = (
-            self.agree(rows, alone, inside + outside - alone, everyone, slack)
-            & (count > 0)
-            & alone.any(1)
-        )
-        twice = self.agree(rows, alone, outside, count, slack) & (count > 1)
-        return np.select([together, first, twice], [count / peers, everyone, count], 0)
-
-    def by_place(self, family: Array, worded: Array, slack: float) -> Array:
-        """The same for the run of rows above or below, up to another total or the table's end."""
-        rows, data = np.flatnonzero(family), ~family & ~self.found
-        running = np.vstack([0 * self.values[0], np.cumsum(self.values * data[:, None], axis=0)])
-        counted, result = np.r_[0, np.cumsum(data)], np.zeros(len(rows))
-        for fences in (family, family | self.found | worded):
-            posts = np.r_[0, np.flatnonzero(fences), len(data)]
-            at = np.searchsorted(posts[1:-1], rows) + 1
-            for start, end in ((posts[at - 1], rows), (rows, posts[at + 1])):
-                count = counted[end] - counted[start]
-                sums = self.agree(
-                    rows, self.values[rows], running[end] - running[start], count, slack
-                )
-                result = np.maximum(result, count * sums)
-        return result
-
-    def accept(self, family: Array, counts: Array, is_worded: bool) -> bool:
-        """Leave out the proven rows, if they are most of their family and sum more than one."""
-        own = np.abs(self.values[family])
-        weight = own[:, own.sum(0).argmax()]
-        sums, rows = self.values[family][counts > 0].sum(0), np.flatnonzero(family)
-        tiers = np.full(len(rows), np.count_nonzero(counts))  # a grand total sums the subtotals
-        counts = np.maximum(
-            counts, tiers * (tiers > 1) * self.agree(rows, self.values[rows], sums, tiers, 1e-9)
-        )
-        several = (weight * (counts > 1)).any() or (is_worded and own.any(0).sum() > 1)
-        if proven := several and weight[counts > 0].sum() > _MOST * weight.sum():
-            self.found[rows[counts > 0]] = True
-        return bool(proven)
 
 
 def find_totals(
@@ -132,21 +37,65 @@ def find_totals(
     `amounts` are the additive columns. Columns `chosen` in a selection are not searched.
     """
     cells = grid.cells.drop(columns=list(amounts))
-    search = _Search(cells, list(amounts.values()), list(keys), np.zeros(len(cells), bool))
-    marks, named = _marks(cells, keys, chosen)
+    search = Search(cells, list(amounts.values()), list(keys), np.zeros(len(cells), bool))
     doubtful = np.zeros(len(cells), bool)
     if not amounts:
-        return _summaries(grid, marks), doubtful
+        return _summaries(grid, _marks(cells, keys, chosen, {})[0]), doubtful
+    columns = [name for name in search.texts if name not in chosen]
+    for name in columns:
+        _wide_bands(grid, search, name)
+    marks, named = _marks(cells, keys, chosen, _own_words(search, columns))
     if len(marks.columns):
         doubtful = _suspects(grid, search, marks, named)
-    _unmarked(grid, search, chosen)
+    _unmarked(grid, search, columns)
+    _beyond(grid, search)
     return search.found, doubtful
 
 
+def _wide_bands(grid: Grid, search: Search, name: str) -> None:
+    """A band such as 50-59 beside the bands or ages within it, if it sums them."""
+    column = search.cells[name]
+    if column.dtype.kind != "O" or not any(read_age(cell_text(c)) for c in column.head(20)):
+        return
+    codes, labels = distinct(column)
+    if len(labels) > _MOST_BANDS:
+        return
+    first, last = np.array([read_age(cell_text(label)) or (nan, nan) for label in labels]).T
+    for i in np.argsort(last - first):
+        inside = (first >= first[i]) & (last <= last[i]) & ((first > first[i]) | (last < last[i]))
+        if inside.sum() > 1 and (family := codes == i).any():
+            pool = inside[codes] & ~search.found
+            counts = search.by_keys(family, pool, search.keys_but(name), 1e-9)
+            if search.accept(family, counts, False):
+                _say(grid, family & search.found, f"span the bands within '{labels[i]}' and")
+
+
+def _own_words(search: Search, columns: list[str]) -> dict[str, Any]:
+    """The labels of the largest row, if it may be a grand total that no word marks.
+
+    With k tiers of totals, the table then holds k + 1 times its amounts. Where there is one such
+    row for each year or the like, the labels that stand in several of its columns are tried.
+    """
+    first, sizes = search.amounts[0], search.amounts[0][:: len(search.cells) // 1000 + 1]
+    if len(columns) < 2 or not np.nanmax(first, initial=0) > 1.5 * np.median(np.nan_to_num(sizes)):
+        return {}
+    top = search.cells[columns].iloc[search.main.argmax()].astype(object)
+    for words in () if any(map(is_total, top)) else (top, top[top.duplicated(keep=False)]):
+        if len(words := words[words.map(cell_text) != ""]):
+            rows = np.all([search.cells[name] == word for name, word in words.items()], axis=0)
+            own, whole = search.values[rows].sum(0), search.values.sum(0)
+            tiers = np.rint(search.main.sum() / search.main[rows].sum())
+            if 2 < tiers <= min(16, 2 ** len(words)) and np.allclose(own * tiers, whole, 1e-6):
+                return words.to_dict()
+    return {}
+
+
 def _marks(
-    cells: pd.DataFrame, keys: Collection[str], chosen: Collection[str]
+    cells: pd.DataFrame, keys: Collection[str], chosen: Collection[str], words: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
     """By column: 0 for a plain cell, _BLANK, or a number for each wording of a total.
+
+    The table's own `words` for a total count as blanks.
 
     Where a total names a level, as "North total" does, the column's codes with that level in its
     place are returned too.
@@ -154,9 +103,11 @@ def _marks(
     marks, named = {}, {}
     for name in (name for name in cells if name not in chosen):
         column, blank = cells[name], is_blank(cells[name])
+        if name in words:
+            blank = blank | (column == words[name]).to_numpy()
         mark = (
             blank.astype(np.int32)
-            if blank.any() and (name in keys or blank.mean() <= 0.5)
+            if blank.any() and (name in keys or name in words or blank.mean() <= 0.5)
             else None
         )
         texts = column.cat.categories.to_series() if column.dtype == "category" else column
@@ -182,12 +133,11 @@ def _marks(
     return pd.DataFrame(marks, copy=False), named
 
 
-def _suspects(grid: Grid, search: _Search, marks: pd.DataFrame, named: dict[str, Array]) -> Array:
+def _suspects(grid: Grid, search: Search, marks: pd.DataFrame, named: dict[str, Array]) -> Array:
     """Try each family, the most detailed first. Returns the rows that stay in doubt."""
-    cells, values, table = search.cells, search.values, marks.to_numpy()
+    cells, main, table = search.cells, search.main, marks.to_numpy()
     marked, worded = np.flatnonzero(table.any(1)), (np.abs(table) > _BLANK).any(1)
     families = marks.iloc[marked].groupby(list(marks), sort=False).indices.values()
-    main = np.abs(values[:, np.abs(values).sum(0).argmax()])
     usual, doubtful = np.median(main), np.zeros(len(cells), bool)
     codes = functools.cache(
         lambda name: named[name] if name in named else distinct(cells[name])[0].astype(np.int64)
@@ -199,7 +149,9 @@ def _suspects(grid: Grid, search: _Search, marks: pd.DataFrame, named: dict[str,
         is_worded, pattern = worded[members[0]], table[members[0]] > 0
         if not is_worded and main[members].mean() <= min(usual, main.mean()) * 1.05:
             continue  # missing levels: sums would be larger than single rows
-        family = np.isin(np.arange(len(cells)), members)
+        family = np.isin(np.arange(len(cells)), members) & ~search.found
+        if not family.any():
+            continue
         higher = (table[:, pattern] > 0).all(1) & ((table > 0).sum(1) > pattern.sum())
         pool, slack = ~search.found & ~higher, 2e-3 if is_worded else 1e-9
         wild = set(marks.columns[pattern])
@@ -222,7 +174,7 @@ def _suspects(grid: Grid, search: _Search, marks: pd.DataFrame, named: dict[str,
         if search.accept(family, counts, is_worded):
             doubtful |= family & is_worded
             if not is_worded:
-                _say(grid, family & search.found, f"have no {fmt.listing(sorted(wild))} and")
+                _say(grid, family & search.found, f"name no single {fmt.listing(sorted(wild))} and")
         elif _SURELY.fullmatch(label):
             unproven.append((members, label))
     for members, label in unproven:
@@ -233,14 +185,11 @@ def _suspects(grid: Grid, search: _Search, marks: pd.DataFrame, named: dict[str,
         ):
             doubtful[members] = True
         else:
-            grid.warnings.append(
-                f"{grid.name}: '{label}' does not sum other rows, so it counts as data. If it is a"
-                " total, leave it out with the parameter select."
-            )
+            _doubt(grid, f"'{label}' does not sum other rows")
     return doubtful & ~search.found
 
 
-def _unmarked(grid: Grid, search: _Search, chosen: Collection[str]) -> None:
+def _unmarked(grid: Grid, search: Search, columns: list[str]) -> None:
     """A level or last row of any name that holds half of every amount, and sums the others.
 
     With no word to support it, it must agree in more digits than chance would explain.
@@ -249,24 +198,40 @@ def _unmarked(grid: Grid, search: _Search, chosen: Collection[str]) -> None:
     sparse = min(search.amounts, key=lambda a: np.count_nonzero(a[:5_000]) or inf)
     rows = np.flatnonzero((sparse > 0) & rest)
     weights = sparse[rows]
-    if len(rows) < 3:
-        return
-    for name in (name for name in search.texts if name not in chosen):
+    for name in columns if len(rows) >= 3 else ():
         codes, _ = distinct(cells[name].iloc[rows])
         shares = np.bincount(codes.astype(int) + 1, weights) / weights.sum()
         if np.count_nonzero(shares) < 3 or abs(shares.max() - 0.5) > 1e-3:
             continue
         every = distinct(cells[name])[0]
         family = rest & (every == every[rows[codes + 1 == shares.argmax()][0]])
-        keys = [distinct(cells[c])[0].astype(np.int64) for c in search.texts if c != name]
-        counts = search.by_keys(family, rest, keys if family.sum() > 1 else [], 1e-9)
+        counts = search.by_keys(family, rest, search.keys_but(name) * int(family.sum() > 1), 1e-9)
         digits = sum(
             len(f"{v:.10g}".replace(".", "").strip("-0")) for v in np.unique(search.values[family])
         )
         is_last = family.sum() == 1 and family[-1] and counts[0] > 2 and len(search.amounts) > 1
+        label = cell_text(cells[name][family].iloc[0])
         if counts.all() and (digits >= 7 or is_last) and search.accept(family, counts, False):
-            _say(grid, family, f"are called '{cell_text(cells[name][family].iloc[0])}' and")
-            return
+            _say(grid, family, f"are called '{label}' and")
+            return _unmarked(grid, search, [other for other in columns if other != name])
+        if counts.all():
+            _doubt(grid, f"'{label}' equals the sum of the others, but that could be chance")
+
+
+def _beyond(grid: Grid, search: Search) -> None:
+    """Warn of a few rows, such as an average, under the total of all that stands above."""
+    totals, data = np.flatnonzero(search.found), ~search.found
+    if len(totals) and 0 < len(data) - totals[-1] - 1 <= 5:
+        last = totals[-1]
+        if np.allclose(search.values[:last][data[:last]].sum(0), search.values[last], 2e-3):
+            _doubt(grid, f"row {search.cells.index[last + 1]} follows the total and is not in it")
+
+
+def _doubt(grid: Grid, finding: str) -> None:
+    grid.warnings.append(
+        f"{grid.name}: {finding}, so it counts as data. If it is a total or the like, leave it out"
+        " with the parameter select."
+    )
 
 
 def _summaries(grid: Grid, marks: pd.DataFrame) -> Array:

@@ -15,6 +15,7 @@ from helpers.inputs.grid import YEAR, Grid, Known, cell_text, distinct
 from helpers.inputs.margins import is_blank
 from helpers.inputs.roles import (
     JOINT,
+    MONEY,
     USUAL_NAMES,
     Form,
     Role,
@@ -46,7 +47,8 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
             for r in roles
             if r.sums and r.name in columns
         }
-        if named & set(spread) or any(name_keys(h) & amounts or h in listed for h in beside):
+        words = {part for header in beside for part in (header, *header.split(JOINT))}
+        if named & set(spread) or any(name_keys(w) & amounts or w in listed for w in words):
             continue
         across = _kind_of({level for level, _ in spread.values()})
         if find_column(
@@ -54,8 +56,9 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
         ):
             continue
         _lengthen(grid, spread, across)
-        if across in ("age", "year"):
-            _name_the_corner(grid, headers[max(0, headers.index(next(iter(spread))) - 1)], across)
+        corner = headers[max(0, headers.index(next(iter(spread))) - 1)]
+        if across in ("age", "year") and corner not in named and not known(corner):
+            _name_the_corner(grid, corner, across)
         if VALUE in grid.cells:
             _by_measure(grid, [role for role in roles if role.is_measure])
         levels = across * (across in ("sex", "level"))
@@ -81,11 +84,12 @@ def _spreads(grid: Grid, known: Known, is_matrix: bool) -> Iterator[Spread]:
     """The ways to read the header as levels with measures under each, the likeliest first."""
     header = dict(zip(grid.cells, grid.header, strict=True))
     depth = max(map(len, grid.header), default=1)
-    options = [
+    options = [_nested(header, row, known) for row in range(depth if depth > 2 else 0)]
+    options += [
         {
             name: (parts[row], JOINT.join(filter(None, parts[:row] + parts[row + 1 :])))
             for name, parts in header.items()
-            if parts[row] and not known(parts[row])
+            if parts[row] and not known(parts[row]) and not MONEY.search(parts[row])
         }
         for row in range(depth if depth > 1 else 0)
     ]
@@ -103,7 +107,20 @@ def _spreads(grid: Grid, known: Known, is_matrix: bool) -> Iterator[Spread]:
             yield _shortened(option)
 
 
+def _nested(header: Mapping[str, tuple[str, ...]], row: int, known: Known) -> Spread:
+    """Measures in one row and levels in two, such as sex and smoking, unless one holds units."""
+    found = {
+        name: (" ".join(rest), parts[row])
+        for name, parts in header.items()
+        if all(rest := parts[:row] + parts[row + 1 :]) and not any(map(known, rest))
+    }
+    sizes = set(Counter(measure for _, measure in found.values()).values()) - {1}
+    return found if sizes == {len({level for level, _ in found.values()})} else {}
+
+
 def _sex_and_measure(name: str) -> tuple[str, str] | None:
+    if name_key(name) in ("qx", "qy"):  # x is a man's age and y a woman's
+        return "male" if name_key(name) == "qx" else "female", "q"
     words = re.split(r"[\s_.·()/-]+", name.strip(" )"))
     for word, rest in ((words[-1], words[:-1]), (words[0], words[1:])):
         if sex_of(word) or is_total(word):

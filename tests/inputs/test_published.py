@@ -6,6 +6,7 @@ import io
 import zipfile
 from dataclasses import replace
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pyreadstat
@@ -262,3 +263,88 @@ def test_every_risk_is_priced_and_kept_as_typed(tmp_path):
     names = ["ab12", "AB12", " 007", "1.0", "Total", "NA", "van: north yard", "spare"]
     (tmp_path / "risks.csv").write_text("id,region\n" + "".join(f"{name},N\n" for name in names))
     assert tariff.price_file(tmp_path / "risks.csv", ["id"])["id"].tolist() == names
+
+
+def motor(tmp_path, text):
+    (tmp_path / "in.csv").write_text(text, encoding="utf-8")
+    return mt.load(Source(tmp_path / "in.csv"), ["zone"]).frame
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "zone,exposure,claims (EUR),claims",
+        "zone,exposure,claims,\n,years,EUR,number",
+        "zone,JE,Schäden,\n,,Aufwand,Anzahl",
+    ],
+)
+def test_money_is_never_a_count(tmp_path, header):
+    found = motor(tmp_path, f"{header}\nA,100,500,10\nB,200,600,20\nC,300,700,30\n")
+    assert found[["claim_count", "claim_cost"]].sum().tolist() == [60, 1800]
+
+
+def test_years_across_leave_a_factor_as_it_is(tmp_path):
+    text = ",2019,,2020,\nzone,exposure,claims,exposure,claims\nA,90,1,80,2\nB,70,3,60,4\n"
+    assert motor(tmp_path, text).groupby("zone")["claim_count"].sum().to_dict() == {"A": 3, "B": 7}
+
+
+def test_a_failed_look_up_is_no_claim_without_a_cost(tmp_path):
+    text = "zone,exposure,claims,cost\nA,9,1,50\nB,8,{},#N/A\nC,7,2,70\n"
+    assert motor(tmp_path, text.format(0))["claim_cost"].sum() == 120
+    with pytest.raises(InputError, match="row 3, column 'cost': '#N/A' is an error value"):
+        motor(tmp_path, text.format(3))
+
+
+def test_two_rows_of_levels_become_rows(tmp_path):
+    lines = [
+        ",men,,,,women,,,,",
+        ",smoker,,other,,smoker,,other,,",
+        "age," + "exposure,deaths," * 4 + "q",
+        *(f"{age},90,1,80,2,70,3,60,5,0.01" for age in (50, 60)),
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(lines))
+    deaths = em.load(Source(tmp_path / "in.csv")).frame.groupby("group")["deaths"].sum()
+    assert dict(deaths) == {"men smoker": 2, "men other": 4, "women smoker": 6, "women other": 10}
+
+
+@pytest.mark.parametrize("year", [20191231, 43830, "2019*", "2019 (p)", "2019JJ00", "Dec 2019"])
+def test_a_year_may_be_a_numeric_date_or_carry_a_note(year):
+    rows = pd.DataFrame({"age": [1], "year": year, "per_capita": 1})
+    assert cp.load(Source(rows)).frame["year"].item() == 2019
+
+
+@pytest.mark.parametrize("age", ["Y5T9", "05_09", "5 - unter 10", "5 b. u. 10", "5 à 9 ans"])
+def test_further_age_labels(read, age):
+    found = read(f"age,exposure\nAged under 5,1\n{age},3\n").frame
+    assert found[["age", "age_last"]].to_numpy().tolist() == [[0, 4], [5, 9]]
+
+
+def test_a_date_without_a_century_is_told_so():
+    rows = pd.DataFrame({"birth_date": ["06.08.60"], "entry_date": "2001-01-01", "death_date": ""})
+    with pytest.raises(InputError, match="has no century"):
+        em.load(Source(rows))
+
+
+def test_levels_above_or_below_the_measures_keep_every_sum(tmp_path):
+    generator = np.random.default_rng(0)
+    kinds = [["men", "women"], ["2019", "2020"], ["A", "B", "C"], ["M", "F", "Total"]]
+    for _ in range(40):
+        levels, ages = kinds[generator.integers(4)], [50, 55, 60]
+        parts = [level for level in levels if level != "Total"]
+        sums = generator.integers(1, 60, (2, len(ages), len(parts))) * [[[100]], [[1]]]
+        values = np.concatenate([sums, sums.sum(2, keepdims=True)], axis=2)
+        above, with_units, spread, low, summed = generator.random(5) < 0.5
+        columns = [
+            (*[level, name][:: 1 if above else -1], unit, values[i, :, j])
+            for i, (name, unit) in enumerate([("exposure", "years"), ("deaths", "number")])
+            for j, level in enumerate(levels)
+        ]
+        top, second, units, cells = zip(*sorted(columns, key=lambda c: c[0]), strict=True)
+        top = [t if spread or t not in top[:i] else "" for i, t in enumerate(top)]
+        rows = [["" if low else "age", *top], ["age" if low else "", *second]]
+        rows += [["", *units]] * int(with_units)
+        rows += [[age, *line] for age, line in zip(ages, np.transpose(cells), strict=True)]
+        rows += [["Total", *np.sum(cells, axis=1)]] * int(summed)
+        (tmp_path / "in.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+        found = em.load(Source(tmp_path / "in.csv")).frame
+        assert found[["exposure", "deaths"]].sum().tolist() == sums.sum((1, 2)).tolist(), rows

@@ -101,3 +101,45 @@ def test_a_total_that_is_off_is_refused_and_a_small_one_is_data(read):
     assert len(read("sex,exposure\nm,50\nf,90\nTotal,170\n", bad_rows="drop").frame) == 2
     found = read("sex,exposure\nm,5\nf,9\nTotal,7\n")
     assert len(found.frame) == 3 and "'Total' does not sum other rows" in found.warnings[0]
+
+
+@pytest.mark.parametrize("word", ["*", "NULL", "Ensemble"])
+@pytest.mark.parametrize("years", [1, 2])
+@pytest.mark.parametrize("margins", [[["region"], []], [["region"], ["cover"], []]])
+def test_totals_in_a_files_own_word_leave(word, years, margins):
+    generator, parts = np.random.default_rng(3), []
+    for year in range(years):
+        cells = portfolio(generator, 200).groupby(["region", "cover"], as_index=False).sum()
+        cells = cells.assign(cover=cells["cover"].factorize()[0].astype(str), all=0)
+        sums = [cells.groupby(["all", *by])[["exposure", "claims"]].sum() for by in margins]
+        rows = pd.concat([cells, *(s.reset_index() for s in sums)]).fillna(word)
+        parts.append(rows.assign(all=f"year {year}"))
+    rows = pd.concat(parts)
+    found = read_table(Source(rows), [CELLS], factors=FACTORS)
+    assert len(found.frame) == (rows[["region", "cover"]] != word).all(axis=1).sum()
+    assert "left out as totals" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "years"),
+    [
+        ("age,exposure\n50-54,10\n55-59,21\n50-59,31\n60-64,7\n65-69,9\n60-69,16\n", 47),
+        ("age,exposure\n83,4\n84,3\n85,2\n86,1\n87+,4\nY_GE85,7\nTotal,14\n", 14),
+        ("sex,age,exposure\nm,50-54,10\nm,55-59,21\nf,50-59,31\nf,60-69,5\n", 67),
+        ("age,exposure\n30,1\n40,2\nage,exposure\n50,4\n", 7),
+    ],
+)
+def test_wide_bands_and_repeated_headers_do_not_count(read, text, years):
+    assert read(text).frame["exposure"].sum() == years
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("sex,exposure\na,30\nb,50\nTotal,80\nAverage,40\n", "row 5 follows the total"),
+        ("sex,exposure\nboth,80\na,30\nb,50\n", "'both' equals the sum of the others"),
+    ],
+)
+def test_what_may_be_a_total_but_stays_is_said(read, text, words):
+    found = read(text)
+    assert len(found.frame) == 3 and words in found.warnings[0]

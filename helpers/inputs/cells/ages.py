@@ -13,8 +13,8 @@ from helpers.numerics import Array
 OLDEST = 130
 _AGE = r"(\d{1,3}(?:[.,]\d+)?(?:e\+\d+)?)"
 _FILLERS = re.compile(
-    r"\b(years?( old| of age)?|yrs?|jahr|jahren?|j\.|jaar|jaren)(?!\w)|-?(jährigen?|jarigen?)"
-    r"|^(aged?|ages|alter|x|y)(?=\s*\d)|^(from|von|van)(?= \d.* (to|bis|tot|t/m) )"
+    r"\b(years?( old| of age)?|yrs?|jahr|jahren?|j\.|jaar|jaren|ans?)(?!\w)|-?(jährigen?|jarigen?)"
+    r"|^(aged?|ages|alter)\b|^(aged?|alter|x|y)(?=\s*\d)|^(from|von|van)(?= \d.* (to|bis|tot|t/m) )"
 )
 
 
@@ -28,16 +28,15 @@ def read_age(text: str) -> tuple[float, float] | None:
 
     if found := ages(_AGE):
         return found[0], found[0]
-    if found := ages(rf"{_AGE} ?(?:[-–—]|bis|to|t/m|tot en met) ?{_AGE}"):
+    if found := ages(rf"{_AGE} ?(?:[-–—_tà]|bis|to|t/m|tot en met) ?{_AGE}"):
         return (found[0], found[1]) if found[0] <= found[1] else None
-    if found := ages(rf"{_AGE} ?(?:bis unter|to under|to less than|tot|- ?<) ?{_AGE}") or ages(
-        r"\[(\d+), ?(\d+)\)"
-    ):
+    below = r"(?:bis|-|–) unter|b\. ?u\.|to under|to less than|tot|- ?<"
+    if found := ages(rf"{_AGE} ?(?:{below}) ?{_AGE}") or ages(r"\[(\d+), ?(\d+)\)"):
         return found[0], found[1] - 1
     if found := ages(r"\((\d+), ?(\d+)\]"):
         return found[0] + 1, found[1]
-    older = r"\+|plus|(?:and|or|&) (?:over|older|above|more)|(?:und|oder|u\.) (?:älter|mehr)"
-    older += "|(?:en|of) (?:ouder|meer)|e\\.o\\."
+    older = r"\+|(?:_|et )?plus|(?:and|or|&) (?:over|older|above|more)"
+    older += r"|(?:und|oder|u\.) (?:älter|mehr)|(?:en|of) (?:ouder|meer)|e\.o\."
     if found := ages(rf"{_AGE} ?(?:{older})") or ages(rf"(?:ab|from|vanaf|y_ge|>=|≥) ?{_AGE}"):
         return found[0], inf
     if found := ages(rf"(?:over|über|ouder dan|y_gt|>) ?{_AGE}"):

@@ -34,7 +34,10 @@ _TIME = r"(?:[ T:]\d\d?:\d\d.*)?"
 _ISO = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _EITHER = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_TIME}")
 _NAMED = re.compile(rf"(\d\d?)?[-. ]*([^\W\d]{{3,9}})[-. ]*(?:(\d\d?),? )?(\d{{4}}){_TIME}")
-_PERIOD = re.compile(r"(?:FY|GJ|WJ)? ?(\d{4})(?: ?[-–/] ?(?:\d\d|\d{4}))?", re.IGNORECASE)
+_PERIOD = re.compile(  # with a month before it, or a second year, a note or a code after it
+    rf"(?i)(?:FY|GJ|WJ|(?:{'|'.join(_MONTHS)})\w*\.?)? ?(\d{{4}})"
+    r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?(?: ?(?:\*+|[¹²³]|\(\w\)|[a-z]))?"
+)
 _MANGLED = re.compile(rf"(?i)\d\d?[-.] ?({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})[- ]\d\d")
 _EPOCH, _EXCEL_EPOCH = datetime.date(1970, 1, 1).toordinal(), -25_569
 
@@ -67,6 +70,11 @@ def read_date(cell: Any) -> tuple[float, float]:
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date, or a level such as 1-5 that Excel took for one."""
     return not np.isnan(read_date(cell)).all() or bool(_MANGLED.fullmatch(cell_text(cell)))
+
+
+def has_short_year(cell: Any) -> bool:
+    """Whether a cell would be a date, if its year had four digits."""
+    return is_date(re.sub(r"(?<=[-/. ])(\d\d)$", r"20\1", cell_text(cell)))
 
 
 def days_of_numbers(numbers: Array) -> tuple[Array, str]:
@@ -139,6 +147,9 @@ def parse_years(grid: Grid, name: str) -> Numbers:
     for i, text in enumerate(map(cell_text, cells)):
         if plain := read_number(text, ".") or read_number(text, ","):
             years[i] = plain[0]
+            if plain[0] > 9999:  # 20201231, or Excel's count of days
+                day = days_of_numbers(np.array(plain[:1]))[0][0]
+                years[i], example = (nan, example) if np.isnan(day) else (year_of(np.array(day)), i)
         elif period := _PERIOD.fullmatch(text):
             years[i], example = int(period[1]), i
         elif not np.isnan(day := np.fmax(*read_date(text))):

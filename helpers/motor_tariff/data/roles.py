@@ -5,19 +5,24 @@ from collections.abc import Collection, Sequence
 from helpers.inputs import Role
 
 POLICY = Role(
-    "policy", "policy number", "text", "policy_id policy_number idpol police vertrag vertragsnummer"
+    "policy",
+    "policy number",
+    "text",
+    "policy_id policy_number policy_no policy_nr idpol polnum contract contract_id contract_no"
+    " police vertrag vertragsnummer vsnr",
 )
 COUNT = Role(
     "claim_count",
     "number of claims",
     "count",
     "claims nclaims claimnb numclaims schaden schaeden schadenanzahl schadenzahl claims_number"
-    " number_of_claims claims_count",
+    " number_of_claims claims_count schaeden_anzahl",
 )
 COST = Role(
     "claim_cost",
     "total cost of the claims",
-    aliases="cost costs amount claim_amount claims_amount claims_cost aufwand schadenaufwand",
+    aliases="cost costs amount claim_amount claims_amount claims_cost aufwand schadenaufwand"
+    " schaeden_aufwand",
     optional=True,
     blank_ok=True,
 )
