@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import InputError
 from helpers import excess_mortality as em
 from helpers.inputs import Source
 
@@ -178,3 +179,64 @@ def test_the_opening_states_the_selection(run_cells):
     assert (
         "only the rows where sex is F" in run_cells("excess_mortality", {"select": {"sex": "F"}})[0]
     )
+
+
+RATES = np.array([0.002, 0.003, 0.005])
+
+
+def test_yearly_probabilities_in_bands_stay_yearly():
+    table = pd.DataFrame({"age": ["40-44", "45-49", "50-54"], "qx": -np.expm1(-RATES)})
+    found = prepare({"age": [41, 42, 48], "exposure": 1000, "deaths": 4}, table)
+    assert found.expected == pytest.approx(7) and "for one year" in found.warnings[-1]
+
+
+@pytest.mark.parametrize(("ages", "years"), [([40, 45, 50], 5), (["40-44", "45-49", "50-54"], 2.3)])
+def test_a_doubtful_span_is_asked_for(ages, years):
+    table = pd.DataFrame({"age": ages, "qx": -np.expm1(-years * RATES)})
+    rows = {"age": [40, 45, 50], "exposure": 1000, "deaths": 9}
+    with pytest.raises(InputError, match="standard_span to year or band"):
+        prepare(rows, table)
+    assert prepare(rows, table, standard_span="band").expected == pytest.approx(2 * years)
+
+
+def test_a_column_named_as_abridged_is_so_in_the_data_too():
+    rows = {"age": ["40-44", "45-49", "50-54"], "exposure": 1000, "deaths": 9}
+    assert prepare(rows | {"nqx": -np.expm1(-5 * RATES)}, None).expected == pytest.approx(10)
+
+
+def test_uneven_first_ages_are_bands_by_name_or_else_said():
+    rows, mx = {"exposure": 1000, "deaths": [3, 8, 20]}, TABLE["mx"]
+    found = prepare(rows | {"age_group": [30, 45, 55]})
+    assert found.expected == pytest.approx(1000 * (mx[:15].mean() + mx[15:35].sum() / 10))
+    assert "first ages of bands" in prepare(rows | {"age": [30, 45, 55]}).warnings[0]
+
+
+def test_a_table_for_one_sex_is_said_and_qy_is_for_women():
+    rows = {"age": 30, "sex": ["f", "m"], "exposure": 1000, "deaths": 2}
+    both = pd.DataFrame({"age": AGES, "qx": 0.002, "qy": 0.001})
+    assert prepare(rows, both).expected == pytest.approx(3, rel=0.01)
+    men = prepare({"age": [30, 31], "exposure": 1000, "deaths": 2}, TABLE.assign(sex="M"))
+    assert "seems to be for male lives" in men.warnings[0]
+    with pytest.raises(InputError, match="no rates for the sex '0'"):
+        prepare(rows | {"sex": [0, 1]}, both)
+
+
+@pytest.mark.parametrize("mean_sum", [None, 140, 37_000])
+def test_sums_insured_are_told_from_counts_by_their_scatter(mean_sum):
+    generator, lives = np.random.default_rng(1), 300 if mean_sum else 300_000
+    deaths = generator.poisson(lives * TABLE["mx"])
+    if mean_sum:
+        deaths = generator.gamma(2 * deaths, mean_sum / 2).round()
+    found = prepare({"age": AGES, "exposure": lives * (mean_sum or 1), "deaths": deaths})
+    assert any("sums insured" in text for text in found.warnings) == bool(mean_sum)
+
+
+def test_a_column_that_is_summed_over_is_named():
+    rows = {"age": [40, 40, 41], "smoker": ["y", "n", "n"], "exposure": [9, 8, 7], "deaths": 0}
+    assert "differ only in smoker" in prepare(rows).warnings[0]
+
+
+def test_status_codes_other_than_0_and_1_are_asked_for():
+    dates = {"birth_date": "1960-01-01", "entry_date": "2000-01-01", "exit_date": "2005-01-01"}
+    with pytest.raises(InputError, match="parameter event"):
+        prepare(dates | {"status": [1, 2]})

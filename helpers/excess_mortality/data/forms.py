@@ -19,8 +19,8 @@ _RATE = Role(
     "standard_rate",
     "standard mortality",
     aliases=(
-        "standard rate q qx nqx mu mx hazard probability sterberate sterbewahrscheinlichkeit"
-        " death_rates"
+        "standard rate q qx nqx 5qx mu mx hazard probability sterberate"
+        " sterbewahrscheinlichkeit death_rates"
     ),
     additive=False,
 )

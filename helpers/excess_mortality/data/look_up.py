@@ -11,7 +11,8 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.cells.labels import common_key, is_total
+from helpers.inputs.cells.labels import common_key, is_total, sex_of
+from helpers.inputs.dataset import column_of
 from helpers.numerics import Array
 
 _RATES = ("standard_rate", "alternative_rate")
@@ -134,7 +135,15 @@ def _sexes(
     ):
         return np.full(len(rows), "all"), standard["sex"].astype(str).mask(both, "all")
     if not _needs(rows, standard, "sex"):
-        if "sex" in rows and rows["sex"].nunique() > 1:
+        own = (
+            set(rows["sex"].astype(str).map(common_key).replace(_CODES)) if "sex" in rows else {""}
+        )
+        if (named := _sex_named(standard)) and own != {named}:
+            warnings.append(
+                f"{origin(standard)} seems to be for {named} lives, and is applied to all rows."
+                " Select that sex, or give a table with both."
+            )
+        elif len(own) > 1:
             warnings.append(
                 f"{origin(standard)} has one set of rates, which is applied to both sexes. If it"
                 " is for one sex, select that sex, or give a table with both."
@@ -146,7 +155,23 @@ def _sexes(
         warnings.append(
             f"In {origin(rows if coded[0] else standard)}, sex 1 is taken as male and 2 as female."
         )
-    return sides[0].replace(_CODES), sides[1].replace(_CODES)
+    wanted, offered = (side.replace(_CODES) for side in sides)
+    if (lacking := ~wanted.isin(offered)).any():
+        raise InputError(
+            f"{origin(standard)} has no rates for the sex '{rows['sex'][lacking].iloc[0]}' in"
+            f" {origin(rows)}, only for {fmt.listing(standard['sex'].unique())}. Recode the sex,"
+            " leave it out with select, or give a table that has it."
+        )
+    return wanted, offered
+
+
+def _sex_named(standard: pd.DataFrame) -> str | None:
+    """The one sex that a table's column, title or name speaks of, in a whole word."""
+    attrs = standard.attrs
+    text = f"{origin(standard)} {attrs.get('title', '')} {column_of(standard, 'standard_rate')}"
+    words = standard["sex"].unique() if "sex" in standard else re.findall(r"[^\W\d_]{3,}", text)
+    sexes = set(map(sex_of, words)) - {None}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def _years(

@@ -10,20 +10,20 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
+from helpers.excess_mortality.data.bands import is_abridged, with_bands
 from helpers.excess_mortality.data.forms import DEATH_WORDS, check_rows
+from helpers.excess_mortality.data.grouped import as_split
 from helpers.excess_mortality.data.look_up import look_up
 from helpers.excess_mortality.data.standard import (
     UNIT_REMEDY,
     as_rates,
     refuse_unusable,
-    with_bands,
 )
 from helpers.excess_mortality.method.cells import Cells
 from helpers.excess_mortality.results import labelled
 from helpers.inputs import origin
-from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.dataset import column_of
-from helpers.inputs.records import Observation, split_records, within_ages
+from helpers.inputs.records import Observation, refuse_study, split_records, within_ages
 from helpers.numerics.poisson import exact_interval
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
@@ -62,7 +62,8 @@ def prepare(
         rows = within_ages(split_records(rows, groupings, how, warnings), ages, "death", warnings)
         rows = rows.rename(columns={"events": "deaths"})
     else:
-        rows = _grouped(rows, study, warnings)
+        refuse_study(rows, study)
+        rows = as_split(rows, warnings)
     check_rows(rows)
     rows = rows[rows["exposure"] > 0]
     if rows.empty:
@@ -77,7 +78,8 @@ def prepare(
         )
         rows = look_up(rows, as_rates(standard, kind, unit, warnings, standard_span), warnings)
     elif "standard_rate" in rows:
-        refuse_unusable(rows := as_rates(rows, kind, unit, warnings, standard_span or "year"))
+        span = standard_span or (None if is_abridged(column_of(rows, "standard_rate")) else "year")
+        refuse_unusable(rows := as_rates(rows, kind, unit, warnings, span))
     else:
         raise InputError(
             f"{origin(rows)} has no column 'standard_rate'. Name it in the parameter columns, or"
@@ -108,31 +110,3 @@ def prepare(
         detail,
         warnings=tuple(warnings),
     )
-
-
-def _grouped(rows: pd.DataFrame, study: Any, warnings: list[str]) -> pd.DataFrame:
-    """Grouped rows with the columns that split lives have."""
-    if study:
-        raise InputError(
-            f"Parameter study needs dated records, and {origin(rows)} has none. Use select for its"
-            " years."
-        )
-    deaths = rows["deaths"][rows["deaths"] > 0].to_numpy()
-    is_round = len(deaths) > 2 and not (deaths % 100).any()
-    if is_round or rows["exposure"].sum() > 1e9 or rows["exposure"].median() > 2e7:
-        warnings.append(
-            f"{fmt.count(deaths.sum(), 'death')} in"
-            f" {fmt.count(round(rows['exposure'].sum()), 'year')} look like sums insured. If they"
-            " are, the ratio holds, but every interval and test is far too sure. Give numbers of"
-            " lives, and the sums in the role amount."
-        )
-    if "duration" in rows:
-        rows = rows.assign(duration=parse_ages(rows["duration"])[0])
-    if "amount" in rows:
-        amount = rows["amount"]
-        rows = rows.assign(
-            amount_exposure=amount * rows["exposure"],
-            square_exposure=amount**2 * rows["exposure"],
-            amount_events=amount * rows["deaths"],
-        )
-    return rows
