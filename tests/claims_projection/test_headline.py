@@ -6,6 +6,8 @@ import pytest
 
 from helpers import InputError
 from helpers import claims_projection as cp
+from helpers.claims_projection.method.headline import headline
+from helpers.claims_projection.method.predictive import uncertainty
 from helpers.inputs import Source
 
 AGES = np.arange(20, 80, 5)
@@ -157,3 +159,64 @@ def test_small_portfolios_and_periods_of_five_years(run_cells):
     [row] = record["tables"]["outlook"]
     assert row["year"] == 2020 and row["lower"] < row["value"] < row["upper"]
     assert min(cell["value"] for cell in record["tables"]["outlook_by_age"]) > 0
+
+
+def as_claims(rows):
+    heads = 1000 + 7 * rows["age"]
+    return rows.assign(exposure=heads, claims=heads * rows["per_capita"]).drop(columns="per_capita")
+
+
+@pytest.mark.parametrize("start", [4, 8])
+def test_a_change_in_mid_year_is_no_trend(start):
+    found = outlook(series(STEADY + 0.16 * np.clip(np.arange(10) - start + 1, 0, 2)))
+    assert found.summary["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
+    assert list(found.breaks["year"]) == [2010 + start, 2011 + start]
+
+
+def test_a_steep_trend_is_kept_and_said():
+    found = outlook(series(STEADY + 0.16 * np.maximum(np.arange(10) - 5, 0)))
+    assert found.breaks.empty and "carries on a change of +" in found.warnings[0]
+
+
+def test_an_age_that_never_claims_adds_no_claims():
+    rows = series(STEADY)
+    found = outlook(rows.assign(per_capita=rows["per_capita"] * (rows["age"] != 45)))
+    assert found.summary["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
+
+
+@pytest.mark.parametrize("blank", [False, True])
+def test_gaps_at_the_oldest_ages_do_not_stop_a_run(blank):
+    rows = as_claims(series(STEADY, np.arange(60, 100))).astype(float)
+    gaps = rows["age"].isin([96, 98]) & (rows["year"] % 3 == 0)
+    rows.loc[gaps, ["exposure", "claims"]] = np.nan
+    found = outlook(rows if blank else rows[~gaps])
+    assert found.summary["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
+
+
+def test_a_kind_of_care_may_be_absent_at_some_ages():
+    rows = as_claims(series(STEADY))
+    kinds = pd.concat([rows, rows, rows[rows["age"] < 50]], ignore_index=True)
+    cells = cp.build_surfaces(kinds).cells.query("year == 2010")
+    assert list(cells["exposure"]) == pytest.approx(1000 + 7 * AGES)
+
+
+def test_intervals_by_age_hold_where_most_cells_have_no_death():
+    generator, ages, held = np.random.default_rng(1), np.arange(50, 80), []
+    for _ in range(10):
+        rates = generator.poisson(0.1 * np.exp(0.08 * (ages[:, None] - 50)), (30, 12)) / 80
+        known = cp.Surface("all", ages, np.arange(10), rates[:, :10], np.full((30, 10), 80), True)
+        forecast = headline([known], np.array([11]))[0][0][:, 0]
+        low, high = forecast * uncertainty(known, forecast, 11).age_factors([0.025, 0.975])
+        held.append((low <= rates[:, 11]) & (rates[:, 11] <= high))
+    assert np.mean(held) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("title", "scale", "measure"),
+    [("Death rates", 1e-6, "death rate"), ("Gestorbene", 1, "number of deaths")],
+)
+def test_a_matrix_is_called_what_its_title_says(tmp_path, title, scale, measure):
+    wide = series(STEADY).pivot(index="age", columns="year", values="per_capita") * scale
+    (tmp_path / "in.csv").write_text(f"{title}\n{wide.to_csv()}")
+    surfaces = cp.build_surfaces(cp.load(Source(tmp_path / "in.csv")).frame).surfaces
+    assert surfaces[0].measure == measure

@@ -13,11 +13,13 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.dataset import column_of, part_of
+from helpers.inputs.unfolding import VALUE
 from helpers.numerics import Array
 
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
+_OLD = 90  # from here on, a portfolio may have no one of some age
 _VERY_OLD = 95  # from here on, published exposures are rounded to zero
-_MORTALITY = re.compile(r"(?i)death|mortal|sterb|^[mq]_?x$|per_?100_?(k|000)")
+_MORTALITY = re.compile(r"(?i)death|mortal|st[eo]rb|\b[mq]_?x(\b|_)|per_?100_?(k|000)")
 
 
 def measure_of(rows: pd.DataFrame) -> str:
@@ -30,6 +32,10 @@ def with_amounts(
 ) -> pd.DataFrame:
     """Add the column `amount`: adjusted claims, deaths or claims per head."""
     role, excluded = measure_of(rows), rows["year"].isin(exclude_years)
+    if "exposure" in rows:  # at the oldest ages, a row that is blank throughout has no insured
+        blank = rows["exposure"].isna() & ~(rows[role] > 0)
+        oldest = rows["age"] >= min(_OLD, rows["age"].quantile(0.9))
+        rows = rows.assign(exposure=rows["exposure"].mask(blank & oldest, 0))
     for name in (role, "exposure") if "exposure" in rows else (role,):
         refuse_rows(rows, rows[name] < 0, name, "the value is negative", "Correct it.")
         if not allow_missing:
@@ -106,8 +112,11 @@ def surface_of(
 
     values, exposure = grid("amount"), grid("exposure") if "exposure" in rows else None
     absent = np.isnan(cells.size().unstack().reindex(index=ages, columns=years).to_numpy(float))
-    # No exposure, or no row from some age upwards, is a small portfolio and no gap in the file.
+    # No exposure, or no row at the oldest ages, is a small portfolio and no gap in the file.
     empty = np.logical_and.accumulate(absent[::-1])[::-1] & ~absent.all(0)
+    patchy = np.logical_and.accumulate(absent[::-1, ~absent.all(0)].any(1))[::-1]
+    oldest = (ages >= _OLD) | (patchy & (ages > np.quantile(ages, 2 / 3)))
+    empty |= absent & oldest[:, None] & ~absent.all(0)
     if exposure is not None:
         empty |= exposure == 0
         values[~(exposure > 0)] = np.nan
@@ -116,7 +125,8 @@ def surface_of(
     if empty.any():
         warnings.append(
             f"{where}: weight zero for want of exposure in {fmt.count(empty.sum(), 'cell')}, at"
-            f" age {fmt.listing(ages[empty.any(1)])}."
+            f" age {fmt.listing(ages[empty.any(1)])}. Such thin ages sway the paper's models and"
+            " the average miss; the parameter ages leaves them out."
         )
     gaps = np.isnan(values) & ~np.isin(years, excluded) & ~empty
     if gaps.any():
@@ -136,7 +146,6 @@ def surface_of(
             f"{where}: age {fmt.listing(bare)} has no claims. The paper's models leave it out, and"
             " the headline follows its neighbours."
         )
-    name = "death rate" * bool(_MORTALITY.search(column_of(rows, role)))
     surface = Surface(
         segment,
         ages,
@@ -147,9 +156,19 @@ def surface_of(
         last_ages,
         step,
         _priced(where, rows, ages),
-        name,
+        _name_of(rows, role),
     )
     return surface.at_ages(~np.isnan(values).all(1))
+
+
+def _name_of(rows: pd.DataFrame, role: str) -> str:
+    """What values per head are, if their column, or else their table's title, speaks of deaths."""
+    column = column_of(rows, role)
+    title = f"{rows.attrs.get('title', '')} {origin(rows)}" if column == VALUE else ""
+    if role == "deaths" or not _MORTALITY.search(f"{column} {title}"):
+        return ""
+    is_count = role == "per_capita" and title and not re.search(r"(?i)rate|ziffer|per |je ", title)
+    return "number of deaths" if is_count and rows[role].median() > 1 else "death rate"
 
 
 def _priced(where: str, rows: pd.DataFrame, ages: Array) -> Array | None:
@@ -174,12 +193,16 @@ def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFra
     if "exposure" not in rows or "per_capita" in rows or rows.attrs.get("joined"):
         return rows
     exposed = rows[rows["exposure"] > 0]
-    sizes = rows.groupby(["segment", "age", "year", "exposure"], dropna=False)["age"].transform(
-        "size"
+    in_cell, sizes = (
+        rows.groupby(["segment", "age", "year", *more], dropna=False)["age"].transform("size")
+        for more in ([], ["exposure"])
     )
-    if (kinds := sizes.mode().iloc[0]) == 1 or (sizes % kinds == 0).mean() < 0.8:
+    several = (in_cell > 1) & (rows["exposure"] > 1)  # single persons often share their exposure
+    if several.any() and (sizes == in_cell)[several].mean() >= 0.8:
+        kinds = sizes.max()  # one exposure in a cell, though a kind may be absent from some
+    elif (kinds := sizes.mode().iloc[0]) == 1 or (sizes % kinds == 0).mean() < 0.8:
         return rows
-    text = f"{origin(rows)}: each exposure stands in {kinds} rows of its cell"
+    text = f"{origin(rows)}: each exposure stands in up to {kinds} rows of its cell"
     text += (
         f", which differ in {fmt.listing(unused)}" if (unused := rows.attrs.get("unused")) else ""
     )

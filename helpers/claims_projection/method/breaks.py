@@ -45,10 +45,12 @@ def _jumps(steps: Array, floor: Array | float, rule: tuple[float, float]) -> tup
     spread = np.maximum(
         1.48 * np.median(np.abs(off), axis=-1, keepdims=True) * count / max(count - 1, 1), floor
     )
-    # A step like the one before or after it is a change of pace.
-    padded = np.pad(off, [(0, 0)] * (off.ndim - 1) + [(1, 1)])
-    alike = np.maximum(*(np.sign(off) * side for side in (padded[..., 2:], padded[..., :-2])))
-    size = np.abs(off) - np.maximum(alike, 0)
+    # A step like those round it is a change of pace. But a change in mid-year shows in two steps,
+    # so a single neighbour excuses only a little.
+    padded = np.pad(off, [(0, 0)] * (off.ndim - 1) + [(2, 2)])
+    near = [np.sign(off) * padded[..., i : i + count] for i in (0, 1, 3, 4)]
+    one = np.clip(np.maximum(near[1], near[2]), 0, rule[1])
+    size = np.abs(off) - np.max([one, *map(np.minimum, near, near[1:])], axis=0)
     return off * (size > np.maximum(rule[0] * spread, rule[1])) * (count >= 3), off
 
 

@@ -34,6 +34,7 @@ class Uncertainty:
     scale: float
     df: int
     errors: Array  # draws by ages
+    lumpy: dict[int, Array]  # for each sparse age, draws of its outcome over its forecast
 
     def _scale(self, side: Any) -> Any:
         return np.hypot(self.scale, self.offset * (side * self.offset > 0))
@@ -52,13 +53,15 @@ class Uncertainty:
         sides, offset = 2 * np.asarray(chances) - 1, np.median(self.errors, axis=0)
         usual, *reach = np.quantile(np.abs(self.errors - offset), [0.683, *np.abs(sides)], axis=0)
         widening = np.hypot(1, offset / usual * (sides[:, None] * offset > 0))
-        return np.exp(np.sign(sides)[:, None] * np.minimum(reach * widening, 50))
+        factors = np.exp(np.sign(sides)[:, None] * np.minimum(reach * widening, 50))
+        for age, draws in self.lumpy.items():
+            ends = np.quantile(draws, chances)
+            factors[:, age] = np.where(sides < 0, np.minimum(ends, 1), np.maximum(ends, 1))
+        return factors
 
 
 def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> Uncertainty | None:
-    """The uncertainty of a forecast by age for `year`; None with fewer than three years of
-    history.
-    """
+    """The uncertainty of a forecast by age for `year`; None on fewer than three years."""
     if len(history.years) < FEWEST_YEARS:
         return None
     generator, heads, logs = stream(seed, "intervals"), history.portfolio, history.steady_logs()
@@ -69,7 +72,14 @@ def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> 
     mean, scale, df = _level(level, times, year / history.step, shares**2 @ noise, history.deaths)
     outcomes = mean + scale * generator.standard_t(df, (_DRAWS, 1)) + own + after.T
     errors = outcomes - np.log(np.maximum(forecast, 1e-300))
-    return Uncertainty(mean - np.log(heads @ forecast), scale, df, errors)
+    lumpy = {}
+    for age in np.flatnonzero(history.sparse):  # their outcome is often zero, which no log shows
+        near = slice(max(0, age - 3), age + 4)
+        past = (history.values / np.exp(logs))[near][history.sparse[near]]
+        if len(past := past[~np.isnan(past)]):
+            trend = np.exp(np.clip(errors[:, age] - np.median(errors[:, age]), -50, 50))
+            lumpy[int(age)] = generator.choice(past, _DRAWS) * trend
+    return Uncertainty(mean - np.log(heads @ forecast), scale, df, errors, lumpy)
 
 
 def _level(

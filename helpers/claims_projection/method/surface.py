@@ -89,9 +89,7 @@ class Surface:
         return np.outer(profile, level)
 
     def filled(self) -> Array:
-        """The values, with gaps filled by profile times level, for methods that need a full
-        grid.
-        """
+        """The values, with gaps filled by profile times level."""
         return np.where(self.valid, self.values, self._product)
 
     def logs(self) -> Array:
@@ -101,33 +99,36 @@ class Surface:
             np.where(values > 0, values, np.maximum(self._product / 2, 1e-9 * values.mean()))
         )
 
-    def steady_logs(self) -> Array:
-        """Logs in which an age with many zeros has no course of its own.
-
-        It follows the level, at its own average
-        mixed with its neighbours'. Zeros that follow years without any mean that a benefit has
-        ended.
-        """
-        logs, zeros, heads = self.logs(), ~(self.values > 0), self.heads * self.valid
+    @property
+    def ended(self) -> Array:
+        """The ages whose zeros follow years without any, as when a benefit has ended."""
+        zeros = ~(self.values > 0)
         before = np.cumsum(zeros, axis=1) == 0
-        ended = (
-            (before.sum(1) >= 3)
-            & (zeros.sum(1) >= 2)
-            & (before | zeros & self.valid).all(1)
-            & (not self.deaths)
-        )
-        logs[ended] = np.where(zeros, logs[:, :1] - 12, logs)[ended]
-        if (sparse := (zeros[:, -10:].mean(1) > 0.2) & ~ended).any():
-            values = np.nan_to_num(self.values)
+        lasting = (before | zeros & self.valid).all(1) & (not self.deaths)
+        return (before.sum(1) >= 3) & (zeros.sum(1) >= 2) & lasting
+
+    @property
+    def sparse(self) -> Array:
+        """The other ages with many zeros or gaps."""
+        return (np.mean(~(self.values[:, -10:] > 0), axis=1) > 0.2) & ~self.ended
+
+    def steady_logs(self) -> Array:
+        """Logs in which a sparse age has no course of its own.
+
+        It follows the level, at its own average mixed with its neighbours'. Its own counts by the
+        claims that it had, or that it would have had if it were like them.
+        """
+        logs, hit, ended, sparse = self.logs(), self.values > 0, self.ended, self.sparse
+        logs[ended] = np.where(hit, logs, logs[:, :1] - 12)[ended]
+        if sparse.any():
+            heads, near = self.heads * self.valid, kernel(len(logs), max(1, len(logs) / 30)) + 1e-9
             level = np.maximum(self.portfolio @ self.filled(), 1e-300)
-            claims, volume, near = (
-                (values * heads).sum(1),
-                heads @ level,
-                kernel(len(logs), max(1, len(logs) / 30)) + 1e-9,
-            )
-            trust = (~zeros).sum(1) / ((~zeros).sum(1) + 3)
-            profile = trust * claims / np.maximum(volume, 1e-300) + (1 - trust) * (
-                near @ claims
-            ) / (near @ volume)
+            claims, volume = np.nansum(self.values * heads, axis=1), heads @ level
+            others = near * (1 - np.eye(len(near)))
+            zeros = (others @ (self.valid & ~hit).sum(1) + 0.1) / (others @ self.valid.sum(1) + 0.2)
+            size = np.minimum(1, volume * others.sum(1) / np.maximum(others @ volume, 1e-300))
+            count = np.maximum(hit.sum(1), -np.log(zeros) * self.valid.sum(1) * size)
+            trust, own = count / (count + 3), claims / np.maximum(volume, 1e-300)
+            profile = trust * own + (1 - trust) * (near @ claims) / (near @ volume)
             logs[sparse] = np.log(np.outer(profile, level))[sparse]
         return logs

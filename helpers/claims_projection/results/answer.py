@@ -47,7 +47,7 @@ def answer(outlook: Outlook, reliability: Reliability) -> Answer:
         f"Projection of the {measure}",
         f"What will the {measure} be in {ahead}, and how sure is that?",
     )
-    if measure != "death rate":
+    if measure == "claims per head":
         heading = (
             "Projection of health claims",
             f"What will health claims per head be in {ahead}, and how sure is that?".replace(
@@ -85,7 +85,7 @@ def _changes(rows: pd.DataFrame, measure: str) -> str:
     )
     return (
         f"From {first['last_year']} to {first['year']}, the projected change in"
-        f" {'the ' * (measure == 'death rate')}{measure} {found}."
+        f" {'the ' * (measure != 'claims per head')}{measure} {found}."
     )
 
 

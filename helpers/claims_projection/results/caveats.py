@@ -6,11 +6,13 @@ import numpy as np
 
 from helpers.claims_projection.method.predictive import FEWEST_YEARS
 from helpers.claims_projection.method.rusam import trigger_factor
-from helpers.claims_projection.method.windows import HEADLINE, history_of
+from helpers.claims_projection.method.windows import HEADLINE, Window, history_of
 from helpers.claims_projection.results import labelled
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
+
+_STEEP = 0.12
 
 
 def break_table(study: Study, searched: bool) -> Table:
@@ -48,6 +50,14 @@ def trigger_table(study: Study, threshold: float) -> Table:
     return labelled("trigger", rows, threshold=fmt.percent(threshold, 0))
 
 
+def _growth(window: Window, model: str) -> float:
+    """The projected yearly growth after the last observed year."""
+    history = history_of(window)
+    last, end = history.filled()[:, -1], window.forecasts[model].values[:, -1]
+    ratio = max(history.portfolio @ end, 0) / (history.portfolio @ last)
+    return float(ratio ** (1 / (window.years[-1] - history.years[-1])) - 1)
+
+
 def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[str]:
     """What limits the projection."""
     for window in study.latest:
@@ -74,6 +84,11 @@ def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[
             and trend is None
         ):
             yield "The projection reaches further ahead than the history reaches back."
+        if trend is None and abs(growth := _growth(window, model)) > _STEEP:
+            yield (
+                f"The projection carries on a change of {fmt.percent(growth, 0, signed=True)} a"
+                " year. If that stems from a one-off change, give its year in the parameter breaks."
+            )
         if years < FEWEST_YEARS:
             yield "Two years show no volatility, so there are no intervals."
         elif years < 5:

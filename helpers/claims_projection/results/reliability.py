@@ -178,5 +178,5 @@ def _cautions(coverage: pd.DataFrame, model: str | None, failed: int, tried: int
         if row.method == DEFAULT and row.level == 0.95 and row.covered < 0.85:
             yield (
                 f"The 95 % intervals held for only {fmt.percent(row.covered, 0)} of the cells in"
-                " the backtests. Look for breaks or unusual years."
+                " the backtests. No interval foresees a first break or unusual year."
             )
