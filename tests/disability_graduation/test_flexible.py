@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from statsmodels.genmod.families import Poisson
 
 from benchmarks.graduation import coverage, experience
+from helpers import InputError
 from helpers import disability_graduation as dg
 from helpers.inputs import Source
 
@@ -128,3 +129,18 @@ def test_lives_are_split_by_age_and_long_rows_are_noticed():
     assert list(cells.levels) == ["duration", "age"]
     at_50 = np.clip(entry + rows["exposure"] - 50, 0, 1).sum()
     assert cells.exposure[cells.labels["age"] == 50].sum() == pytest.approx(at_50)
+
+
+def test_long_rows_with_several_cases_are_noticed():
+    generator = np.random.default_rng(1)
+    rows = {
+        "age": generator.integers(20, 50, 900),
+        "exposure": 6,
+        "events": generator.poisson(0.5, 900),
+    }
+    assert "several years at one age" in dg.tabulate(pd.DataFrame(rows)).warnings[0]
+
+
+def test_a_factor_must_not_be_named_like_a_result():
+    with pytest.raises(InputError, match="use the name 'probability' themselves"):
+        dg.tabulate(one_curve(np.full(9, 0.01)).assign(probability="a"))

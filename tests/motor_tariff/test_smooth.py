@@ -227,3 +227,25 @@ def test_large_cells_without_an_effect_are_no_finding():
         pricing, mt.deviance_tables(pricing.models.both), mt.hold_out(pricing)
     ).sentences[0]
     assert not pricing.warnings and "depends most" not in text
+
+
+@pytest.mark.parametrize(("scatter", "trend"), [(0.5, 0), (0, 0), (0, 1), (0.2, 1.5)])
+def test_numbers_are_codes_if_neighbours_are_not_alike(scatter, trend):
+    generator = np.random.default_rng(4)
+    code = generator.integers(0, 400, 40_000)
+    truth = 0.2 * np.exp(generator.normal(0, scatter, 400)[code] + trend * code / 400)
+    lumps = generator.gamma(1, 1, len(code))  # single policies vary too, which proves nothing
+    rows = {"zip": 10_000 + code, "exposure": 1.0, "claim_count": generator.poisson(truth * lumps)}
+    portfolio = mt.build_portfolio(pd.DataFrame(rows))
+    assert portfolio.method_for(False) == "smooth"
+    assert (not portfolio.fine[0].edges) == bool(portfolio.warnings) == (scatter == 0.5)
+
+
+def test_days_are_noticed_in_cells_and_a_join_without_a_policy_number(policies):
+    def warnings(rows):
+        return " ".join(mt.build_portfolio(rows.drop(columns="premium"), ["use"]).warnings)
+
+    cells = policies.groupby("use", as_index=False).sum(numeric_only=True)
+    assert not warnings(cells) and not warnings(policies)
+    assert "exposure_unit to days" in warnings(cells.assign(exposure=365 * cells["exposure"]))
+    assert "from a join" in warnings(pd.concat([policies, policies[::9]], ignore_index=True))

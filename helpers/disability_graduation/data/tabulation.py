@@ -14,7 +14,15 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.errors import InputError
 from helpers.inputs import as_levels, origin, refuse_rows
-from helpers.inputs.records import DIED, TIME, Observation, dated_forms, split_records, within_ages
+from helpers.inputs.records import (
+    DIED,
+    TIME,
+    Observation,
+    dated_forms,
+    refuse_study,
+    split_records,
+    within_ages,
+)
 from helpers.numerics.smoothing import FEWEST_AGES
 
 _RESERVED = {
@@ -35,6 +43,8 @@ _RESERVED = {
     "rule",
     "method_name",
     "age_band",
+    "probability",
+    "left_out",
 }
 CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
 
@@ -81,10 +91,7 @@ def tabulate(
     """
     warnings: list[str] = []
     if "exposure" in rows:
-        if study:
-            raise InputError(
-                f"Parameter study needs dates, and {origin(rows)} has none. Remove it."
-            )
+        refuse_study(rows, study)
         warnings += _long_rows(rows)
     else:
         own = {role.name for form in dated_forms(TIME, DIED) for role in form.roles}
@@ -148,8 +155,11 @@ def tabulate(
 
 def _long_rows(rows: pd.DataFrame) -> Iterator[str]:
     """Rows of single lives cannot spend more years at an age than it has."""
-    if "age" not in rows or rows["events"].max() > 1 or len(rows) < 3 * rows["age"].nunique():
+    if "age" not in rows or len(rows) < 3 * rows["age"].nunique():
         return
+    keys = rows.columns.drop(["exposure", "events"])
+    if rows["events"].max() > 1 and rows.duplicated(keys).mean() < 0.9:
+        return  # a life may have several cases, but then many rows share a cell
     years = rows["exposure"]
     width = rows["age_last"] - rows["age"] + 1 if "age_last" in rows else 1
     if (share := years[years > 1.1 * width].sum() / years.sum()) > 0.2 and years.max() < 100:

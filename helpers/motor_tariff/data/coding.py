@@ -1,6 +1,6 @@
 """All the factors of a portfolio as terms, and today's premium by row."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,31 @@ from helpers.inputs.dataset import column_of
 from helpers.inputs.roles import MANY
 from helpers.motor_tariff.data.levels import factor_terms
 from helpers.motor_tariff.data.rule_checks import position_of
+from helpers.motor_tariff.method.banding import are_codes
 from helpers.motor_tariff.method.terms import NO_VALUE, Term
 from helpers.numerics import Array
 from helpers.numerics.design import Design
 
 _LARGE = 300  # levels, beyond which a factor needs credibility
+
+
+def found_codes(
+    rows: pd.DataFrame, factors: Iterable[str], paid: Array, warnings: list[str]
+) -> list[str]:
+    """Those of some factors whose numbers are codes, such as postcodes."""
+    exposure = rows["exposure"].to_numpy(float)
+    found = [
+        name
+        for name in factors
+        if rows[name].dtype.kind in "iuf"
+        and are_codes(rows[name].to_numpy(float, na_value=np.nan), paid, exposure)
+    ]
+    warnings += [
+        f"The numbers in {name} are taken as codes, each with credibility, because neighbouring"
+        " ones are not alike. To treat them as numbers, give bands."
+        for name in found
+    ]
+    return found
 
 
 def coded_factors(

@@ -51,10 +51,8 @@ def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
     """Exposure that may not be in years, and policies that a join may have repeated."""
     exposure, counts = (rows[role].to_numpy(float) for role in ("exposure", "claim_count"))
     frequency, longest = counts.sum() / exposure.sum(), exposure.max()
-    unit = (
-        "days" if 364 <= longest <= 366 or exposure.mean() > 30 else "months" * bool(longest == 12)
-    )
-    if unit and frequency < (0.003 if unit == "days" else 0.04) and is_by_policy(rows):
+    unit = "days" if longest > 12 else "months"
+    if frequency < 0.003 if unit == "days" else longest == 12 and frequency < 0.04:
         yield (
             f"The exposure runs up to {fmt.short(longest)} in a row, with {fmt.number(frequency)}"
             " claims per unit. If it is"
@@ -74,6 +72,12 @@ def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
                 " and the claims in claims_data."
             )
             return
+    if not has_policy and "claim_cost" in rows and (twice := _same_claims(rows, factors)).any():
+        yield (
+            f"{fmt.count(twice.sum(), 'row repeats', 'rows repeat')} the factors, exposure and cost"
+            f" of another, from row {twice.idxmax() % STRIDE}. If that comes from a join, these"
+            " policies count twice. Give one row per policy."
+        )
     if has_policy and (candidates := rows["policy"].duplicated(keep=False)).any():
         twice = rows[candidates].duplicated(["policy", "exposure", "claim_count", *factors])
         if twice.any():
@@ -82,3 +86,11 @@ def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
                 f" factors, exposure and claims, from row {twice.idxmax() % STRIDE}."
                 " That is right for several periods, but counts twice if it comes from a join."
             )
+
+
+def _same_claims(rows: pd.DataFrame, factors: Sequence[str]) -> pd.Series:
+    """The rows that repeat one with a cost, if equal costs hardly ever occur otherwise."""
+    paid = rows[rows["claim_cost"].to_numpy(float, na_value=0) > 0]
+    twice = paid.duplicated(["claim_cost", "claim_count", "exposure", *factors])
+    is_varied = paid["claim_cost"].nunique() > len(paid) / 4
+    return twice & (is_varied and twice.sum() > max(4, 0.8 * paid["claim_cost"].duplicated().sum()))

@@ -36,3 +36,25 @@ def banded(name: str, values: Array, exposure: Array) -> Term:
         tuple(map(float, edges)),
         True,
     )
+
+
+def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
+    """Whether whole numbers differ in their claims, but neighbours are no more alike than others.
+
+    Only pairs of different rows are compared, so that lumpy claims prove nothing.
+    """
+    codes, distinct = pd.factorize(values, sort=True)
+    if not FINE < len(distinct) <= len(values) / 3 or (distinct % 1).any():
+        return False
+    mean = exposure * counts.sum() / exposure.sum()
+
+    def pairs(terms: Array, groups: Array) -> float:
+        return float(np.sum(np.bincount(groups, terms) ** 2) - terms @ terms)
+
+    own, off = codes + 1, counts - mean
+    alike, volume = pairs(off, own), pairs(mean, own)
+    if alike < 4 * np.sqrt(2 * volume) * (off @ off) / mean.sum():
+        return False
+    band = np.arange(len(distinct) + 1) * FINE // len(distinct)
+    near = pairs(np.bincount(own, off), band) / pairs(np.bincount(own, mean), band)
+    return bool(near < 0.2 * alike / volume)

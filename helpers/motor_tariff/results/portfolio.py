@@ -14,7 +14,7 @@ from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import origin, refuse_rows
 from helpers.motor_tariff.data.claims import allocation
-from helpers.motor_tariff.data.coding import coded_factors, interaction, yearly_premium
+from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
 from helpers.motor_tariff.data.row_checks import check_rows, suspicions
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
@@ -82,17 +82,19 @@ def build_portfolio(
             " They count in the frequency, and are priced as closed without payment in the levels"
             " where they occur. If they are still open, add their reserves."
         )
+    unsettled = [name for name in factors if name not in {*edges, *categories} and method != "glm"]
+    codes = found_codes(rows, unsettled, paid, warnings)
     terms, fine, design = coded_factors(
-        rows, factors, edges, categories, base_levels or {}, paid, method, warnings
+        rows, factors, edges, [*categories, *codes], base_levels or {}, paid, method, warnings
     )
-    many = [t.name for t in terms if t.is_open]
+    many = [t.name for t in terms if t.is_open or t.name in codes]
     unfit = [
         f"{fmt.listing(many, 4)} {'have' if len(many) > 1 else 'has'} many values and no bands"
     ] * bool(many)
     unfit += [
         f"{f.name} has {fmt.count(len(f.levels), 'level')}"
         for t, f in zip(terms, fine, strict=True)
-        if not f.ordered and len(t.levels) < len(f.levels)
+        if not f.ordered and len(t.levels) < len(f.levels) and f.name not in codes
     ]
     for first, second in pairs:
         terms.append(interaction(terms, terms[factors.index(first)], terms[factors.index(second)]))
