@@ -11,15 +11,14 @@ import pandas as pd
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import has_short_year, is_date
 from helpers.inputs.cells.labels import common_key, find_level, parse_labels, tidy
-from helpers.inputs.cells.numbers import MISSING, is_number
+from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.dataset import STRIDE, BadRows, Dataset, refuse_rows
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.roles import Role
 from helpers.numerics import Array
 
 _ERROR = re.compile(
-    r"(?i)#(n/a|nv|ref|div|value|wert|name|num|zahl|null|bezug|spill|calc|uncomputed|##"
-    r"|.* in cell )"
+    r"(?i)#(ref|div|value|wert|name|num|zahl|null|bezug|spill|calc|uncomputed|##|.* in cell )"
 )
 _EXPECTED = {
     "age": "an age or a band such as 20-24",
@@ -121,26 +120,22 @@ def _where(cells: pd.Series, test: Callable[[Any], Any]) -> Array:
     return found[codes] if found.any() else np.zeros(len(cells), bool)
 
 
-def _refuse_errors(rows: pd.DataFrame, role: Role, among: Any = True) -> None:
+def _refuse_errors(rows: pd.DataFrame, role: Role, needed: Array | None = None) -> None:
+    """The text #N/A is a missing value, except in the rows where one is `needed`."""
     cells = rows["cell", role.name]
+    bad = _where(cells, lambda c: _ERROR.match(cell_text(c)))
+    if needed is not None:
+        bad = bad | (needed & _where(cells, lambda c: cell_text(c).upper() in ("#N/A", "#NV")))
     remedy = "Mend the formula, let the spreadsheet calculate, and save it."
-    refuse_rows(
-        rows,
-        _where(cells, lambda c: _ERROR.match(cell_text(c))) & among,
-        role.name,
-        "is an error value",
-        remedy,
-        cells,
-    )
+    refuse_rows(rows, bad, role.name, "is an error value", remedy, cells)
 
 
 def _check_label(rows: pd.DataFrame, role: Role) -> None:
-    cells = rows["cell", role.name]
-    _refuse_errors(rows, role, ~_where(cells, lambda c: cell_text(c).casefold() in MISSING))
+    _refuse_errors(rows, role)
     if not role.blank_ok:
         refuse_rows(
             rows,
-            _where(cells, lambda c: not tidy(c)),
+            _where(rows["cell", role.name], lambda c: not tidy(c)),
             role.name,
             "the cell is empty",
             "Fill it in.",
@@ -155,7 +150,7 @@ def _check_number(rows: pd.DataFrame, role: Role) -> None:
         refuse_rows(rows, bad, role.name, problem, remedy, cells)
 
     if unreadable.any():
-        _refuse_errors(rows, role, unreadable)
+        _refuse_errors(rows, role)
         remedy = (
             "If Excel made it from a band or a number, format the column as text and type it again."
         )

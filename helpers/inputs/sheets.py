@@ -103,7 +103,8 @@ def read_sheet(
             if (r.kind != "text" and not r.is_measure and not r.sums) or r in factors
         ]
         keys = [c for c in dict.fromkeys([*keys, *selected.values()]) if c not in amounts]
-        totals, doubtful = find_totals(grid, amounts, keys, set(selected.values()))
+        counts = [found[role.name] for role in roles_found if role.kind == "count"]
+        totals, doubtful = find_totals(grid, amounts, counts, keys, set(selected.values()))
     table |= {("row", "total"): totals, ("row", "doubtful"): doubtful}
     table["row", "fields"] = _among(grid, list(grid.ragged))
     return Sheet(grid, form, found, table)

@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from helpers.inputs.cells.numbers import is_number
-from helpers.inputs.grid import distinct
 from helpers.inputs.margins import is_blank
 from helpers.numerics import Array
-
-_MOST = 2 / 3
 
 
 @dataclass
@@ -22,6 +19,7 @@ class Search:
     amounts: list[Array]
     keys: list[str]  # the columns in use that identify a row
     found: Array
+    whole: list[bool]  # which amounts are counts, and so are not rounded
 
     @cached_property
     def values(self) -> Array:
@@ -32,7 +30,7 @@ class Search:
     def halves(self) -> Array:
         """Half a unit of each column's last digit."""
         steps = 10.0 ** -np.arange(8)
-        return np.array(
+        return ~np.array(self.whole) * np.array(
             [
                 next((s for s in steps if np.allclose(v / s, np.rint(v / s), 1e-12, 1e-6)), 0) / 2
                 for v in self.values.T
@@ -54,14 +52,25 @@ class Search:
         """The sizes in the column with the largest sum."""
         return np.abs(self.values[:, np.abs(self.values).sum(0).argmax()])
 
-    def keys_but(self, name: str) -> list[Array]:
-        """The codes of the other columns that identify a row."""
-        return [distinct(self.cells[c])[0].astype(np.int64) for c in self.texts if c != name]
+    def are_large(self, rows: Array) -> bool:
+        """Whether some rows are larger than usual in every amount, as sums of several rows are."""
+        for amount in self.amounts:
+            sample = np.abs(np.nan_to_num(amount[:: len(amount) // 20_000 + 1], posinf=0, neginf=0))
+            own = np.abs(amount[rows])
+            if len(own := own[np.isfinite(own)]) and own.mean() < 1.1 * min(
+                np.median(sample), sample.mean()
+            ):
+                return False
+        return True
 
     def agree(self, rows: Array, own: Array, sums: Array, counts: Array, slack: float) -> Array:
-        """Whether each row's figures are these sums of so many rounded numbers."""
+        """Whether each row's figures are these sums of so many rounded numbers.
+
+        The sum of one number leaves no room: two levels may share an exposure and be much alike.
+        """
         size, given = np.abs(own), np.isfinite(np.column_stack([a[rows] for a in self.amounts]))
         room = np.minimum(self.halves * (counts[:, None] + 1), 0.02 * size) + slack * size
+        room = np.where(counts[:, None] > 1, room, 1e-9 * size)
         return ((np.abs(own - sums) <= room) | ~given).all(1) & (counts > 0)
 
     def by_keys(self, family: Array, pool: Array, keys: list[Array], slack: float) -> Array:
@@ -81,7 +90,9 @@ class Search:
 
         (inside, peers), (outside, count) = total(rows, own), total(others, group[len(rows) :])
         alone, everyone = self.values[rows], count + peers - 1
-        together = self.agree(rows, inside, outside, count, slack) & (count >= peers)
+        together = self.agree(rows, inside, outside, count, slack) & (
+            (count > peers) | (peers == 1)
+        )
         # One of the family may sum the others too, as a subtotal does rows with a missing level.
         first = (
             self.agree(rows, alone, inside + outside - alone, everyone, slack)
@@ -91,32 +102,20 @@ class Search:
         twice = self.agree(rows, alone, outside, count, slack) & (count > 1)
         return np.select([together, first, twice], [count / peers, everyone, count], 0)
 
-    def by_place(self, family: Array, worded: Array, slack: float) -> Array:
-        """The same for the run of rows above or below, up to another total or the table's end."""
-        rows, data = np.flatnonzero(family), ~family & ~self.found
+    def by_place(self, family: Array, gone: Array, posts: Array, slack: float) -> Array:
+        """The same for the run of rows above or below, up to another total or the table's end.
+
+        The rows that are `gone` do not count, and those marked in `posts` may end a run.
+        """
+        rows, data = np.flatnonzero(family), ~family & ~gone
         running = np.vstack([0 * self.values[0], np.cumsum(self.values * data[:, None], axis=0)])
         counted, result = np.r_[0, np.cumsum(data)], np.zeros(len(rows))
-        for fences in (family, family | self.found | worded):
-            posts = np.r_[0, np.flatnonzero(fences), len(data)]
-            at = np.searchsorted(posts[1:-1], rows) + 1
-            for start, end in ((posts[at - 1], rows), (rows, posts[at + 1])):
-                count = counted[end] - counted[start]
-                sums = self.agree(
-                    rows, self.values[rows], running[end] - running[start], count, slack
+        for fences in (family, family | gone, family | gone | posts):
+            ends = np.r_[0, np.flatnonzero(fences), len(data)]
+            at = np.searchsorted(ends[1:-1], rows) + 1
+            for start, end in ((ends[at - 1], rows), (rows, ends[at + 1])):
+                count, sums = counted[end] - counted[start], running[end] - running[start]
+                result = np.maximum(
+                    result, count * self.agree(rows, self.values[rows], sums, count, slack)
                 )
-                result = np.maximum(result, count * sums)
         return result
-
-    def accept(self, family: Array, counts: Array, is_worded: bool) -> bool:
-        """Leave out the proven rows, if they are most of their family and sum more than one."""
-        own = np.abs(self.values[family])
-        weight = own[:, own.sum(0).argmax()]
-        sums, rows = self.values[family][counts > 0].sum(0), np.flatnonzero(family)
-        tiers = np.full(len(rows), np.count_nonzero(counts))  # a grand total sums the subtotals
-        counts = np.maximum(
-            counts, tiers * (tiers > 1) * self.agree(rows, self.values[rows], sums, tiers, 1e-9)
-        )
-        several = (weight * (counts > 1)).any() or (is_worded and own.any(0).sum() > 1)
-        if proven := several and weight[counts > 0].sum() > _MOST * weight.sum():
-            self.found[rows[counts > 0]] = True
-        return bool(proven)

@@ -95,6 +95,53 @@ def test_only_proven_totals_leave(read, text, years):
     assert read(text).frame["exposure"].sum() == pytest.approx(years)
 
 
+def pivoted(generator):
+    """A table of cells whose levels look like totals, and its lines with true totals among them."""
+    regions = ["North", "South", "All areas", "Overall", "Alle Kantone", "1", "2"]
+    levels = [
+        generator.choice(names, generator.integers(2, 5), False) for names in (regions, COVERS)
+    ]
+    cells = pd.MultiIndex.from_product(levels, names=["region", "cover"]).to_frame(index=False)
+    above, compact, shared, grand = generator.random(4) < [0.25, 0.2, 0.3, 0.6]
+    exposure = generator.uniform(50, 5000, len(cells)).round(1)
+    cells["exposure"] = exposure[cells["region"].factorize()[0]] if shared else exposure
+    cells["claims"] = generator.poisson(cells["exposure"] / 10)
+    styles = ["{} total,", "{},", ",", ",Subtotal", "{},Total", "{},(all)", "{},-", "Sum of {},"]
+    style, lines = generator.choice([*styles, "{},all covers", "{},Ensemble", ""]), []
+
+    def total(label, part):
+        return [f"{label},{part['exposure'].sum():.1f},{part['claims'].sum()}"] * bool(label)
+
+    for region, part in cells.groupby("region", sort=False):
+        shown = [region, *["" if compact and not above else region] * (len(part) - 1)]
+        own = part.assign(region=shown).to_csv(index=False, header=False).splitlines()
+        subtotal = total(style.format(region), part)
+        lines += subtotal + own if above else own + subtotal
+    last = total(generator.choice(["Grand Total,", "Total,Total", ",", "Portfolio,"]), cells)
+    last *= int(grand)
+    return cells, ["region,cover,exposure,claims", *(last + lines if above else lines + last)]
+
+
+def test_levels_that_look_like_totals_stay_among_true_ones(tmp_path):
+    generator, path, refused = np.random.default_rng(1), tmp_path / "in.csv", 0
+    for _ in range(60):
+        truth, lines = pivoted(generator)
+        path.write_text("\n".join(lines))
+        factors = [FACTORS, FACTORS[:1], FACTORS[1:]][generator.integers(3)]
+        try:
+            found = read_table(Source(path), [CELLS], factors=factors).frame
+        except InputError:
+            refused += 1
+            continue
+        assert list(found["exposure"]) == list(truth["exposure"]), lines
+    assert refused <= 2
+
+
+def test_a_level_that_shares_an_exposure_and_nearly_the_claims_is_data(read):
+    rows = "All risks,30,900,1500\nAll risks,40,800,1400\nother,30,900,1501\nother,40,800,1399\n"
+    assert len(read("sex,age,exposure,claims\n" + rows).frame) == 4
+
+
 def test_a_total_that_is_off_is_refused_and_a_small_one_is_data(read):
     with pytest.raises(InputError, match=r"row 4.*marked as a total, but is not the sum"):
         read("sex,exposure\nm,50\nf,90\nTotal,170\n")

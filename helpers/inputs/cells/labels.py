@@ -25,7 +25,7 @@ _TOTAL_WORD = (
     r"(?:grand |sub-?)?tota+l[se]?|sum|(?:gesamt|zwischen)?summe|(?:gesamt|teil)?ergebnis"
     r"|(?:ins)?gesamt|zusammen|all|alle|overall|both sexes|σ"
 )
-TOTAL = rf"(?i)^\s*(?:(?:{_TOTAL_WORD})(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{_TOTAL_WORD}):?)\s*$"
+TOTAL = rf"(?i)^\s*(?:\(?(?:{_TOTAL_WORD})\)?(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{_TOTAL_WORD}):?)\s*$"
 
 
 def is_total(cell: Any) -> bool:

@@ -1,6 +1,7 @@
 """Text files: find the separator and the header, then split the rest into cells."""
 
 import csv
+import functools
 import io
 import re
 from collections import Counter
@@ -89,6 +90,7 @@ def _split(lines: Iterable[str], separator: str, padded: bool = True) -> Iterato
 def _sniff(head: list[str], known: Known) -> str:
     """The separator that reveals the most known names, then the most rows of equal width."""
 
+    @functools.cache
     def merit(separator: str) -> tuple[int, int]:
         try:
             rows = [row for row in _split(head, separator) if len(row) > 1]
