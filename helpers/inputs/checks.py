@@ -99,10 +99,11 @@ def check_cells(rows: pd.DataFrame, roles: Sequence[Role], grids: Sequence[Grid]
             _check_label(rows, role)
         elif role.kind != "text":
             _check_number(rows, role)
-        if role.sums and role.blank_ok and rows["cell", role.name].dtype.kind == "O":
-            # A look-up that finds nothing gives #N/A, which is no amount of zero beside a count.
-            for count in (other for other in roles if other.kind == "count"):
-                _refuse_errors(rows, role, rows["value", count.name].to_numpy() > 0)
+        # A look-up that finds nothing gives #N/A, which is no amount of zero beside a count.
+        for count in (r for r in roles if r.kind == "count" and role.sums and role.blank_ok):
+            needed = rows["value", role.name].isna() & (rows["value", count.name] > 0)
+            if needed.any():
+                _refuse_errors(rows, role, needed.to_numpy())
         if role.sums and role is [r for r in roles if r.sums][-1]:
             problem = "the row is marked as a total, but is not the sum of the others"
             refuse_rows(

@@ -158,8 +158,10 @@ def _parse_column(column: pd.Series, mark: str, units: set[str]) -> tuple[Array,
     text = pa.array(column)
     values = _cast(text, mark)
     if values is None:
-        plain = pc.match_substring_regex(text, rf"^\d+([{mark}]\d+)?$")
-        values = _cast(pc.if_else(plain, text, None), mark)
+        other = "," if mark == "." else "."
+        form = rf"^(\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d+)?$"
+        plain = pc.if_else(pc.match_substring_regex(text, form), text, None)
+        values = _cast(pc.replace_substring(plain, other, ""), mark)
         assert values is not None
     rest = ~np.isfinite(values)
     if np.any(values[~rest] if rest.any() else values):
