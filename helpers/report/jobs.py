@@ -1,6 +1,5 @@
 """One run of one notebook: from checked parameters to published files."""
 
-import json
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 
 import nbformat
 
-from helpers.report import kernel, pages
+from helpers.report import exports, kernel, pages
 from helpers.report.publish import protect_inputs, publishing
 from helpers.report.record import OUTPUT_FOLDER
 
@@ -52,7 +51,7 @@ def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
         stem = draft / job.workbook
         if not stem.with_suffix(".json").exists():
             raise kernel.NotebookError("The notebook saved no results. End it with report.save().")
-        record = json.loads(stem.with_suffix(".json").read_text(encoding="utf-8"))
+        record = exports.read_head(stem.with_suffix(".json"))
         shown = [cell for cell in executed.cells if kernel.SKIP not in cell.metadata.tags]
         page = pages.report(shown, record, notebook.metadata.workbook, job.audience)
         stem.with_suffix(".html").write_text(page, encoding="utf-8")

@@ -1,6 +1,5 @@
 """What a running notebook has read, found and warned of."""
 
-import json
 import os
 import platform
 import warnings
@@ -109,9 +108,7 @@ class Report:
         return plain
 
     def save(self, folder: str | Path | None = None) -> None:
-        """Write Excel and JSON: into `folder`, or else where the `workbooks` command collects
-        them.
-        """
+        """Write Excel and JSON into `folder`, or else for the `workbooks` command to collect."""
         if folder is not None:
             from helpers.report.publish import publishing
 
@@ -130,10 +127,8 @@ class Report:
             "versions": _versions(),
             "warnings": self.warnings,
             "summary": self._summary,
-            "tables": {name: exports.records(table) for name, table in self._tables.items()},
         }
-        text = json.dumps(record, allow_nan=False, ensure_ascii=False)
-        (folder / f"{self.workbook}.json").write_text(text + "\n", encoding="utf-8")
+        exports.write_json(folder / f"{self.workbook}.json", record, self._tables)
         sources = [provenance.describe(dataset)[0] for dataset in self._inputs.values()]
         exports.write_excel(
             folder / f"{self.workbook}.xlsx", self._tables, [*sources, *self.warnings]

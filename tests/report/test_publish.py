@@ -8,6 +8,7 @@ import pytest
 
 from helpers import InputError
 from helpers.display.tables import table
+from helpers.report import exports
 from helpers.report.exports import write_excel
 from helpers.report.publish import publishing
 
@@ -73,3 +74,33 @@ def test_long_text_does_not_blank_its_row_in_excel(tmp_path):
     write_excel(tmp_path / "a.xlsx", {"t": table("t", "T", [{"a": "x" * 40_000, "b": 2}])}, [])
     row = pd.read_excel(tmp_path / "a.xlsx", "t", engine="calamine").iloc[0]
     assert row["b"] == 2 and row["a"].endswith("has it all)")
+
+
+@pytest.mark.parametrize("engine", ["calamine", "openpyxl"])
+def test_excel_and_json_hold_every_kind_of_value(tmp_path, monkeypatch, strict_json, engine):
+    monkeypatch.setattr(exports, "_BLOCK", 2)
+    columns = {
+        "100 %s": [0.1, 1e-300, float("inf"), 2.0, -1 / 3],
+        "text": [" a<b>&c ", "=1+1", "{=A1}", 'ü"\\', None],
+        "mixed": [True, 1, 1.5, "1", None],
+        "level": pd.Categorical(["x", None, "y", "x", "x"]),
+        "whole": [1, 2, 3, 4, 10**12],
+    }
+    tables = {"t": table("t", "T", columns), "empty": table("empty", "E", [])}
+    expected = [
+        [0.1, " a<b>&c ", True, "x", 1],
+        [1e-300, "=1+1", 1, None, 2],
+        [None, "{=A1}", 1.5, "y", 3],
+        [2.0, 'ü"\\', "1", "x", 4],
+        [-1 / 3, None, None, "x", 10**12],
+    ]
+    exports.write_json(tmp_path / "a.json", {"note": "two\nlines"}, tables)
+    rows = [dict(zip(columns, row, strict=True)) for row in expected]
+    found = strict_json(tmp_path / "a.json")
+    assert repr(found) == repr({"note": "two\nlines", "tables": {"t": rows, "empty": []}})
+    assert exports.read_head(tmp_path / "a.json") == {"note": "two\nlines"}
+    write_excel(tmp_path / "a.xlsx", tables, ["a remark"])
+    sheets = pd.read_excel(tmp_path / "a.xlsx", None, engine=engine, dtype=object)
+    assert sheets["t"].where(sheets["t"].notna(), None).to_numpy().tolist() == expected
+    assert sheets["Contents"].iloc[1:, 0].tolist() == ["sheet", "t", "empty"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.json", "a.xlsx"]

@@ -1,6 +1,7 @@
 """What every method returns, and the paper's measures of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
 
 import numpy as np
@@ -21,12 +22,12 @@ class Graduated:
     strength: float = nan  # of the smoothing
     posterior: Posterior | None = None  # from the penalised solver
 
-    @property
+    @cached_property
     def covered(self) -> Array:
         """The observed cells that have a rate."""
         return self.cells.observed & ~np.isnan(self.rates)
 
-    @property
+    @cached_property
     def expected(self) -> Array:
         """Expected cases; zero outside the covered cells."""
         return np.where(self.covered, self.rates * self.cells.exposure, 0)
@@ -46,7 +47,7 @@ class Graduated:
             (actual - expected) ** 2 / np.where(expected > 0, expected, nan),
         )
 
-    @property
+    @cached_property
     def q(self) -> float:
         """The chi-square distance from the raw rates (equation 16)."""
         return self.q_by_cell.sum()
