@@ -57,7 +57,9 @@ def _parser() -> argparse.ArgumentParser:
     price.add_argument("tariff", type=Path, metavar="TARIFF.json")
     price.add_argument("risks", type=Path, metavar="RISKS")
     price.add_argument("--out", type=Path, default=Path("priced.csv"), metavar="FILE.csv")
-    price.add_argument("--keep", nargs="+", default=[], metavar="COLUMN", help="columns to copy")
+    price.add_argument(
+        "--keep", action="extend", nargs="+", default=[], metavar="COLUMN", help="columns to copy"
+    )
     price.add_argument(
         "--bad-rows",
         choices=["refuse", "mark"],

@@ -83,14 +83,13 @@ def _chosen(dataset: Dataset, column: pd.Series, levels: Sequence[str], wanted: 
 
 def check_cells(rows: pd.DataFrame, roles: Sequence[Role], grids: Sequence[Grid]) -> None:
     """Refuse the first kind of fault that some rows have."""
-    if (ragged := rows["row", "fields"].to_numpy()).any():
+    is_copy = all(role.kind == "text" for role in roles)
+    if not is_copy and (ragged := rows["row", "fields"].to_numpy()).any():
         part, row = divmod(rows.index[ragged.argmax()], STRIDE)
         raise BadRows(
             f"{grids[part].name}, row {row} has {grids[part].ragged[row]} fields, but the header"
-            " has"
-            f" {len(grids[part].header)}. Complete the row, or put quotes round text and numbers"
-            " that"
-            " hold the separator.",
+            f" has {len(grids[part].header)}. Complete the row, or put quotes round text and"
+            " numbers that hold the separator.",
             ragged,
             "more or fewer fields than the header",
         )

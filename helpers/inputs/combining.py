@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.cells.labels import common_key
 from helpers.inputs.dataset import STRIDE, Dataset, refuse_rows
+from helpers.inputs.grid import Grid
 from helpers.inputs.roles import Role
 from helpers.inputs.sheets import Sheet
 from helpers.inputs.source import Source
@@ -19,11 +20,35 @@ from helpers.numerics import Array
 
 
 def years_in_names(names: Sequence[str]) -> list[int | None]:
-    """The year in each name of a stack: the first that is not the same in all of them."""
+    """The year in each name of a stack, from the first place at which the names differ."""
     found = [re.findall(r"(?<!\d)((?:19|20)\d\d)(?:[01]\d[0-3]\d)?(?!\d)", name) for name in names]
-    common = set.intersection(*map(set, found)) if len(names) > 1 else set()
-    own = [[year for year in years if year not in common] or years for years in found]
-    return [int(years[0]) if years and len(names) > 1 else None for years in own]
+    places = list(zip_longest(*found)) if len(names) > 1 else []
+    years = next((own for own in places if len(set(own)) > 1), places[0] if places else None)
+    return [year and int(year) for year in years or [None] * len(names)]
+
+
+def is_called_total(grid: Grid) -> bool:
+    """Whether the name of a sheet or file suggests that it sums others."""
+    return bool(re.search(r"(?i)tota+l|summ|gesamt|\ball", grid.name.rpartition(", ")[2]))
+
+
+def without_summary(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """The tables of a stack, less one that is called a total and sums the others' amounts."""
+    summed = [role.name for role in sheets[0].form.roles if role.sums]
+    keys = [("value", name) for name in summed if all(name in sheet.found for sheet in sheets)]
+    if len(sheets) < 3 or not keys:
+        return list(sheets)
+    tables = [sheet.table for sheet in sheets]
+    sums = np.array([[np.nansum(t[key][~t["row", "total"]]) for key in keys] for t in tables])
+    top = sheets[best := sums.sum(1).argmax()]
+    if not np.allclose(2 * sums[best], sums.sum(0), 1e-5):
+        return list(sheets)
+    rest = [sheet for sheet in sheets if sheet is not top or not is_called_total(top.grid)]
+    verdict = "is left out" if len(rest) < len(sheets) else "counts unless you remove it"
+    rest[0].grid.warnings.append(
+        f"{top.grid.name} sums the other tables in every amount, and {verdict}."
+    )
+    return rest
 
 
 def stack(

@@ -40,7 +40,7 @@ class Percent(float):
     """A fraction that its spreadsheet shows as a percentage."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Grid:
     """Cells indexed by row number, with a record of what reading them involved."""
 

@@ -15,7 +15,7 @@ from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds
-from helpers.inputs.combining import stack, years_in_names
+from helpers.inputs.combining import is_called_total, stack, without_summary, years_in_names
 from helpers.inputs.dataset import Dataset, Part, column_of
 from helpers.inputs.files import open_grids
 from helpers.inputs.grid import Grid, Known, cell_text, distinct
@@ -55,16 +55,27 @@ def _read(
     grids = [grid for grid, _ in opened]
     factors = [_settled(role, grids) if role.kind == "factor" else role for role in factors]
     years = years_in_names([grid.name for grid in grids])
-    sheets = [
-        read_sheet(g, source, forms, factors, known, year)
-        for g, year in zip(grids, years, strict=True)
-    ]
+    # Among yearly tables, one that is called a total has no year of its own. It must prove itself.
+    undated = [grid for grid, year in zip(grids, years, strict=True) if any(years) and not year]
+    called = list(filter(is_called_total, undated))
+    sheets = without_summary(
+        [
+            read_sheet(g, source, forms, factors, known, 1 if g in called else year)
+            for g, year in zip(grids, years, strict=True)
+        ]
+    )
+    grids = [sheet.grid for sheet in sheets]
+    for grid in (grid for grid in called if grid in grids):
+        raise InputError(
+            f"{grid.name} has no year in its name, and is not the sum of the other tables. Rename"
+            " or remove it."
+        )
     dataset, roles = stack(sheets, source, factors)
     dataset = within_bounds(dataset, roles, within).screened(
         lambda rows: check_cells(rows, roles, grids)
     )
     frame, warnings = _by_role(dataset.frame, roles)
-    parts = tuple(Part(grid.name, digest.result()) for grid, digest in opened)
+    parts = tuple(Part(grid.name, digest.result()) for grid, digest in opened if grid in grids)
     digests = list(dict.fromkeys(part.sha256 for part in parts))
     warnings = list(dict.fromkeys([*dataset.warnings, *warnings]))
     sha256 = (

@@ -348,3 +348,32 @@ def test_levels_above_or_below_the_measures_keep_every_sum(tmp_path):
         (tmp_path / "in.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
         found = em.load(Source(tmp_path / "in.csv")).frame
         assert found[["exposure", "deaths"]].sum().tolist() == sums.sum((1, 2)).tolist(), rows
+
+
+@pytest.mark.parametrize(
+    "names", [["2018-2019", "2019-2020", "Total"], ["2018", "2019", "Summary"]]
+)
+def test_a_sheet_that_sums_the_others_is_left_out(tmp_path, names):
+    def load(scales):
+        with pd.ExcelWriter(tmp_path / "in 2021.xlsx") as book:
+            for name, scale in zip(names, scales, strict=True):
+                rows = {"age": [30, 40], "exposure": [scale, 2 * scale], "claims": 7 * scale}
+                pd.DataFrame(rows).to_excel(book, sheet_name=name, index=False)
+        return cp.load(Source(tmp_path / "in 2021.xlsx", sheet="all"))
+
+    found = load([10, 11, 21])
+    assert found.frame.groupby("year")["exposure"].sum().to_dict() == {2018: 30, 2019: 33}
+    assert "sums the other tables" in found.warnings[0]
+    with pytest.raises(InputError, match="is not the sum of the other tables"):
+        load([10, 11, 25])
+    names = [*names[:2], "2020-2021"]
+    assert load([10, 20, 30]).frame["exposure"].sum() == 180
+
+
+def test_marked_risks_each_get_their_row_and_their_own_reason(tmp_path):
+    cells = pd.DataFrame({"zone": ["A", "B"], "exposure": 100.0, "claim_count": [10, 20]})
+    tariff = mt.build_tariff(mt.fit_models(mt.build_portfolio(cells))).tariff
+    (tmp_path / "risks.csv").write_text("id,zone,note\n1,A,\n2,Y,\n3,Z,\n4,A\n5,B,\n")
+    priced = tariff.price_file(Source(tmp_path / "risks.csv", bad_rows="mark"), ["id"])
+    assert list(priced["id"]) == list("12345") and priced["frequency"].count() == 2
+    assert "'Y'" not in priced["remark"].iloc[2] and "fields" in priced["remark"].iloc[3]

@@ -46,6 +46,11 @@ def read_typed(name: str, raw: bytes, kind: str, source: Source, known: Known) -
     except InputError:
         raise
     except Exception as error:  # each library has errors of its own
+        if kind == "R":
+            raise InputError(
+                f"{name} is damaged, or holds R objects that cannot be read, such as functions."
+                " Save the table alone with saveRDS."
+            ) from None
         raise InputError(f"{name} is a damaged {kind} file ({error}). Export it again.") from None
     return read_chosen(
         name,
@@ -83,8 +88,13 @@ def _statistical(raw: bytes, kind: str, source: Source) -> pd.DataFrame:
 def _from_r(raw: bytes) -> dict[str, pd.DataFrame]:
     from rdata import conversion, parser
 
+    def frame(columns: Any, attributes: Any) -> pd.DataFrame:
+        flat = {name: c for name, c in columns.items() if getattr(c, "ndim", 1) == 1}
+        return conversion.dataframe_constructor(flat, attributes)  # a matrix can play no role
+
     classes: dict[Any, Any] = {
         **conversion.DEFAULT_CLASS_MAP,
+        "data.frame": frame,
         "Date": lambda days, _: pd.to_datetime(np.ma.filled(days.astype(float), nan), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
     }

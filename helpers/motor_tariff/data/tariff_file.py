@@ -96,13 +96,9 @@ class Tariff(pydantic.BaseModel, frozen=True):
             lookup[tuple(places)] = np.arange(len(rating.relativities))
             found.append(lookup[tuple(codes)])
             if len(rating.factors) == 1 and not rating.other and (unknown := found[-1] < 0).any():
-                level = given[unknown.argmax()]
+                remedy = suggest(given[unknown.argmax()], self.levels[name])
                 refuse_rows(
-                    risks,
-                    unknown,
-                    name,
-                    f"the tariff has no level '{level}'",
-                    suggest(level, self.levels[name]),
+                    risks, unknown, name, "is no level of the tariff", remedy, pd.Series(given)
                 )
         return found
 
@@ -135,8 +131,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
         return prices
 
     def price_file(self, source: Source | str | Path, keep: Sequence[str] = ()) -> pd.DataFrame:
-        """Read a file of risks and price it: its row numbers, the columns `keep`, factors and
-        prices.
+        """Price a file of risks: its row numbers, the columns `keep`, the factors and the prices.
 
         If `bad_rows` is "mark", rows that cannot be priced stay, with the reason in `remark`.
         """
@@ -176,7 +171,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
             for reason, numbers in dataset.left_out:
                 priced.loc[priced.index.intersection(numbers), "remark"] = f"Not priced, {reason}"
         remarks += [
-            f"Left out, {why}: {len(numbers)} rows."
+            f"Left out, {why}: {fmt.count(len(numbers), 'row')}."
             for why, numbers in dataset.left_out
             if not priced.index.isin(numbers).any()
         ]
