@@ -135,8 +135,7 @@ def _order(grid: Grid, name: str, others: Iterable[str], example: Any) -> str:
             break
     raise InputError(
         f"{grid.name}, column '{name}': the dates do not show whether '{example}' has the day or"
-        " the"
-        " month first. Set the parameter date_order to day_first or month_first."
+        " the month first. Set the parameter date_order to day_first or month_first."
     )
 
 

@@ -90,9 +90,8 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
     if dates := [level for level in levels[:1000] if is_date(level)]:
         warnings.append(
             f"Column '{column.name}' has levels that look like dates, such as '{dates[0]}'. If"
-            " Excel"
-            " made them from labels such as 1-5 or 1/2, format the column as text and type them"
-            " again."
+            " Excel made them from labels such as 1-5 or 1/2, format the column as text and type"
+            " them again."
         )
     if not getattr(column.dtype, "ordered", False):
         levels.sort(key=natural_order)
