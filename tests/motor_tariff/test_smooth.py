@@ -249,3 +249,11 @@ def test_days_are_noticed_in_cells_and_a_join_without_a_policy_number(policies):
     assert not warnings(cells) and not warnings(policies)
     assert "exposure_unit to days" in warnings(cells.assign(exposure=365 * cells["exposure"]))
     assert "from a join" in warnings(pd.concat([policies, policies[::9]], ignore_index=True))
+
+
+def test_a_scale_with_one_crowded_class_and_spikes_stays_a_number():
+    generator = np.random.default_rng(5)
+    scale = np.maximum(50, generator.integers(-350, 400, 60_000))
+    truth = 0.1 * scale / 50 * np.where(scale % 7 == 6, 2.5, 1)
+    rows = {"bonus_malus": scale, "exposure": 1.0, "claim_count": generator.poisson(truth)}
+    assert mt.build_portfolio(pd.DataFrame(rows)).fine[0].edges

@@ -39,12 +39,13 @@ def banded(name: str, values: Array, exposure: Array) -> Term:
 
 
 def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
-    """Whether whole numbers differ in their claims, but neighbours are no more alike than others.
+    """Whether whole numbers differ in their claims, while bands of them show little of it.
 
-    Only pairs of different rows are compared, so that lumpy claims prove nothing.
+    Only pairs of different rows are compared, so that lumpy claims prove nothing. A few hundred
+    numbers are never codes: fine bands tell them apart well enough.
     """
     codes, distinct = pd.factorize(values, sort=True)
-    if not FINE < len(distinct) <= len(values) / 3 or (distinct % 1).any():
+    if not 3 * FINE < len(distinct) <= len(values) / 3 or (distinct % 1).any():
         return False
     mean = exposure * counts.sum() / exposure.sum()
 
@@ -55,6 +56,5 @@ def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
     alike, volume = pairs(off, own), pairs(mean, own)
     if alike < 4 * np.sqrt(2 * volume) * (off @ off) / mean.sum():
         return False
-    band = np.arange(len(distinct) + 1) * FINE // len(distinct)
-    near = pairs(np.bincount(own, off), band) / pairs(np.bincount(own, mean), band)
-    return bool(near < 0.2 * alike / volume)
+    band = own * 3 * FEW // len(distinct)
+    return bool(pairs(off, band) / pairs(mean, band) < 0.2 * alike / volume)

@@ -1,6 +1,4 @@
-"""The smooth model: neighbouring bands are alike, other levels get credibility, and pairs must
-pay.
-"""
+"""The smooth model: near bands are alike, other levels get credibility, and pairs must pay."""
 
 import heapq
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -107,10 +105,9 @@ def fit_smooth(
 
 
 def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Term, Effect]]:
-    """The pairs in order of their evidence_for on the residuals, while that beats the size of the
-    search.
+    """The pairs by their evidence on the residuals, while that beats the size of the search.
 
-    Taking one pair seldom adds to the evidence_for for another, so only the leader is scored anew.
+    Taking one pair seldom adds to the evidence for another, so only the leader is scored anew.
     """
     response, eta, room = fit.response, fit.eta, _MOST_WEIGHTS
     _, score, curvature = response.at(eta)
