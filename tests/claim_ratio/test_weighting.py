@@ -34,6 +34,7 @@ def analyse(rows, levels=None):
     return fit, " ".join(cr.answer(fit, pairs.names).sentences)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("count", [6, 25])
 def test_intervals_hold(case, count):
@@ -73,6 +74,7 @@ def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
 
 
+@pytest.mark.slow
 def test_the_test_of_one_ratio_holds_its_size_and_the_intervals_by_age_hold():
     fits = [analyse(cells({"a": 1, "b": 1.2}, seed))[0] for seed in range(60)]
     assert np.mean([fit.headline.at[0, "p_one_ratio"] < 0.05 for fit in fits]) < 0.14

@@ -14,6 +14,7 @@ def study(rows, models=None, window=3, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("portfolio", PORTFOLIOS)
 def test_intervals_cover_within_five_points_on_simulations(portfolio):
     assert coverage(portfolio, years=8, runs=500) == pytest.approx([0.8, 0.95, 0.8, 0.95], abs=0.05)

@@ -148,6 +148,7 @@ def test_the_final_table_is_consistent_and_marks_unobserved_cells(default):
     assert dg.refit(default.cells)["q"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("add", [False, True])
 def test_the_true_structure_is_chosen_and_its_intervals_cover(add):
     hits = []

@@ -145,6 +145,7 @@ def test_a_fading_excess_gets_a_temporary_loading_and_a_steady_one_none():
     assert "temporary loading" in sentences(fading) and "temporary" not in sentences(steady)
 
 
+@pytest.mark.slow
 def test_the_interval_by_amounts_holds():
     generator, flat = (
         np.random.default_rng(2),

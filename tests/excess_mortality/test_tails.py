@@ -37,6 +37,7 @@ def test_enumeration_equals_brute_force(seed):
     assert tails.tail(law, counts).p_value == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scores", ["irregular", "lattice", "near lattice", "skewed"])
 @pytest.mark.parametrize(("cells", "deaths"), [(12, 10), (6, 35), (4, 150), (3, 1200)])
 def test_approximations_are_within_two_per_cent_of_enumeration(scores, cells, deaths, monkeypatch):
@@ -67,6 +68,7 @@ def test_two_ages_with_many_deaths_are_binomial(deaths, z):
     assert found.p_value == pytest.approx(stats.binom.sf(young - 1, deaths, 0.01), rel=0.005, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deaths", [10, 100, 5000, 1_000_000])
 @pytest.mark.parametrize("z", [2, 16])
 def test_many_ages_agree_with_importance_sampling(deaths, z):

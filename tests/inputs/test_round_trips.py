@@ -2,6 +2,7 @@ import gzip
 import io
 
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -40,6 +41,7 @@ def quoted(text, separator):
     return '"' + text.replace('"', '""') + '"' if separator in text or '"' in text else text
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     tables,

@@ -50,6 +50,7 @@ def dressed(generator, rows):
     return [*title, *header[generator.integers(2)], *lines, *notes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "runs"), [(14, 120), (60, 60), (21_000, 12)])
 def test_every_sum_is_unchanged_or_the_file_is_refused(tmp_path, rows, runs):
     generator, path, refused = np.random.default_rng(rows), tmp_path / "in.csv", 0
@@ -122,6 +123,7 @@ def pivoted(generator):
     return cells, ["region,cover,exposure,claims", *(last + lines if above else lines + last)]
 
 
+@pytest.mark.slow
 def test_levels_that_look_like_totals_stay_among_true_ones(tmp_path):
     generator, path, refused = np.random.default_rng(1), tmp_path / "in.csv", 0
     for _ in range(60):
