@@ -68,8 +68,8 @@ def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     fit, text = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
     assert (
         "one ratio does not hold" in text
-        and "lower at ages 20 to" in text
-        and "higher at ages 50" in text
+        and "lower in age groups 20 to" in text
+        and "higher in age groups 50" in text
     )
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
 

@@ -73,12 +73,12 @@ def _by_age(fit: RatioFit, comparison: str) -> str:
     runs = (ages["side"].diff() != 0).cumsum()
     if runs.max() == 1:  # on one side throughout, so set the halves against each other
         runs = pd.Series(ages.index >= len(ages) / 2)
-    parts = []
+    parts, noun = [], "in age group" if ages["age"].diff().min() > 1 else "at age"
     for _, run in ages.groupby(runs):
         above, below = (run["weight"] @ rows.loc[run.index, role] for role in ("other", "base"))
         if below and (run["side"].any() or not ages["side"].any()):
             span = " to ".join(dict.fromkeys(f"{age:g}" for age in run["age"].iloc[[0, -1]]))
-            parts.append(f"{_change(above / below)} at {'ages' if len(run) > 1 else 'age'} {span}")
+            parts.append(f"{_change(above / below)} {noun}{'s' * (len(run) > 1)} {span}")
     return (
         f" But one ratio does not hold at all ages: claims are {fmt.listing(parts)}. Price by age."
     )
