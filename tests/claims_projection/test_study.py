@@ -92,6 +92,11 @@ def test_age_bands_leave_out_the_cohort_models(rows):
     assert "37+" in set(found.backtest["ages"])
 
 
+def test_an_open_last_age_is_named_as_the_reason(rows):
+    found = study(rows.assign(age=rows["age"].astype(str).replace("44", "44+")), ["APC"])
+    assert "The last age is a band" in found.warnings[0]
+
+
 def test_sparse_deaths_still_give_a_projection():
     cells = pd.DataFrame(
         [(x, t) for x in range(60, 75) for t in range(2010, 2018)], columns=["age", "year"]

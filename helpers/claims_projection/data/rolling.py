@@ -39,8 +39,13 @@ def choose_models(
     ]
     if cohorts and not all(surface.single_ages for surface in surfaces):
         warnings.append(
-            f"Left out: {fmt.listing(cohorts)}. The ages are bands or have gaps, so year minus age"
-            " is not a year of birth."
+            f"Left out: {fmt.listing(cohorts)}. "
+            + (
+                "The last age is a band, which has no one year of birth. To fit them, end the"
+                " parameter ages below it."
+                if all(np.all(np.diff(surface.ages) == 1) for surface in surfaces)
+                else "The ages are bands or have gaps, so year minus age is not a year of birth."
+            )
         )
         return [model for name, model in chosen.items() if name not in cohorts]
     return list(chosen.values())

@@ -119,6 +119,11 @@ def rate_table(
     )
     if extend_to and len(cells.ages) < 2:
         raise InputError(f"Parameter extend_to needs two ages or more in {cells.file}. Remove it.")
+    if extend_to and len(cells.observed_curves) > _WIDEST_SHEET:
+        raise InputError(
+            f"Parameter extend_to takes up to {_WIDEST_SHEET:,} curves, and {cells.file} has"
+            f" {len(cells.observed_curves):,}. Use select or fewer factors."
+        )
     if cells.age and len(cells.observed_curves) <= _WIDEST_SHEET:
         keys, values = (
             cells.with_bands(pd.DataFrame({cells.age: cells.ages})),
