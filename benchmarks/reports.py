@@ -37,6 +37,8 @@ def main() -> None:
         for name in (*WORKBOOKS, ""):
             seconds, _ = best_of(2, partial(run, f"helpers run {name}"))
             if name:
-                within(name, seconds, peer, 6)
+                within(
+                    name, seconds, peer, 6 if name in ("motor_tariff", "claims_projection") else 3
+                )
             else:
                 print(f"         all five: {seconds / peer:.2f} times as long ({seconds:.3g} s)")
