@@ -87,7 +87,7 @@ class Fit:
         """The factor by age that starts a projection from the "fitted" or "observed" last year."""
         ratio = np.ones(self.surface.values.shape)
         if jump_off == "observed":
-            ratio[self.surface.valid] = self.response / self.mean
+            ratio[self.surface.valid] = self.response / np.maximum(self.mean, 1e-300)
         return ratio[:, -1:]
 
     def forecast(self, years: Array, jump_off: str = "fitted") -> Array:

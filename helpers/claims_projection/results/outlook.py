@@ -84,6 +84,11 @@ def project(
     summary, review, by_year, by_age = [], [], [], []
     for window in study.latest:
         history, segment = history_of(window), window.whole.segment
+        if not np.all(window.forecasts[model].values < 1e100):
+            raise InputError(
+                f"Parameter model: {model} has no finite projection for segment '{segment}'. Choose"
+                " another, or leave the parameter out."
+            )
         shares = history.portfolio / history.portfolio.sum()
         past = shares @ history.filled()
         by_year += [
