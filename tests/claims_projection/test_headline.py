@@ -220,3 +220,32 @@ def test_a_matrix_is_called_what_its_title_says(tmp_path, title, scale, measure)
     (tmp_path / "in.csv").write_text(f"{title}\n{wide.to_csv()}")
     surfaces = cp.build_surfaces(cp.load(Source(tmp_path / "in.csv")).frame).surfaces
     assert surfaces[0].measure == measure
+
+
+@pytest.mark.parametrize("years", [4, 8])
+def test_chance_in_a_small_portfolio_is_neither_trend_nor_break(years):
+    generator, truth = np.random.default_rng(years), np.exp(0.03 * np.arange(years + 2))
+    misses, breaks = [], 0
+    for _ in range(60):
+        values = truth[:years] * generator.gamma(10, 0.1, (len(AGES), years))
+        surface = cp.Surface("all", AGES, np.arange(years), values)
+        found, history = headline([surface], np.array([years + 1]))[0]
+        breaks += bool(history.breaks)
+        line = np.polyval(np.polyfit(surface.years, values.mean(0), 1), years + 1)
+        both = [found[:, 0], line * values[:, -1] / values[:, -1].mean()]
+        misses.append([[np.abs(f - truth[-1]).mean(), abs(f.mean() - truth[-1])] for f in both])
+    ours, classical = np.mean(misses, axis=0)
+    assert breaks <= 0.05 * len(misses)
+    assert ours[0] < 0.75 * classical[0] and ours[1] < 1.5 * classical[1]
+
+
+def test_two_like_steps_do_not_make_the_future_certain():
+    row = outlook(series(STEADY[:3], noise=1e-6)).summary.iloc[0]
+    assert 0.03 < row["upper"] / row["value"] - 1 < 0.3
+
+
+def test_a_chosen_model_without_a_finite_projection_is_refused():
+    study = cp.compare_models(cp.build_surfaces(series(STEADY)), ["LC"])
+    study.latest[0].forecasts["LC"].values[0] = np.inf
+    with pytest.raises(InputError, match="LC has no finite projection"):
+        cp.project(study, "LC")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from helpers.claims_projection.method.sampling import level_noise
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
@@ -85,7 +86,7 @@ def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
         )
     if not surface.deaths and len(gaps) >= 3:
         own = steps - np.median(steps, axis=0)
-        noise = 1.48 * np.median(np.abs(own - np.median(own, axis=1, keepdims=True)), axis=1)
+        noise = 1.48 * np.median(np.abs(own), axis=1)
         jumps, off = _jumps(own, (kernel(len(own), 2) @ np.minimum(noise, 1))[:, None], _ONE_AGE)
         jumps *= ~np.any(_undone(jumps, off), axis=0)
         # An age must jump against its own past too, not only fall behind the others.
@@ -97,7 +98,8 @@ def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
             )
             found.append(Break(int(years[t + 1]), change, tuple(surface.ages[hit].tolist())))
         logs = lift(jumps)
-    jumps, off = _jumps(np.diff(np.log(heads @ np.exp(logs))) / gaps, 0, _ALL_AGES)
+    chance = np.sqrt(2 * level_noise(surface))
+    jumps, off = _jumps(np.diff(np.log(heads @ np.exp(logs))) / gaps, chance, _ALL_AGES)
     early, late = _undone(jumps, off)
     odd = np.r_[False, early] | np.r_[late, False]
     odd[1:] |= surface.deaths & (jumps != 0) & ~late  # deaths know no change of benefits

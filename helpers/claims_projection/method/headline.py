@@ -16,6 +16,7 @@ from helpers.claims_projection.method.breaks import History, restate
 from helpers.claims_projection.method.cohorts import cohort_effects
 from helpers.claims_projection.method.growth import WANDERS, Rules, rules_for
 from helpers.claims_projection.method.rusam import rusam2
+from helpers.claims_projection.method.sampling import without_chance
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
@@ -31,6 +32,7 @@ def headline(
 ) -> list[tuple[Array, History]]:
     """For segments that end in one year: values by age in `years`, and the restated history."""
     histories = [restate(surface, stated) for surface in surfaces]
+    histories = [replace(h, logs=without_chance(h.surface, h.logs)) for h in histories]
     found: dict[int, tuple[Array, History]] = {}
     alike: dict[Any, list[int]] = {}
     for i, history in enumerate(histories):

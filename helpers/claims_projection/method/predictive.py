@@ -22,6 +22,7 @@ from helpers.numerics import Array, stream
 FEWEST_YEARS = 3
 HISTORY = 20
 _DRAWS = 4000
+_USUAL_STEP = 0.02  # counts as one more year, since a few like steps do not prove a calm series
 # Equally likely variances of an age's random walk and of its trend, over that of its noise.
 _MIXES = np.array(list(product([0, 0.03, 0.1, 0.3, 1, 3, 30], [0, 0.003, 0.01, 0.03, 0.1, 0.3, 1])))
 
@@ -107,8 +108,8 @@ def _level(
     drift = gaps @ inverse @ steps / precision
     surprise, gain = steps - drift * gaps, -noise * inverse[-1]
     spread = walk * ahead + noise * (2 + gain[-1]) + (ahead - gain @ gaps) ** 2 / precision
-    scale = np.sqrt(spread * (surprise @ inverse @ surprise) / df)
-    return past[-1] + drift * ahead + gain @ surprise, max(scale, 1e-12), df
+    scale = np.sqrt(spread * (surprise @ inverse @ surprise + _USUAL_STEP**2) / (df + 1))
+    return past[-1] + drift * ahead + gain @ surprise, scale, df + 1
 
 
 def _departures(

@@ -93,6 +93,5 @@ def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[
             yield "Two years show no volatility, so there are no intervals."
         elif years < 5:
             yield (
-                f"The volatility is estimated from {years} years only, which makes the intervals"
-                " very wide."
+                f"The volatility is estimated from {years} years only, so the intervals are rough."
             )
