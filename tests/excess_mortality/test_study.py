@@ -118,6 +118,15 @@ def test_a_total_near_standard_does_not_hide_a_part():
     assert "plan a (179" in sentences(prepare(rows, None, ["plan"]))
 
 
+@pytest.mark.parametrize(
+    ("deaths", "words"), [(116, "may differ by plan"), (140, "differs by plan")]
+)
+def test_a_difference_is_weighed_against_the_number_of_tables(deaths, words):
+    rows = {"age": 60, "exposure": 5000, "standard_rate": 0.01, "plan": ["a", "b"]}
+    rows |= {"deaths": [deaths - 1, 201 - deaths]}
+    assert words in sentences(prepare(rows, None, ["plan"]))
+
+
 def test_sums_insured_are_noticed():
     rows = {"age": [40, 41, 42], "exposure": 1e7, "deaths": [20_000, 50_000, 10_000]}
     assert "sums insured" in prepare(rows).warnings[0]

@@ -162,23 +162,28 @@ def _parts_in_words(level: Level, verdict: str) -> Iterator[str]:
             f" in {first} and {fmt.percent(row.later, 0)} later. Consider a temporary loading of"
             f" {fmt.percent(row.extra, 0)} of standard for {first}."
         )
-    found = []
-    for name, rows in level.breakdowns():
+    breakdowns = list(level.breakdowns())
+    clear: list[str] = []
+    faint: list[str] = []
+    for name, rows in breakdowns:
         told = (name == "age" and verdict in ("flat extra", "percentage")) or (
             name == "duration" and len(level.temporary)
         )
-        if (
-            not told
-            and p_alike(rows["deaths"].to_numpy(float), rows["expected"].to_numpy()) < level.alpha
-        ):
+        p_value = p_alike(rows["deaths"].to_numpy(float), rows["expected"].to_numpy())
+        if not told and p_value < level.alpha:
             low, high = rows.iloc[rows["upper"].argmin()], rows.iloc[rows["lower"].argmax()]
-            found.append(
+            (clear if p_value * len(breakdowns) < level.alpha else faint).append(
                 f"by {name}, with {fmt.percent(high['ratio'], 0)} for"
                 f" {high['part'].removeprefix(name + ' ')} against {fmt.percent(low['ratio'], 0)}"
                 f" for {low['part'].removeprefix(name + ' ')}"
             )
-    if found:
-        yield f"The ratio to the standard differs {'; '.join(found)}."
+    if clear:
+        yield f"The ratio to the standard differs {'; '.join(clear)}."
+    if faint:
+        yield (
+            f"The ratio may differ {'; '.join(faint)}. Among {len(breakdowns)} ways of dividing the"
+            " data, that could be chance."
+        )
     for row in level.by_amount.itertuples():
         yield (
             f"By amounts, mortality is {fmt.percent(row.ratio, 0)} of standard"
