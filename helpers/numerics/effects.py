@@ -15,19 +15,23 @@ from scipy import linalg
 from helpers.numerics import Array
 
 FLAT = 1e4  # the variance of a weight that is not to be shrunk
+# Of a chain's curve, walk and noise. Few claims cannot rule out a zigzag, so it has to pay.
+_DOUBTS = 0, 2, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
     """`shapes` is levels by weights, or None for one weight per level.
 
-    The weights' variances are `fixed` plus a mix of the rows of `patterns`.
+    The weights' variances are `fixed` plus a mix of the rows of `patterns`. Each of those pays its
+    `doubts` in log likelihood per unit of standard deviation.
     """
 
     codes: Array
     shapes: Array | None
     patterns: Array
     fixed: Array | float = 0.0
+    doubts: Array | float = 0.0
 
     @property
     def size(self) -> int:
@@ -76,7 +80,8 @@ def chain(codes: Array, size: int, loose: int = 0) -> Effect:
     shapes = linalg.block_diag(np.hstack([line, cosines]), np.eye(loose))
     patterns = [np.r_[0, roughness**-power, np.zeros(loose)] for power in (2.0, 1.0, 0.0)]
     patterns += [np.arange(size) == 0, *[np.arange(size) >= ordered] * bool(loose)]
-    return Effect(codes, shapes, scaled(shapes, patterns))
+    doubts = np.pad(_DOUBTS, (0, len(patterns) - len(_DOUBTS)))
+    return Effect(codes, shapes, scaled(shapes, patterns), doubts=doubts)
 
 
 def margin(size: int, ordered: int) -> tuple[Array, Array]:

@@ -212,7 +212,8 @@ class _Fit:
             effect, q, b, mix = self.layout.effects[i], precision[span], pull[span], self.mixes[i]
             for _ in range(6):
                 rest = 1 / (1 + q * (effect.fixed + mix @ effect.patterns))
-                ratio = (effect.patterns @ (b * rest) ** 2) / (effect.patterns @ (q * rest) + 1e-12)
+                cost = effect.patterns @ (q * rest) + effect.doubts / np.sqrt(mix) + 1e-12
+                ratio = effect.patterns @ (b * rest) ** 2 / cost
                 mix = np.clip(mix * np.clip(ratio, 0.5, 3), *_RANGE)
             move = np.log(mix / self.mixes[i])
             self.paces[i] *= np.where(move * self.moves[i] < 0, 0.5, 1)
@@ -221,6 +222,7 @@ class _Fit:
             values = np.sum(
                 b**2 * variances / (1 + q * variances) - np.log1p(q * variances), axis=1
             )
+            values -= 2 * np.sum(effect.doubts * np.sqrt(mixes), axis=1)
             self.mixes[i], self.moves[i], gain = (
                 mixes[1],
                 move,

@@ -257,3 +257,13 @@ def test_a_scale_with_one_crowded_class_and_spikes_stays_a_number():
     truth = 0.1 * scale / 50 * np.where(scale % 7 == 6, 2.5, 1)
     rows = {"bonus_malus": scale, "exposure": 1.0, "claim_count": generator.poisson(truth)}
     assert mt.build_portfolio(pd.DataFrame(rows)).fine[0].edges
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_few_claims_give_a_smooth_curve(seed):
+    generator = np.random.default_rng(seed)
+    age = generator.integers(18, 85, 3000)
+    counts = generator.poisson(0.07 * np.exp(0.01 * (50 - age)))
+    rows = pd.DataFrame({"age": age, "exposure": 1.0, "claim_count": counts})
+    index = mt.build_tariff(mt.fit_models(mt.build_portfolio(rows))).indices["index"]
+    assert np.abs(np.diff(np.log(index), 2)).mean() < 0.02
