@@ -267,3 +267,15 @@ def test_few_claims_give_a_smooth_curve(seed):
     rows = pd.DataFrame({"age": age, "exposure": 1.0, "claim_count": counts})
     index = mt.build_tariff(mt.fit_models(mt.build_portfolio(rows))).indices["index"]
     assert np.abs(np.diff(np.log(index), 2)).mean() < 0.02
+
+
+def test_a_level_is_named_for_its_experience_but_not_for_one_large_claim():
+    generator = np.random.default_rng(8)
+    rows = pd.DataFrame({"zone": generator.choice(list("abcd"), 40_000), "exposure": 1.0})
+    rows["claim_count"] = generator.poisson(0.2, len(rows))
+    rows["claim_cost"] = generator.gamma(2 * rows["claim_count"], 500)
+    rules = {"frequency_only": ["zone"]}
+    dear = rows.assign(claim_cost=rows["claim_cost"] * np.where(rows["zone"] == "a", 1.6, 1))
+    assert "explains: zone a (1" in " ".join(price(dear, rules=rules).warnings)
+    rows.loc[rows.query("zone == 'a' and claim_count == 1").index[0], "claim_cost"] = 1.2e6
+    assert "zone a" not in " ".join(price(rows, rules=rules).warnings)

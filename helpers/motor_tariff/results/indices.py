@@ -133,6 +133,7 @@ def _sums(rates: Rates) -> pd.DataFrame:
         "expected": exposure * premiums,
         "capped": capped,
         "paid": portfolio.paid,
+        "squares": capped**2 / np.maximum(portfolio.counts, 1),
     }
     slots = portfolio.slot_names().assign(
         **{name: design.sums(values) for name, values in columns.items()}
@@ -185,12 +186,14 @@ def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
                 f"The price zigzags with {term.name}, as the claims do. For a table that customers"
                 " can follow, use the parameter monotone or max_bands."
             )
-    # The relative variance of a level's cost is that of one claim over the number expected.
+    # The relative variance of a level's cost is that of one claim over the number expected, or more
+    # if a few large claims make up its cost.
     share = rows["capped"] / rows["expected"]
     claims = np.maximum(
         rows["paid"], rows["expected"] * portfolio.paid.sum() / portfolio.actual.sum()
     )
     noise = np.sqrt(np.nansum([source.dispersion for source in rates.sources]) / claims)
+    noise = np.fmax(noise, np.sqrt(rows["squares"]) / rows[["capped", "expected"]].max(axis=1))
     miss = np.abs(np.log(np.maximum(share, 0.01))) / noise
     far = (
         main
