@@ -15,7 +15,8 @@ USUAL_NAMES = {
     " leeftijd leeftijdsklasse",
     "year": "jahr kalenderjahr beobachtungsjahr calendar_year jaar time_period",
     "sex": "geschlecht gender geslacht",
-    "exposure": "bestand je jahreseinheiten versicherte expo person_years insured_years exposures",
+    "exposure": "bestand je jahreseinheiten versicherte expo person_years insured_years exposures"
+    " verzekerdejaren aantal_verzekerdejaren",
     "claims": "schaden schaeden aufwand schadenaufwand leistungen cost costs amount",
     "per_capita": "kopfschaden kopfschaeden claims_per_head per_head",
     "deaths": "tote todesfaelle gestorbene sterbefaelle",
