@@ -144,3 +144,18 @@ def test_long_rows_with_several_cases_are_noticed():
 def test_a_factor_must_not_be_named_like_a_result():
     with pytest.raises(InputError, match="use the name 'probability' themselves"):
         dg.tabulate(one_curve(np.full(9, 0.01)).assign(probability="a"))
+
+
+def test_one_case_where_hardly_any_is_expected_is_no_misfit():
+    rows = one_curve(0.001 * np.exp(0.05 * np.arange(50)), 10_000, 20)
+    rows.loc[:9, ["exposure", "events"]] = 3, 0
+    rows.loc[2, "events"] = 1
+    fit = run(rows)
+    tests = dg.graduation_tests(fit).set_index("method").loc["final"]
+    assert tests["p_chi_square"] < 1e-6 < tests["p_pooled"]
+
+
+def test_summing_is_mentioned_only_where_rows_are_summed():
+    rows = one_curve(np.full(5, 0.01)).assign(year=2020)
+    assert not dg.load(Source(rows)).warnings
+    assert "only in year" in dg.load(Source(pd.concat([rows, rows.assign(year=2021)]))).warnings[0]

@@ -77,7 +77,10 @@ def load(
     dataset.frame.attrs["derived"] = derived = [
         n for n in names if n in FROM_DATES and n not in dataset.frame
     ]
-    if factors is None and (unused := dataset.frame.attrs["unused"]):
+    keys = [name for name in ("age", *names) if name in dataset.frame]
+    unused = [name for name in dataset.frame.attrs["unused"] if name not in source.select]
+    is_summed = dataset.frame.duplicated(keys).any() if keys else len(dataset.frame) > 1
+    if factors is None and unused and is_summed:
         text = (
             f"No factors were listed, so rows that differ only in {fmt.listing(unused)} are summed."
         )

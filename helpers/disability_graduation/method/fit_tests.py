@@ -25,12 +25,29 @@ def deviation_tests(result: Graduated) -> dict[str, Any]:
         "q": result.q,
         "df": df,
         "p_chi_square": special.chdtrc(df, result.q) if df >= 1 else nan,
+        "p_pooled": _pooled(result, df),
     }
     return (
         row
         | {"above": above, "below": below, "p_signs": p_signs}
         | _runs(result.cells.by_curve(signs))
     )
+
+
+def _pooled(result: Graduated, df: float) -> float:
+    """The chi-square test after merging cells that expect under one case, where it misleads."""
+    actual, expected = result.actual, result.expected
+    thin = (expected > 0) & (expected < 1)
+    if not thin.any():
+        return special.chdtrc(df, result.q) if df >= 1 else nan
+    running = np.cumsum(expected[thin])
+    groups = pd.factorize(np.ceil(running / running[-1] * (running[-1] // ENOUGH)))[0]
+    cases, means = (
+        np.r_[np.bincount(groups, values[thin]), values[expected >= 1]]
+        for values in (actual, expected)
+    )
+    df = len(means) - result.parameters
+    return special.chdtrc(df, np.sum((cases - means) ** 2 / means)) if df >= 1 else nan
 
 
 def _runs(signs: Any) -> dict[str, float]:

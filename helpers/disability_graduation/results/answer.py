@@ -85,13 +85,13 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
                 f"against {fmt.number(crossed['raw'], 0)} in the raw rates",
             )
         )
-    p = tests.set_index("method").at["final", "p_chi_square"]
+    p = tests.set_index("method").at["final", "p_pooled"]
     if p < alpha:
         worst = fit.q_by_curve.loc[fit.q_by_curve["final"].idxmax()]
         where = (
             f" The largest share of the misfit, {fmt.percent(worst['final'], 0)}, lies in the cell"
             f" “{worst['curve']}”."
-            if len(fit.q_by_curve) > 1
+            if worst["final"] > 1.5 / len(fit.q_by_curve)
             else ""
         )
         sentences.append(f"The experience departs from the table by more than chance.{where}")
