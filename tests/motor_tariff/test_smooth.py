@@ -279,3 +279,11 @@ def test_a_level_is_named_for_its_experience_but_not_for_one_large_claim():
     assert "explains: zone a (1" in " ".join(price(dear, rules=rules).warnings)
     rows.loc[rows.query("zone == 'a' and claim_count == 1").index[0], "claim_cost"] = 1.2e6
     assert "zone a" not in " ".join(price(rows, rules=rules).warnings)
+
+
+def test_a_skewed_number_with_a_pile_at_its_cap_stays_a_number():
+    generator = np.random.default_rng(6)
+    density = np.exp(generator.normal(6, 1.8, 100_000)).clip(1, 9_000).astype(int)
+    counts = generator.poisson(0.2 * (density / 400) ** 0.1)
+    rows = {"density": density, "exposure": 1.0, "claim_count": counts}
+    assert mt.build_portfolio(pd.DataFrame(rows)).fine[0].edges

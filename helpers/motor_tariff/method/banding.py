@@ -39,7 +39,7 @@ def banded(name: str, values: Array, exposure: Array) -> Term:
 
 
 def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
-    """Whether whole numbers differ in their claims, while bands of them show little of it.
+    """Whether whole numbers differ in their claims more within their bands than between them.
 
     Only pairs of different rows are compared, so that lumpy claims prove nothing. A few hundred
     numbers are never codes: fine bands tell them apart well enough.
@@ -47,14 +47,15 @@ def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
     codes, distinct = pd.factorize(values, sort=True)
     if not 3 * FINE < len(distinct) <= len(values) / 3 or (distinct % 1).any():
         return False
-    mean = exposure * counts.sum() / exposure.sum()
 
     def pairs(terms: Array, groups: Array) -> float:
         return float(np.sum(np.bincount(groups, terms) ** 2) - terms @ terms)
 
-    own, off = codes + 1, counts - mean
-    alike, volume = pairs(off, own), pairs(mean, own)
-    if alike < 4 * np.sqrt(2 * volume) * (off @ off) / mean.sum():
+    band, own = banded("", values, exposure).codes, codes + 1
+    mean = exposure * counts.sum() / exposure.sum()
+    rates = np.bincount(band, counts) / np.maximum(np.bincount(band, exposure), 1e-300)
+    off = counts - exposure * rates[band]
+    within, volume = pairs(off, own), pairs(mean, own)
+    if within < 4 * np.sqrt(2 * volume) * (off @ off) / mean.sum():
         return False
-    band = own * 3 * FEW // len(distinct)
-    return bool(pairs(off, band) / pairs(mean, band) < 0.2 * alike / volume)
+    return bool(within / volume > pairs(counts - mean, band) / pairs(mean, band))
