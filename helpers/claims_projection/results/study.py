@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from helpers.claims_projection.data.rolling import choose_models, roll
 from helpers.claims_projection.method.ranking import backtest_errors, ranks, recommend
@@ -43,6 +44,7 @@ class Study(Result):
         return [window for window in self.windows if window.is_latest]
 
 
+@threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def compare_models(
     experience: Experience,
     models: Sequence[str | Model] | None = None,
