@@ -105,7 +105,7 @@ def _events(rows: pd.DataFrame, how: Observation) -> list[str]:
         )
         raise InputError(
             f"{origin(rows)}, column '{column_of(rows, 'status')}' {problem}. Set the parameter"
-            f" event to some of {fmt.listing(levels, 12)}."
+            f" event to some of {fmt.listing(levels, 12) or 'its values, once it has any'}."
         )
     return list(filter(None, found))
 
