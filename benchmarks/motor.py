@@ -37,7 +37,7 @@ def main() -> None:
     own, model = best_of(5, lambda: ours(rows))
     peer, fitted = best_of(3, lambda: glum(rows))
     faster(
-        f"one fit on {ROWS:,} rows, glum", own, peer, 5, gap(model, fitted.predict(rows[FACTORS]))
+        f"one fit on {ROWS:,} rows, glum", own, peer, 10, gap(model, fitted.predict(rows[FACTORS]))
     )
     tables, _ = best_of(3, lambda: mt.deviance_tables([ours(rows)]))
     within("the fit with type I and III tables, one glum fit", tables, peer, 3)
