@@ -68,6 +68,13 @@ def test_a_dip_is_passed_over_and_a_change_of_pace_is_followed():
     assert slowed.breaks.empty and abs(slowed.summary.at[0, "change"]) < 0.02
 
 
+def test_a_shock_that_fades_over_two_years_is_passed_over():
+    rows = series(np.r_[np.zeros(12), 0.16, 0.1, 0] - 0.02 * np.arange(15))
+    found = outlook(rows.assign(deaths=rows.pop("per_capita").round(), exposure=1e5))
+    assert found.breaks["year"].tolist() == [2022, 2023]
+    assert found.summary.at[0, "change"] == pytest.approx(np.expm1(-0.04), abs=0.01)
+
+
 def test_the_whole_history_counts_whatever_the_window():
     rows = series(-0.02 * np.arange(30) + np.random.default_rng(3).normal(0, 0.02, 30))
     short, long = (outlook(rows, cp.Settings(w, 30)).summary.at[0, "change"] for w in (3, 8))

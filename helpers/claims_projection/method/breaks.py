@@ -61,6 +61,16 @@ def _undone(jumps: Array, off: Array) -> tuple[Array, Array]:
     return jumps * padded[..., 2:] < -0.5 * jumps**2, jumps * padded[..., :-2] < -0.5 * jumps**2
 
 
+def _fading(odd: Array, off: Array) -> tuple[Array, Array]:
+    """The unusual years with those in which their shock still fades, and each one's distance."""
+    odd, beyond = odd.copy(), np.r_[0, off]
+    for t in range(2, len(off)):
+        left = beyond[t] + beyond[t - 1]
+        if odd[t - 1] and abs(left) > _ALL_AGES[1] and left * beyond[t - 1] > 0 > left * off[t]:
+            odd[t], beyond[t] = True, left
+    return odd, beyond
+
+
 def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
     """Take the `stated` years as breaks at all ages, or else look for breaks."""
     logs, years, heads = surface.steady_logs(), surface.years, surface.portfolio
@@ -103,12 +113,10 @@ def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
     early, late = _undone(jumps, off)
     odd = np.r_[False, early] | np.r_[late, False]
     odd[1:] |= surface.deaths & (jumps != 0) & ~late  # deaths know no change of benefits
+    odd, beyond = _fading(odd, off * gaps)
     jumps *= ~(odd[1:] | odd[:-1])
     found += [Break(int(years[t + 1]), np.expm1(jumps[t] * gaps[t])) for t in np.flatnonzero(jumps)]
-    found += [
-        Break(int(years[t]), np.expm1(off[t - 1] * gaps[t - 1]), lasts=False)
-        for t in np.flatnonzero(odd)
-    ]
+    found += [Break(int(years[t]), np.expm1(beyond[t]), lasts=False) for t in np.flatnonzero(odd)]
     kept = replace(
         surface,
         years=years[~odd],

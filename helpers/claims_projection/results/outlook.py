@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from helpers.claims_projection.method.predictive import Uncertainty
 from helpers.claims_projection.method.ranking import against_standard, backtest_errors
@@ -48,6 +49,7 @@ class Outlook(Result):
     trend: float | None
 
 
+@threadpool_limits.wrap(1)
 def project(
     study: Study,
     model: str | None = None,
