@@ -1,5 +1,7 @@
 """The smooth tariff, thin levels and the rate review, on simulated rows whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -276,7 +278,10 @@ def test_a_level_is_named_for_its_experience_but_not_for_one_large_claim():
     rows["claim_cost"] = generator.gamma(2 * rows["claim_count"], 500)
     rules = {"frequency_only": ["zone"]}
     dear = rows.assign(claim_cost=rows["claim_cost"] * np.where(rows["zone"] == "a", 1.6, 1))
-    assert "explains: zone a (1" in " ".join(price(dear, rules=rules).warnings)
+    found = price(dear, rules=rules)
+    share = re.search(r"explains: zone a \((\d+)", " ".join(found.warnings))
+    assert int(share[1]) == pytest.approx(100 * 1.6 / 1.15, abs=4)
+    assert "squares" not in found.indices
     rows.loc[rows.query("zone == 'a' and claim_count == 1").index[0], "claim_cost"] = 1.2e6
     assert "zone a" not in " ".join(price(rows, rules=rules).warnings)
 

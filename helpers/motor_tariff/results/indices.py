@@ -96,7 +96,9 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
     return Pricing(
         labelled(
             "tariff",
-            rows.drop(columns=["exposure", "actual", "expected", "capped", "paid", *_RAW]),
+            rows.drop(
+                columns=["exposure", "actual", "expected", "capped", "paid", "squares", *_RAW]
+            ),
             noun=noun,
             alpha=alpha,
         ),
