@@ -159,3 +159,15 @@ def test_summing_is_mentioned_only_where_rows_are_summed():
     rows = one_curve(np.full(5, 0.01)).assign(year=2020)
     assert not dg.load(Source(rows)).warnings
     assert "only in year" in dg.load(Source(pd.concat([rows, rows.assign(year=2021)]))).warnings[0]
+
+
+def test_a_method_without_a_q_has_no_pooled_test():
+    tests = dg.graduation_tests(run(experience(500, 0, 1)))
+    lacking = tests["q"].isna()
+    assert lacking.any() and tests.loc[lacking, "p_pooled"].isna().all()
+
+
+def test_extending_more_curves_than_a_sheet_holds_is_refused(monkeypatch):
+    monkeypatch.setitem(dg.rate_table.__globals__, "_WIDEST_SHEET", 2)
+    with pytest.raises(InputError, match="extend_to takes up to 2 curves"):
+        dg.rate_table(run(experience(3000, 0, 1)), extend_to=[15, 70])

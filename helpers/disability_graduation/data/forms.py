@@ -79,8 +79,7 @@ def load(
     ]
     keys = [name for name in ("age", *names) if name in dataset.frame]
     unused = [name for name in dataset.frame.attrs["unused"] if name not in source.select]
-    is_summed = dataset.frame.duplicated(keys).any() if keys else len(dataset.frame) > 1
-    if factors is None and unused and is_summed:
+    if factors is None and unused and _repeats(dataset.frame, keys):
         text = (
             f"No factors were listed, so rows that differ only in {fmt.listing(unused)} are summed."
         )
@@ -110,3 +109,7 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
         "order": order,
     }
     return "simulated_disability.csv", simulate_experience(), values
+
+
+def _repeats(rows: pd.DataFrame, keys: Sequence[str]) -> bool:
+    return bool(rows.duplicated(keys).any()) if keys else len(rows) > 1

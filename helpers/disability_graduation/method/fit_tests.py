@@ -21,11 +21,13 @@ def deviation_tests(result: Graduated) -> dict[str, Any]:
     p_signs = (
         min(1, 2 * special.bdtr(min(above, below), above + below, 0.5)) if above + below else nan
     )
+    p_value = _chi_square(result.q, df)
+    thin = (result.expected > 0) & (result.expected < 1)
     row = {
         "q": result.q,
         "df": df,
-        "p_chi_square": special.chdtrc(df, result.q) if df >= 1 else nan,
-        "p_pooled": _pooled(result, df),
+        "p_chi_square": p_value,
+        "p_pooled": _pooled(result, thin) if thin.any() and np.isfinite(result.q) else p_value,
     }
     return (
         row
@@ -34,20 +36,20 @@ def deviation_tests(result: Graduated) -> dict[str, Any]:
     )
 
 
-def _pooled(result: Graduated, df: float) -> float:
-    """The chi-square test after merging cells that expect under one case, where it misleads."""
+def _chi_square(q: float, df: float) -> float:
+    return special.chdtrc(df, q) if df >= 1 else nan
+
+
+def _pooled(result: Graduated, thin: Array) -> float:
+    """The chi-square test after merging the `thin` cells, on which it misleads."""
     actual, expected = result.actual, result.expected
-    thin = (expected > 0) & (expected < 1)
-    if not thin.any():
-        return special.chdtrc(df, result.q) if df >= 1 else nan
     running = np.cumsum(expected[thin])
     groups = pd.factorize(np.ceil(running / running[-1] * (running[-1] // ENOUGH)))[0]
     cases, means = (
         np.r_[np.bincount(groups, values[thin]), values[expected >= 1]]
         for values in (actual, expected)
     )
-    df = len(means) - result.parameters
-    return special.chdtrc(df, np.sum((cases - means) ** 2 / means)) if df >= 1 else nan
+    return _chi_square(np.sum((cases - means) ** 2 / means), len(means) - result.parameters)
 
 
 def _runs(signs: Any) -> dict[str, float]:
