@@ -72,6 +72,7 @@ def test_a_shock_that_fades_over_two_years_is_passed_over():
     rows = series(np.r_[np.zeros(12), 0.16, 0.1, 0] - 0.02 * np.arange(15))
     found = outlook(rows.assign(deaths=rows.pop("per_capita").round(), exposure=1e5))
     assert found.breaks["year"].tolist() == [2022, 2023]
+    assert "the unusual years 2022 and 2023" in sentences(found)
     assert found.summary.at[0, "change"] == pytest.approx(np.expm1(-0.04), abs=0.01)
 
 

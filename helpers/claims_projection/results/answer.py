@@ -133,10 +133,11 @@ def _record(outlook: Outlook, reliability: Reliability) -> str:
 def _breaks(rows: pd.DataFrame) -> str:
     if rows.empty:
         return ""
+    unusual = rows["kind"] == "unusual year"
     rows = rows.assign(
         kind=np.where(
-            rows["kind"] == "unusual year",
-            "the unusual year",
+            unusual,
+            "the unusual year" + "s" * (rows.loc[unusual, "year"].nunique() > 1),
             np.where(rows["ages"] == "all", "a jump in", "a jump at some ages in"),
         )
     )
