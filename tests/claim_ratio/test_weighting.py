@@ -72,6 +72,8 @@ def test_a_ratio_that_changes_with_age_is_said_to_and_where():
         and "higher in age groups 50" in text
     )
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
+    rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
+    assert "lower at ages 20 to" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
 
 
 @pytest.mark.slow
