@@ -43,7 +43,7 @@ def choose_models(
             + (
                 "The last age is a band, which has no one year of birth. To fit them, end the"
                 " parameter ages below it."
-                if all(np.all(np.diff(surface.ages) == 1) for surface in surfaces)
+                if all(surface.consecutive_ages for surface in surfaces)
                 else "The ages are bands or have gaps, so year minus age is not a year of birth."
             )
         )

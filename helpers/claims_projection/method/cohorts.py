@@ -16,7 +16,7 @@ def cohort_effects(surface: Surface, past: Array, years: Array) -> tuple[Array, 
     born = (np.r_[surface.years, years] - surface.ages[:, None]).astype(int)
     born -= born.min()
     effect, yearly = np.zeros(born.max() + 1), np.diff(surface.years) == 1
-    if np.all(np.diff(surface.ages) == 1) and yearly.sum() >= 3:
+    if surface.consecutive_ages and yearly.sum() >= 3:
         steps = np.diff(past)[:, yearly]
         steps = steps - steps.mean(1, keepdims=True)
         noise = kernel(len(past), 2) @ np.mean(steps**2, axis=1) + 1e-16

@@ -17,7 +17,7 @@ from helpers.claims_projection.method.cohorts import cohort_effects
 from helpers.claims_projection.method.growth import WANDERS, Rules, rules_for
 from helpers.claims_projection.method.rusam import rusam2
 from helpers.claims_projection.method.sampling import without_chance
-from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.surface import Surface, near_ages
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
 
@@ -87,7 +87,7 @@ def _shapes(histories: Sequence[History], years: Array) -> list[Array]:
         steps, size = np.diff(past - before), len(past)
         squares, near, df = (
             rules.squares(steps),
-            kernel(size, max(1.5, size / 15)),
+            near_ages(size),
             max(steps.shape[1] - 1, 1),
         )
         variances = 0.5 * (squares + np.exp(np.log(squares) @ near.T)) / df

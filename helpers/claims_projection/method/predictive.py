@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from helpers.claims_projection.method.cohorts import cohort_effects
-from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.surface import Surface, near_ages
 from helpers.numerics import Array, stream
 
 FEWEST_YEARS = 3
@@ -126,9 +126,7 @@ def _departures(
     inverse, link = np.linalg.inv(covariance[:, :-1, :-1]), covariance[:, -1, :-1]
     gain = np.einsum("mij,mj->mi", inverse, link)
     squares = np.einsum("xi,mij,xj->mx", changes, inverse, changes, optimize=True)
-    position = np.arange(len(past))
-    near = np.exp(-0.5 * ((position[:, None] - position) / max(1.5, len(past) / 15)) ** 2)
-    near /= near.sum(0)
+    near = near_ages(len(past)).T
     size = np.maximum(squares @ near / count, 1e-24)  # neighbouring ages share their variance
     fit = 0.5 * (
         len(past) * np.linalg.slogdet(inverse)[1]

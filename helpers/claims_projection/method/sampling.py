@@ -4,9 +4,8 @@ import numpy as np
 from scipy import linalg, special
 
 from helpers.claims_projection.method.cohorts import cohort_effects
-from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.surface import Surface, near_ages
 from helpers.numerics import Array
-from helpers.numerics.smoothing import kernel
 
 _STEPS = 0.0025 * 2 ** np.arange(7)  # equally likely standard deviations of a true yearly step
 _LEVEL_DRIFT, _AGE_DRIFT = 0.05, 0.02  # and those of a true yearly drift
@@ -26,13 +25,15 @@ def level_noise(surface: Surface) -> float:
 def _age_noise(departures: Array) -> Array:
     """The same for each age's departure from the level. It shows in steps that the next undoes."""
     steps = np.diff(departures)
-    sizes = kernel(len(steps), max(1.5, len(steps) / 15)) @ np.mean(steps**2, axis=1) + 1e-300
+    sizes = near_ages(len(steps)) @ np.mean(steps**2, axis=1) + 1e-300
     undone = -np.mean(steps[:, 1:] * steps[:, :-1], axis=1) / sizes
     return np.maximum(sizes * np.clip(undone.mean(), 0, 0.5) - _SLIGHT**2, 0)
 
 
 def _chance_in(series: Array, years: Array, noise: Array, drift: float) -> Array:
     """The expected part of chance in each series and year, if the truth is a drifting walk."""
+    if not noise.any():
+        return np.zeros_like(series)
     gaps, change = np.diff(years), np.diff(np.eye(len(years)), axis=0)
     fits, pulls = [], []
     for step in _STEPS:

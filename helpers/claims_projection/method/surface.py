@@ -36,9 +36,14 @@ class Surface:
         return self.name or ("death rate" if self.deaths else "claims per head")
 
     @property
+    def consecutive_ages(self) -> bool:
+        """Whether the ages rise by one, though the last may be a band."""
+        return bool(np.all(np.diff(self.ages) == 1))
+
+    @property
     def single_ages(self) -> bool:
         """Whether year minus age is a birth year."""
-        return bool(np.all(np.diff(self.ages) == 1)) and (
+        return self.consecutive_ages and (
             self.last_ages is None or np.array_equal(self.last_ages, self.ages)
         )
 
@@ -132,3 +137,8 @@ class Surface:
             profile = trust * own + (1 - trust) * (near @ claims) / (near @ volume)
             logs[sparse] = np.log(np.outer(profile, level))[sparse]
         return logs
+
+
+def near_ages(size: int) -> Array:
+    """The weights by which neighbouring ages share a variance; each row sums to 1."""
+    return kernel(size, max(1.5, size / 15))

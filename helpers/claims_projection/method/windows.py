@@ -16,6 +16,7 @@ from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
 
+ENDLESS = 1e100  # a projection from here on counts as infinite
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
 STANDARD, NAIVE, AVERAGE = "RUSAM2", "NAIVE", "AVERAGE"
 
@@ -87,7 +88,7 @@ def _forecast(model: str | Model, surface: Surface, years: Array, settings: Sett
         values = fdm(surface, years, settings.jump_off)
     else:
         values = rusam2(surface, years)
-    usable = np.all((values >= 0) & (values < 1e100))
+    usable = np.all((values >= 0) & (values < ENDLESS))
     return Forecast(
         values, (fit.flag if fit else "") or ("" if usable else "projects impossible values"), fit
     )
@@ -129,7 +130,7 @@ def assess(
 ) -> tuple[Array, Uncertainty | None]:
     """A model's forecast by age for one projected year, and its uncertainty."""
     forecast = window.forecasts[model].values[:, step]
-    usable = np.all((forecast >= 0) & (forecast < 1e100)) and forecast.any()
+    usable = np.all((forecast >= 0) & (forecast < ENDLESS)) and forecast.any()
     return forecast, (
         uncertainty(history_of(window), forecast, window.years[step], seed) if usable else None
     )

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from helpers.claims_projection.method.predictive import Uncertainty
 from helpers.claims_projection.method.ranking import against_standard, backtest_errors
 from helpers.claims_projection.method.windows import (
+    ENDLESS,
     HEADLINE,
     STANDARD,
     assess,
@@ -86,7 +87,7 @@ def project(
     summary, review, by_year, by_age = [], [], [], []
     for window in study.latest:
         history, segment = history_of(window), window.whole.segment
-        if not np.all(window.forecasts[model].values < 1e100):
+        if not np.all(window.forecasts[model].values < ENDLESS):
             raise InputError(
                 f"Parameter model: {model} has no finite projection for segment '{segment}'. Choose"
                 " another, or leave the parameter out."
