@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import best_of, peak_memory, within
-from helpers.inputs.records import Observation, split_records
+from helpers.inputs.records import split_records
+from helpers.inputs.spans import Observation
 
 LIVES = 5_000_000
 _PYEARS = """

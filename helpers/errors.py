@@ -1,4 +1,4 @@
-"""The one error that means: change the input or a parameter, then run again."""
+"""The one error that means: change the input or a parameter. And the kinds of warning."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,6 +13,19 @@ class InputError(ValueError):
     def _render_traceback_(self) -> list[str]:
         """Make Jupyter show the message alone."""
         return [f"InputError: {self}"]
+
+
+class Doubt(str):
+    """A warning that the answer may be wrong altogether. It leads, and no action is advised."""
+
+
+class Aside(str):
+    """A warning that cannot change the decision. It stays out of the brief."""
+
+
+def by_weight(warnings: Iterable[str]) -> list[str]:
+    """Each warning once: doubts first and asides last."""
+    return sorted(dict.fromkeys(warnings), key=lambda w: (type(w) is not Doubt, type(w) is Aside))
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

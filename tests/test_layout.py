@@ -48,7 +48,7 @@ def allowed(module, target):
         return True
     if target[0] == package:
         return room not in ROOMS or target[1] in ROOMS[room]
-    others = {"numerics"} if room == "method" else {*SHARED, "catalog"}
+    others = {"numerics", "parameters"} if room == "method" else {*SHARED, "catalog"}
     return target[0] in others | BASE
 
 

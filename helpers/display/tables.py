@@ -32,8 +32,9 @@ class Table(pd.DataFrame):
     What you derive from it is plain.
     """
 
-    _metadata = ["caption"]  # noqa: RUF012
+    _metadata = ["caption", "facts"]  # noqa: RUF012
     caption: Caption
+    facts: Any = None  # of its file, if the table is the input of another step
 
     def _repr_html_(self) -> str:
         return _html(self)
@@ -48,7 +49,6 @@ def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -
     """
     frame = pd.DataFrame(rows).reset_index(drop=True)
     result = Table(frame if len(frame.columns) else pd.DataFrame(columns=list(columns)))
-    result.attrs = {}
     shown = {
         column: (label, "") if isinstance(label, str) else label
         for column, label in columns.items()

@@ -15,6 +15,7 @@ from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.dataset import STRIDE, BadRows, Dataset, refuse_rows
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.roles import Role
+from helpers.inputs.rows import facts_of
 from helpers.numerics import Array
 
 _ERROR = re.compile(
@@ -36,7 +37,7 @@ def within_bounds(
     exclusions = {"totals": rows["row", "total"].to_numpy()}
     for name, wanted in dataset.source.select.items():
         if ("select", name) in rows:
-            column = rows["select", name].rename(rows.attrs["selected"][name])
+            column = rows["select", name].rename(facts_of(rows).selected[name])
             levels, warnings = parse_labels(column)
             dataset = dataset.warned(*(text for text in warnings if "as one level" in text))
             exclusions[f"outside select on '{column.name}'"] = ~levels.isin(

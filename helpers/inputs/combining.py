@@ -10,10 +10,11 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
-from helpers.inputs.cells.labels import common_key
+from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.dataset import STRIDE, Dataset, refuse_rows
 from helpers.inputs.grid import Grid
 from helpers.inputs.roles import Role
+from helpers.inputs.rows import Facts, with_facts
 from helpers.inputs.sheets import Sheet
 from helpers.inputs.source import Source
 from helpers.numerics import Array
@@ -25,6 +26,25 @@ def years_in_names(names: Sequence[str]) -> list[int | None]:
     places = list(zip_longest(*found)) if len(names) > 1 else []
     years = next((own for own in places if len(set(own)) > 1), places[0] if places else None)
     return [year and int(year) for year in years or [None] * len(names)]
+
+
+def sexes_of(grids: Sequence[Grid]) -> list[str | None]:
+    """For each table of a stack, the sex that its name or else its title speaks of."""
+    found = _sexes_in([grid.name for grid in grids])
+    titles = [" ".join(re.findall(r"[^\W\d_]{3,}", grid.title)) for grid in grids]
+    return found if any(found) else _sexes_in(titles)
+
+
+def _sexes_in(names: Sequence[str]) -> list[str | None]:
+    """The word for a sex in each name, if both occur. Another name may be a total."""
+    words = [re.findall(r"[^\W\d_]+", name) for name in names]
+    common = set.intersection(*map(set, words))
+    found = []
+    for own in words:
+        telling = [w for w in dict.fromkeys(own) if w not in common and (sex_of(w) or is_total(w))]
+        found.append(telling[0] if len(telling) == 1 else None)
+    is_by_sex = all(found) and {"male", "female"} <= set(map(sex_of, found))
+    return found if is_by_sex else [None] * len(names)
 
 
 def is_called_total(grid: Grid) -> bool:
@@ -99,15 +119,17 @@ def stack(
     name = (
         names[0] if len(names) == 1 else f"{names[0]} and {fmt.count(len(names) - 1, 'more table')}"
     )
-    frame.attrs = {
-        "file": name,
-        "parts": names,
-        "columns": found,
-        "selected": {key[1]: first.table[key].name for key in shared if key[0] == "select"},
-        "unused": unused,
-        "title": first.grid.title[:200],
-        "fractions": first.grid.fractions,
-    }
+    facts = Facts(
+        file=name,
+        parts=tuple(names),
+        title=first.grid.title[:400],
+        columns=found,
+        selected={key[1]: first.table[key].name for key in shared if key[0] == "select"},
+        factors=tuple(role.name for role in factors if role in roles),
+        unused=tuple(unused),
+        units=_units(sheets, roles),
+        codes={role: first.grid.codes[c] for role, c in found.items() if c in first.grid.codes},
+    )
     used = fmt.listing((f"'{c}'" + (f" as {r}" if r != c else "") for r, c in found.items()), 40)
     notes = [
         *dict.fromkeys(note for grid in grids for note in grid.notes),
@@ -118,7 +140,7 @@ def stack(
         (why, rows + i * STRIDE) for i, grid in enumerate(grids) for why, rows in grid.left_out
     ]
     return Dataset(
-        frame,
+        with_facts(frame, facts),
         source,
         name,
         "",
@@ -127,6 +149,16 @@ def stack(
         tuple(left_out),
         warnings=tuple(warnings),
     ), roles
+
+
+def _units(sheets: Sequence[Sheet], roles: Sequence[Role]) -> dict[str, str]:
+    """By role, the unit that the tables state."""
+    return {
+        role.name: unit
+        for sheet in sheets
+        for role in roles
+        if (unit := sheet.grid.units.get(sheet.found[role.name]))
+    }
 
 
 def matching(
@@ -180,7 +212,6 @@ def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> D
     frame = rows.assign(
         **{role: np.bincount(theirs, second.frame[role], size)[own] / sharing.to_numpy()}
     )
-    frame.attrs["joined"] = True
     alone = ~np.isin(theirs, own)
     warnings = [
         f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in {dataset.name} left"
@@ -188,6 +219,6 @@ def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> D
     ] * bool(alone.any())
     return replace(
         dataset,
-        frame=frame,
+        frame=with_facts(frame, derived=(role,)),
         second=second.without(alone, f"not in {dataset.name}").warned(*warnings),
     )

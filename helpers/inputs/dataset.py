@@ -12,10 +12,12 @@ from helpers.display.results import Result
 from helpers.display.tables import table, warning_box
 from helpers.errors import InputError
 from helpers.inputs.grid import cell_text
+from helpers.inputs.rows import column_of, facts_of, origin
 from helpers.inputs.source import Source
 from helpers.numerics import Array
 
 STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
+OR_DROP = 'Or set bad_rows to "drop".'
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class BadRows(InputError):
 
     def __init__(self, message: str, marked: Array, reason: str) -> None:
         super().__init__(message)
-        self.marked, self.reason = marked, reason
+        self.marked = marked
+        self.reason = reason
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BadRows, (str(self), self.marked, self.reason)
 
 
 class Dataset(Result):
@@ -74,7 +80,7 @@ class Dataset(Result):
             if error.marked.all():
                 raise
             if self.source.bad_rows != "drop":
-                raise InputError(f"{error} Or set bad_rows to drop.") from None
+                raise InputError(f"{error} {OR_DROP}") from None
             count = fmt.count(error.marked.sum(), "row")
             text = (
                 f"{self.name}: {count} of {fmt.number(len(self.frame), 0)} left out as bad"
@@ -90,16 +96,6 @@ class Dataset(Result):
         rows = rows.astype(dict.fromkeys(rows.select_dtypes("datetime"), "str"))
         first = table("input", title, rows, " ".join(self.notes), **headings)
         return warning_box(self.warnings) + first._repr_html_()
-
-
-def origin(frame: pd.DataFrame) -> str:
-    """The name of the file that a checked table came from."""
-    return frame.attrs.get("file", "the table")
-
-
-def column_of(frame: pd.DataFrame, role: str) -> str:
-    """What that file calls the column of a role."""
-    return frame.attrs.get("columns", {}).get(role, role)
 
 
 def part_of(file: str, noun: str, name: str) -> str:
@@ -119,7 +115,7 @@ def refuse_rows(
         return
     first, file, column = int(marked.argmax()), origin(frame), column_of(frame, role)
     row = frame.index[first]
-    if len(parts := frame.attrs.get("parts", ())) > 1:
+    if len(parts := facts_of(frame).parts) > 1:
         file, row = parts[row // STRIDE], row % STRIDE
     more = f" (and {fmt.count(marked.sum() - 1, 'more row')})" if marked.sum() > 1 else ""
     quoted = "" if cells is None else f"'{cell_text(cells.iloc[first])[:40]}' "

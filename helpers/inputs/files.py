@@ -23,6 +23,7 @@ from helpers.errors import InputError
 from helpers.inputs.formats.choice import read_chosen
 from helpers.inputs.formats.decoding import Raw, to_utf8
 from helpers.inputs.formats.delimited import read_text
+from helpers.inputs.formats.excel_xml import is_excel_xml, read_excel_xml
 from helpers.inputs.formats.frames import from_frame, read_typed, typed_format
 from helpers.inputs.formats.html import is_html, read_html
 from helpers.inputs.formats.soa import is_soa, read_soa
@@ -33,6 +34,7 @@ from helpers.inputs.source import Source
 
 _LARGE = 1 << 24
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_PAPERWORK = re.compile(r"(?i)(^|/)(read_?me|lies_?mich|licen[cs]e)[^/]*$|\.(md|pdf|docx?|rtf)$")
 _SPREADSHEET = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -97,7 +99,9 @@ def _grids(name: str, raw: Raw, source: Source, known: Known) -> list[Grid]:
         return read_typed(name, raw[:], kind, source, known)
     text, encoding = to_utf8(name, raw, source.encoding)
     if is_soa(text):
-        return [read_soa(name, text[:])]
+        return [read_soa(name, text[:], source.sheet)]
+    if is_excel_xml(text):
+        return read_excel_xml(name, text[:], source, known)
     if is_html(text):
         return read_html(name, text[:], source, known)
     if text[:5] == b"<?xml":
@@ -145,6 +149,8 @@ def _from_zip(name: str, raw: bytes, source: Source, known: Known) -> list[Grid]
                 for member in archive.infolist()
                 if not member.is_dir() and not re.search(r"(^|/)(\.|__MACOSX)", member.filename)
             }
+            tables = {k: member for k, member in members.items() if not _PAPERWORK.search(k)}
+            members = tables if tables and source.sheet not in members else members
             return read_chosen(
                 name, members, source.sheet if len(members) > 1 else None, score, read
             )

@@ -39,6 +39,11 @@ class Known:
 class Percent(float):
     """A fraction that its spreadsheet shows as a percentage."""
 
+    @property
+    def shown(self) -> float:
+        """The number before the sign."""
+        return float(f"{100 * self:.14g}")
+
 
 @dataclass(eq=False)
 class Grid:
@@ -52,9 +57,15 @@ class Grid:
     title: str = ""  # the text above the header
     header: list[tuple[str, ...]] = field(default_factory=list)  # each column's header cells
     merged: dict[str, list[int]] = field(default_factory=dict)  # rows filled from the cell above
-    fractions: set[str] = field(default_factory=set)  # columns converted from % or ‰
+    units: dict[str, str] = field(default_factory=dict)  # by column, as the file states them
+    codes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by column and value label
+    own_calendar: set[str] = field(default_factory=set)  # columns whose days are not Excel's
     ragged: dict[int, int] = field(default_factory=dict)
     separator: str = ""
+
+    def coded(self, name: str) -> pd.Series:
+        """A column with codes in place of its value labels."""
+        return self.cells[name].map(lambda cell: self.codes[name].get(cell, cell))
 
     def fill_down(self, row: int, position: int) -> None:
         """Give a cell the value of the one above, with which it is merged."""
@@ -75,6 +86,8 @@ def cell_text(cell: Any) -> str:
     """A cell as text; a whole number has no decimals and a missing value is empty."""
     if isinstance(cell, str):
         return cell.strip()
+    if isinstance(cell, Percent):
+        return f"{cell.shown:.14g}%"
     if pd.isna(cell):
         return ""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
@@ -86,5 +99,5 @@ def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     """Codes into a column's distinct cells. A missing cell has code -1, which finds a final ""."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.codes, [*column.cat.categories.tolist(), ""]
-    codes, values = pd.factorize(column)
+    codes, values = pd.factorize(column.to_numpy() if column.dtype == object else column)
     return codes, [*values.tolist(), ""]

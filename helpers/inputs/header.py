@@ -9,7 +9,7 @@ import pandas as pd
 
 from helpers import limits
 from helpers.display import formatting as fmt
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.cells.numbers import MISSING, is_number
@@ -77,10 +77,11 @@ def empty_grid(name: str, rows: Rows, known: Known, header_row: int | None) -> t
             grid.left_out.append((reason, np.array(positions) + 1))
     if len(used) > 1:
         example = fmt.listing((repr(n) for n in names if JOINT in n), 2)
-        grid.warnings.append(
+        text = (
             f"{name}: rows {fmt.listing(i + 1 for i in used)} are read as one header, with names"
             f" such as {example or repr(names[0])}."
         )
+        grid.warnings.append(Aside(text))
     return grid, start
 
 
@@ -99,7 +100,7 @@ def _continues(header: list[str], below: list[list[str]], known: Known) -> bool:
     return any(
         text.casefold() not in MISSING
         and not text.startswith("#")
-        and any(is_number(other[i]) for other in below[1:3])
+        and any(is_number(other[i]) for other in below[1:4])
         and (not row[0] or not header[i] or known.is_amount(header[i]))
         for i, text in enumerate(row)
     )

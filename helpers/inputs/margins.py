@@ -7,6 +7,7 @@ import pandas as pd
 
 from helpers.errors import InputError
 from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import is_date
 from helpers.inputs.cells.labels import is_total
 from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.grid import Grid, Known, cell_text, distinct
@@ -85,6 +86,8 @@ def _is_prose(grid: Grid, position: int, known: Known) -> bool:
     name, text = filled[0]
     if known.verbatim:
         return len(filled) == 1 < cells.shape[1] and not known(name)
+    if sum(is_date(text) for _, text in filled) > 1:  # a life, which may have no number at all
+        return False
     if is_number(text) or read_age(text) or (is_total(text) and len(filled) > 1):
         return False
     figures = [name for name, text in filled if is_number(text) or text.startswith("#")]

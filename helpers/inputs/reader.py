@@ -15,13 +15,20 @@ from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds
-from helpers.inputs.combining import is_called_total, stack, without_summary, years_in_names
-from helpers.inputs.dataset import Dataset, Part, column_of
+from helpers.inputs.combining import (
+    is_called_total,
+    sexes_of,
+    stack,
+    without_summary,
+    years_in_names,
+)
+from helpers.inputs.dataset import Dataset, Part
 from helpers.inputs.files import open_grids
 from helpers.inputs.grid import Grid, Known, cell_text, distinct
 from helpers.inputs.roles import MANY, Form, Role, find_column, name_key
+from helpers.inputs.rows import OTHER, column_of, facts_of, with_facts
 from helpers.inputs.sheets import read_sheet
-from helpers.inputs.source import Source
+from helpers.inputs.source import Source, as_source
 
 
 def read_table(
@@ -36,7 +43,7 @@ def read_table(
     `within` maps a role to the first and last value to keep. A role of kind "age" gives the first
     age of a band, and a second column `age_last` if there are bands. Several tables are stacked.
     """
-    source = source if isinstance(source, Source) else Source(source)
+    source = as_source(source)
     try:
         return _read(source, forms, factors, within or {})
     except InputError as error:
@@ -58,12 +65,13 @@ def _read(
     # Among yearly tables, one that is called a total has no year of its own. It must prove itself.
     undated = [grid for grid, year in zip(grids, years, strict=True) if any(years) and not year]
     called = list(filter(is_called_total, undated))
-    sheets = without_summary(
-        [
-            read_sheet(g, source, forms, factors, known, 1 if g in called else year)
-            for g, year in zip(grids, years, strict=True)
-        ]
-    )
+    sexes = sexes_of(grids)
+    sheets = []
+    for grid, year, sex in zip(grids, years, sexes, strict=True):
+        named = {"year": 1 if grid in called else year, "sex": sex}
+        named = {key: value for key, value in named.items() if value}
+        sheets.append(read_sheet(grid, source, forms, factors, known, named))
+    sheets = without_summary(sheets)
     grids = [sheet.grid for sheet in sheets]
     for grid in (grid for grid in called if grid in grids):
         raise InputError(
@@ -138,6 +146,8 @@ def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, l
                 columns[role.name] = np.rint(values * 86_400).astype("datetime64[s]")
             if role.kind == "age" and np.any((last := parse_ages(cells)[1]) > values):
                 columns[f"{role.name}_last"] = last
+    for part, name in rows.columns:
+        if part == "cell" and name.startswith(OTHER):
+            columns[name] = rows[part, name].array
     frame = pd.DataFrame(columns, index=rows.index, copy=False)
-    frame.attrs = rows.attrs
-    return frame, warnings
+    return with_facts(frame, facts_of(rows)), warnings

@@ -27,7 +27,10 @@ MANY = 30
 JOINT = " · "  # between the parts of a name that comes from several header rows
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 MONEY = re.compile(r"(?i)[€$£]|(?<![^\W_])(?:t?eur|euros?|t?chf|usd|gbp)(?![^\W_])")
-_UNIT_SUFFIX = re.compile(r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€])$")
+_UNIT_SUFFIX = re.compile(
+    r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€]"
+    r"|[ _](per|je)[ _](\d.*|million)|(?<=[ _])(in_)?(months|days))$"
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Role:
     Numbers are `additive` if a totals row would hold their sum, as it does not for a rate.
     The kind "text" is copied as it stands. A "factor" is a number if its column holds more than
     MANY different ones, and else a label.
+
+    A unit in the header applies only to a role whose `unit` is a rate or a time. A `spare` role
+    is not looked for so hard that two candidates stop a run.
     """
 
     name: str
@@ -49,6 +55,8 @@ class Role:
     blank_ok: bool = False
     signed: bool = False
     additive: bool = True
+    unit: Literal["", "rate", "rate if of deaths", "time", "as typed"] = ""
+    spare: bool = False
 
     @property
     def other_names(self) -> list[str]:
@@ -87,6 +95,18 @@ class Form:
     def without(self, *names: str) -> "Form":
         """The form less some roles."""
         return replace(self, roles=tuple(role for role in self.roles if role.name not in names))
+
+
+EXPOSURE = Role("exposure", "insured years", unit="time")
+POLICY = Role(
+    "policy",
+    "policy number",
+    "text",
+    "policy_id policy_number policy_no policy_nr idpol id_policy polnum contract contract_id"
+    " contract_no police policennummer vertrag vertragsnummer vsnr",
+    optional=True,
+    spare=True,
+)
 
 
 def name_key(name: Any) -> str:
@@ -143,6 +163,15 @@ def listed_column(file: str, headers: Sequence[str], given: Any) -> str | None:
     return None
 
 
+def _column_for(role: Role, file: str, headers: Sequence[str], foreign: Set[str]) -> str | None:
+    try:
+        return find_column(file, headers, role.name, role.other_names, foreign)
+    except InputError:
+        if role.spare:
+            return None
+        raise
+
+
 def assign(
     file: str,
     headers: Sequence[str],
@@ -182,12 +211,10 @@ def assign(
                 free = [header for header in headers if header not in found.values()]
                 free = [h for h in free if not (role.kind == "count" and MONEY.search(h))]
                 foreign = set().union(*(other.keys for other in form.roles)) - role.keys
-                column = find_column(file, free, role.name, role.other_names, foreign)
-                if (
-                    column := column
-                    or (role.name in form.across and levels in free and levels)
-                    or None
-                ):
+                column = _column_for(role, file, free, foreign)
+                if not column and role.name in form.across and levels in free:
+                    column = levels
+                if column:
                     found[role.name] = column
                 elif not role.optional:
                     lacking.append(role)
@@ -196,9 +223,8 @@ def assign(
         attempts.append((len(lacking) - len(found), lacking[0], found))
     _, role, found = min(attempts, key=lambda attempt: attempt[0])
     free = [header for header in headers if header not in found.values()] or list(headers)
-    remedy = (
-        "" if role in extra else f" Name it in the parameter columns, as {{{role.name}: NAME}}."
-    )
+    remedy = f' Name it in the parameter columns, as {{"{role.name}": "NAME"}}.'
+    remedy = "" if role in extra else remedy
     raise InputError(
         f"{file} has no column '{role.name}' ({role.meaning}).{remedy} {suggest(role.name, free)}"
     )

@@ -13,7 +13,9 @@ from helpers.inputs.cells.dates import parse_dates, parse_years
 from helpers.inputs.cells.numbers import Numbers, parse_numbers
 from helpers.inputs.grid import Grid, Known, cell_text, distinct
 from helpers.inputs.margins import drop_margins
+from helpers.inputs.official import drop_flags, name_the_ages, periods_to_column
 from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, listed_column
+from helpers.inputs.rows import OTHER
 from helpers.inputs.source import Source
 from helpers.inputs.totals import find_totals
 from helpers.inputs.unfolding import VALUE, names_for_values, unfold
@@ -45,9 +47,9 @@ def read_sheet(
     forms: Sequence[Form],
     factors: Sequence[Role],
     known: Known,
-    year: int | None,
+    named: Mapping[str, Any],
 ) -> Sheet:
-    """Interpret a grid. `year` stands in if it has no such column."""
+    """Interpret a grid. A year or sex that it is `named` by stands in for such a column."""
     drop_margins(grid, known)
     # A position counts in the file as it stands, before any columns are turned into rows.
     headers = list(grid.cells)
@@ -55,7 +57,16 @@ def read_sheet(
         role: listed_column(grid.name, headers, given) or given if str(given).isdigit() else given
         for role, given in source.columns.items()
     }
-    levels = "" if known.verbatim else unfold(grid, forms, columns, known)
+    levels = ""
+    if not known.verbatim:
+        drop_flags(grid)
+        periods_to_column(grid)
+        if (
+            any(role.name == "age" for form in forms for role in form.roles)
+            and "age" not in columns
+        ):
+            name_the_ages(grid)
+        levels = unfold(grid, forms, columns, known)
     if source.lenient:
         roles = {role.name for form in forms for role in form.roles}
         columns = {
@@ -63,14 +74,13 @@ def read_sheet(
             for r, c in columns.items()
             if r in roles and listed_column(grid.name, list(grid.cells), c)
         }
-    if year and not listed_column(
-        grid.name, list(grid.cells), [columns.get("year", "year"), *USUAL_NAMES["year"].split()]
-    ):
-        grid.cells, columns = (
-            grid.cells.assign(year=year),
-            {r: c for r, c in columns.items() if r != "year"},
-        )
-        grid.notes.append("The year comes from the name.")
+    for key, value in named.items():
+        names = [columns.get(key, key), *USUAL_NAMES[key].split()]
+        if not listed_column(grid.name, list(grid.cells), names):
+            grid.cells = grid.cells.assign(**{key: value})
+            grid.notes.append(f"The {key} comes from the name.")
+            columns.pop(key, None)
+            levels = levels or ("sex" if key == "sex" else "")
     form, found = _assign(grid, forms, columns, factors, levels)
     roles_found = [role for role in (*form.roles, *factors) if role.name in found]
     _refuse_shared(grid.name, roles_found, found)
@@ -105,6 +115,9 @@ def read_sheet(
         keys = [c for c in dict.fromkeys([*keys, *selected.values()]) if c not in amounts]
         counts = [found[role.name] for role in roles_found if role.kind == "count"]
         totals, doubtful = find_totals(grid, amounts, counts, keys, set(selected.values()))
+    for column in grid.cells if source.keeps_others else ():
+        if column not in found.values():
+            table["cell", OTHER + column] = grid.cells[column]
     table |= {("row", "total"): totals, ("row", "doubtful"): doubtful}
     table["row", "fields"] = _among(grid, list(grid.ragged))
     return Sheet(grid, form, found, table)
@@ -164,16 +177,22 @@ def _parse(
     if role.kind == "year":
         return parse_years(grid, column)
     if role.kind == "date":
-        return parse_dates(
-            grid, column, source.date_order, [found[r.name] for r in roles if r.kind == "date"]
-        )
+        dates = [found[r.name] for r in roles if r.kind == "date"]
+        return parse_dates(grid, column, source.date_order, dates, role.blank_ok)
     if role.kind == "flag":
-        codes, cells = distinct(grid.cells[column])
-        values = np.array([_FLAGS.get(cell_text(c).casefold(), np.nan) for c in cells])[codes]
-        return Numbers(values, np.isnan(values))
-    return parse_numbers(
-        grid, column, source.decimal, [found[r.name] for r in roles if r.kind in ("label", "text")]
-    )
+        return _parse_flags(grid, column)
+    labels = [found[r.name] for r in roles if r.kind in ("label", "text")]
+    return parse_numbers(grid, column, role, source.decimal, labels)
+
+
+def _parse_flags(grid: Grid, column: str) -> Numbers:
+    """Yes or no. Labelled codes go by the code if that is 0 or 1, and else by the label."""
+    codes, cells = distinct(grid.cells[column])
+    behind = [grid.codes.get(column, {}).get(cell, cell) for cell in cells]
+    if set(map(cell_text, behind)) <= {"0", "1", ""}:
+        cells = behind
+    values = np.array([_FLAGS.get(cell_text(cell).casefold(), np.nan) for cell in cells])[codes]
+    return Numbers(values, np.isnan(values))
 
 
 def _refuse_shared(file: str, roles: list[Role], found: dict[str, str]) -> None:

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from helpers.errors import InputError
+
 Data: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path] | None
 
 
@@ -34,6 +36,7 @@ class Source:
     date_order: str | None = None
     prefix: str = ""
     lenient: bool = False
+    keeps_others: bool = False  # whether columns without a role are kept, as text
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Source":
@@ -64,3 +67,12 @@ class Source:
             matches = [p for p in map(Path, sorted(glob.glob(pattern))) if p.name[:2] != "~$"]
             found += matches or [path]
         return found
+
+
+def as_source(given: Source | Data) -> Source:
+    """Files or a DataFrame as a source that is read in the default way."""
+    if isinstance(given, Source):
+        return given
+    if not isinstance(given, str | Path | pd.DataFrame | list | tuple | None):
+        raise InputError(f"Cannot read {type(given).__name__} as data. Give a file or a DataFrame.")
+    return Source(given)

@@ -17,6 +17,7 @@ from helpers.numerics import Array
 FLAT = 1e4  # the variance of a weight that is not to be shrunk
 # Of a chain's curve, walk and noise. Few claims cannot rule out a zigzag, so it has to pay.
 _DOUBTS = 0, 2, 10
+_FEW_WAVES = 4  # half waves over the whole range, which allow a dip and a hump but no zigzag
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +70,27 @@ def credibility(codes: Array, size: int) -> Effect:
     return Effect(codes, None, np.ones((1, size)))
 
 
-def chain(codes: Array, size: int, loose: int = 0) -> Effect:
+def chain(codes: Array, size: int, loose: int = 0, smooth_only: bool = False) -> Effect:
     """Levels in order: a trend, a smooth curve, a random walk and noise.
 
-    The last `loose` levels, such as that of missing values, stand outside the order.
+    The last `loose` levels, such as that of missing values, stand outside the order. A chain that
+    is `smooth_only` has the trend and a curve with few turns.
     """
     ordered = size - loose
     cosines, roughness = waves(ordered)
+    powers: tuple[float, ...] = (2.0, 1.0, 0.0)  # of the curve, the walk and the noise
+    if smooth_only:
+        cosines = cosines[:, :_FEW_WAVES]
+        roughness = roughness[:_FEW_WAVES]
+        powers = powers[:1]
     line = np.linspace(-1, 1, ordered)[:, None]
     shapes = linalg.block_diag(np.hstack([line, cosines]), np.eye(loose))
-    patterns = [np.r_[0, roughness**-power, np.zeros(loose)] for power in (2.0, 1.0, 0.0)]
-    patterns += [np.arange(size) == 0, *[np.arange(size) >= ordered] * bool(loose)]
-    doubts = np.pad(_DOUBTS, (0, len(patterns) - len(_DOUBTS)))
+    weights = np.arange(shapes.shape[1])
+    patterns = [np.r_[0, roughness**-power, np.zeros(loose)] for power in powers]
+    patterns.append(weights == 0)
+    if loose:
+        patterns.append(weights > len(roughness))
+    doubts = np.pad(_DOUBTS[: len(powers)], (0, len(patterns) - len(powers)))
     return Effect(codes, shapes, scaled(shapes, patterns), doubts=doubts)
 
 

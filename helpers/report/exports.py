@@ -140,5 +140,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> int:
 
     texts = frame.select_dtypes(exclude="number").astype(object)
     safe = texts.map(defused)
-    frame.assign(**safe).rename(columns=defused).to_csv(path, index=False, encoding="utf-8-sig")
+    written = frame.copy()
+    written[list(safe)] = safe
+    written.rename(columns=defused).to_csv(path, index=False, encoding="utf-8-sig")
     return int(((safe != texts) & texts.notna()).sum(axis=None))

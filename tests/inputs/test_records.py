@@ -10,7 +10,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from helpers import InputError
-from helpers.inputs.records import Observation, check_records, dated_forms, split_records
+from helpers.inputs.records import check_records, dated_forms, split_records
+from helpers.inputs.spans import Observation
 
 STUDY = date(2015, 3, 1), date(2020, 12, 31)
 special = st.sampled_from(

@@ -11,8 +11,11 @@ from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table
-from helpers.inputs.records import DIED, ENTRY_AGE, TIME, Observation, check_records, dated_forms
-from helpers.inputs.roles import name_key
+from helpers.inputs.records import ENTRY_AGE, TIME, checked_records, dated_forms, timed_forms
+from helpers.inputs.roles import EXPOSURE, name_key
+from helpers.inputs.rows import facts_of, with_facts
+from helpers.inputs.source import as_source
+from helpers.inputs.spans import Observation
 
 _AGE = Role("age", "age or age band", "age", optional=True)
 _ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one
@@ -20,7 +23,7 @@ FORMS = (
     Form(
         "one or more rows per cell",
         (
-            Role("exposure", "insured years"),
+            EXPOSURE,
             Role(
                 "events",
                 "number of cases",
@@ -30,10 +33,7 @@ FORMS = (
             _AGE,
         ),
     ),
-    Form(
-        "one row per life",
-        (_ENTRY_AGE, replace(TIME, aliases=""), DIED),
-    ),
+    *timed_forms(entry_age=_ENTRY_AGE, time=replace(TIME, aliases="")),
     *dated_forms(entry_age=_ENTRY_AGE),
 )
 PAPER_FACTORS = ("sex", "cover", "waiting_period")
@@ -52,6 +52,7 @@ def load(
 
     Without `factors`, the paper's are looked for.
     """
+    source = as_source(source)
     if source.data is None:
         credit = "Simulated by age; the totals of each tariff cell are those of Thurnherr (1997)."
         source = source.or_default(
@@ -73,21 +74,19 @@ def load(
         Role(name, "a rating factor", "label", optional=factors is None or name in FROM_DATES)
         for name in names
     ]
-    dataset = read_table(source, FORMS, factors=roles, within={"age": ages})
-    dataset.frame.attrs["derived"] = derived = [
-        n for n in names if n in FROM_DATES and n not in dataset.frame
-    ]
+    forms = [form.without(*{"policy"} & set(names)) for form in FORMS]
+    dataset = read_table(source, forms, factors=roles, within={"age": ages})
+    derived = tuple(name for name in names if name in FROM_DATES and name not in dataset.frame)
+    dataset = replace(dataset, frame=with_facts(dataset.frame, derived=derived))
     keys = [name for name in ("age", *names) if name in dataset.frame]
-    unused = [name for name in dataset.frame.attrs["unused"] if name not in source.select]
+    unused = [name for name in facts_of(dataset.frame).unused if name not in source.select]
     if factors is None and unused and _repeats(dataset.frame, keys):
         text = (
             f"No factors were listed, so rows that differ only in {fmt.listing(unused)} are summed."
         )
         dataset = dataset.warned(text)
     if "exposure" not in dataset.frame:
-        return dataset.screened(
-            lambda rows: check_records(rows, Observation(event=event, usual_events=CASE_WORDS))
-        )
+        return checked_records(dataset, Observation(event=event, usual_events=CASE_WORDS))
     if derived:
         raise InputError(
             f"{dataset.name} has no column '{derived[0]}' and no dates to derive it from. Correct"

@@ -12,17 +12,16 @@ from helpers import limits
 from helpers.disability_graduation.method.grid import Grid, check
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
-from helpers.errors import InputError
-from helpers.inputs import as_levels, origin, refuse_rows
+from helpers.errors import InputError, suggest
+from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.records import (
-    DIED,
-    TIME,
-    Observation,
     dated_forms,
-    refuse_study,
     split_records,
+    timed_forms,
     within_ages,
 )
+from helpers.inputs.rows import column_of, facts_of
+from helpers.inputs.spans import Observation, refuse_study
 from helpers.numerics.smoothing import FEWEST_AGES
 
 _RESERVED = {
@@ -90,13 +89,21 @@ def tabulate(
     Single lives are split by attained age first; the last four arguments are for them.
     """
     warnings: list[str] = []
+    known = [*rows, *(() if "exposure" in rows else ("age", "duration", "year"))]
+    for name in factors or ():
+        if name not in (*known, "age", column_of(rows, "age")):
+            raise InputError(
+                f"Parameter factors: {origin(rows)} has no column '{name}'. {suggest(name, known)}"
+            )
     if "exposure" in rows:
         refuse_study(rows, study)
+        if ages and "age" in rows:
+            rows = rows[rows["age"].between(*ages)]
         warnings += _long_rows(rows)
     else:
-        own = {role.name for form in dated_forms(TIME, DIED) for role in form.roles}
+        own = {role.name for form in (*dated_forms(), *timed_forms()) for role in form.roles}
         by = [name for name in factors or rows if name in rows and name not in own]
-        derived = [name for name in factors or rows.attrs.get("derived", []) if name not in rows]
+        derived = [name for name in factors or facts_of(rows).derived if name not in rows]
         rows = split_records(
             rows, by, Observation(study, event, age_basis, usual_events=CASE_WORDS), warnings
         )
@@ -111,18 +118,20 @@ def tabulate(
         raise InputError(
             f"{file}: the result tables use the name '{name}' themselves. Rename that factor."
         )
+    if rows.empty:
+        raise InputError(f"{file} has no exposure at these ages. Widen the parameter ages.")
     check_rows(rows)
     columns = {name: as_levels(rows[name]) for name in names}
     age, last_ages = None, tuple[float, ...]()
     if "age" in rows:
-        age = rows.attrs.get("columns", {}).get("age", "age")
+        age = column_of(rows, "age")
         age = "age" if age.casefold() == "age" else age
-        known = np.unique(rows["age"])
+        priced = np.unique(rows["age"])
         if "age_last" in rows:
             last_ages = tuple(rows.groupby("age")["age_last"].max().astype(float))
-        elif len(known) > 2 and known.dtype.kind == "i" and np.median(np.diff(known)) == 1:
-            known = np.arange(known[0], known[-1] + 1)  # a single age without data is still priced
-        columns[age] = pd.Categorical(rows["age"], known)
+        elif len(priced) > 2 and priced.dtype.kind == "i" and np.median(np.diff(priced)) == 1:
+            priced = np.arange(priced[0], priced[-1] + 1)  # even a single age without data
+        columns[age] = pd.Categorical(rows["age"], priced)
     if not columns:
         raise InputError(
             f"{file} has neither ages nor factors. List the rating columns in the parameter"
@@ -150,6 +159,8 @@ def tabulate(
         last_ages,
     )
     check(cells)
+    rate = events.sum() / exposure.sum()
+    warnings += plausible.doubts(plausible.EVENT_RATE, rate, rows, "events", "exposure", "time")
     return replace(cells, warnings=(*warnings, *_cautions(cells)))
 
 

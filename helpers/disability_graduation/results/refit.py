@@ -14,6 +14,7 @@ from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import find_level
+from helpers.inputs.rows import with_facts
 
 
 def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
@@ -49,7 +50,7 @@ def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
         part = cells.labels.rename(columns={cells.age: "age"}).assign(
             exposure=cells.exposure, events=cells.events
         )[keep]
-        part.attrs["file"] = "This part of the cells"
+        part = with_facts(part, file="This part of the cells")
         try:
             fits["these cells alone"] = multiplicative.fit(tabulate(part))
         except InputError as error:

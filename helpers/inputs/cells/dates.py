@@ -15,7 +15,6 @@ from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.numerics import Array
 from helpers.numerics.exposure import new_year, year_of
 
-PER_YEAR = {"years": 1, "months": 12, "days": 365.25}
 _MONTHS = [
     "jan",
     "feb",
@@ -39,6 +38,12 @@ _PERIOD = re.compile(  # with a month before it, or a second year, a note or a c
     r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?(?: ?(?:\*+|[¹²³]|\(\w\)|[a-z]))?"
 )
 _MANGLED = re.compile(rf"(?i)\d\d?[-.] ?({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})[- ]\d\d")
+# What systems write for "no date yet": all zeros, all nines, or the first day that they know.
+_NO_DATE = re.compile(
+    r"[0 ./:-]+|-1|9{8}([.,]0)?|99[./-]99[./-]9+|9999[./-]99[./-]99|.*\b9999\b.*|9999\d{4}"
+    r"|(0001-?01-?01|1753-?01-?01|1899-?12-?3[01]|1900-?01-?0[01]|0[01][./]01[./](1900|0001|1753)"
+    r"|3[01][./]12[./]1899)([ T]00:00.*)?"
+)
 _EPOCH, _EXCEL_EPOCH = datetime.date(1970, 1, 1).toordinal(), -25_569
 
 
@@ -95,30 +100,64 @@ def days_of_numbers(numbers: Array) -> tuple[Array, str]:
     ), "Excel's count of days"
 
 
-def parse_dates(grid: Grid, name: str, order: str | None, others: Iterable[str]) -> Numbers:
-    """Days since 1970. The `others` are date columns too, and may settle the order."""
+def today() -> float:
+    """In days since 1970."""
+    return datetime.date.today().toordinal() - _EPOCH
+
+
+def parse_dates(
+    grid: Grid, name: str, order: str | None, others: Iterable[str], may_be_open: bool
+) -> Numbers:
+    """Days since 1970. The `others` are date columns too, and may settle the order.
+
+    In a column that `may_be_open`, a placeholder such as 00.00.0000 is an empty cell.
+    """
     column = grid.cells[name]
-    if column.dtype.kind == "M":
-        days = column.dt.tz_localize(None).to_numpy("datetime64[D]")
-        return Numbers(np.where(np.isnat(days), nan, days.astype(float)), np.zeros(len(days), bool))
+    if column.dtype.kind == "M":  # the calendar day in its own time zone
+        column = column.dt.tz_localize(None).dt.normalize()
     codes, cells = distinct(column)
     texts = pd.Series(map(cell_text, cells), dtype="str")
-    days, kind = days_of_numbers(
-        pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
-    )
+    is_open = texts.str.fullmatch(_NO_DATE.pattern) & may_be_open
+    if is_open.any():
+        grid.notes.append(f"In column '{name}', '{texts[is_open].iloc[0]}' stands for no date.")
+    texts = texts.mask(is_open, "")
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").to_numpy(float)
+    days, kind = days_of_numbers(numbers)
     if kind and np.isfinite(days).any():
-        (grid.notes if kind == "decimal years" else grid.warnings).append(
-            f"The numbers in column '{name}' are read as {kind}."
-        )
+        if name in grid.own_calendar:
+            raise InputError(
+                f"{grid.name}, column '{name}' holds numbers in a format that is not known as a"
+                f" date, so the day that they count from is open. Give it a usual date format,"
+                f" such as %td or DATE9., and export it again."
+            )
+        remarks = grid.notes if kind == "decimal years" else grid.warnings
+        remarks.append(f"The numbers in column '{name}' are read as {kind}.")
     if len(rest := np.flatnonzero(np.isnan(days))):
-        both = np.array([read_date(cells[i]) for i in rest])
-        if (
-            differ := np.nan_to_num(both[:, 0], nan=0.5) != np.nan_to_num(both[:, 1], nan=0.5)
-        ).any():
-            order = order or _order(grid, name, others, cells[rest[differ.argmax()]])
+        both = np.array([read_date(text) for text in texts.iloc[rest]])
+        differ = np.nan_to_num(both[:, 0], nan=0.5) != np.nan_to_num(both[:, 1], nan=0.5)
+        if differ.any() and not order:
+            order = _order(grid, name, others, cells[rest[differ.argmax()]])
         days[rest] = both[:, int(order == "month_first")]
+    _refuse_half_converted(grid, name, texts, days)
     unreadable = np.isnan(days) & ~texts.str.casefold().isin(MISSING).to_numpy()
     return Numbers(days[codes], unreadable[codes])
+
+
+def _refuse_half_converted(grid: Grid, name: str, texts: pd.Series, days: Array) -> None:
+    """Excel in the wrong locale converts the dates that it can swap. The rest stay text."""
+    known = np.isfinite(days)
+    is_text = np.array([bool(_EITHER.fullmatch(text)) for text in texts[known]], bool)
+    if is_text.all() or not is_text.any():
+        return
+    dates = days[known].astype("datetime64[D]")
+    day = (dates - dates.astype("datetime64[M]")).astype(int) + 1
+    if 1 < day[~is_text].max() <= 12 < day[is_text].min():
+        raise InputError(
+            f"{grid.name}, column '{name}' has real dates up to day 12 of a month, and text such"
+            f" as '{texts[known][is_text].iloc[0]}' for the later days. Excel has then swapped day"
+            f" and month in the real ones. Import the original file again, with this column as"
+            f" text."
+        )
 
 
 def _order(grid: Grid, name: str, others: Iterable[str], example: Any) -> str:
@@ -135,7 +174,7 @@ def _order(grid: Grid, name: str, others: Iterable[str], example: Any) -> str:
             break
     raise InputError(
         f"{grid.name}, column '{name}': the dates do not show whether '{example}' has the day or"
-        " the month first. Set the parameter date_order to day_first or month_first."
+        ' the month first. Set the parameter date_order to "day_first" or "month_first".'
     )
 
 

@@ -17,8 +17,8 @@ from helpers.numerics import Array
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0|-?\d(\.\d+)?[eE][-+]\d\d")
 _SEXES = {
-    "male": "m man men male males mann männer maenner männlich mannen herren",
-    "female": "f w v woman women female females frau frauen weiblich vrouw vrouwen damen",
+    "male": "m man men male males mann männer maenner männlich mannen herren hommes",
+    "female": "f w v woman women female females frau frauen weiblich vrouw vrouwen damen femmes",
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 _TOTAL_WORD = (
@@ -46,12 +46,13 @@ def tidy(cell: Any) -> str:
 def level_key(cell: Any) -> str:
     """What two spellings of one level have in common."""
     key = unicodedata.normalize("NFKC", tidy(cell)).casefold().replace(" ", "")
+    key = re.sub(r"^(-?[\d.,]+)%$", r"\1", key)
     return re.sub(r"(?<=[^\W\d])\.$|(?<=\d)[.,]0$", "", key)
 
 
 def natural_order(label: str) -> tuple[Any, ...]:
     """A sort key that puts 2 before 10, and 1/2 between 0 and 1."""
-    if number := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)(?:/([1-9]\d*))?", label):
+    if number := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)(?:/([1-9]\d*)| ?[%‰])?", label):
         return ["", float(number[1].replace(",", ".")) / int(number[2] or 1), ""], label
     parts = re.split(r"(\d+)", label.casefold())
     return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
@@ -135,3 +136,26 @@ def find_level(wanted: Any, levels: Iterable[str]) -> str | None:
 def common_key(label: Any) -> str:
     """What a level has in common with its spelling in another file, where M may be male."""
     return sex_of(label) or level_key(label)
+
+
+def identities(*columns: pd.Series) -> list[Array]:
+    """For keys such as policy numbers, a code that is the same in all columns; -1 where blank.
+
+    Padding, case and leading zeros do not count. R writes 100000 as 1e+05, and Excel may add .0.
+    """
+    found = [distinct(column) for column in columns]
+    texts = pd.concat([_key_texts(cells) for _, cells in found], ignore_index=True)
+    plain = texts.str.replace(r"^0+(\d+)$", r"\1", regex=True)
+    sides = np.repeat(np.arange(len(found)), [len(cells) for _, cells in found])
+    if plain.groupby(sides).nunique().equals(texts.groupby(sides).nunique()):
+        texts = plain  # unless one file tells 01 from 1
+    codes = pd.factorize(texts.mask(texts.isin(MISSING)))[0]
+    return [codes[sides == i][own] for i, (own, _) in enumerate(found)]
+
+
+def _key_texts(cells: list[Any]) -> pd.Series:
+    texts = pd.Series(cells, dtype=object).astype("str").fillna("").str.strip().str.lower()
+    texts = texts.str.removesuffix(" 00:00:00")
+    is_float = texts.str.fullmatch(_WHOLE_AS_FLOAT.pattern)
+    texts[is_float] = [cell_text(float(text.replace(",", "."))) for text in texts[is_float]]
+    return texts

@@ -15,7 +15,17 @@ import pyarrow.compute as pc
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
+from helpers.inputs.cells.units import (
+    MORTALITY,
+    PER_HEADS,
+    PER_YEAR,
+    POWERS,
+    stated_heads,
+    stated_sign,
+    stated_time,
+)
 from helpers.inputs.grid import Grid, Percent, cell_text, distinct
+from helpers.inputs.roles import Role
 from helpers.numerics import Array
 
 MISSING = {"", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"}
@@ -32,7 +42,6 @@ _DIGITS = {
     for mark, other in (".,", ",.")
 }
 _PLAIN_SIGNS = str.maketrans("−’‘`ʼ", "-''''")
-_POWERS = {"%": -2, "‰": -3}
 _CURRENCIES = {"€": "eur", "euro": "eur", "$": "usd", "£": "gbp", "fr": "chf", "sfr": "chf"}
 _SAMPLE = 300
 
@@ -53,14 +62,17 @@ def _match(text: str) -> re.Match[str] | None:
     return _WRITTEN.fullmatch(text.strip(" \0"))
 
 
-def read_number(text: str, mark: str) -> tuple[float, str] | None:
-    """The value and unit of `text` under a decimal mark; None if it is no number."""
+def read_number(text: str, mark: str, as_typed: bool = False) -> tuple[float, str] | None:
+    """The value and unit of `text` under a decimal mark; None if it is no number.
+
+    "50 %" is 0.5, or 50 if it is wanted `as_typed`.
+    """
     written = _match(text)
     digits = written and _DIGITS[mark].fullmatch(written["digits"].strip())
     if not written or not digits:
         return None
     unit = (written["before"] or written["after"] or "").casefold().rstrip(".")
-    power = int((written["power"] or "e0")[1:]) + _POWERS.get(unit, 0)
+    power = int((written["power"] or "e0")[1:]) + (0 if as_typed else POWERS.get(unit, 0))
     whole = digits[1].replace(digits[2], "") if digits[2] else digits[1]
     value = float(f"0{whole}.{digits[3] or 0}e{power}")
     negative = written["sign"] == "-" or written["inner"] or written["minus"] or written["open"]
@@ -109,16 +121,20 @@ def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
         raise InputError(
             f"{grid.name}, row {column.index[column == example][0]}, column '{name}': '{example}' "
             "could have decimals or grouped thousands, and the rest of the file does not tell. "
-            "Set the parameter decimal to point or comma."
+            'Set the parameter decimal to "point" or "comma".'
         )
     [(mark, proof)] = proofs.items()
     grid.notes.append(f"The decimal mark in column '{name}' follows from {proof}.")
     return mark
 
 
-def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection[str]) -> Numbers:
+def parse_numbers(
+    grid: Grid, name: str, role: Role, decimal: str | None, labels: Collection[str]
+) -> Numbers:
     """Read a column of numbers. `labels` are the columns that say nothing about decimal marks."""
     column = grid.cells[name]
+    if role.sums and name in grid.codes:
+        column = grid.coded(name)
     units: set[str] = set()
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float, na_value=nan)
@@ -128,33 +144,47 @@ def parse_numbers(grid: Grid, name: str, decimal: str | None, labels: Collection
         mark = given or _decimal_mark(grid, name, labels)
         if mark == ",":
             grid.notes.append("Numbers have a decimal comma.")
-        values, unreadable = _parse_column(column, mark, units)
-    stated = next((sign for sign in _POWERS if sign in name), "")
-    shown = column.dtype == object and np.array([isinstance(cell, Percent) for cell in column])
-    if stated and units <= {""}:
-        values, units = np.where(shown, values, values * 10.0 ** _POWERS[stated]), {stated}
-    elif np.any(shown):
-        grid.fractions.add(name)
-    if len(units - {""}) > 1 or (len(units) > 1 and units & set(_POWERS)):
+        values, unreadable = _parse_column(column, mark, units, role.unit == "as typed")
+    is_shown = column.dtype == object and np.array([isinstance(c, Percent) for c in column])
+    sign = "%" if np.any(is_shown) else next((s for s in POWERS if s in units), "")
+    is_rate = role.unit == "rate" or (role.unit == "rate if of deaths" and MORTALITY.search(name))
+    stated = stated_sign(name) or (stated_heads(name) if role.unit == "rate" else "")
+    if is_rate and stated and units <= {""}:
+        sign = stated
+        values = np.where(is_shown, values, values * 10.0 ** (POWERS | PER_HEADS)[sign])
+    if sign and role.unit == "as typed":
+        units.discard("")
+    elif sign:
+        grid.notes.append(f"Column '{name}' has the unit {sign} and was turned into fractions.")
+    if len(units - {""}) > 1 or (len(units) > 1 and units & set(POWERS)):
         mixed = fmt.listing(f"'{unit}'" if unit else "plain numbers" for unit in sorted(units))
         raise InputError(f"{grid.name}, column '{name}' mixes {mixed}. Use one unit throughout.")
-    for sign in units & set(_POWERS):
-        grid.fractions.add(name)
-        grid.notes.append(f"Column '{name}' is in {sign} and was turned into fractions.")
-    if re.search(r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", name):
+    if sign:
+        grid.units[name] = sign
+    if role.unit == "time" and (unit := stated_time(name)):
+        values = values / PER_YEAR[unit]
+        grid.units[name] = unit
+        grid.warnings.append(
+            f"Column '{name}' is in {unit}, as its name says, and was turned into years."
+        )
+    if not sign and re.search(
+        r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", name
+    ):
         grid.warnings.append(f"Column '{name}' names a multiple; its numbers are taken as written.")
     return Numbers(values, unreadable)
 
 
-def _parse_column(column: pd.Series, mark: str, units: set[str]) -> tuple[Array, Array]:
+def _parse_column(
+    column: pd.Series, mark: str, units: set[str], as_typed: bool
+) -> tuple[Array, Array]:
     """Let Arrow convert the plain cells, and read the distinct others one by one."""
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype == "str":
-        found = _parse_column(pd.Series(column.cat.categories), mark, units)
+        found = _parse_column(pd.Series(column.cat.categories), mark, units, as_typed)
         return np.r_[found[0], nan].take(column.array.codes), np.r_[found[1], False].take(
             column.array.codes
         )
     if not isinstance(column.dtype, pd.StringDtype):
-        return _parse_distinct(column, mark, units)
+        return _parse_distinct(column, mark, units, as_typed)
     text = pa.array(column)
     values = _cast(text, mark)
     if values is None:
@@ -169,7 +199,7 @@ def _parse_column(column: pd.Series, mark: str, units: set[str]) -> tuple[Array,
     unreadable = np.zeros(len(values), bool)
     if rest.any():
         values = values.copy()
-        values[rest], unreadable[rest] = _parse_distinct(column[rest], mark, units)
+        values[rest], unreadable[rest] = _parse_distinct(column[rest], mark, units, as_typed)
     return values, unreadable
 
 
@@ -184,13 +214,17 @@ def _cast(text: Any, mark: str) -> Array | None:
         return None
 
 
-def _parse_distinct(column: pd.Series, mark: str, units: set[str]) -> tuple[Array, Array]:
+def _parse_distinct(
+    column: pd.Series, mark: str, units: set[str], as_typed: bool
+) -> tuple[Array, Array]:
     codes, cells = distinct(column)
     values, unreadable = np.full(len(cells), nan), np.zeros(len(cells), bool)
     for i, cell in enumerate(cells):
-        if isinstance(cell, int | float | Decimal):
+        if isinstance(cell, Percent) and as_typed:
+            values[i] = cell.shown
+        elif isinstance(cell, int | float | Decimal):
             values[i] = cell
-        elif found := read_number(cell_text(cell), mark):
+        elif found := read_number(cell_text(cell), mark, as_typed):
             values[i] = found[0]
             units.update([found[1]] if found[0] else [])
         else:

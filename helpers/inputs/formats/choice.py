@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
+from helpers.inputs.cells.labels import sex_of
 from helpers.inputs.grid import HEAD, Grid, Known, Rows
 from helpers.inputs.header import header_score
 
@@ -22,18 +23,18 @@ def choose(
         key = str(wanted).strip().casefold()
         if named := [name for name in names if name.strip().casefold() == key]:
             return named[:1]
-        if isinstance(wanted, int) and 1 <= wanted <= len(names):
-            return [names[wanted - 1]]
+        if key.isdecimal() and 1 <= int(key) <= len(names):
+            return [names[int(key) - 1]]
         if key != "all":
             raise InputError(f"Parameter sheet: {file} has no '{wanted}'. {suggest(wanted, names)}")
     if len(names) == 1:
         return names
     scores = {name: score(table) for name, table in tables.items()}
     best = [name for name in names if scores[name] >= min(2, max(scores.values()))]
-    if len(best) > 1 and wanted is None:
+    if len(best) > 1 and wanted is None and not all(map(sex_of, best)):
         raise InputError(
             f"{file}: the table could be {fmt.listing(map(repr, best))}. "
-            "Name one in the parameter sheet, or give all to stack them."
+            'Name one in the parameter sheet, or give "all" to stack them.'
         )
     return best
 
@@ -47,7 +48,7 @@ def read_chosen(
 ) -> list[Grid]:
     """The grids of the chosen tables, each named after its table if there are several."""
     chosen, grids = choose(file, tables, wanted, score), []
-    is_stack = str(wanted).casefold() == "all"
+    is_stack = str(wanted).casefold() == "all" or len(chosen) > 1
     for name in chosen:
         grids += read(f"{file}, {name}" if is_stack else file, tables[name])
         grids[-1].notes.append(f"Read from '{name}'.")

@@ -97,9 +97,12 @@ def _sniff(head: list[str], known: Known) -> str:
         except csv.Error:
             return 0, 0
         widths = Counter(map(len, rows)).most_common(1)
-        return max((header_score(row, known) for row in rows), default=0), sum(n for _, n in widths)
+        full = [row for row in rows if 2 * len(row) > widths[0][0]]  # and no title with a comma
+        return max((header_score(row, known) for row in full), default=0), sum(n for _, n in widths)
 
     best = max(",;\t|", key=merit)
+    if head and not merit(best)[1] and known(head[0].strip()):  # one column, named in two words
+        return best
     spaced = max([best, ALIGNED, " "], key=merit)
     return best if merit(best)[0] and merit(spaced)[1] <= 2 * merit(best)[1] else spaced
 

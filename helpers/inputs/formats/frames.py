@@ -2,11 +2,7 @@
 
 import io
 import re
-import warnings
-from math import nan
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -14,6 +10,7 @@ from helpers import limits
 from helpers.errors import InputError
 from helpers.inputs.formats.choice import read_chosen
 from helpers.inputs.formats.decoding import Raw
+from helpers.inputs.formats.r_data import r_frames
 from helpers.inputs.grid import SMALLER, Grid, Known, cell_text
 from helpers.inputs.header import column_names, header_score
 from helpers.inputs.roles import JOINT
@@ -29,6 +26,11 @@ _SIGNATURES = {
     "R": rb"(RD[AX][23]\n)?(X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n)",
 }
 _READERS = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
+# The date formats of Stata and SAS, of which pyreadstat converts only the commonest.
+_DAYS_SINCE_1960 = re.compile(
+    r"%-?t?d|(DDMMYY|MMDDYY|YYMMDD|MONYY|DATE(?![TA])|(EUR|DEU|NLD|FRA)DFD[DE]|NLDATE|WORDDAT|WEEKDAT)"
+)
+_PLAIN = re.compile(r"%-?[\d.]+[fge]c?|(BEST|F|NULL)?[\d.]*")
 
 
 def typed_format(raw: Raw) -> str | None:
@@ -39,10 +41,11 @@ def typed_format(raw: Raw) -> str | None:
 def read_typed(name: str, raw: bytes, kind: str, source: Source, known: Known) -> list[Grid]:
     """The grid of such a file. An R workspace may hold several."""
     try:
+        if kind in _READERS:
+            return [_statistical(name, raw, kind, source)]
         if kind != "R":
-            frame = _statistical(raw, kind, source) if kind in _READERS else _arrow(name, raw, kind)
-            return [from_frame(name, frame, f"{kind}.")]
-        frames = _from_r(raw)
+            return [from_frame(name, _arrow(name, raw, kind), f"{kind}.")]
+        frames = r_frames(raw)
     except InputError:
         raise
     except Exception as error:  # each library has errors of its own
@@ -73,36 +76,31 @@ def _arrow(name: str, raw: bytes, kind: str) -> pd.DataFrame:
     return file.read().to_pandas()
 
 
-def _statistical(raw: bytes, kind: str, source: Source) -> pd.DataFrame:
-    """Codes give way to their labels where every value has one."""
+def _statistical(name: str, raw: bytes, kind: str, source: Source) -> Grid:
+    """Codes give way to their labels, and stay at hand for the roles that are numbers."""
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{_READERS[kind]}")
     frame, about = read(io.BytesIO(raw), encoding=source.encoding)
+    counts_days = set()
+    for column, style in about.original_variable_types.items():
+        if kind == "SPSS" or frame[column].dtype.kind not in "iuf":
+            continue
+        if _DAYS_SINCE_1960.match(style or ""):
+            frame[column] = pd.to_datetime(frame[column], unit="D", origin="1960-01-01")
+        elif not (
+            _PLAIN.fullmatch(style or "") and frame[column].dropna().between(1800, 2200).all()
+        ):
+            counts_days.add(column)
     for column, labels in about.variable_value_labels.items():
-        if frame[column].dropna().isin(list(labels)).all():
-            frame[column] = frame[column].map(labels)
-    return frame
-
-
-def _from_r(raw: bytes) -> dict[str, pd.DataFrame]:
-    from rdata import conversion, parser
-
-    def frame(columns: Any, attributes: Any) -> pd.DataFrame:
-        flat = {name: c for name, c in columns.items() if getattr(c, "ndim", 1) == 1}
-        return conversion.dataframe_constructor(flat, attributes)  # a matrix can play no role
-
-    classes: dict[Any, Any] = {
-        **conversion.DEFAULT_CLASS_MAP,
-        "data.frame": frame,
-        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days.astype(float), nan), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s"),
+        frame[column] = frame[column].map(labels).astype(object).fillna(frame[column])
+    grid = from_frame(name, frame, f"{kind}.")
+    grid.own_calendar = counts_days
+    grid.codes = {
+        column: {label: code for code, label in labels.items()}
+        for column, labels in about.variable_value_labels.items()
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of classes such as tbl_df, which add nothing to the cells
-        found = conversion.convert(parser.parse_data(raw), classes, default_encoding="utf-8")
-    objects = found if isinstance(found, dict) else {"data": found}
-    return {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
+    return grid
 
 
 def from_frame(name: str, frame: pd.DataFrame, note: str) -> Grid:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -19,6 +20,7 @@ _CELL = re.compile(
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]*)<")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _HIDDEN = re.compile(rb'<(?:\w+:)?row\s(?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
+_ALONE = "Save the table alone as CSV or Parquet."
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -55,8 +57,24 @@ def check_extent(name: str, raw: bytes, sheet: str) -> None:
     declared = re.search(rb'dimension ref="\w+:([A-Z]+\d+)"', xml[:4_000])
     if not declared or _area([declared[1]]) > limits.LIMITS["spreadsheet cells"]:
         filled = [cell[1] for cell in _CELL.finditer(xml) if cell[3]]
-        remedy = "Save the table alone as CSV or Parquet."
-        limits.enforce("spreadsheet cells", _area(filled), name, remedy)
+        limits.enforce("spreadsheet cells", _area(filled), name, _ALONE)
+
+
+def check_open_document(name: str, raw: bytes) -> None:
+    """The same for every sheet of an OpenDocument file, since all are unfolded on opening."""
+    if not raw.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        sheets = _elements(archive, "content.xml", f".//{_TABLE}table")
+    area = 0
+    for sheet in sheets:
+        height = width = 0
+        for rows, columns, cell, _ in _ods_cells(sheet):
+            if len(cell) or _value_types(cell) or cell.get(f"{_TABLE}formula"):
+                height = rows.stop
+                width = max(width, columns.stop)
+        area += height * width
+    limits.enforce("spreadsheet cells", area, name, _ALONE)
 
 
 def _area(places: list[bytes]) -> int:
@@ -79,7 +97,8 @@ def _member(archive: zipfile.ZipFile, sheet: str) -> str:
     return target[1:] if target.startswith("/") else f"xl/{target}"
 
 
-def _is_percent(code: str) -> bool:
+def is_percent(code: str) -> bool:
+    """Whether a number format shows a percentage."""
     return "%" in re.sub(r'"[^"]*"|\\.', "", code)
 
 
@@ -90,7 +109,7 @@ def _error(text: str) -> str:
 def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     xml = archive.read(_member(archive, sheet))
     formats = _elements(archive, "xl/styles.xml", "{*}numFmts/{*}numFmt")
-    percent = {"9", "10", *(f.get("numFmtId") for f in formats if _is_percent(f.get("formatCode")))}
+    percent = {"9", "10", *(f.get("numFmtId") for f in formats if is_percent(f.get("formatCode")))}
     styles = _elements(archive, "xl/styles.xml", "{*}cellXfs/{*}xf")
     shown = [b' s="%d"' % i for i, style in enumerate(styles) if style.get("numFmtId") in percent]
     marks = Marks(hidden=[int(row) - 1 for row in _HIDDEN.findall(xml)])
@@ -115,7 +134,7 @@ def _of_xls(raw: bytes, name: str) -> Marks:
     book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
     sheet = book.sheet_by_name(name)
     marks = Marks(hidden=sorted(i for i, row in sheet.rowinfo_map.items() if row.hidden))
-    shown = [_is_percent(book.format_map[xf.format_key].format_str or "") for xf in book.xf_list]
+    shown = [is_percent(book.format_map[xf.format_key].format_str or "") for xf in book.xf_list]
     for i, row in enumerate(sheet.get_rows()):
         for j, cell in enumerate(row):
             if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -125,21 +144,34 @@ def _of_xls(raw: bytes, name: str) -> Marks:
     return marks
 
 
-def _of_ods(archive: zipfile.ZipFile, name: str) -> Marks:
-    tables = _elements(archive, "content.xml", f".//{_TABLE}table")
-    sheet, marks, top = next(t for t in tables if t.get(f"{_TABLE}name") == name), Marks(), 0
+def _ods_cells(sheet: Any) -> Iterator[tuple[range, range, Any, bool]]:
+    """Each cell with the rows and columns that repeat it, and whether these rows are hidden."""
+    top = 0
     for row in sheet.iter(f"{_TABLE}table-row"):
-        rows, left = range(top, top + int(row.get(f"{_TABLE}number-rows-repeated", 1))), 0
+        rows = range(top, top + int(row.get(f"{_TABLE}number-rows-repeated", 1)))
+        left = 0
         for cell in row:
             columns = range(left, left + int(cell.get(f"{_TABLE}number-columns-repeated", 1)))
-            kinds = {value for key, value in cell.attrib.items() if key.endswith("}value-type")}
-            if "error" in kinds or (not kinds and cell.get(f"{_TABLE}formula")):
-                text = _error("".join(cell.itertext()) or "uncomputed formula")
-                marks.errors |= dict.fromkeys(product(rows, columns), text)
-            elif "percentage" in kinds:
-                marks.percent += product(rows, columns)
+            yield rows, columns, cell, row.get(f"{_TABLE}visibility", "visible") != "visible"
             left = columns.stop
-        if row.get(f"{_TABLE}visibility", "visible") != "visible":
-            marks.hidden += rows
         top = rows.stop
+
+
+def _value_types(cell: Any) -> set[str]:
+    return {value for key, value in cell.attrib.items() if key.endswith("}value-type")}
+
+
+def _of_ods(archive: zipfile.ZipFile, name: str) -> Marks:
+    tables = _elements(archive, "content.xml", f".//{_TABLE}table")
+    sheet = next(table for table in tables if table.get(f"{_TABLE}name") == name)
+    marks = Marks()
+    for rows, columns, cell, is_hidden in _ods_cells(sheet):
+        kinds = _value_types(cell)
+        if "error" in kinds or (not kinds and cell.get(f"{_TABLE}formula")):
+            text = _error("".join(cell.itertext()) or "uncomputed formula")
+            marks.errors |= dict.fromkeys(product(rows, columns), text)
+        elif "percentage" in kinds:
+            marks.percent += product(rows, columns)
+        if is_hidden and kinds and rows.start not in marks.hidden[-len(rows) :]:
+            marks.hidden += rows
     return marks

@@ -9,10 +9,12 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from helpers.errors import InputError
 from helpers.inputs.formats.choice import best_header, read_chosen
-from helpers.inputs.formats.sheet_marks import Marks, check_extent, marks_of
+from helpers.inputs.formats.sheet_marks import Marks, check_extent, check_open_document, marks_of
 from helpers.inputs.grid import HEAD, Grid, Known, Percent
 from helpers.inputs.header import grid_of_rows
 from helpers.inputs.source import Source
+
+Merged = list[tuple[tuple[int, int], tuple[int, int]]]  # the corners of each range, from 0
 
 
 def read_sheets(name: str, raw: bytes, source: Source, known: Known) -> list[Grid]:
@@ -29,9 +31,13 @@ def read_sheets(name: str, raw: bytes, source: Source, known: Known) -> list[Gri
 
     def read(label: str, sheet: str) -> list[Grid]:
         check_extent(name, raw, sheet)
-        return [_grid(label, book.get_sheet_by_name(sheet), marks_of(raw, sheet), source, known)]
+        found = book.get_sheet_by_name(sheet)
+        rows = found.to_python(skip_empty_area=False)
+        merged = found.merged_cell_ranges or []
+        return [sheet_grid(label, rows, merged, marks_of(raw, sheet), source, known)]
 
     try:
+        check_open_document(name, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = {s.name: s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
         return read_chosen(name, sheets, source.sheet, score, read)
@@ -41,8 +47,10 @@ def read_sheets(name: str, raw: bytes, source: Source, known: Known) -> list[Gri
         ) from None
 
 
-def _grid(name: str, sheet: Any, marks: Marks, source: Source, known: Known) -> Grid:
-    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+def sheet_grid(
+    name: str, rows: list[list[Any]], merged: Merged, marks: Marks, source: Source, known: Known
+) -> Grid:
+    """A sheet's values as a grid, with what its marks and merged cells add to them."""
     width = len(rows[0]) if rows else 0
     for (row, column), text in marks.errors.items():
         if column < width:
@@ -53,7 +61,7 @@ def _grid(name: str, sheet: Any, marks: Marks, source: Source, known: Known) -> 
             rows[row][column] = Percent(rows[row][column])
     grid = grid_of_rows(name, rows, known, source.header_row)
     cells = grid.cells
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+    for (top, left), (bottom, _) in merged:
         for row in range(top + 2, min(bottom + 1, len(rows)) + 1):
             grid.fill_down(row, left)
     if hidden := [row + 1 for row in marks.hidden if row + 1 in cells.index and any(rows[row])]:
