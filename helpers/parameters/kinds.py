@@ -67,8 +67,12 @@ Bands = Annotated[
     dict[Text, Annotated[list[float], Field(min_length=1), AfterValidator(_ascending)]],
     _accepts("columns with their rising lower edges, such as {age: [18, 26, 41]}"),
 ]
+Edges = Annotated[
+    dict[Text, list[float]], _accepts("columns with their lower edges, such as {age: [18, 26]}")
+]
 Quotes = Annotated[
-    dict[Text, dict[Text, Label]], _accepts("names with factor values, such as {A: {fuel: diesel}}")
+    dict[Text, dict[Text, Label | bool | None]],
+    _accepts("names with factor values, such as {A: {fuel: diesel}}"),
 ]
 Relativities = Annotated[
     dict[Text, dict[Label, Positive]],
@@ -118,3 +122,19 @@ Period = Annotated[
     ),
 ]
 Values = Annotated[list[Label | bool], _accepts("a value or a list of values", min_length=1)]
+
+
+Fraction = Annotated[float, _accepts("a fraction above 0 and at most 1, such as 0.75", gt=0, le=1)]
+LossRatio = Annotated[float, _accepts("a fraction above 0 and at most 2, such as 0.7", gt=0, le=2)]
+Improvement = Annotated[
+    float, _accepts("a fraction from -0.1 to 0.1, such as 0.015", ge=-0.1, le=0.1)
+]
+Year = Annotated[int, _accepts("a year with four digits", ge=1800, le=2200)]
+Classes = Annotated[
+    list[Selection],
+    _accepts('a list of mappings, such as [{"sex": "M"}, {"sex": "F"}]', min_length=1),
+]
+Words = Annotated[
+    dict[Text, Text], _accepts('names with the words to show, such as {"F": "women"}')
+]
+Models = Annotated[list[Any], _accepts("a list of models or their names")]

@@ -1,0 +1,83 @@
+"""Options of the public functions, checked as the parameters of the same name are."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from helpers.errors import InputError, suggest
+from helpers.parameters.cell import Parameter, declared
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def checked(**special: Any) -> Callable[[Function], Function]:
+    """Make a function or dataclass refuse unknown and bad options with `InputError`.
+
+    An argument is checked as its workbook's parameter of that name. A keyword gives an argument
+    another parameter's name, a type from `kinds`, or None for no check. An argument that is
+    annotated as a table or a result must be one.
+    """
+
+    def decorate(function: Any) -> Any:
+        if isinstance(function, type):
+            function.__init__ = _checking(function.__init__, function, special)  # type: ignore[misc]
+            return function
+        return _checking(function, function, special)
+
+    return decorate
+
+
+def _checking(function: Any, public: Any, special: dict[str, Any]) -> Any:
+    signature = inspect.signature(function)
+    name = public.__name__
+
+    @functools.cache
+    def checks() -> dict[str, Callable[[Any], Any]]:
+        known = declared(public.__module__.split(".")[1])
+        found: dict[str, Callable[[Any], Any]] = {}
+        for key, argument in signature.parameters.items():
+            rule = special.get(key, key)
+            if isinstance(rule, str) and rule in known:
+                found[key] = replace(known[rule], name=key, default=argument.default).check
+            elif rule is not None and not isinstance(rule, str):
+                found[key] = Parameter(key, rule, argument.default, "").check
+            elif rule and (wanted := _class_of(argument.annotation)):
+                found[key] = functools.partial(_instance, f"{name}: {key}", wanted)
+        return found
+
+    @functools.wraps(function)
+    def call(*args: Any, **options: Any) -> Any:
+        for key in options.keys() - signature.parameters.keys():
+            raise InputError(f"{name} has no option '{key}'. {suggest(key, signature.parameters)}")
+        bound = signature.bind(*args, **options)
+        for key, value in bound.arguments.items():
+            if (
+                key in checks()
+                and value is not None
+                and value is not signature.parameters[key].default
+            ):
+                bound.arguments[key] = checks()[key](value)
+        return function(*bound.args, **bound.kwargs)
+
+    return call
+
+
+def _class_of(annotation: Any) -> type | None:
+    """The class that an argument must have, if it is a table or one of our results."""
+    if isinstance(annotation, type) and issubclass(annotation, pd.DataFrame):
+        return pd.DataFrame
+    is_ours = isinstance(annotation, type) and annotation.__module__.startswith("helpers.")
+    return annotation if is_ours and annotation.__name__ != "Source" else None
+
+
+def _instance(subject: str, wanted: type, value: Any) -> Any:
+    if not isinstance(value, wanted):
+        raise InputError(
+            f"{subject} must be a {wanted.__name__}, not {type(value).__name__}. The docstring"
+            f" says which step gives one."
+        )
+    return value
