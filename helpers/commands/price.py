@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from helpers.errors import InputError
 from helpers.inputs import Source
-from helpers.inputs.dataset import BadRows
+from helpers.inputs.dataset import OR_DROP, BadRows
 from helpers.motor_tariff import Tariff
 from helpers.report.exports import write_csv
 from helpers.report.publish import check_folder, publishing
@@ -27,8 +27,8 @@ def main(options: Namespace) -> int:
     except InputError as error:
         hint = " Or price the other rows with --bad-rows mark."
         text = str(error) + hint * isinstance(error, BadRows)
-        raise InputError(text.replace(" Or set bad_rows to drop.", hint)) from None
-    for remark in priced.attrs["remarks"]:
+        raise InputError(text.replace(f" {OR_DROP}", hint)) from None
+    for remark in priced.remarks:
         print(f"warning: {remark}", file=sys.stderr)
     with publishing(options.out.parent, [options.tariff, *source.paths()]) as draft:
         if changed := write_csv(draft / options.out.name, priced.reset_index()):

@@ -5,7 +5,7 @@ from helpers.motor_tariff.data.forms import FORMS, load, sample
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.deviance_tests import partial_deviance_test
 from helpers.motor_tariff.method.glm import Glm, fit_frequency
-from helpers.motor_tariff.method.rules import Rules
+from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.panel import what_if
 from helpers.motor_tariff.paper.checks import against_the_paper
 from helpers.motor_tariff.paper.exhibits import exhibits

@@ -99,7 +99,7 @@ def test_a_falling_factor_and_few_bands(policies):
     assert np.diff(index).max() < 1e-7 and index.iloc[0] > 2 * index.iloc[-1]
     edges = price(policies, ["age"], {"max_bands": {"age": 4}}).tariff.bands["age"]
     assert len(edges) == 4 and edges[2] < 40
-    with pytest.raises(InputError, match="need method: smooth"):
+    with pytest.raises(InputError, match="need the smooth tariff"):
         price(policies, ["age"], {"max_bands": {"age": 4}}, method="glm")
 
 
@@ -171,7 +171,7 @@ def test_days_and_repeated_policies_are_noticed(policies):
     rows = policies[["age", "exposure", "claim_count"]]
     assert not mt.build_portfolio(rows).warnings
     days = rows.assign(exposure=np.rint(365 * rows["exposure"]))
-    assert "exposure_unit to days" in mt.build_portfolio(days).warnings[0]
+    assert 'exposure_unit to "days"' in mt.build_portfolio(days).warnings[0]
     assert mt.load(Source(days), ["age"], exposure_unit="days").frame["exposure"].max() <= 1
     joined = rows.loc[rows.index.repeat(rows["claim_count"].clip(lower=1))].reset_index(drop=True)
     assert "repeated once for each claim" in mt.build_portfolio(joined).warnings[0]
@@ -188,9 +188,9 @@ def test_single_claims_are_capped_one_by_one_and_reconciled():
     )
     claims = pd.DataFrame({"policy": [100000, 100000, 3, 4, 9], "amount": [900, 100, 200, 400, 50]})
     dataset = mt.load(Source(rows), ["zone"], claims_data=claims)
-    assert "1 claim with a cost of 50" in dataset.second.warnings[0]
+    assert "1 claim with a cost of 50" in dataset.second.warnings[1]
     pricing = price(dataset.frame, ["zone"], {"cap": 500}, claims=dataset.second.frame)
-    assert pricing.rates.portfolio.reconciliation["claims"].tolist() == [5, -1, 1, 5, 1]
+    assert pricing.rates.portfolio.reconciliation["claims"].tolist() == [5, -1, 0, 0, 1, 5, 1]
     assert pricing.tariff.price(rows)["premium"].tolist() == pytest.approx([400] * 4)
 
 
@@ -249,7 +249,7 @@ def test_days_are_noticed_in_cells_and_a_join_without_a_policy_number(policies):
 
     cells = policies.groupby("use", as_index=False).sum(numeric_only=True)
     assert not warnings(cells) and not warnings(policies)
-    assert "exposure_unit to days" in warnings(cells.assign(exposure=365 * cells["exposure"]))
+    assert 'exposure_unit to "days"' in warnings(cells.assign(exposure=365 * cells["exposure"]))
     assert "from a join" in warnings(pd.concat([policies, policies[::9]], ignore_index=True))
 
 

@@ -64,7 +64,7 @@ def test_format_version_1_still_opens():
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [({"format_version": 3}, "Upgrade"), ([1], "not a saved tariff")]
+    ("content", "message"), [({"format_version": 4}, "Upgrade"), ([1], "not a saved tariff")]
 )
 def test_other_files_are_refused(tmp_path, content, message):
     (tmp_path / "t.json").write_text(json.dumps(content))
@@ -153,7 +153,7 @@ def test_held_out_rows_show_lift(models):
     [
         ({"exposure": 0, "claim_count": 1}, "row 4, column 'exposure'.*claims on zero exposure"),
         ({"claim_count": 0, "claim_cost": 5}, "row 4.*costs without claims"),
-        ({"claim_cost": -5}, "row 4, column 'claim_cost'.*negative"),
+        ({"exposure": 0, "claim_count": 0, "claim_cost": -5}, "row 4.*recovery on zero exposure"),
         ({"claim_count": 0.5}, "row 4.*whole number"),
     ],
 )

@@ -10,9 +10,9 @@ import pandas as pd
 from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
-from helpers.inputs import origin
-from helpers.inputs.dataset import column_of
+from helpers.inputs import origin, plausible
 from helpers.inputs.roles import MANY
+from helpers.inputs.rows import column_of
 from helpers.motor_tariff.data.levels import factor_terms
 from helpers.motor_tariff.data.rule_checks import position_of
 from helpers.motor_tariff.method.banding import are_codes
@@ -89,6 +89,9 @@ def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> 
         is_id = column.head(1000).is_unique and column.is_unique
     if is_id and rows["exposure"].median() <= 1:
         raise InputError(f"{where} has {column.nunique()} values in {len(rows)} rows. {remedy}")
+    if len(term.edges) > 1:
+        in_use = np.count_nonzero(np.bincount(term.codes)[: term.ordered])
+        warnings += plausible.doubts(plausible.BANDS_IN_USE, in_use, rows, name)
     if size == 1:
         warnings.append(f"Factor {name} has one level only, so it has no effect.")
     if term.levels[-1] == (NO_VALUE,):

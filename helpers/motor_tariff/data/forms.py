@@ -2,31 +2,45 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
-from helpers.errors import InputError
+from helpers.display import formatting as fmt
+from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import Dataset, Form, Source, read_table
-from helpers.inputs.cells.dates import PER_YEAR
-from helpers.inputs.source import Data
+from helpers.inputs.roles import EXPOSURE, POLICY, Role
+from helpers.inputs.rows import facts_of, with_facts
+from helpers.inputs.source import Data, as_source
 from helpers.motor_tariff.data.claims import CLAIMS, with_claims
+from helpers.motor_tariff.data.factor_choice import choose_factors
 from helpers.motor_tariff.data.levels import rating_levels
-from helpers.motor_tariff.data.roles import COST, COUNT, EXPOSURE, POLICY, PREMIUM, factor_roles
+from helpers.motor_tariff.data.periods import with_exposure
+from helpers.motor_tariff.data.roles import (
+    COST,
+    COUNT,
+    END,
+    OFFSET,
+    PREMIUM,
+    START,
+    YEAR,
+    factor_roles,
+)
 from helpers.motor_tariff.data.row_checks import check_rows
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.simulation import simulate_portfolio
+from helpers.parameters.options import checked
 
-FORMS = (
-    Form(
-        "one row per policy or tariff cell",
-        (EXPOSURE, COUNT, COST, replace(POLICY, optional=True), PREMIUM),
-    ),
+_ROWS = Form(
+    "one row per policy or tariff cell",
+    (replace(EXPOSURE, optional=True), COUNT, COST, POLICY, PREMIUM, OFFSET, YEAR, START, END),
 )
+FORMS = (_ROWS,)
 
 
+@checked(bands=None)
 def load(
     source: Source,
     factors: Sequence[str] | None = None,
@@ -35,45 +49,128 @@ def load(
     claims_data: Data = None,
     categories: Collection[str] = (),
     exposure_unit: str = "years",
+    join_on: Sequence[str] | None = None,
 ) -> Dataset:
-    """The user's file, or else the simulated portfolio. Rows with nothing in them are left out.
+    """Read a portfolio. Rows with nothing in them are left out.
 
-    `claims_data` is a second file with one row per claim; it becomes the data set's `second`.
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`. Without data, the simulated portfolio.
+    factors, bands, seed, claims_data, categories, exposure_unit, join_on
+        As in `analyse`.
+
+    Returns
+    -------
+    Dataset
+        Its `frame` has the roles and the factors. The claims file becomes its `second`.
+
+    Examples
+    --------
+    >>> len(mt.load(mt.simulate_portfolio(5_000), ["mileage"]).frame)
+    5000
     """
+    source = as_source(source)
     if source.data is None:
         credit = "Simulated from the coefficients and shares that Siedlok (2011) prints."
         source = source.or_default(
             simulate_portfolio(seed=seed), name="simulated portfolio", credit=credit, simulated=True
         )
         factors = factors or printed.FACTORS
-    if not factors:
-        raise InputError("Parameter factors: list the columns to rate by, such as [region, fuel].")
-    roles = factor_roles(factors, bands, categories)
-    if claims_data is None:
-        dataset = read_table(
-            source, [FORMS[0].without(*{"policy", "premium"} & set(factors))], factors=roles
+    if claims_data is None and (join_on or {"peril", "claim_date"} & set(source.columns)):
+        raise InputError(
+            "The parameter join_on and the roles peril and claim_date belong to a file of single"
+            " claims. Give it in claims_data, or remove them."
         )
+    files = _Files(source, claims_data, join_on, exposure_unit)
+    if factors:
+        dataset = files.read(factor_roles(factors, bands, categories))
     else:
-        form = Form("policies", (EXPOSURE, POLICY, replace(COUNT, optional=True), PREMIUM))
-        own = {role: column for role, column in source.columns.items() if role != "claim_cost"}
-        name = "claims table" if isinstance(claims_data, pd.DataFrame) else ""
-        dataset = with_claims(
-            read_table(replace(source, columns=own), [form], factors=roles),
-            read_table(
-                source.beside(claims_data, columns=source.columns, lenient=True, name=name),
-                [CLAIMS],
-            ),
-        )
-    dataset = dataset.screened(check_rows)
+        reasons = choose_factors(files.whole.frame, files.read([]).frame)
+        chosen = [name for name, reason in reasons.items() if not reason]
+        dataset = _with_choice(files.read(factor_roles(chosen, bands, categories)), reasons)
     for name, edges in bands.items() if isinstance(bands, Mapping) else ():
         if name in dataset.frame:
             dataset = dataset.screened(partial(rating_levels, name=name, edges=edges))
-    rows = dataset.frame
-    if exposure_unit != "years":
-        dataset = replace(
-            dataset, frame=rows.assign(exposure=rows["exposure"] / PER_YEAR[exposure_unit])
+    return dataset
+
+
+@dataclass(frozen=True)
+class _Files:
+    """The policy file, and any claims file."""
+
+    source: Source
+    claims_data: Data
+    join_on: Sequence[str] | None
+    exposure_unit: str
+
+    def _policies(self, source: Source, factors: Sequence[Role]) -> Dataset:
+        form = _ROWS.without(
+            *{role.name for role in factors} - {"exposure", "claim_count", "claim_cost"}
         )
-    return dataset.without(rows["exposure"].to_numpy() == 0, "no exposure and no claims")
+        if self.claims_data is not None:
+            roles = (replace(r, optional=True) for r in form.without("claim_cost").roles)
+            form = replace(form, roles=tuple(roles))
+        taken = {role.name for role in (*_ROWS.roles, *CLAIMS.roles)} - {r.name for r in form.roles}
+        columns = {role: name for role, name in source.columns.items() if role not in taken}
+        return read_table(replace(source, columns=columns), [form], factors=factors)
+
+    @cached_property
+    def whole(self) -> Dataset:
+        """Every row and every column of the policy file."""
+        source = replace(self.source, select={}, bad_rows="drop", keeps_others=True)
+        return self._policies(source, [])
+
+    @cached_property
+    def claims(self) -> Dataset:
+        """The claims file, with every column."""
+        name = "claims table" if isinstance(self.claims_data, pd.DataFrame) else ""
+        options = {"lenient": True, "keeps_others": True}
+        source = self.source.beside(
+            self.claims_data, columns=self.source.columns, name=name, **options
+        )
+        claims = read_table(source, [CLAIMS])
+        for role in {"claim_cost", "peril", "claim_date"} & set(source.columns) - set(claims.frame):
+            raise InputError(
+                f"Parameter columns: {claims.name} has no column '{source.columns[role]}' for"
+                f" {role}. {suggest(source.columns[role], facts_of(claims.frame).unused)}"
+            )
+        return claims
+
+    def read(self, factors: Sequence[Role]) -> Dataset:
+        """The selected rows with these factors, their exposure and their claims."""
+        dataset = with_exposure(self._policies(self.source, factors), self.exposure_unit)
+        if self.claims_data is not None:
+            dataset = with_claims(dataset, self.whole, self.claims, self.join_on)
+        dataset = dataset.screened(check_rows)
+        return dataset.without(dataset.frame["exposure"] == 0, "no exposure and no claims")
+
+
+def _with_choice(dataset: Dataset, reasons: Mapping[str, str]) -> Dataset:
+    """Record which columns became factors, and why the others did not."""
+    left_out = [f"'{name}' {reason}" for name, reason in reasons.items() if reason]
+    listed = f" Left out: {fmt.listing(left_out, 40)}." if left_out else ""
+    if all(reasons.values()):
+        raise InputError(
+            f"{dataset.name} has no column to rate by.{listed} List some in the parameter"
+            f' factors, such as ["region", "fuel"].'
+        )
+    chosen = fmt.listing((name for name, reason in reasons.items() if not reason), 40)
+    facts = facts_of(dataset.frame)
+    of_roles = {
+        name: f"is the {fmt.words(role)}"
+        for role, name in facts.columns.items()
+        if role not in facts.factors
+    }
+    choice = tuple(
+        {"column": name, "used": not why, "reason": why}
+        for name, why in (of_roles | dict(reasons)).items()
+    )
+    leaks = [repr(name) for name, reason in reasons.items() if "claims away" in reason]
+    warnings: list[str] = [Aside(f"No factors were named, so the tariff uses {chosen}.{listed}")]
+    if leaks:
+        warnings.append(f"Not rated by, since it shows who had a claim: {fmt.listing(leaks)}.")
+    return replace(dataset, frame=with_facts(dataset.frame, choice=choice)).warned(*warnings)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

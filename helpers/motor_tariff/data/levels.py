@@ -10,10 +10,21 @@ import pandas as pd
 from helpers.inputs import as_levels, refuse_rows
 from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.numbers import read_number
+from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.roles import MANY
 from helpers.motor_tariff.method.banding import FEW, banded
 from helpers.motor_tariff.method.terms import NO_VALUE, Term, band_names
+from helpers.numerics import Array
 from helpers.numerics.bands import even_bands
+
+
+def as_numbers(column: pd.Series) -> Array:
+    """A factor's numbers as they are typed, so that "50 %" is 50; NaN for other cells."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(float, na_value=np.nan)
+    codes, cells = distinct(column)
+    found = [read_number(cell_text(cell), ".", as_typed=True) for cell in cells]
+    return np.array([pair[0] if pair else np.nan for pair in found])[codes]
 
 
 def rating_levels(
@@ -22,7 +33,7 @@ def rating_levels(
     """A column's levels, banded if there are edges. Empty cells form a level of their own."""
     column = rows[name]
     if edges:
-        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        values = as_numbers(column)
         empty = np.isnan(values)
         refuse_rows(
             rows,
@@ -41,7 +52,7 @@ def rating_levels(
         codes = np.where(empty, -1, np.searchsorted(edges[1:], values, side="right"))
         column = pd.Series(pd.Categorical.from_codes(codes, band_names(edges, is_open)))
     levels = as_levels(column)
-    if levels.codes.min() < 0:
+    if (levels.codes < 0).any():
         levels = levels.set_categories(list(dict.fromkeys([*levels.categories, NO_VALUE]))).fillna(
             NO_VALUE
         )
@@ -83,7 +94,9 @@ def factor_terms(
 def _numbers(labels: Sequence[str]) -> list[float]:
     """The labels as rising numbers, if they are such and no codes."""
     for mark in ".,":
-        found = [None if re.match(r"0\d", label) else read_number(label, mark) for label in labels]
+        found = [
+            None if re.match(r"0\d", label) else read_number(label, mark, True) for label in labels
+        ]
         values = [pair[0] for pair in found if pair]
         if len(values) == len(labels) and np.all(np.diff(values) > 0):
             return values

@@ -8,10 +8,11 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.inputs import refuse_rows
 from helpers.inputs.dataset import STRIDE
+from helpers.inputs.rows import facts_of
 
 
 def check_rows(rows: pd.DataFrame) -> None:
-    """Refuse negative amounts, claims without exposure, and costs without claims."""
+    """Refuse claims without exposure, costs without claims, and an offset that is none."""
     exposure, counts = (rows[role].to_numpy() for role in ("exposure", "claim_count"))
     refuse_rows(
         rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
@@ -28,10 +29,10 @@ def check_rows(rows: pd.DataFrame) -> None:
         costs = rows["claim_cost"].to_numpy(float, na_value=0)
         refuse_rows(
             rows,
-            costs < 0,
-            "claim_cost",
-            "the cost is negative",
-            "Net recoveries against their claims.",
+            (costs < 0) & (exposure == 0),
+            "exposure",
+            "there is a recovery on zero exposure",
+            remedy,
         )
         refuse_rows(
             rows,
@@ -40,6 +41,9 @@ def check_rows(rows: pd.DataFrame) -> None:
             "there are costs without claims",
             "Give the row its claim count.",
         )
+    if "offset" in rows and "offset" not in facts_of(rows).factors:
+        remedy = "Give the relativity itself, such as 1.2, and not its logarithm."
+        refuse_rows(rows, ~(rows["offset"] > 0), "offset", "the offset is not above zero", remedy)
 
 
 def is_by_policy(rows: pd.DataFrame) -> bool:
@@ -56,9 +60,11 @@ def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
         yield (
             f"The exposure runs up to {fmt.short(longest)} in a row, with {fmt.number(frequency)}"
             " claims per unit. If it is"
-            f" in {unit}, every price is far too low: set the parameter exposure_unit to {unit}."
+            f' in {unit}, every price is far too low: set the parameter exposure_unit to "{unit}".'
         )
     has_policy = "policy" in rows and "policy" not in factors
+    periods = [role for role in ("year", "start_date") if role in rows and role not in factors]
+    factors = [*factors, *periods]
     several = rows[counts > 1]
     if 0 < len(several) < 200_000:
         keys = [*factors, "exposure", "claim_count", *["policy"] * has_policy]

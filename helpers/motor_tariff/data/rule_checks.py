@@ -1,5 +1,7 @@
 """The rules of a tariff, checked against its portfolio."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,9 @@ from helpers.errors import InputError, suggest
 from helpers.inputs import find_level
 from helpers.inputs.cells.numbers import read_number
 from helpers.inputs.grid import cell_text
-from helpers.motor_tariff.method.rules import Rules
+from helpers.motor_tariff.method.glm import Glm
+from helpers.motor_tariff.method.options import Rules
+from helpers.motor_tariff.method.rules import Rates, fit_rates
 from helpers.motor_tariff.method.terms import Risks, Term
 from helpers.numerics import Array
 
@@ -19,6 +23,8 @@ _CLASHES = [
     ),
     *(("unpriced", other) for other in ("leave_out", "interactions")),
     ("monotone", "interactions"),
+    ("smooth_only", "interactions"),
+    ("fixed", "smooth_only"),
 ]
 
 
@@ -27,7 +33,7 @@ def position_of(term: Term, wanted: Any, parameter: str) -> int:
     labels = term.labels
     if (level := find_level(wanted, labels)) is not None:
         return labels.index(level)
-    if number := read_number(cell_text(wanted), "."):
+    if number := read_number(cell_text(wanted), ".", as_typed=True):
         if term.edges and (term.is_open or number[0] >= term.edges[0]):
             return int(np.searchsorted(term.edges[1:], number[0], side="right"))
         for i, label in enumerate(labels[: term.ordered]):
@@ -50,13 +56,25 @@ def check_rules(risks: Risks, rules: Rules) -> None:
     """Refuse rules that name no factor or contradict each other."""
     named = {
         p: getattr(rules, p)
-        for p in ("leave_out", "frequency_only", "unpriced", "fixed", "monotone", "max_bands")
+        for p in (
+            "leave_out",
+            "frequency_only",
+            "unpriced",
+            "fixed",
+            "monotone",
+            "max_bands",
+            "smooth_only",
+        )
     }
     for parameter, names in named.items():
         for name in names:
             term = risks.term(name, parameter)
             own = risks.fine[min(term, len(risks.fine) - 1)]
-            if not {"monotone": own.ordered, "max_bands": own.edges}.get(parameter, True):
+            if not {
+                "monotone": own.ordered,
+                "smooth_only": own.ordered,
+                "max_bands": own.edges,
+            }.get(parameter, True):
                 raise InputError(
                     f"Parameter {parameter}: '{name}' is no number. Name a numeric factor."
                 )
@@ -79,3 +97,16 @@ def check_rules(risks: Risks, rules: Rules) -> None:
             "Parameter max_change needs today's premium. Name it as premium in the parameter"
             " columns."
         )
+
+
+def rates_under(
+    risks: Risks,
+    rules: Rules,
+    rows: Array | None = None,
+    method: str | None = None,
+    models: Sequence[Glm] = (),
+) -> Rates:
+    """The relativities under checked rules, from all rows or from those marked true."""
+    check_rules(risks, rules)
+    method = method or risks.method_for(rules.needs_smooth)
+    return fit_rates(risks, rules, partial(fixed_levels, rules), method, rows, models)

@@ -1,8 +1,7 @@
 """A tariff that stands alone: it prices risks, and is saved and loaded as JSON."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,14 +11,16 @@ import pydantic
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
-from helpers.inputs import Form, Role, Source, origin, read_table, refuse_rows
+from helpers.inputs import Source, origin, refuse_rows
 from helpers.inputs.cells.labels import level_key
 from helpers.inputs.grid import cell_text
-from helpers.motor_tariff.data.levels import rating_levels
-from helpers.motor_tariff.data.roles import PREMIUM, factor_roles
+from helpers.inputs.source import as_source
+from helpers.motor_tariff.data.levels import as_numbers, rating_levels
+from helpers.motor_tariff.data.risk_file import priced_file
 from helpers.numerics import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_FAR = 0.15  # of a number's fitted range; a value further outside than that is flagged
 _Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
 
 
@@ -50,8 +51,39 @@ class Limit(pydantic.BaseModel, frozen=True):
     scale: _Positive
 
 
+class Priced(pd.DataFrame):
+    """Prices, with `remarks` on the risks that need a look."""
+
+    _metadata = ["remarks"]  # noqa: RUF012
+    remarks: Sequence[str] = ()
+
+
+def _priced(prices: pd.DataFrame, remarks: Iterable[str]) -> Priced:
+    priced = Priced(prices)
+    priced.remarks = list(dict.fromkeys(remarks))
+    priced.attrs["remarks"] = priced.remarks  # where released programs look for them
+    return priced
+
+
 class Tariff(pydantic.BaseModel, frozen=True):
-    """Base values and relativities. Without `base_severity` it gives frequencies alone."""
+    """Base values and relativities. Without `base_severity` it gives frequencies alone.
+
+    Parameters
+    ----------
+    source, base_frequency, base_severity, bands, ratings
+        The keys of the saved file, which docs/motor_tariff.md describes with the optional ones.
+
+    Returns
+    -------
+    Tariff
+        It has `price`, `price_file`, `save` and `load`.
+
+    Examples
+    --------
+    >>> tariff = mt.analyse(mt.simulate_portfolio(20_000), factors=["cover"]).tariff
+    >>> list(tariff.price(mt.simulate_portfolio(10)))
+    ['frequency', 'severity', 'premium']
+    """
 
     format: Literal["motor tariff"] = "motor tariff"
     format_version: int = FORMAT_VERSION
@@ -63,10 +95,25 @@ class Tariff(pydantic.BaseModel, frozen=True):
     open_below: list[str] = []  # factors whose first band has no lower edge
     loading: _Positive = 1  # from the pure premium to the premium
     limit: Limit | None = None
+    ranges: dict[str, tuple[float, float]] = {}  # each number's lowest and highest fitted value
+    offset: str | None = None  # the column with each risk's known relativity
+    perils: dict[str, "Tariff"] = {}  # if there are any, the price is their sum
+    in_fractions: bool = False  # whether bands have 50 % as 0.5, as in formats 1 and 2
+
+    def __repr__(self) -> str:
+        perils = f", for {fmt.listing(self.perils)}" if self.perils else ""
+        return f"<Tariff by {fmt.listing(self.levels) or 'no factor'}{perils}; from {self.source}>"
+
+    @property
+    def numbers(self) -> set[str]:
+        """The factors that are priced by bands."""
+        return {*self.bands, *(name for peril in self.perils.values() for name in peril.bands)}
 
     @property
     def levels(self) -> dict[str, list[str]]:
         """Each factor's levels."""
+        if self.perils:
+            return {k: v for peril in self.perils.values() for k, v in peril.levels.items()}
         single = [rating for rating in self.ratings if len(rating.factors) == 1]
         return {r.factors[0]: [item.level[0] for item in r.relativities] for r in single}
 
@@ -102,8 +149,58 @@ class Tariff(pydantic.BaseModel, frozen=True):
                 )
         return found
 
-    def price(self, risks: pd.DataFrame) -> pd.DataFrame:
-        """Frequency, severity and premium for one year of each risk."""
+    def price(self, risks: pd.DataFrame) -> Priced:
+        """Frequency, severity and premium for one year of each risk, and each peril's premium.
+
+        A column `flag` names the values that lie far outside those fitted, if there are any.
+        """
+        if not isinstance(risks, pd.DataFrame):
+            raise InputError("Give the risks as a DataFrame, or a file to price_file.")
+        parts = {name: peril._alone(risks) for name, peril in (self.perils or {"": self}).items()}
+        relativity = self._offset(risks)
+        frequency = relativity * sum(part["frequency"].to_numpy() for part in parts.values())
+        costs = {name: relativity * part["cost"].to_numpy() for name, part in parts.items()}
+        cost = np.sum(list(costs.values()), axis=0)
+        prices = pd.DataFrame(
+            {"frequency": frequency, "severity": cost / frequency, "premium": cost * self.loading},
+            risks.index,
+        )
+        for name in self.perils:
+            prices[f"premium_{name}"] = costs[name] * self.loading
+        remarks = [remark for part in parts.values() for remark in part.remarks]
+        for name, (low, high) in self.ranges.items():
+            values = as_numbers(risks[name])
+            margin = _FAR * (high - low)
+            is_far = (
+                (values < low - margin) | (values > high + margin) | ((values < 0) & (low >= 0))
+            )
+            if is_far.any():
+                text = f"{name} is far outside the fitted {fmt.short(low)} to {fmt.short(high)}"
+                prices["flag"] = prices.get("flag", "") + np.where(is_far, f"{text}. ", "")
+                places = (
+                    f"{row} ({fmt.short(v)})"
+                    for row, v in zip(risks.index[is_far], values[is_far], strict=True)
+                )
+                remarks.append(
+                    f"{text}, and is priced as the nearest band, in row {fmt.listing(places, 10)}."
+                )
+        return _priced(prices, remarks)
+
+    def _offset(self, risks: pd.DataFrame) -> Array:
+        if self.offset is None:
+            return np.ones(len(risks))
+        name = next((name for name in ("offset", self.offset) if name in risks), None)
+        if name is None:
+            raise InputError(
+                f"{origin(risks)} has no column '{self.offset}' with each risk's known relativity."
+                f" Add it; 1 changes nothing."
+            )
+        values = as_numbers(risks[name])
+        refuse_rows(risks, ~(values > 0), name, "the offset is not above zero", "Correct it.")
+        return values
+
+    def _alone(self, risks: pd.DataFrame) -> Priced:
+        """The frequency and the cost per year by this tariff's own ratings."""
         values = np.tile([self.base_frequency, self.base_severity or np.nan], (len(risks), 1))
         remarks = []
         for rating, place in zip(self.ratings, self.positions(risks), strict=True):
@@ -111,7 +208,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
                 *rating.relativities,
                 rating.other or Relativity(level=(), frequency=1, severity=1),
             ]
-            values *= np.array([(item.frequency, item.severity) for item in items])[place]
+            values *= np.array([(item.frequency, item.severity) for item in items]).take(place, 0)
             if rating.other and (new := place < 0).any():
                 name = rating.factors[0]
                 levels = fmt.listing(repr(cell_text(level)) for level in risks[name][new].unique())
@@ -119,66 +216,14 @@ class Tariff(pydantic.BaseModel, frozen=True):
                     f"Priced as the average {name}, which the tariff has no level for: {levels},"
                     f" in {fmt.count(new.sum(), 'row')}."
                 )
-        prices = pd.DataFrame(
-            {
-                "frequency": values[:, 0],
-                "severity": values[:, 1],
-                "premium": values.prod(axis=1) * self.loading,
-            },
-            risks.index,
-        )
-        prices.attrs["remarks"] = remarks
-        return prices
+        return _priced(pd.DataFrame({"frequency": values[:, 0], "cost": values.prod(1)}), remarks)
 
-    def price_file(self, source: Source | str | Path, keep: Sequence[str] = ()) -> pd.DataFrame:
+    def price_file(self, source: Source | str | Path, keep: Sequence[str] = ()) -> Priced:
         """Price a file of risks: its row numbers, the columns `keep`, the factors and the prices.
 
         If `bad_rows` is "mark", rows that cannot be priced stay, with the reason in `remark`.
         """
-        source = source if isinstance(source, Source) else Source(source)
-        marks, form = source.bad_rows == "mark", [Form("risks", ())]
-        roles = factor_roles(list(self.levels), self.bands, self.levels) + [PREMIUM] * bool(
-            self.limit
-        )
-        dataset = read_table(
-            replace(source, bad_rows="drop") if marks else source, form, factors=roles
-        )
-        dataset = dataset.screened(self.positions) if marks else dataset
-        rows, prices = dataset.frame, self.price(dataset.frame)
-        remarks = [*dataset.warnings, *prices.attrs["remarks"]]
-        if self.limit and "premium" in rows:
-            today, reach = rows["premium"].where(rows["premium"] > 0), self.limit.change
-            prices["limited"] = (self.limit.scale * prices["premium"]).clip(
-                today * (1 - reach), today * (1 + reach)
-            )
-        names = list(dict.fromkeys([*keep, *(self.levels if marks else ())]))
-        copies = rows[[]]
-        if names:
-            copies = read_table(
-                replace(source, bad_rows="drop") if marks else source,
-                form,
-                factors=[Role(name, "a column to keep", "text") for name in names],
-            ).frame
-            copies = copies.astype(object).map(lambda c: c if isinstance(c, str) else cell_text(c))
-            copies = copies.rename(
-                columns={name: f"{name} as given" for name in (*prices, "row", "remark")}
-            )
-        priced = pd.concat(
-            [copies, rows[[name for name in self.levels if name not in names]], prices], axis=1
-        )
-        if marks:
-            priced["remark"] = ""
-            for reason, numbers in dataset.left_out:
-                priced.loc[priced.index.intersection(numbers), "remark"] = f"Not priced, {reason}"
-        remarks += [
-            f"Left out, {why}: {fmt.count(len(numbers), 'row')}."
-            for why, numbers in dataset.left_out
-            if not priced.index.isin(numbers).any()
-        ]
-        priced.attrs["remarks"] = [
-            text.replace("left out as bad", "not priced") for text in remarks
-        ]
-        return priced.rename_axis("row")
+        return _priced(*priced_file(self, as_source(source), keep))
 
     def save(self, path: str | Path) -> None:
         """Write the tariff with every digit."""
@@ -193,7 +238,10 @@ class Tariff(pydantic.BaseModel, frozen=True):
                 raise InputError(
                     f"{path} has format version {version}. Upgrade actuarial-workbooks to read it."
                 )
-            return cls.model_validate(stored | {"format_version": FORMAT_VERSION})  # only added to
+            migrated = {"format_version": FORMAT_VERSION} | (
+                {"in_fractions": True} if version < 3 else {}
+            )
+            return cls.model_validate(stored | migrated)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
         except (pydantic.ValidationError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from helpers.motor_tariff.method.glm import Glm, fit_glm
+from helpers.motor_tariff.method.options import Fixed, Rules
 from helpers.motor_tariff.method.smooth import Smooth, fit_smooth
 from helpers.motor_tariff.method.terms import Risks, Term
 from helpers.numerics import Array
 from helpers.numerics.bands import best_bands
 from helpers.numerics.coded import Coded
-from helpers.numerics.penalised import Response
-
-if TYPE_CHECKING:
-    from helpers.motor_tariff.method.rules import Fixed, Rules
+from helpers.numerics.penalised import Posterior, Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,7 @@ class Estimate:
     variances: Callable[[], Array]
 
 
-def _given(terms: Sequence[Term], fixed: "Fixed") -> tuple[Array, dict[str, list[int]]]:
+def _given(terms: Sequence[Term], fixed: Fixed) -> tuple[Array, dict[str, list[int]]]:
     """The fixed log relativities by slot, and the levels that move with their base level."""
     logs = [fixed(term) for term in terms]
     ties = {
@@ -41,10 +39,14 @@ def _given(terms: Sequence[Term], fixed: "Fixed") -> tuple[Array, dict[str, list
 
 
 def plain_estimates(
-    models: Sequence[Glm], responses: Mapping[str, Response], rules: "Rules", fixed: "Fixed"
+    risks: Risks,
+    models: Sequence[Glm],
+    responses: Mapping[str, Response],
+    rules: Rules,
+    fixed: Fixed,
 ) -> dict[str, Estimate]:
     """Fixed relativities are an offset in the frequency. Unchanged models are reused."""
-    risks, found = models[0].portfolio, {}
+    found = {}
     given, ties = _given(risks.terms, fixed)
     held = {
         int(s) for i, term in enumerate(risks.terms) for s in risks.design.slots(i)[ties[term.name]]
@@ -82,7 +84,7 @@ def plain_estimates(
 
 
 def smooth_estimates(
-    risks: Risks, responses: Mapping[str, Response], rules: "Rules", fixed: "Fixed"
+    risks: Risks, responses: Mapping[str, Response], rules: Rules, fixed: Fixed
 ) -> tuple[Risks, dict[str, Estimate]]:
     """The portfolio with the terms that any of the models uses, and the estimates on these."""
     factors = [term for term in risks.fine if term.name not in rules.leave_out]
@@ -107,8 +109,8 @@ def _smooth(
     risks: Risks,
     factors: list[Term],
     responses: Mapping[str, Response],
-    rules: "Rules",
-    fixed: "Fixed",
+    rules: Rules,
+    fixed: Fixed,
 ) -> tuple[Risks, dict[str, Estimate]]:
     def coded(terms: Sequence[Term]) -> Coded:
         return Coded([t.codes for t in terms], [len(t.levels) for t in terms], len(risks.exposure))
@@ -120,6 +122,7 @@ def _smooth(
         *rules.fixed,
         *rules.monotone,
         *rules.unpriced,
+        *rules.smooth_only,
     }
     fits, terms = {}, {term.name: term for term in factors}
     for name, response in responses.items():
@@ -129,7 +132,7 @@ def _smooth(
             if response.power == 1
             else response
         )
-        fits[name] = fit_smooth(own, response, risks.exposure, pairs, search, rules.monotone, ties)
+        fits[name] = fit_smooth(own, response, risks.exposure, pairs, search, rules, ties)
         terms |= {term.name: term for term in fits[name].terms}
     portfolio = replace(risks, terms=list(terms.values()), design=coded(list(terms.values())))
     given = np.pad(given, (0, portfolio.design.width - len(given)))
@@ -151,15 +154,24 @@ def _spread_out(
         own[ties.get(term.name, [])] = own[term.base]
         source[portfolio.design.slots(names.index(term.name))] = own
 
-    def placed(values: Array) -> Array:
-        return np.r_[values, 0][source]
+    placed = _Placed(posterior, source)
+    beta = placed(posterior.beta) + given
+    return Estimate(posterior, beta, posterior.dispersion, placed.times, placed.variances)
 
-    return Estimate(
-        posterior,
-        placed(posterior.beta) + given,
-        posterior.dispersion,
-        lambda vector: placed(
-            posterior.times(np.bincount(source + 1, vector, design.width + 1)[1:])
-        ),
-        lambda: placed(posterior.variances()),
-    )
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """A posterior seen from other slots. `source` is its own slot for each; -1 if it has none."""
+
+    posterior: Posterior
+    source: Array
+
+    def __call__(self, values: Array) -> Array:
+        return np.r_[values, 0][self.source]
+
+    def times(self, vector: Array) -> Array:
+        width = self.posterior.layout.design.width
+        return self(self.posterior.times(np.bincount(self.source + 1, vector, width + 1)[1:]))
+
+    def variances(self) -> Array:
+        return self(self.posterior.variances())

@@ -46,6 +46,12 @@ class Glm:
     beta: Array
     deviance: float
 
+    def __repr__(self) -> str:
+        return (
+            f"<Glm of the {self.name}: {len(self.free)} coefficients, {len(self.weights):,} rows,"
+            f" deviance {self.deviance:,.1f}>"
+        )
+
     @property
     def df_residual(self) -> int:
         """Rows less coefficients."""
@@ -251,5 +257,5 @@ def _neighbours(portfolio: Risks, beta: Array) -> Array:
 
 
 def fit_frequency(portfolio: Risks) -> Glm:
-    """Poisson claim counts with the exposure as offset."""
-    return fit_glm("frequency", portfolio, portfolio.counts, portfolio.exposure, POWERS["Poisson"])
+    """Poisson claim counts, with the exposure and any known relativity as offset."""
+    return fit_glm("frequency", portfolio, portfolio.counts, portfolio.volume, POWERS["Poisson"])

@@ -1,34 +1,17 @@
-"""From the models to the tariff: the actuary's decisions, under the plain or the smooth model."""
+"""From the estimates to the relativities of a tariff, under the actuary's rules."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from helpers.motor_tariff.method.estimates import Estimate, plain_estimates, smooth_estimates
 from helpers.motor_tariff.method.glm import Glm
-from helpers.motor_tariff.method.terms import Risks, Term
+from helpers.motor_tariff.method.options import Fixed, Rules
+from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
 from helpers.numerics.penalised import Response
-
-Fixed = Callable[[Term], Array]  # the log relativities that are given for a factor; NaN for others
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The actuary's decisions, named as the parameters of the workbook."""
-
-    cap: float | None = None
-    fixed: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
-    leave_out: Sequence[str] = ()
-    frequency_only: Sequence[str] = ()
-    unpriced: Sequence[str] = ()
-    monotone: Mapping[str, str] = field(default_factory=dict)
-    max_bands: Mapping[str, int] = field(default_factory=dict)
-    rebalance: bool | None = None
-    loss_ratio: float | None = None
-    max_change: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,9 +39,20 @@ class Rates:
         """The terms of the tariff."""
         return self.portfolio.without([*self.rules.leave_out, *self.rules.unpriced])
 
+    def __repr__(self) -> str:
+        return (
+            f"<Rates: {self.method}, by"
+            f" {', '.join(self.portfolio.terms[i].name for i in self.terms)}>"
+        )
+
+    def frequencies(self) -> Array:
+        """Each row's claims per year."""
+        return self.portfolio.offset * np.exp(self.portfolio.design.linear(self.log_frequency))
+
     def premiums(self) -> Array:
         """Each row's pure premium for one year; its frequency if there are no costs."""
-        return np.exp(self.portfolio.design.linear(self.log_frequency + self.log_severity))
+        logs = self.portfolio.design.linear(self.log_frequency + self.log_severity)
+        return self.portfolio.offset * np.exp(logs)
 
     def times(self, vector: Array) -> Array:
         """The covariance of the log premium's slots times a vector."""
@@ -68,25 +62,32 @@ class Rates:
         """That covariance, which allows for overdispersed counts."""
         return np.array([self.times(unit) for unit in np.eye(len(self.log_frequency))])
 
-    def scale_to_today(self) -> float:
+    def scale_to_today(self, premiums: Array | None = None) -> float:
         """What turns pure premiums into prices: the target loss ratio, or else today's total."""
         today, exposure = self.portfolio.today, self.portfolio.exposure
         if self.rules.loss_ratio or today is None:
             return 1 / (self.rules.loss_ratio or 1)
         known = today > 0
-        return exposure[known] @ today[known] / (exposure[known] @ self.premiums()[known])
+        premiums = self.premiums() if premiums is None else premiums
+        return exposure[known] @ today[known] / (exposure[known] @ premiums[known])
 
 
 def fit_rates(
-    models: Sequence[Glm], rules: Rules, fixed: Fixed, method: str, rows: Array | None = None
+    risks: Risks,
+    rules: Rules,
+    fixed: Fixed,
+    method: str,
+    rows: Array | None = None,
+    models: Sequence[Glm] = (),
 ) -> Rates:
-    """Apply the rules, on all rows or on those marked true.
+    """Apply the rules, on all rows or on those marked true. Plain `models` are reused if they fit.
 
     Where some claims have no cost, the premium is the frequency of those that have one times their
     severity. The tariff's severity is then the cost per counted claim.
     """
-    risks, used = models[0].portfolio, 1 if rows is None else rows
-    exposure, counts = risks.exposure * used, risks.counts * used
+    used = 1 if rows is None else rows
+    exposure = risks.volume * used
+    counts = risks.counts * used
     responses = {"frequency": Response(counts, exposure)}
     loading, actual = 1.0, counts.sum()
     if risks.costs is not None:
@@ -100,7 +101,7 @@ def fit_rates(
             responses["paid"] = Response(paid, exposure)
         responses["severity"] = Response(capped, paid, 2)
     if method == "glm":
-        found = plain_estimates(models, responses, rules, fixed)
+        found = plain_estimates(risks, models, responses, rules, fixed)
     else:
         risks, found = smooth_estimates(risks, responses, rules, fixed)
     sources = [found.get("paid", found["frequency"]), *(found[n] for n in found if n == "severity")]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.terms import Term
 from helpers.numerics import Array
 from helpers.numerics.bands import even_bands
@@ -68,20 +69,23 @@ def fit_smooth(
     exposure: Array,
     pairs: Sequence[tuple[str, ...]] = (),
     search: Collection[str] = (),
-    directions: Mapping[str, str] | None = None,
+    rules: Rules | None = None,
     ties: Mapping[str, Sequence[int]] | None = None,
 ) -> Smooth:
     """Fit on the rows with a weight above zero.
 
-    `pairs` are taken as given, and others looked for among the factors in `search`. `directions`
-    makes factors "rising" or "falling". `ties` holds levels equal to their factor's base level.
+    `pairs` are taken as given, and others looked for among the factors in `search`. Of the
+    `rules`, those on a curve's shape apply. `ties` holds levels equal to their factor's base level.
     """
+    rules = rules or Rules()
     rows: Any = slice(None) if response.weights.min() > 0 else np.flatnonzero(response.weights > 0)
     response = Response(response.amounts[rows], response.weights[rows], response.power)
     terms = list(factors)
     effects = [
         (
-            chain(t.codes[rows], len(t.levels), len(t.levels) - t.ordered)
+            chain(
+                t.codes[rows], len(t.levels), len(t.levels) - t.ordered, t.name in rules.smooth_only
+            )
             if t.ordered > 2
             else credibility(t.codes[rows], len(t.levels))
         ).tied((ties or {}).get(t.name, ()), t.base)
@@ -101,7 +105,7 @@ def fit_smooth(
     start = fit_penalised(effects, response, rough=True) if options else None
     for term, effect in _paying(options, rows, start) if start else ():
         terms, effects = [*terms, term], [*effects, effect]
-    return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, directions or {})))
+    return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, rules.monotone)))
 
 
 def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Term, Effect]]:

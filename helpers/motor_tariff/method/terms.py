@@ -81,11 +81,12 @@ class Term:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Risks:
     """Rows ready to be modelled. `costs` is None if the file has none.
 
-    `terms` are those of the plain GLM, and `fine` the factors as the smooth model takes them.
+    Costs are net of recoveries. `terms` are those of the plain GLM, and `fine` the factors as
+    the smooth model takes them.
     """
 
     file: str
@@ -98,17 +99,29 @@ class Risks:
     bands: dict[str, list[float]]
     fine: list[Term]
     paid: Array  # the claims that have a cost
-    payments: tuple[Array, Any] | None  # single claims, and a matrix that sums them by row
+    payments: tuple[Array, Any] | None  # single claims, and a matrix that nets them by row
     today: Array | None  # the premium charged for one year
     method: str  # glm, smooth or auto, as asked for
     unfit: str  # why the plain GLM will not do, if so
     search: bool  # whether to look for interactions
+    offset: Array | float  # each row's known relativity of the frequency
+    policies: pd.Series | None  # rows of one policy are held out together
+
+    def __repr__(self) -> str:
+        factors = ", ".join(term.name for term in self.fine)
+        return f"<{type(self).__name__}: {len(self.exposure):,} rows of {self.file}, by {factors}>"
+
+    @property
+    def volume(self) -> Array:
+        """What the frequency applies to: the exposure times the offset."""
+        return self.exposure * self.offset if np.ndim(self.offset) else self.exposure
 
     def method_for(self, needs_smooth: bool) -> str:
         """The method of the tariff: as asked for, or else smooth where that is needed."""
         if self.method == "glm" and (needs_smooth or self.search):
             raise InputError(
-                "The parameters monotone, max_bands and interactions: auto need method: smooth."
+                "The parameters monotone, max_bands and smooth_only, and a search for"
+                ' interactions, need the smooth tariff. Set method to "smooth".'
             )
         if self.method != "auto":
             return self.method

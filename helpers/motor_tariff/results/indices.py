@@ -1,6 +1,8 @@
 """The tariff as tables: indices, base premium and balance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,20 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import InputError
-from helpers.motor_tariff.data.rule_checks import fixed_levels
+from helpers.errors import Aside, InputError
+from helpers.motor_tariff.data.factor_choice import is_about_sex
+from helpers.motor_tariff.data.perils import for_peril
+from helpers.motor_tariff.data.rule_checks import fixed_levels, rates_under
 from helpers.motor_tariff.data.tariff_file import Tariff
-from helpers.motor_tariff.method.rules import Rates, Rules
+from helpers.motor_tariff.method.options import Rules
+from helpers.motor_tariff.method.rules import Rates
 from helpers.motor_tariff.method.terms import Term
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
-from helpers.motor_tariff.results.portfolio import FEW_CLAIMS
-from helpers.motor_tariff.results.to_tariff import tariff_of
+from helpers.motor_tariff.results.portfolio import FEW_CLAIMS, Portfolio
+from helpers.motor_tariff.results.to_tariff import whole_tariff
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 _RAW = ["raw_frequency", "raw_severity"]
 
@@ -31,8 +37,29 @@ class Pricing(Result):
     one_way: Table
     tariff: Tariff
     rates: Rates
-    models: Models
+    models: Models | None  # None if the tariff was built without the paper's plain fit
     unpriced: Table
+    portfolio: Portfolio
+    perils: dict[str, "Pricing"]  # if there are any, the other tables are for orientation
+    by_peril: Table
+
+    def __repr__(self) -> str:
+        return f"<Pricing: {self.rates.method}; {repr(self.tariff)[1:]}"
+
+    @property
+    def parts(self) -> list["Pricing"]:
+        """The tariffs whose sum is the price."""
+        return list(self.perils.values()) or [self]
+
+    def premiums(self) -> Array:
+        """Each row's price for one year, before any loading."""
+        return np.sum([part.rates.premiums() for part in self.parts], axis=0)
+
+    def refit(self, rows: Array | None = None, method: str | None = None, **rules: Any) -> Rates:
+        """The relativities on the rows marked true, by another method, or under changed rules."""
+        models = self.models.both if self.models else ()
+        changed = replace(self.rates.rules, **rules)
+        return rates_under(self.portfolio, changed, rows, method or self.rates.method, models)
 
     @property
     def measure(self) -> str:
@@ -46,9 +73,43 @@ class Pricing(Result):
         return (rows["share"] * (rows["index"] - 1).abs()).groupby(rows["factor"]).sum()
 
 
-def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05) -> Pricing:
-    """Normalise each factor so that its indices average 1 over the exposure, as in section 4.4."""
-    rates = models.rates(rules or Rules())
+@checked()
+def build_tariff(
+    models: Models | Portfolio, rules: Rules | None = None, alpha: float = 0.05
+) -> Pricing:
+    """Fit the tariff under some rules, once for each peril if there are any.
+
+    Each factor's indices average 1 over the exposure, as in section 4.4 of the paper.
+
+    Parameters
+    ----------
+    models
+        From `fit_models`. A `Portfolio` will do too, and spares a smooth tariff the plain fit.
+    rules
+        Default: none.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Pricing
+        Its `tariff` prices risks, and its tables explain it.
+
+    Examples
+    --------
+    >>> portfolio = mt.build_portfolio(mt.simulate_portfolio(20_000), ["cover"])
+    >>> len(mt.build_tariff(portfolio, mt.Rules(cap=50_000)).indices)
+    2
+    """
+    plain = models if isinstance(models, Models) else None
+    given: Any = plain.frequency.portfolio if plain else models
+    rules = rules or Rules()
+    rates = rates_under(given, rules, models=plain.both if plain else ())
+    perils = {
+        name: build_tariff(*for_peril(given, costs, rules), alpha)
+        for name, costs in given.perils.items()
+    }
+    parts_by_name = {name: part.rates for name, part in perils.items()} or {"": rates}
     portfolio, design = rates.portfolio, rates.portfolio.design
     if not rates.terms:
         raise InputError("Parameter leave_out or unpriced removes every factor. Keep at least one.")
@@ -101,6 +162,12 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
             ),
             noun=noun,
             alpha=alpha,
+            scope=(
+                "This is all perils together, for orientation; the prices are the sum of the"
+                " tariffs by peril."
+            )
+            if perils
+            else "",
         ),
         labelled(
             "balance",
@@ -110,19 +177,42 @@ def build_tariff(models: Models, rules: Rules | None = None, alpha: float = 0.05
             noun=noun,
         ),
         labelled("one_way", one_way),
-        tariff_of(rates),
+        whole_tariff(given, parts_by_name),
         rates,
-        models,
+        plain,
         labelled("unpriced", effects[effects["factor"].isin(rates.rules.unpriced)]),
-        warnings=tuple(_cautions(rates, rows, balance["ratio"])),
+        given,
+        perils,
+        _by_peril(perils, alpha),
+        warnings=tuple(
+            _of_perils(perils, rules) if perils else _cautions(rates, rows, balance["ratio"])
+        ),
     )
+
+
+def _by_peril(perils: Mapping[str, Pricing], alpha: float) -> Table:
+    parts = [
+        pd.DataFrame(part.indices).assign(peril=name, base=part.balance.at[0, "base"])
+        for name, part in perils.items()
+    ]
+    return labelled("tariff_by_peril", pd.concat(parts) if parts else [], alpha=alpha)
+
+
+def _of_perils(perils: Mapping[str, Pricing], rules: Rules) -> Iterator[str]:
+    for name, part in perils.items():
+        if dropped := [n for n in part.rates.rules.leave_out if n not in rules.leave_out]:
+            claims = fmt.count(part.portfolio.paid.sum(), "claim")
+            yield Aside(
+                f"The peril {name} has only {claims}, so it is not rated by {fmt.listing(dropped)}."
+            )
+        yield from (type(text)(f"Peril {name}: {text}") for text in part.warnings)
 
 
 def _sums(rates: Rates) -> pd.DataFrame:
     """By slot: the experience, the relativities, and those that the level's own claims suggest."""
     portfolio, design = rates.portfolio, rates.portfolio.design
     exposure, premiums = portfolio.exposure, rates.premiums()
-    frequencies = np.exp(design.linear(rates.log_frequency))
+    frequencies = rates.frequencies()
     capped = (
         portfolio.capped(rates.rules.cap) * (1 + rates.large_claim_loading)
         if rates.severity
@@ -171,11 +261,11 @@ def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
     main = rows["factor"].isin([term.name for term in portfolio.fine])
     if abs(ratio - 1) > 0.01:
         yield (
-            f"The tariff collects {fmt.percent(ratio)} of the actual cost. Set rebalance to true"
+            f"The tariff collects {fmt.percent(ratio)} of the actual cost. Set rebalance to True"
             " before use."
         )
     if (vague := main & (rows["upper"] > 4 * rows["lower"]) & (rows["claims"] >= FEW_CLAIMS)).any():
-        yield (
+        yield Aside(
             "These indices are uncertain by more than a factor of two either way:"
             f" {fmt.listing(names[vague])}."
         )
@@ -184,9 +274,9 @@ def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
             np.log(rows["index"][rows["factor"] == term.name].to_numpy()[: term.ordered])
         )
         if min(np.sum(steps > 0.15), np.sum(steps < -0.15)) >= 3:
-            yield (
+            yield Aside(
                 f"The price zigzags with {term.name}, as the claims do. For a table that customers"
-                " can follow, use the parameter monotone or max_bands."
+                " can follow, use the parameter smooth_only, monotone or max_bands."
             )
     # The relative variance of a level's cost is that of one claim over the number expected, or more
     # if a few large claims make up its cost.
@@ -208,21 +298,13 @@ def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
             f"{names[i]} ({fmt.percent(share[i], 0)})"
             for i in miss[far].sort_values(ascending=False).index
         )
-        yield (
+        yield Aside(
             "These levels' own experience, as a share of what the tariff charges them, is further"
             f" off than chance explains: {fmt.listing(found)}."
         )
-    if portfolio.costs is not None and not rates.rules.cap and portfolio.paid.sum() >= 1000:
-        paid = portfolio.paid[portfolio.paid > 0]
-        sizes, weights = (
-            (portfolio.payments[0], np.ones(len(portfolio.payments[0])))
-            if portfolio.payments
-            else (portfolio.costs[portfolio.paid > 0] / paid, paid)
+    priced = [term for term in portfolio.fine if term.name in set(rows["factor"])]
+    if sexes := [term.name for term in priced if is_about_sex(term.name, term.labels[:9])]:
+        yield (
+            f"The tariff rates by {fmt.listing(sexes)}, which seems to be the sex. Tariffs in"
+            f" the EU may not; the parameter leave_out removes it."
         )
-        edge = np.quantile(sizes, 0.99, weights=weights, method="inverted_cdf")
-        if (top := (sizes * weights)[sizes > edge].sum() / (sizes @ weights)) > 0.25:
-            yield (
-                f"The 1 % of claims above {fmt.number(edge, 0)} make up {fmt.percent(top, 0)} of"
-                " the cost, so a few claims move the severity relativities. Consider the"
-                " parameter cap."
-            )

@@ -1,7 +1,6 @@
 """The frequency and severity models on all rows as given, and how well they fit."""
 
 from dataclasses import replace
-from functools import partial
 from math import nan
 from typing import Any
 
@@ -12,10 +11,11 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.motor_tariff.data.rule_checks import check_rules, fixed_levels
+from helpers.motor_tariff.data.rule_checks import rates_under
 from helpers.motor_tariff.method.glm import POWERS, Glm, fit_frequency, fit_glm
+from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.other_laws import error_measures
-from helpers.motor_tariff.method.rules import Rates, Rules, fit_rates
+from helpers.motor_tariff.method.rules import Rates
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
@@ -37,10 +37,7 @@ class Models(Result):
 
     def rates(self, rules: Rules, rows: Array | None = None, method: str | None = None) -> Rates:
         """The relativities under some rules, from all rows or from those marked true."""
-        portfolio = self.frequency.portfolio
-        check_rules(portfolio, rules)
-        method = method or portfolio.method_for(bool(rules.monotone or rules.max_bands))
-        return fit_rates(self.both, rules, partial(fixed_levels, rules), method, rows)
+        return rates_under(self.frequency.portfolio, rules, rows, method, self.both)
 
 
 def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:

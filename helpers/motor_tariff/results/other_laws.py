@@ -9,8 +9,8 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.method.glm import fit_glm
+from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.other_laws import error_measures, negative_binomial
-from helpers.motor_tariff.method.rules import Rules
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, coefficient_rows, coefficient_table
 
@@ -63,7 +63,7 @@ def other_laws(
     if models.severity and portfolio.costs is not None:
         spread = models.severity.dispersion if models.severity.dispersion > 0 else 1
         power = tweedie_power or float(np.clip((1 + 2 * spread) / (1 + spread), 1.01, 1.99))
-        direct = fit_glm("Tweedie", portfolio, portfolio.costs, portfolio.exposure, power)
+        direct = fit_glm("Tweedie", portfolio, portfolio.costs, portfolio.volume, power)
         parts.append(
             coefficient_rows(
                 "Tweedie",
@@ -76,7 +76,7 @@ def other_laws(
         product = models.rates(Rules(), method="glm").premiums()
         for route, premium in (
             ("frequency × severity", product),
-            (f"Tweedie, power {fmt.number(power, 2)}", direct.mean),
+            (f"Tweedie, power {fmt.number(power, 2)}", direct.mean * portfolio.offset),
         ):
             weights = portfolio.exposure
             routes.append(

@@ -1,6 +1,6 @@
 """A portfolio as integer codes, with its bands, base levels and interactions."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,19 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
-from helpers.inputs import origin, refuse_rows
-from helpers.motor_tariff.data.claims import allocation
+from helpers.inputs import origin, plausible, refuse_rows
+from helpers.inputs.cells.labels import as_levels
+from helpers.inputs.rows import column_of, facts_of, require_columns
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
+from helpers.motor_tariff.data.costs import Costs, net_costs, recoveries
+from helpers.motor_tariff.data.levels import as_numbers
 from helpers.motor_tariff.data.row_checks import check_rows, suspicions
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
 from helpers.numerics.design import Design
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 FEW_CLAIMS = 10
 
@@ -29,8 +34,15 @@ class Portfolio(Result, Risks):
 
     overview: Table
     reconciliation: Table
+    factor_choice: Table
+    perils: dict[str, Costs]
+    ranges: dict[str, tuple[float, float]]  # of the factors that are numbers
+    offset_column: str | None
+
+    __repr__ = Risks.__repr__
 
 
+@checked(bands=kinds.Edges)
 def build_portfolio(
     rows: pd.DataFrame,
     factors: Sequence[str] | None = None,
@@ -42,12 +54,35 @@ def build_portfolio(
     claims: pd.DataFrame | None = None,
     premium_basis: str | None = None,
 ) -> Portfolio:
-    """Code the `factors` of a table with `exposure`, `claim_count` and perhaps `claim_cost`.
+    """Turn the rating factors into levels, and net any recoveries.
 
-    `claims` are the single claims that `load` joined to it.
+    Parameters
+    ----------
+    rows
+        `exposure`, `claim_count`, perhaps `claim_cost`, and the factors, as from `load`.
+    factors
+        Default: those that `load` read, or else every column without a role.
+    bands, interactions, method, categories, base_levels, premium_basis
+        As in `analyse`.
+    claims
+        The single claims that `load` joined to the rows.
+
+    Returns
+    -------
+    Portfolio
+        For `fit_models` and `build_tariff`.
+
+    Examples
+    --------
+    >>> mt.build_portfolio(mt.simulate_portfolio(20_000), ["cover"])
+    <Portfolio: 20,000 rows of the table, by cover>
     """
+    facts = facts_of(rows)
     roles = ["exposure", "claim_count", "claim_cost", "policy", "premium"]
-    factors = list(factors or rows.columns.drop(roles, errors="ignore"))
+    factors = list(factors or facts.factors or rows.columns.drop(roles, errors="ignore"))
+    require_columns(rows, ["exposure", "claim_count", *factors])
+    if facts.choice and method == "auto":  # columns that nobody chose may be thin or alike
+        method = "smooth"
     edges = {name: sorted(set(map(float, values))) for name, values in (bands or {}).items()}
     pairs = [] if isinstance(interactions, str) else interactions
     named = {
@@ -62,26 +97,8 @@ def build_portfolio(
                 f"Parameter {parameter}: '{name}' is not among the factors."
                 f" {suggest(name, factors)}"
             )
-    exposure, counts, costs = _amounts(rows)
-    payments = (
-        None
-        if claims is None
-        else (claims["claim_cost"].fillna(0).to_numpy(), allocation(rows, claims))
-    )
-    paid = (
-        counts
-        if costs is None
-        else payments[1] @ (payments[0] > 0)
-        if payments
-        else counts * (costs > 0)
-    )
-    warnings = list(suspicions(rows, factors))
-    if (unpaid := (counts - paid).sum()) > 0.5:
-        warnings.append(
-            f"Claims without a cost: {fmt.number(unpaid, 0)} of {fmt.number(counts.sum(), 0)}."
-            " They count in the frequency, and are priced as closed without payment in the levels"
-            " where they occur. If they are still open, add their reserves."
-        )
+    exposure, paid = _amounts(rows)
+    warnings = [*suspicions(rows, factors), *recoveries(rows, claims)]
     unsettled = [name for name in factors if name not in {*edges, *categories} and method != "glm"]
     codes = found_codes(rows, unsettled, paid, warnings)
     terms, fine, design = coded_factors(
@@ -105,26 +122,36 @@ def build_portfolio(
     if pairs:
         design = Design([term.codes for term in terms], [len(term.levels) for term in terms])
     today = None if "premium" in factors else yearly_premium(rows, premium_basis, warnings)
+    levels = [term.codes for term in terms[: len(fine)]]
+    found = net_costs(rows, claims, levels)
+    warnings += _cautions(rows, found, today)
+    perils = (
+        [] if claims is None or "peril" not in claims else as_levels(claims["peril"]).categories
+    )
+    has_offset = "offset" in rows and "offset" not in factors
     portfolio = Portfolio(
-        origin(rows),
-        rows.index,
-        terms,
-        design,
-        exposure,
-        counts,
-        costs,
-        edges,
-        fine,
-        paid,
-        payments,
-        today,
-        method,
-        fmt.listing(unfit, 3),
-        interactions == "auto",
-        _overview(exposure, counts, costs),
-        labelled(
-            "reconciliation", [] if claims is None else claims.attrs.get("reconciliation", [])
+        file=origin(rows),
+        rows=rows.index,
+        terms=terms,
+        design=design,
+        exposure=exposure,
+        **vars(found),
+        bands=edges,
+        fine=fine,
+        today=today,
+        method=method,
+        unfit=fmt.listing(unfit, 3),
+        search=interactions == "auto",
+        offset=rows["offset"].to_numpy(float) if has_offset else 1.0,
+        policies=rows["policy"] if "policy" in rows and "policy" not in factors else None,
+        overview=_overview(exposure, found.counts, found.costs),
+        reconciliation=labelled(
+            "reconciliation", [] if claims is None else list(facts_of(claims).steps)
         ),
+        factor_choice=labelled("factor_choice", list(facts.choice)),
+        perils={name: net_costs(rows, claims, levels, name) for name in perils},
+        ranges={term.name: _range(rows[term.name]) for term in fine if term.edges},
+        offset_column=column_of(rows, "offset") if has_offset else None,
         warnings=tuple(warnings),
     )
     return _with_thin_levels(portfolio)
@@ -132,6 +159,8 @@ def build_portfolio(
 
 def _with_thin_levels(portfolio: Portfolio) -> Portfolio:
     """Note the levels that the plain GLM cannot price. For it, refuse factors that are one."""
+    if portfolio.unfit and portfolio.method_for(False) == "smooth":
+        return portfolio
     rows, design = np.flatnonzero(portfolio.counts > 0), portfolio.design
     support = design.subset(rows).gram(portfolio.counts[rows])
     names, every = portfolio.slot_names(), range(len(portfolio.terms))
@@ -157,7 +186,7 @@ def _with_thin_levels(portfolio: Portfolio) -> Portfolio:
             raise InputError(
                 f"{portfolio.file}: the factors {factor} and {partners} are aliased: level"
                 f" '{level}' of {factor} follows from the others. Remove one of these factors, or"
-                " set method to smooth."
+                ' set method to "smooth".'
             )
     groups = {
         (
@@ -166,7 +195,7 @@ def _with_thin_levels(portfolio: Portfolio) -> Portfolio:
         "Pairs of levels with too few claims for an effect of their own": lost & ~main,
         (
             f"Levels with fewer than {FEW_CLAIMS} claims have unreliable indices; set method to"
-            " smooth"
+            ' "smooth"'
         ): (~lost & (np.diag(support) < FEW_CLAIMS) & (names.index > 0)),
     }
     found = [
@@ -193,9 +222,11 @@ def _overview(exposure: Array, counts: Array, costs: Array | None) -> Table:
     return labelled("portfolio", [row])
 
 
-def _amounts(rows: pd.DataFrame) -> tuple[Array, Array, Array | None]:
+def _amounts(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """The exposure, and the claims that show a base level or a code: those with a cost."""
     check_rows(rows)
-    exposure, counts = (rows[role].to_numpy(float) for role in ("exposure", "claim_count"))
+    exposure = rows["exposure"].to_numpy(float)
+    counts = rows["claim_count"].to_numpy(float)
     refuse_rows(
         rows, ~(exposure > 0), "exposure", "the exposure is not above zero", "Remove the row."
     )
@@ -205,10 +236,28 @@ def _amounts(rows: pd.DataFrame) -> tuple[Array, Array, Array | None]:
             " counts."
         )
     if "claim_cost" not in rows:
-        return exposure, counts, None
-    costs = rows["claim_cost"].fillna(0).to_numpy(float)
-    if not costs.any():
-        raise InputError(
-            f"{origin(rows)}: every cost is zero. Remove that column to model the frequency alone."
+        return exposure, counts
+    return exposure, counts * (rows["claim_cost"].to_numpy(float, na_value=0) > 0)
+
+
+def _cautions(rows: pd.DataFrame, found: Costs, today: Array | None) -> Iterator[str]:
+    exposure = rows["exposure"].to_numpy(float)
+    frequency = found.counts.sum() / exposure.sum()
+    yield from plausible.doubts(
+        plausible.CLAIM_FREQUENCY, frequency, rows, "claim_count", "exposure"
+    )
+    if today is not None and found.costs is not None:
+        loss_ratio = found.costs[today > 0].sum() / (today @ exposure)
+        yield from plausible.doubts(plausible.LOSS_RATIO, loss_ratio, rows, "claim_cost", "premium")
+    if (unpaid := (found.counts - found.paid).sum()) > 0.5:
+        yield (
+            f"Claims without a cost: {fmt.number(unpaid, 0)} of"
+            f" {fmt.number(found.counts.sum(), 0)}."
+            " They count in the frequency, and are priced as closed without payment in the levels"
+            " where they occur. If they are still open, add their reserves."
         )
-    return exposure, counts, costs
+
+
+def _range(column: pd.Series) -> tuple[float, float]:
+    values = as_numbers(column)
+    return float(np.nanmin(values)), float(np.nanmax(values))

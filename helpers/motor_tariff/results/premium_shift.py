@@ -1,44 +1,60 @@
 """Who pays more and who less when factors are left out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.indices import Pricing
+from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
+@checked(factors=kinds.Names)
 def premium_shift(pricing: Pricing, factors: Sequence[str] = ()) -> Table:
-    """Who pays more and who less without `factors`; by default those that the tariff leaves out."""
-    rates = pricing.rates
-    factors, rows = list(factors or rates.rules.leave_out), []
+    """Who pays more and who less if the tariff does without some factors.
+
+    Parameters
+    ----------
+    pricing
+        From `build_tariff`.
+    factors
+        Default: those that the tariff leaves out.
+
+    Returns
+    -------
+    Table
+        The average premium of each of their levels, with and without them.
+
+    Examples
+    --------
+    >>> portfolio = mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage", "cover"])
+    >>> len(mt.premium_shift(mt.build_tariff(portfolio), ["cover"]))
+    2
+    """
+    factors = list(factors or pricing.rates.rules.leave_out)
+    risks = pricing.portfolio
+
+    def average(without: Sequence[str]) -> Array:
+        premiums = 0
+        for part in pricing.parts:
+            own = part.rates.rules.leave_out
+            left_out = [*(name for name in own if name not in factors), *without]
+            rates = part.rates if set(left_out) == set(own) else part.refit(leave_out=left_out)
+            premiums += rates.premiums()
+        return risks.design.sums(risks.exposure * premiums) / exposure
+
+    rows = pd.DataFrame()
     if factors:
-        kept = [name for name in rates.rules.leave_out if name not in factors]
-        pair = [replace(rates.rules, leave_out=names) for names in (kept, [*kept, *factors])]
-        fits = [
-            (rates if set(r.leave_out) == set(rates.rules.leave_out) else pricing.models.rates(r))
-            for r in pair
-        ]
-        portfolio = pricing.models.frequency.portfolio
-        exposure = portfolio.design.sums(portfolio.exposure)
-        before, after = (portfolio.design.sums(portfolio.exposure * fit.premiums()) for fit in fits)
-        names = portfolio.slot_names()
-        for s in np.flatnonzero(names["factor"].isin(factors)):
-            rows.append(
-                names.loc[s].to_dict()
-                | {
-                    "share": exposure[s] / exposure[0],
-                    "with_factor": before[s] / exposure[s],
-                    "without_factor": after[s] / exposure[s],
-                    "change": after[s] / before[s] - 1,
-                }
-            )
-    return labelled(
-        "premium_shift",
-        rows,
-        measure=pricing.measure,
-        factors=fmt.listing(factors) or "the factors in leave_out",
-    )
+        exposure = np.maximum(risks.design.sums(risks.exposure), 1e-300)
+        rows = risks.slot_names().assign(
+            share=exposure / exposure[0], with_factor=average([]), without_factor=average(factors)
+        )
+        rows["change"] = rows["without_factor"] / rows["with_factor"] - 1
+        rows = rows[rows["factor"].isin(factors)]
+    named = fmt.listing(factors) or "the factors in leave_out"
+    return labelled("premium_shift", rows, measure=pricing.measure, factors=named)

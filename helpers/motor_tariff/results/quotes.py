@@ -13,57 +13,67 @@ from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
 from helpers.inputs.grid import cell_text
 from helpers.inputs.roles import MANY
+from helpers.inputs.rows import with_facts
 from helpers.motor_tariff.method.terms import NO_VALUE, band_names
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.indices import Pricing
+from helpers.parameters.options import checked
 
 NamedRisks = Mapping[str, Mapping[str, Any]]
 
 
+def _rated_by(pricing: Pricing, factor: str) -> Pricing:
+    return next(part for part in pricing.parts if factor in part.tariff.levels)
+
+
 def choices(pricing: Pricing, factor: str) -> dict[str, Any]:
     """Each level of a factor, with a value that a quote can give for it."""
-    edges = pricing.tariff.bands.get(factor)
-    values = (
-        dict(zip(band_names(edges, factor in pricing.tariff.open_below), edges, strict=True))
-        if edges
-        else {}
-    )
-    return {level: values.get(level) if edges else level for level in pricing.tariff.levels[factor]}
+    tariff = _rated_by(pricing, factor).tariff
+    if not (edges := tariff.bands.get(factor)):
+        return {level: level for level in tariff.levels[factor]}
+    values = dict(zip(band_names(edges, factor in tariff.open_below), edges, strict=True))
+    return {level: values.get(level) for level in tariff.levels[factor]}
+
+
+def quotes_by_peril(pricing: Pricing, risks: NamedRisks | None) -> Table:
+    """The parts of each quote."""
+    rows = [
+        {"quote": name, "peril": peril} | _price(part, name, risk)
+        for name, risk in (risks or {"Commonest levels": base_risk(pricing)}).items()
+        for peril, part in pricing.perils.items()
+    ]
+    return labelled("quotes_by_peril", rows)
 
 
 def base_risk(pricing: Pricing) -> dict[str, Any]:
     """The risk with the commonest level of every factor."""
-    terms = {term.name: term for term in pricing.rates.portfolio.terms}
-    return {
-        name: choices(pricing, name)[terms[name].labels[terms[name].base]]
-        for name in pricing.tariff.levels
-    }
+    risk = {}
+    for name in pricing.tariff.levels:
+        term = next(t for t in _rated_by(pricing, name).rates.portfolio.terms if t.name == name)
+        risk[name] = choices(pricing, name)[term.labels[term.base]]
+    return risk
 
 
-def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, float]:
-    factors, levels = (
-        [t.name for t in pricing.models.frequency.portfolio.fine],
-        pricing.tariff.levels,
-    )
-    for factor in risk:
-        if factor not in factors:
+def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, Any]:
+    """Without an offset of its own, a risk has the offset 1."""
+    tariff = pricing.tariff
+    factors = [term.name for term in pricing.portfolio.fine]
+    for factor, value in risk.items():
+        if factor not in (*factors, *(("offset", tariff.offset) if tariff.offset else ())):
             raise InputError(
                 f"Parameter quotes, '{name}': '{factor}' is no factor. {suggest(factor, factors)}"
             )
-        known = levels.get(factor, []) if factor not in pricing.tariff.bands else []
-        if (
-            0 < len(known) <= MANY
-            and find_level(risk[factor] if risk[factor] is not None else NO_VALUE, known) is None
-        ):
+        known = [] if factor in tariff.numbers else tariff.levels.get(factor, [])
+        if 0 < len(known) <= MANY and not find_level(NO_VALUE if value is None else value, known):
             raise InputError(
-                f"Parameter quotes, '{name}': {factor} has no level '{risk[factor]}'."
-                f" {suggest(risk[factor], known)}"
+                f"Parameter quotes, '{name}': {factor} has no level '{value}'."
+                f" {suggest(value, known)}"
             )
-    frame = pd.DataFrame([risk], [f"'{name}'"])
-    frame.attrs["file"] = f"Parameter quotes, '{name}'"
+    values = {**({tariff.offset: 1} if tariff.offset else {}), **risk}
+    frame = with_facts(pd.DataFrame([values], [f"'{name}'"]), file=f"Parameter quotes, '{name}'")
     try:
-        return pricing.tariff.price(frame).iloc[0].to_dict()
+        return tariff.price(frame).iloc[0].to_dict()
     except InputError as error:
         raise InputError(str(error).replace(f", row '{name}', column", ", factor")) from None
 
@@ -85,30 +95,51 @@ def _log_error(pricing: Pricing, risk: Mapping[str, Any]) -> float:
     return float(np.sqrt(np.maximum(vector @ rates.times(vector), 0)))
 
 
+@checked(risks="quotes")
 def quote(pricing: Pricing, risks: NamedRisks | None = None, alpha: float = 0.05) -> Table:
-    """One year's pure premium for each risk; by default for the commonest levels."""
-    risks = risks or {"Commonest levels": base_risk(pricing)}
-    rows, style = [], "2" if pricing.rates.severity else "4"
-    for name, risk in risks.items():
+    """Price some risks for one year, with intervals. Perils are summed, as independent.
+
+    Parameters
+    ----------
+    pricing
+        From `build_tariff`.
+    risks
+        Names with their factor values. Default: the risk with the commonest levels.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Table
+        One row for each risk.
+
+    Examples
+    --------
+    >>> pricing = mt.build_tariff(mt.build_portfolio(mt.simulate_portfolio(20_000), ["cover"]))
+    >>> mt.quote(pricing)["quote"].tolist()
+    ['Commonest levels']
+    """
+    rows = []
+    for name, risk in (risks or {"Commonest levels": base_risk(pricing)}).items():
         prices = _price(pricing, name, risk)
         value = prices["premium" if pricing.rates.severity else "frequency"]
-        reach = np.exp(min(-special.ndtri(alpha / 2) * _log_error(pricing, risk), 50))
-        words = ", ".join(
-            f"{fmt.words(factor)} {cell_text(level)}" for factor, level in risk.items()
+        shares = [prices[f"premium_{peril}"] / value for peril in pricing.perils] or [1]
+        errors = [_log_error(part, risk) for part in pricing.parts]
+        reach = np.exp(
+            min(-special.ndtri(alpha / 2) * np.linalg.norm(np.multiply(shares, errors)), 50)
         )
-        rows.append(
-            {"quote": name}
-            | prices
-            | {"lower": value / reach, "upper": value * reach, "risk": words}
-        )
+        words = ", ".join(f"{fmt.words(key)} {cell_text(level)}" for key, level in risk.items())
+        bounds = {"lower": value / reach, "upper": value * reach}
+        rows.append({"quote": name} | prices | bounds | {"risk": words})
+    ratio = pricing.rates.rules.loss_ratio
     return labelled(
         "quotes",
         rows,
         alpha=alpha,
-        style=style,
-        premium="Premium" if pricing.rates.rules.loss_ratio else "Pure premium",
+        style="2" if pricing.rates.severity else "4",
+        premium="Premium" if ratio else "Pure premium",
         loading=f"at a loss ratio of {fmt.percent(ratio, 0)}"
-        if (ratio := pricing.rates.rules.loss_ratio)
+        if ratio
         else "before expenses and profit",
     )
 
@@ -125,7 +156,7 @@ def next_year(
     """
     rows = []
     if factor:
-        pricing.models.frequency.portfolio.term(factor, "no_claims")
+        pricing.portfolio.term(factor, "no_claims")
         steps = {str(start): ends for start, ends in (ladder or printed.step_back()).items()}
         measure = "premium" if pricing.rates.severity else "frequency"
         for name, risk in (risks or {"Commonest levels": base_risk(pricing)}).items():

@@ -28,7 +28,7 @@ class Review(Result):
 
 def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
     """Loss ratios, changes and the double lift, which uses held-out rows if there are any."""
-    rates, risks = pricing.rates, pricing.models.frequency.portfolio
+    rates, risks = pricing.rates, pricing.portfolio
     if risks.today is None or risks.costs is None:
         names = ("rate_review", "premium_changes", "double_lift", "loss_ratios")
         summary, changes, lift, levels = (labelled(name, [], basis="", rows="") for name in names)
@@ -41,7 +41,9 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
             * (risks.today is not None),
         )
     known, reach = risks.today > 0, rates.rules.max_change or inf
-    exposure, new = risks.exposure * known, rates.premiums() * rates.scale_to_today()
+    exposure = risks.exposure * known
+    premiums = pricing.premiums()
+    new = premiums * rates.scale_to_today(premiums)
     change = np.where(known, new / np.where(known, risks.today, 1) - 1, 0)
     amounts = pd.DataFrame(
         {

@@ -1,14 +1,17 @@
 """Fitted rates as a tariff that stands alone."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
 from helpers.motor_tariff.method.rules import Rates
+from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
 
 
 def tariff_of(rates: Rates) -> Tariff:
-    """The tariff, which no longer needs the portfolio."""
+    """The base values and ratings of one set of rates."""
     portfolio, rules, ratings = rates.portfolio, rates.rules, []
     logs = np.column_stack([rates.log_frequency, rates.log_severity])
 
@@ -50,7 +53,28 @@ def tariff_of(rates: Rates) -> Tariff:
         ratings=ratings,
         open_below=[term.name for term in terms if term.is_open],
         loading=loading,
-        limit=Limit(change=rules.max_change, scale=rates.scale_to_today() / loading)
-        if rules.max_change
-        else None,
+    )
+
+
+def whole_tariff(portfolio: Portfolio, parts: Mapping[str, Rates]) -> Tariff:
+    """The tariff of all claims, under the name "", or else the sum of those of the perils."""
+    first = next(iter(parts.values()))
+    tariffs = {name: tariff_of(rates) for name, rates in parts.items()}
+    whole = tariffs.get("") or Tariff(
+        source=portfolio.file,
+        base_frequency=sum(tariff.base_frequency for tariff in tariffs.values()),
+        base_severity=None,
+        bands={},
+        ratings=[],
+        loading=1 / (first.rules.loss_ratio or 1),
+        perils=tariffs,
+    )
+    limit = None
+    if first.rules.max_change:
+        premiums = np.sum([rates.premiums() for rates in parts.values()], axis=0)
+        scale = first.scale_to_today(premiums) / whole.loading
+        limit = Limit(change=first.rules.max_change, scale=scale)
+    ranges = {name: ends for name, ends in portfolio.ranges.items() if name in whole.numbers}
+    return whole.model_copy(
+        update={"limit": limit, "ranges": ranges, "offset": portfolio.offset_column}
     )

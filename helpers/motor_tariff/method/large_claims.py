@@ -1,0 +1,66 @@
+"""How far the largest claims move the prices, and a cap at which they no longer do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from helpers.motor_tariff.method.terms import Risks
+from helpers.numerics import Array
+from helpers.numerics.bands import round_edge
+
+_TOP_SHARES = (0.001, 0.003, 0.01)  # of the claims that the trial caps reach
+_FEWEST_CLAIMS = 20
+MOVES = 0.05  # the average change in one factor's prices that is worth a warning
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One cap: the claims above it, and how far it moves the factor that it moves most."""
+
+    cap: float
+    claims: float
+    share: float  # of the cost, in these claims
+    excess: float  # the same, above the cap
+    movement: float
+    factor: str
+
+
+def claim_sizes(risks: Risks) -> Array:
+    """Single claims; or the average claim of rows that are policies. Cells show no sizes."""
+    if risks.payments:
+        return risks.payments[0][risks.payments[0] > 0]
+    if risks.costs is None or np.median(risks.paid[risks.paid > 0]) > 2:
+        return np.zeros(0)
+    paying = risks.paid > 0
+    return risks.costs[paying] / risks.paid[paying]
+
+
+def trial_caps(risks: Risks) -> list[Trial]:
+    """Round caps below the few largest claims, the highest first, judged by one-way costs."""
+    sizes = np.sort(claim_sizes(risks))[::-1]
+    if len(sizes) < _FEWEST_CLAIMS:
+        return []
+    ranks = [max(i, round(share * len(sizes))) for i, share in enumerate(_TOP_SHARES, 1)]
+    caps = {round_edge(0.8 * sizes[rank], sizes[rank]) for rank in ranks}
+    costs = risks.capped(None)
+    paying = np.flatnonzero(costs)
+    trials = []
+    for cap in sorted(caps, reverse=True):
+        capped = risks.capped(cap)
+        change = (capped / capped.sum() - costs / costs.sum())[paying]
+        moves = {t.name: np.abs(np.bincount(t.codes[paying], change)).sum() for t in risks.terms}
+        factor = max(moves, key=moves.__getitem__)
+        above = sizes[sizes > cap]
+        excess = 1 - capped.sum() / costs.sum()
+        trials.append(
+            Trial(cap, len(above), above.sum() / sizes.sum(), excess, moves[factor], factor)
+        )
+    return trials
+
+
+def suggested(trials: list[Trial]) -> Trial | None:
+    """The highest cap that removes most of the movement; None if large claims move little."""
+    most = max((trial.movement for trial in trials), default=0)
+    if most < MOVES:
+        return None
+    return next(trial for trial in trials if trial.movement > 0.75 * most)
