@@ -1,7 +1,8 @@
 """Is our loading for impaired lives right in level and shape? After Bühlmann (1961)."""
 
 from helpers.excess_mortality import charts
-from helpers.excess_mortality.data.forms import FORMS, load, load_standard, sample
+from helpers.excess_mortality.data.forms import FORMS, load, sample
+from helpers.excess_mortality.data.table_files import load_standard
 from helpers.excess_mortality.method.shape_tests import compare_curves
 from helpers.excess_mortality.panel import what_if
 from helpers.excess_mortality.paper.checks import against_the_paper

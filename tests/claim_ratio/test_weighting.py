@@ -45,7 +45,7 @@ def test_the_weighted_ratio_is_statsmodels_and_inverts():
     from statsmodels.stats.contingency_tables import StratifiedTable
 
     rows = cells({"a": 1, "b": 1.2})
-    forth, back = (analyse(rows, levels)[0].weighted.iloc[0] for levels in ("ab", "ba"))
+    forth, back = (analyse(rows, levels)[0].weighted.iloc[0] for levels in (["a", "b"], ["b", "a"]))
     tables = [
         [[row.claims, 1e6 * row.exposure - row.claims] for row in own[::-1].itertuples()]
         for _, own in rows.groupby("age")

@@ -1,5 +1,6 @@
 """The input of the claim ratio workbook."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,19 @@ from helpers.inputs import (
     read_table,
     refuse_rows,
 )
+from helpers.inputs.source import Data, as_source
+from helpers.parameters.options import checked
 
 _GROUP = Role("group", "group to analyse on its own", "label", optional=True)
+_SEX = Role(
+    "sex",
+    "sex, whose mix is evened out by default",
+    "label",
+    optional=True,
+    blank_ok=True,
+    spare=True,
+)
+_YEAR = Role("year", "calendar year, to state the period", "text", optional=True, spare=True)
 FORMS = (
     Form(
         "one row per age",
@@ -33,16 +45,25 @@ FORMS = (
                 "base_exposure",
                 "insured years of the base level",
                 aliases="exposure_base bestand_basis",
+                unit="time",
                 optional=True,
             ),
             Role(
                 "other_exposure",
                 "insured years of the other level",
                 aliases="exposure_other bestand_vergleich",
+                unit="time",
                 optional=True,
             ),
-            Role("exposure", "insured years, if they are the same for both levels", optional=True),
+            Role(
+                "exposure",
+                "insured years, if they are the same for both levels",
+                optional=True,
+                unit="time",
+            ),
             _GROUP,
+            _SEX,
+            _YEAR,
         ),
         across=("group",),
     ),
@@ -55,9 +76,12 @@ FORMS = (
             Role(
                 "exposure",
                 "insured years; without it, each row is one person for a year",
+                unit="time",
                 optional=True,
             ),
             _GROUP,
+            _SEX,
+            _YEAR,
         ),
         across=("level", "group"),
     ),
@@ -66,14 +90,35 @@ PAPER_DATA = DATA / "bruchlos_2005.csv"
 _PAPER_COLUMNS = {"base": "10-euro benefit", "other": "25-euro benefit"}
 
 
-def load(source: Source) -> Dataset:
-    """The user's file, or else the table in section 5 of the paper."""
+@checked()
+def load(source: Source | Data, strata: Sequence[str] | None = None) -> Dataset:
+    """Read claims per head of two levels, or claims and exposure by level.
+
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`. Without data, the table in section 5 of the paper.
+    strata
+        As in `analyse`.
+
+    Returns
+    -------
+    Dataset
+        Its `frame` goes into `pair_levels`.
+
+    Examples
+    --------
+    >>> list(cr.load(None).frame)
+    ['base', 'other', 'age', 'group']
+    """
     credit = (
         "Hospital days per head under a daily benefit of 10 and of 25 euros, from Bruchlos (2005)."
     )
-    return read_table(
-        source.or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit), FORMS
-    ).screened(check_rows)
+    source = as_source(source).or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit)
+    names = [name for name in strata or () if name != "age"]
+    forms = [form.without(*{"sex", "year"} & set(names)) for form in FORMS]
+    factors = [Role(name, "a column of strata", "label", blank_ok=True) for name in names]
+    return read_table(source, forms, factors=factors).screened(check_rows)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

@@ -48,8 +48,10 @@ def _chosen_levels(
 def side_by_side(
     rows: pd.DataFrame, levels: Sequence[Any] | None, warnings: list[str]
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Each other level beside the base. Where cells have many rows, these give the `variance`."""
-    names, keys = _chosen_levels(rows, levels, warnings), ["level", "group", "age"]
+    """Each other level beside the base, by `stratum`. Where cells have many rows, these give
+    the `variance`.
+    """
+    names, keys = _chosen_levels(rows, levels, warnings), ["level", "group", "stratum", "age"]
     check_rows(rows)
     has_exposure = "exposure" in rows
     rows = rows.assign(
@@ -81,7 +83,7 @@ def side_by_side(
         )
         if min(both["base_count"].median(), both["other_count"].median()) >= _MANY_ROWS:
             both["variance"] = pd.concat(
-                _variances(part) for _, part in both.dropna().groupby("group")
+                _variances(part) for _, part in both.dropna().groupby(["group", "stratum"])
             )
         parts.append(
             both.rename(columns={"base_per_head": "base", "other_per_head": "other"}).assign(

@@ -8,15 +8,15 @@ import pandas as pd
 from helpers.catalog import DATA
 from helpers.claim_ratio.data.forms import FORMS
 from helpers.claim_ratio.data.side_by_side import side_by_side
+from helpers.claim_ratio.data.strata import EXPOSURES, evened, strata_of, stratum_codes
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 from helpers.inputs import origin, read_table, refuse_rows
-from helpers.inputs.dataset import column_of
-
-_EXPOSURES = ("base_exposure", "other_exposure")
+from helpers.inputs.rows import Facts, column_of, require_columns
+from helpers.parameters.options import checked
 
 
 class Pairs(Result):
@@ -27,6 +27,7 @@ class Pairs(Result):
 
     per_capita: Table
     names: tuple[str, str]
+    benefits: dict[str, float]  # by level, what its claims were divided by
 
 
 def rand_example() -> Pairs:
@@ -36,49 +37,67 @@ def rand_example() -> Pairs:
     )
 
 
+@checked()
 def pair_levels(
     rows: pd.DataFrame,
     levels: Sequence[Any] | None = None,
     benefits: Sequence[float] | None = None,
     profile_age: int | None = None,
+    strata: Sequence[str] | None = None,
 ) -> Pairs:
-    """Raw claims per head (2.4), per unit of `benefits` if given, and the profiles by age."""
-    rows = rows.assign(group=rows["group"].astype(str) if "group" in rows else "all")
+    """Put the levels' claims per head side by side, age by age (equation 2.4).
+
+    Parameters
+    ----------
+    rows
+        Columns named after the roles, as from `load`.
+    levels, benefits, profile_age, strata
+        As in `analyse`.
+
+    Returns
+    -------
+    Pairs
+        Its table `per_capita` goes into `estimate_ratio`.
+
+    Examples
+    --------
+    >>> cr.pair_levels(cr.load(None).frame).names
+    ('10-euro benefit', '25-euro benefit')
+    """
+    require_columns(rows, ["age", "claims"] if "level" in rows else ["base", "other"])
+    strata = strata_of(rows, strata)
+    rows = rows.assign(
+        group=rows["group"].astype(str) if "group" in rows else "all",
+        stratum=stratum_codes(rows, strata),
+    )
     warnings: list[str] = []
     if "level" in rows:
         pairs, names = side_by_side(rows, levels, warnings)
     else:
-        names = tuple(rows.attrs.get("columns", {}).get(role, role) for role in ("base", "other"))
-        pairs = rows.assign(age=rows.get("age", rows.index), level=names[1])
-        repeated = pairs.duplicated(["group", "age"])
-        remedy = "Name the column that tells these rows apart as group in the parameter columns."
-        refuse_rows(rows, repeated, "age", "this age occurs twice", remedy)
-        if given := [role for role in ("exposure", *_EXPOSURES) if role in rows]:
-            pairs = pairs.assign(
-                **{role: rows[role if role in rows else given[0]] for role in _EXPOSURES}
-            )
-            if not set(_EXPOSURES) <= set(given):
-                warnings.append(
-                    f"Column '{column_of(rows, given[0])}' is taken as the exposure of both levels."
-                )
+        names = column_of(rows, "base"), column_of(rows, "other")
+        pairs = _as_given(rows, warnings).assign(level=names[1])
     if benefits and len(benefits) != len(names):
         raise InputError(f"Parameter benefits: give one for each of {fmt.listing(names)}.")
-    pairs = _exposed(pairs, warnings).sort_values(["group", "level", "age"])
-    pairs = pairs.filter(["group", "age", "base", "other", "level", *_EXPOSURES, "variance"])
+    pairs = _exposed(pairs, warnings)
     if pairs.empty:
         raise InputError(
-            f"{origin(rows)}: no age has exposure in both levels. Use the same age bands for both."
+            f"{origin(rows)}: no age has exposure in both levels. Use the same age bands and"
+            f" strata for both."
         )
+    if "base_exposure" in pairs:
+        pairs = evened(pairs)
+    columns = ["group", "age", "base", "other", "level", *EXPOSURES, "variance", "weight"]
+    pairs = pairs.filter([*columns, "base_claims", "other_claims"]).sort_values(
+        ["group", "level", "age"]
+    )
     benefit = dict(zip(names, benefits or [1] * len(names), strict=True))
-    pairs = pairs.assign(
-        base=pairs["base"] / benefit[names[0]], other=pairs["other"] / pairs["level"].map(benefit)
-    )
-    pairs["comparison"] = (
-        pairs["group"]
-        if len(names) == 2
-        else (pairs["group"] + ", " + pairs["level"]).str.removeprefix("all, ")
-    )
-    names = (names[0], names[1] if len(names) == 2 else "the other level")
+    pairs["base"] /= benefit[names[0]]
+    pairs["other"] /= pairs["level"].map(benefit)
+    pairs["comparison"] = pairs["group"]
+    if len(names) > 2:
+        pairs["comparison"] = (pairs["group"] + ", " + pairs["level"]).str.removeprefix("all, ")
+    base = names[0]
+    other = names[1] if len(names) == 2 else "the other level"
     groups = [
         _with_profiles(part, profile_age, origin(rows)) for _, part in pairs.groupby("comparison")
     ]
@@ -89,25 +108,45 @@ def pair_levels(
         if profile_age is None
         else f"those at age {profile_age}",
         age="Age" if "age" in rows else "Row",
-        base=names[0],
-        other=names[1],
+        base=base,
+        other=other,
     )
-    per_capita.attrs = {
-        "file": origin(rows),
-        "columns": dict(zip(("base", "other"), names, strict=True)),
-    }
-    return Pairs(per_capita, (names[0], names[1]), warnings=tuple(warnings))
+    per_capita.facts = Facts(
+        file=origin(rows),
+        columns={"base": base, "other": other},
+        factors=tuple(column_of(rows, name) for name in strata),
+    )
+    return Pairs(per_capita, (base, other), benefit, warnings=tuple(warnings))
+
+
+def _as_given(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    """Rows that have both levels already. One column of exposure may serve both."""
+    pairs = rows.assign(age=rows.get("age", rows.index))
+    repeated = pairs.duplicated(["group", "stratum", "age"])
+    remedy = "Name the column that tells these rows apart as group in the parameter columns."
+    refuse_rows(rows, repeated, "age", "this age occurs twice", remedy)
+    if given := [role for role in ("exposure", *EXPOSURES) if role in rows]:
+        for role in EXPOSURES:
+            pairs[role] = rows[role if role in rows else given[0]]
+        if not set(EXPOSURES) <= set(given):
+            column = column_of(rows, given[0])
+            warnings.append(Aside(f"Column '{column}' is taken as the exposure of both levels."))
+    return pairs
 
 
 def _exposed(pairs: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
     if "base_exposure" not in pairs:
         return pairs
-    lonely = ~(pairs[list(_EXPOSURES)] > 0).all(axis=1)
+    lonely = ~(pairs[EXPOSURES] > 0).all(axis=1)
     if lonely.any():
-        cells = fmt.listing(
+        cells = (
             f"{row.age} ({row.group})".removesuffix(" (all)") for row in pairs[lonely].itertuples()
         )
-        warnings.append(f"Left out because one level has no exposure there: age {cells}.")
+        where = "in a stratum at" if pairs["stratum"].any() else "there:"
+        warnings.append(
+            f"Left out because one level has no exposure {where} age"
+            f" {fmt.listing(dict.fromkeys(cells))}."
+        )
     return pairs[~lonely]
 
 

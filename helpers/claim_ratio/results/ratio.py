@@ -17,8 +17,9 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
-from helpers.inputs import origin, refuse_rows
+from helpers.inputs import origin, plausible, refuse_rows
 from helpers.inputs.dataset import part_of
+from helpers.inputs.rows import column_of, with_facts
 
 _HEAD = ["group", "level", "comparison"]
 METHODS = {
@@ -65,6 +66,7 @@ def estimate_ratio(
     pairs: pd.DataFrame, variance_ratio: float = 1.0, null_ratio: float = 1.0, alpha: float = 0.01
 ) -> RatioFit:
     """Estimate `other` over `base` for each `group`, and test it against `null_ratio`."""
+    pairs = with_facts(pairs)
     pairs = pairs.assign(group=pairs.get("group", "all"), age=pairs.get("age", pairs.index))
     pairs = pairs.assign(
         level=pairs.get("level", "other"), comparison=pairs.get("comparison", pairs["group"])
@@ -86,6 +88,7 @@ def estimate_ratio(
         best, by_row = _headline(rows, line, null_ratio, alpha)
         chosen.append(head | best | {"paper_ratio": line.slope()})
         ages.append(by_row)
+        warnings += plausible.doubts(plausible.CLAIM_RATIO, best["ratio"], pairs, "base", "other")
         if best["method"] == "paper":
             warnings += [subject + text for text in _cautions(own[-1], paper[-1], alpha)]
         if best["method"] == "relative":
@@ -114,11 +117,10 @@ def _headline(
     rows: pd.DataFrame, line: Line, null_ratio: float, alpha: float
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """The ratio to price with, and the ratio by age."""
-    weights = (
-        mantel_haenszel(*rows[["base_exposure", "other_exposure"]].to_numpy(float).T)
-        if "base_exposure" in rows
-        else None
-    )
+    weights = None
+    if "base_exposure" in rows:
+        by_age = mantel_haenszel(rows["base_exposure"], rows["other_exposure"])
+        weights = rows.get("weight", by_age).to_numpy(float)
     best = headline(line, weights, null_ratio, alpha)
     known = (
         rows["variance"].to_numpy()
@@ -143,6 +145,7 @@ def _headline(
         upper=found.ratios * reach,
         curve=found.curve,
         side=side,
+        error=found.errors,
         weight=1 if weights is None else weights,
     )
     return best | {"p_one_ratio": found.p_value}, table
@@ -157,7 +160,7 @@ def _check(pairs: pd.DataFrame, group: str, line: Line) -> None:
         )
     for role, values in (("base", line.base), ("other", line.other)):
         if np.ptp(values) <= 1e-12 * values.max():
-            column = pairs.attrs.get("columns", {}).get(role, role)
+            column = column_of(pairs, role)
             raise InputError(
                 f"{where}, column '{column}' is constant, so no line can be fitted. Give claims per"
                 " head that vary by age."

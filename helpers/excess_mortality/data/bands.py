@@ -9,8 +9,8 @@ import pandas as pd
 
 from helpers.errors import InputError
 from helpers.inputs import origin
-from helpers.inputs.dataset import column_of
 from helpers.inputs.roles import name_keys
+from helpers.inputs.rows import column_of, facts_of
 from helpers.numerics import Array
 
 _BANDED = re.compile(r"(?i)band|group|gruppe|klass|class|from|\bvon\b|start|lower")
@@ -26,7 +26,7 @@ def _last_ages(rows: pd.DataFrame) -> Array | None:
     """Each row's last age, if the ages lie so far apart that they could be the first of bands."""
     ages = np.unique(rows["age"])
     steps = np.diff(ages[ages >= 5])
-    if "age_last" in rows or rows.attrs.get("split") or not len(steps) or np.median(steps) < 2:
+    if "age_last" in rows or facts_of(rows).is_split or not len(steps) or np.median(steps) < 2:
         return None
     return (np.r_[ages[1:], ages[-1] + steps[-1]] - 1)[np.searchsorted(ages, rows["age"])]
 
@@ -39,7 +39,7 @@ def with_bands(
     They are if `width` or the column's name says so, if they run 0, 1, 5 as in an abridged table,
     or if an evenly spaced table lacks the `needed` ages between them.
     """
-    if width and "age_last" not in rows and not rows.attrs.get("split"):
+    if width and "age_last" not in rows and not facts_of(rows).is_split:
         return rows.assign(age_last=rows["age"] + width - 1) if width > 1 else rows
     if (last := _last_ages(rows)) is None:
         return rows

@@ -2,33 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from helpers.catalog import DATA
 from helpers.errors import InputError
-from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
-from helpers.inputs.records import DIED, ENTRY_AGE, TIME, Observation, check_records, dated_forms
-from helpers.inputs.roles import name_key
-from helpers.inputs.source import Data
+from helpers.excess_mortality.data.roles import AGE, ALTERNATIVE, RATE, SEX, YEAR
+from helpers.inputs.dataset import Dataset, refuse_rows
+from helpers.inputs.reader import read_table
+from helpers.inputs.records import checked_records, dated_forms, timed_forms
+from helpers.inputs.roles import EXPOSURE, Form, Role, name_key
+from helpers.inputs.source import Data, Source, as_source
+from helpers.inputs.spans import Observation
+from helpers.parameters.options import checked
 
-_AGE = Role("age", "age or age band", "age")
-_RATE = Role(
-    "standard_rate",
-    "standard mortality",
-    aliases=(
-        "standard rate q qx nqx 5qx mu mx hazard probability sterberate"
-        " sterbewahrscheinlichkeit death_rates"
-    ),
-    additive=False,
-)
-_ALTERNATIVE = Role(
-    "alternative_rate", "mortality curve to test against", optional=True, additive=False
-)
-_SEX = Role("sex", "sex, to look up the standard table", "label", optional=True)
-_YEAR = Role("year", "calendar year, to look up the standard table", "year", optional=True)
 _GROUP = Role("group", "group to show actual over expected for", "label", optional=True)
 _AMOUNT = Role(
     "amount",
@@ -37,138 +25,140 @@ _AMOUNT = Role(
     optional=True,
     additive=False,
 )
-FORMS = (
-    Form(
-        "grouped rows",
-        (
-            _AGE,
-            Role("exposure", "years lived"),
-            Role("deaths", "number of deaths", "count"),
-            replace(_RATE, optional=True),
-            _ALTERNATIVE,
-            _SEX,
-            _YEAR,
-            Role("duration", "completed years since entry", "label", optional=True, blank_ok=True),
-            _GROUP,
-            _AMOUNT,
-        ),
-        across=("group",),
-    ),
-    Form(
-        "one row per life",
-        (
-            ENTRY_AGE,
-            TIME,
-            DIED,
-            Role(
-                "entry_year",
-                "calendar year when observation began",
-                aliases="eintrittsjahr",
-                additive=False,
-                optional=True,
-            ),
-            _SEX,
-            _GROUP,
-            _AMOUNT,
-        ),
-    ),
-    *dated_forms(_SEX, _GROUP, _AMOUNT),
-)
-_SELECT = Role(
-    "duration",
-    "completed years since entry; empty for ultimate rates",
+_EXPECTED = Role(
+    "expected",
+    "deaths expected at standard, in place of a table",
+    aliases="expected_deaths erwartete_tote erwartete_todesfaelle",
     optional=True,
-    blank_ok=True,
-    additive=False,
 )
-_STANDARD_FORMS = (
-    Form(
-        "standard table",
-        (
-            _AGE,
-            replace(_RATE, blank_ok=True),
-            replace(_ALTERNATIVE, blank_ok=True),
-            _SEX,
-            _YEAR,
-            _SELECT,
-        ),
-        matrix="standard_rate",
+_OF_A_LIFE = (
+    SEX,
+    _GROUP,
+    _AMOUNT,
+    _EXPECTED,
+    Role("life", "person, where one has several policies", "text", optional=True),
+    Role(
+        "person",
+        "person's number, if life is not given; a warning says if it repeats",
+        "text",
+        " ".join(
+            f"{who}_{number} id_{who}"
+            for who in ("life", "person", "insured", "client", "customer", "member")
+            for number in ("id", "no", "nr", "number")
+        )
+        + " personennummer kundennummer partnernummer",
+        optional=True,
+        spare=True,
     ),
 )
+_ENTRY_YEAR = Role(
+    "entry_year",
+    "calendar year when observation began",
+    aliases="eintrittsjahr",
+    additive=False,
+    optional=True,
+)
+_GROUPED = Form(
+    "grouped rows",
+    (
+        AGE,
+        replace(EXPOSURE, meaning="years lived"),
+        Role("deaths", "number of deaths", "count", "actual_deaths"),
+        replace(RATE, optional=True),
+        _EXPECTED,
+        ALTERNATIVE,
+        SEX,
+        YEAR,
+        Role("duration", "completed years since entry", "label", optional=True, blank_ok=True),
+        Role(
+            "policy_year",
+            "duration counted from 1",
+            "label",
+            "versicherungsjahr",
+            optional=True,
+            blank_ok=True,
+        ),
+        _GROUP,
+        _AMOUNT,
+    ),
+    across=("group",),
+)
+FORMS = (_GROUPED, *timed_forms(_ENTRY_YEAR, *_OF_A_LIFE), *dated_forms(*_OF_A_LIFE))
 DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
 _MGUS = DATA / "mgus_by_age.csv"
+_OWN_TABLES = ("sex", "group", "year", "duration", "policy_year", "age")
 
 
+@checked()
 def load(
-    source: Source,
+    source: Source | Data,
     ages: Sequence[int] | None = None,
     standard_table: Any = None,
     groups: Sequence[str] = (),
     event: Sequence[Any] | None = None,
     time_unit: str = "years",
 ) -> Dataset:
-    """The user's file, or else the Mayo Clinic patients. Rows with nothing in them are left out.
+    """Read grouped rows or single lives. Rows with nothing in them are left out.
 
-    `groups` are further columns to show actual over expected by.
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`. Without data, the Mayo Clinic patients.
+    ages, standard_table, groups, event, time_unit
+        As in `analyse`.
+
+    Returns
+    -------
+    Dataset
+        Its `frame` goes into `prepare`.
+
+    Examples
+    --------
+    >>> int(em.load(None).frame["deaths"].sum())
+    963
     """
     credit = (
         "Mayo Clinic patients with MGUS, a blood disorder, against US life tables; from the R"
         " package survival."
     )
-    source = source.or_default(_MGUS, columns={"group": "sex"}, credit=credit)
-    if standard_table is not None and "standard_rate" in source.columns:
+    source = as_source(source).or_default(_MGUS, columns={"group": "sex"}, credit=credit)
+    has_table = standard_table is not None
+    if has_table and {"standard_rate", "expected"} & set(source.columns):
         raise InputError(
-            "Give the standard once: as standard_rate in columns, or in standard_table. The"
-            " columns of that file go in standard_columns."
+            "Give the standard once: as standard_rate or expected in columns, or in"
+            " standard_table. The columns of that file go in standard_columns."
         )
-    # Only a look-up needs the sex and the year in every row. Grouped rows seldom have an amount.
-    spare = ["standard_rate"] if standard_table is not None else []
-    loose = {
-        name: Role(
-            name, f"{name} to show actual over expected for", "label", optional=True, blank_ok=True
-        )
-        for name in ("sex", "year")
-        if standard_table is None
-    }
-    grouped = FORMS[0].without(*spare, *{"amount"} - set(source.columns))
-    forms = [
-        replace(form, roles=tuple(loose.get(r.name, r) for r in form.roles))
-        for form in (grouped, *FORMS[1:])
-    ]
-    if standard_table is not None and name_key(source.columns.get("group")) in _SEX.keys:
-        source = replace(source, columns={"sex": source.columns["group"], **source.columns})
     factors = [
         Role(name, "a column to group by", "label", blank_ok=True)
         for name in groups
-        if name not in ("sex", "group", "year", "duration", "age")
+        if name not in _OWN_TABLES
     ]
+    unwanted = [role.name for role in factors if role.name in ("policy", "life", "person")]
+    if has_table:
+        unwanted += ["standard_rate", "expected"]
+    forms = [form.without(*unwanted) for form in FORMS]
+    if "amount" not in source.columns:  # grouped rows seldom have one
+        forms[0] = forms[0].without("amount")
+    if not has_table:
+        forms = list(map(_loosened, forms))
+    elif name_key(source.columns.get("group")) in SEX.keys:
+        source = replace(source, columns={"sex": source.columns["group"], **source.columns})
     dataset = read_table(source, forms, factors=factors, within={"age": ages})
     if "age" not in dataset.frame:
-        return dataset.screened(
-            lambda rows: check_records(rows, Observation(None, event, None, time_unit, DEATH_WORDS))
-        )
+        how = Observation(event=event, time_unit=time_unit, usual_events=DEATH_WORDS)
+        return checked_records(dataset, how)
     dataset = dataset.screened(check_rows)
-    return dataset.without(
-        (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1), "no exposure and no deaths"
-    )
+    is_empty = (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1)
+    return dataset.without(is_empty, "no exposure and no deaths")
 
 
-def load_standard(
-    source: Source,
-    table: Data,
-    columns: dict[str, str] | None = None,
-    sheet: str | int | None = None,
-) -> Dataset | None:
-    """The standard table in a second file, read with the first file's decimal mark and encoding."""
-    if table is None:
-        return None
-    name = (
-        f"{Path(table).name} (standard table)"
-        if isinstance(table, str | Path)
-        else "standard table"
+def _loosened(form: Form) -> Form:
+    """Only a look-up needs the sex and the year in every row."""
+    roles = (
+        replace(role, kind="label", blank_ok=True) if role in (SEX, YEAR) else role
+        for role in form.roles
     )
-    second = source.beside(table, columns=columns or {}, sheet=sheet, name=name, prefix="standard_")
-    return read_table(second, _STANDARD_FORMS)
+    return replace(form, roles=tuple(roles))
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

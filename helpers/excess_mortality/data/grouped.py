@@ -5,6 +5,8 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.inputs.cells.ages import parse_ages
+from helpers.inputs.dataset import refuse_rows
+from helpers.inputs.rows import column_of, facts_of
 
 _WILD = 10  # times the variance of counts
 _REAL = 0.04  # by which true rates may stray from a smooth course, as cohorts make them
@@ -19,14 +21,28 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             " are, the ratio holds, but every interval and test is far too sure. Give numbers of"
             " lives, and the sums in the role amount."
         )
-    keys = rows.columns.difference(["exposure", "deaths", "standard_rate", "alternative_rate"])
-    if (unused := rows.attrs.get("unused")) and rows.duplicated(keys).any():
+    amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate"]
+    keys = rows.columns.difference(amounts)
+    if (unused := facts_of(rows).unused) and rows.duplicated(keys).any():
         warnings.append(
             f"Rows that differ only in {fmt.listing(unused)} are summed, which can hide an excess."
             " To compare them, list such a column in the parameter groups."
         )
     if "duration" in rows:
         rows = rows.assign(duration=parse_ages(rows["duration"])[0])
+        if (shortest := rows["duration"].min()) > 0:
+            column = column_of(rows, "duration")
+            warnings.append(
+                f"Column '{column}' starts at {shortest:g}, and is taken as completed years,"
+                f" where the first year is 0. If it counts the first year as 1, name it as"
+                f" policy_year in the parameter columns."
+            )
+    elif "policy_year" in rows:
+        years = parse_ages(rows["policy_year"])[0]
+        if np.nanmin(years, initial=np.inf) < np.inf:  # and not years of issue, such as 2015
+            remedy = "If the first year is 0, name the column as duration in the parameter columns."
+            refuse_rows(rows, years < 1, "policy_year", "policy years count from 1", remedy)
+            rows = rows.assign(duration=years - 1)
     if "amount" in rows:
         amount = rows["amount"]
         rows = rows.assign(

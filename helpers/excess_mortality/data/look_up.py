@@ -11,21 +11,38 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.ages import OLDEST
+from helpers.inputs.cells.dates import today
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
-from helpers.inputs.dataset import column_of
+from helpers.inputs.grid import cell_text
+from helpers.inputs.rows import column_of, facts_of
 from helpers.numerics import Array
+from helpers.numerics.exposure import year_of
 
 _RATES = ("standard_rate", "alternative_rate")
 _CODES = {"1": "male", "2": "female"}
 
 
-def look_up(rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
-    """A band of ages gets the average of its ages' rates; an open one weights them by survival."""
-    keys = {
-        key: pair
-        for key, find in (("sex", _sexes), ("year", _years), ("duration", _durations))
-        if (pair := find(rows, standard, warnings))
-    }
+class NoRate(Exception):
+    """A cell that the standard does not cover. Its caller knows the row of the file."""
+
+    def __init__(self, problem: str, keys: dict[str, Any], label: Any, remedy: str) -> None:
+        self.keys = keys
+        self.label = label  # in the index of the cells
+        self.problem = f"{problem} {', '.join(f'{k} {cell_text(v)}' for k, v in keys.items())}"
+        self.remedy = remedy
+
+
+def look_up(
+    rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str], is_assigned: bool = False
+) -> pd.DataFrame:
+    """A band of ages gets the average of its ages' rates; an open one weights them by survival.
+
+    A table that the user has `is_assigned` to these rows is not suspected of being for others.
+    """
+    finders = {"sex": sexes, "year": _years, "duration": _durations}
+    if is_assigned and "sex" not in standard:
+        del finders["sex"]
+    keys = {key: pair for key, find in finders.items() if (pair := find(rows, standard, warnings))}
     table, ages = _single_ages(standard)
     offered = pd.DataFrame(
         {"age": ages} | {key: np.asarray(pair[1])[table] for key, pair in keys.items()}
@@ -35,7 +52,7 @@ def look_up(rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]) -> 
         offered.duplicated(),
         "age",
         f"this {' and '.join(offered)} occurs twice",
-        "Keep one rate for each.",
+        "Keep one rate for each, or say in the parameter standard_for whom each file is for.",
     )
     cell, ages = _single_ages(rows)
     wanted = pd.DataFrame(
@@ -45,13 +62,14 @@ def look_up(rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]) -> 
     for role in (role for role in _RATES if role in standard):
         rates, mended = _rates(offered.assign(rate=standard[role].to_numpy()[table]), wanted)
         if (lacking := np.isnan(rates)).any():
-            cells = fmt.listing(
-                " ".join(f"{k} {v}" for k, v in own.items() if k != "duration")
-                for own in wanted[lacking].drop_duplicates().head(50).to_dict("records")
-            )
-            raise InputError(
-                f"{origin(standard)} has no rate for {cells}, which {origin(rows)} needs. Extend"
-                " the table, or narrow the parameter ages."
+            first = lacking.argmax()
+            missing = fmt.listing(np.unique(ages[lacking]), 4)
+            own = {key: rows[key].iloc[cell[first]] for key in keys if key != "duration"}
+            raise NoRate(
+                f"{origin(standard)} has no rate for",
+                {"age": ages[first]} | own,
+                rows.index[cell[first]],
+                f"It lacks age {missing}. Extend the table, or narrow the parameter ages.",
             )
         weights = np.where(is_open, np.exp(rates - pd.Series(rates).groupby(cell).cumsum()), 1)
         found[role] = np.bincount(cell, weights * rates) / np.bincount(cell, weights)
@@ -63,19 +81,17 @@ def look_up(rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]) -> 
                     f" {fmt.listing(np.unique(ages[marked & ~is_open]), 4)}, for"
                     f" {fmt.number(years, 1)} years and {fmt.count(deaths, 'death')}."
                 )
-    if re.search(r"\bALB\b", standard.attrs.get("title", "")):
+    if re.search(r"\bALB\b", facts_of(standard).title):
         warnings.append(
             "The table is by age last birthday at issue, so its rates belong to lives half a year"
             " older than those they are applied to here."
         )
-    matched = rows.assign(**found)
-    matched.attrs["standard"] = standard.attrs["standard"]
-    return matched
+    return rows.assign(**found)
 
 
 def _single_ages(rows: pd.DataFrame) -> tuple[Array, Array]:
     """Each row's position once for each of its ages, and those ages."""
-    first = np.floor(rows["age"].to_numpy()).astype(int)
+    first = np.minimum(rows["age"].to_numpy(), OLDEST).astype(int)
     count = np.minimum(np.asarray(rows.get("age_last", first)), OLDEST).astype(int) - first + 1
     position = np.repeat(np.arange(len(rows)), count)
     return position, first[position] + np.arange(len(position)) - np.searchsorted(
@@ -113,6 +129,9 @@ def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str
         "the last rate is carried forward": beyond[at] & ~is_select,
         "a rate of zero is bridged from its neighbours": zero[at] & ~beyond[at] & ~is_select,
     }
+    if "duration" in offered:
+        is_early = wanted["duration"].between(0, offered["duration"].max()).to_numpy()
+        mended["ultimate rates stand in for select ones that it lacks"] = is_early & ~is_select
     return np.where(is_select, select, rates), mended
 
 
@@ -125,9 +144,10 @@ def _needs(rows: pd.DataFrame, standard: pd.DataFrame, key: str) -> bool:
     return key in standard and key in rows
 
 
-def _sexes(
+def sexes(
     rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]
 ) -> tuple[Any, Any] | None:
+    """The sex of each row and of each rate, in the same words; None if it plays no part."""
     if (
         "sex" in standard
         and "sex" not in rows
@@ -157,21 +177,22 @@ def _sexes(
         )
     wanted, offered = (side.replace(_CODES) for side in sides)
     if (lacking := ~wanted.isin(offered)).any():
-        raise InputError(
-            f"{origin(standard)} has no rates for the sex '{rows['sex'][lacking].iloc[0]}' in"
-            f" {origin(rows)}, only for {fmt.listing(standard['sex'].unique())}. Recode the sex,"
-            " leave it out with select, or give a table that has it."
+        raise NoRate(
+            f"{origin(standard)} has no rates for the",
+            {"sex": rows["sex"][lacking].iloc[0]},
+            rows.index[lacking][0],
+            f"It has only {fmt.listing(standard['sex'].unique())}. Recode the sex, leave it"
+            f" out with select, or give a table that has it.",
         )
     return wanted, offered
 
 
 def _sex_named(standard: pd.DataFrame) -> str | None:
     """The one sex that a table's column, title or name speaks of, in a whole word."""
-    attrs = standard.attrs
-    text = f"{origin(standard)} {attrs.get('title', '')} {column_of(standard, 'standard_rate')}"
+    text = f"{origin(standard)} {facts_of(standard).title} {column_of(standard, 'standard_rate')}"
     words = standard["sex"].unique() if "sex" in standard else re.findall(r"[^\W\d_]{3,}", text)
-    sexes = set(map(sex_of, words)) - {None}
-    return sexes.pop() if len(sexes) == 1 else None
+    named = set(map(sex_of, words)) - {None}
+    return named.pop() if len(named) == 1 else None
 
 
 def _years(
@@ -180,6 +201,18 @@ def _years(
     if not _needs(rows, standard, "year") or standard["year"].nunique() == 1:
         return None
     known, own = np.unique(standard["year"]), rows["year"].to_numpy()
+    for frame, years in ((standard, known), (rows, own)):
+        if years.min() < 1000 and not np.isin(own, known).all():
+            raise InputError(
+                f"{origin(frame)}, column '{column_of(frame, 'year')}': the year {years.min()} has"
+                f" no century, so the data and the standard cannot be matched. Write the years"
+                f" with four digits."
+            )
+    if (own > year_of(np.array(today()))).any() and own.max() not in known:
+        late = {"year": own.max()}
+        raise NoRate(
+            "nobody can be observed yet in the", late, rows.index[own.argmax()], "Correct it."
+        )
     latest = np.where(own < known[0], own, known[np.searchsorted(known, own, "right") - 1])
     if len(lacking := np.unique(own[latest != own])):
         warnings.append(
@@ -201,6 +234,12 @@ def _durations(
             " used."
         )
         return np.full(len(rows), -1), offered
+    if 0 not in set(offered) and 1 in set(offered):
+        warnings.append(
+            f"The durations in {origin(standard)} start at 1, and are taken as completed"
+            f" years. If they count the first year as 1, name that column as policy_year in"
+            f" the parameter standard_columns."
+        )
     if offered.min() >= 0:  # the longest duration serves as the ultimate one
         offered = offered.mask(offered == offered.max(), -1)
     return rows["duration"].fillna(-1).astype(int), offered

@@ -4,17 +4,20 @@ import numpy as np
 import pandas as pd
 
 from helpers.excess_mortality.data.bands import years_covered
+from helpers.excess_mortality.data.roles import CENTRAL_RATES, PROBABILITIES
 from helpers.inputs import origin, refuse_rows
-from helpers.inputs.roles import JOINT, name_keys
+from helpers.inputs.roles import JOINT, name_key, name_keys
+from helpers.inputs.rows import column_of, facts_of
 from helpers.inputs.unfolding import VALUE
 
-UNITS = {"one": 1, "percent": 100, "per_mille": 1000}
+UNITS = {"one": 1, "percent": 100, "per_mille": 1000, "per_100000": 1e5, "per_million": 1e6}
 _KINDS = {
-    "probability": {"q", "qx", "nqx", "5qx", "probability", "sterbewahrscheinlichkeit"},
-    "rate": {"standardrate", "rate", "mu", "mx", "hazard", "sterberate", "deathrates"},
+    "probability": set(map(name_key, PROBABILITIES.split())),
+    "rate": set(map(name_key, ["standard_rate", *CENTRAL_RATES.split()])),
 }
 UNIT_REMEDY = (
-    "Set the parameter standard_unit to per_mille or percent, or to one if the rates are right."
+    'Set the parameter standard_unit to "percent", "per_mille", "per_100000" or "per_million", or'
+    ' to "one" if the rates are right.'
 )
 
 
@@ -24,15 +27,15 @@ def as_rates(
     unit: str | None,
     warnings: list[str],
     span: str | None = None,
-) -> pd.DataFrame:
-    """The rows with `standard_rate`, and any `alternative_rate`, as forces of mortality.
+) -> tuple[pd.DataFrame, str]:
+    """The rows with the standard and any alternative as forces of mortality, and what they were.
 
     `span` says whether a probability is for one "year" or a whole "band" of ages.
     """
-    column = rows.attrs.get("columns", {}).get("standard_rate", "standard_rate")
-    if column in rows.attrs.get("fractions", ()):
+    column = column_of(rows, "standard_rate")
+    if "standard_rate" in facts_of(rows).units:
         unit = "one"  # the file states its unit, and the reader has applied it
-    if kind is None and column == VALUE and "rate" in rows.attrs.get("title", ""):
+    if kind is None and column == VALUE and "rate" in facts_of(rows).title:
         kind = "rate"
     if kind is None:
         kind = next(
@@ -73,13 +76,9 @@ def as_rates(
                 )
             with np.errstate(divide="ignore"):  # a table may end with certain death
                 converted[role] = -np.log1p(-values) / years if kind == "probability" else values
-    converted_rows = rows.assign(**converted)
-    converted_rows.attrs["standard"] = (
-        "probabilities, converted by −log(1 − q)"
-        if kind == "probability"
-        else "rates per year of exposure"
-    )
-    return converted_rows
+    if kind == "probability":
+        return rows.assign(**converted), "probabilities, converted by −log(1 − q)"
+    return rows.assign(**converted), "rates per year of exposure"
 
 
 def refuse_unusable(rows: pd.DataFrame) -> None:

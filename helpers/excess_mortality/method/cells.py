@@ -1,6 +1,6 @@
 """Exposure, deaths and standard rates by cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ class Cells:
     """One row for each age, group and standard rate."""
 
     cells: pd.DataFrame
+    # The variance of the deaths over their mean; above 1 if a person has several policies
+    dispersion: float = field(default=1.0, kw_only=True)
 
     @property
     def deaths(self) -> Array:

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from helpers.excess_mortality.method.cells import Cells
-from helpers.excess_mortality.method.sum_law import Law
+from helpers.excess_mortality.method.sum_law import Law, Tail
 from helpers.excess_mortality.method.tails import critical_value, tail
 from helpers.numerics import Array
 
@@ -27,6 +28,11 @@ def compare_curves(
     """The most powerful test of one curve of rates by cell against another."""
     law = law_of(experience, null, alternative, conditional)
     found, (critical, size) = tail(law, experience.deaths), critical_value(law, alpha)
+    if experience.dispersion > 1 and found.log_p < 0:
+        widening = np.sqrt(experience.dispersion)
+        log_p = special.log_ndtr(special.ndtri_exp(found.log_p) / widening)
+        found = Tail(log_p, f"{found.method}, widened", found.accuracy)
+        critical = law.mean + widening * (critical - law.mean)
     return {
         "statistic": experience.deaths @ law.scores,
         "critical_value": critical,

@@ -1,6 +1,6 @@
 """Exposure, deaths and standard rates by cell, however they were given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,36 +9,73 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import InputError
-from helpers.excess_mortality.data.bands import is_abridged, with_bands
+from helpers.errors import Aside, InputError
+from helpers.excess_mortality.data.attaching import Standard
 from helpers.excess_mortality.data.forms import DEATH_WORDS, check_rows
 from helpers.excess_mortality.data.grouped import as_split
-from helpers.excess_mortality.data.look_up import look_up
-from helpers.excess_mortality.data.standard import (
-    UNIT_REMEDY,
-    as_rates,
-    refuse_unusable,
-)
+from helpers.excess_mortality.data.improvement import improvement_of
+from helpers.excess_mortality.data.lives import as_cells, first_life, policies_per_death
+from helpers.excess_mortality.data.look_up import NoRate
+from helpers.excess_mortality.data.standard import UNIT_REMEDY
 from helpers.excess_mortality.method.cells import Cells
 from helpers.excess_mortality.results import labelled
-from helpers.inputs import origin
-from helpers.inputs.dataset import column_of
-from helpers.inputs.records import Observation, refuse_study, split_records, within_ages
+from helpers.inputs import plausible
+from helpers.inputs.dataset import refuse_rows
+from helpers.inputs.records import within_ages
+from helpers.inputs.rows import column_of, facts_of, origin, require_columns
+from helpers.inputs.spans import Observation, refuse_study
 from helpers.numerics.poisson import exact_interval
+from helpers.parameters.options import checked
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
 
 
 class Experience(Result, Cells):
-    """One row for each age, group and standard rate. `detail` keeps every grouping apart."""
+    """Exposure, deaths and standard rates, as `prepare` gives them.
+
+    Parameters
+    ----------
+    cells
+        One row for each age, group and standard rate.
+    detail
+        The same with every grouping, year and duration kept apart, and the `expected` deaths.
+    groupings
+        The columns of `detail` that group the lives, each with its name in the file.
+    dispersion
+        The variance of the deaths over their mean; above 1 if a person has several policies.
+    standard
+        How the rates were looked up.
+
+    Returns
+    -------
+    Experience
+        With `deaths`, `exposure` and `rates` by cell, and the `expected` total.
+
+    Examples
+    --------
+    >>> round(em.prepare(em.load(None).frame).expected)
+    667
+    """
 
     cells: Table
-    detail: pd.DataFrame | None = None
+    detail: pd.DataFrame
+    groupings: dict[str, str]
+    standard: Standard
+
+    @property
+    def independent(self) -> Cells:
+        """The cells shrunk to as many independent deaths as they are worth."""
+        return Cells(
+            self.cells.assign(
+                deaths=self.deaths / self.dispersion, exposure=self.exposure / self.dispersion
+            )
+        )
 
 
+@checked(kind="standard_kind", unit="standard_unit")
 def prepare(
     rows: pd.DataFrame,
-    standard: pd.DataFrame | None = None,
+    standard: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
     kind: str | None = None,
     unit: str | None = None,
     time_unit: str = "years",
@@ -49,64 +86,115 @@ def prepare(
     band_width: int | None = None,
     standard_span: str | None = None,
     groups: Sequence[str] = (),
+    standard_for: Sequence[Mapping[str, Any]] | None = None,
+    standard_year: int | None = None,
+    improvement: float | None = None,
+    scale: pd.DataFrame | None = None,
 ) -> Experience:
-    """Split lives by age, year and duration, attach the standard as rates, and sum by cell."""
+    """Split lives by age, year and duration, attach the standard as rates, and sum by cell.
+
+    Parameters
+    ----------
+    rows
+        Columns named after the roles, as from `load`.
+    standard
+        A table from `load_standard`, or one for each entry of `standard_for`. Default: the rows'
+        own `standard_rate` or `expected`.
+    kind, unit
+        As `standard_kind` and `standard_unit` in `analyse`.
+    time_unit, ages, study, event, age_basis, band_width, standard_span, groups
+        As in `analyse`.
+    standard_for, standard_year, improvement
+        Likewise.
+    scale
+        A table with `age` and `improvement`, and perhaps `sex` and `year`.
+
+    Returns
+    -------
+    Experience
+        The input of every test.
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({"age": [60], "exposure": 500, "deaths": 9, "standard_rate": 0.01})
+    >>> em.prepare(rows).expected
+    5.0
+    """
     warnings: list[str] = []
+    tables = [standard] if isinstance(standard, pd.DataFrame) else list(standard or [])
+    for table in tables:
+        require_columns(table, ["age", "standard_rate"])
+    forward = improvement_of(standard_year, improvement, scale)
+    basis = Standard(tables, standard_for, kind, unit, standard_span, band_width, forward)
+    keys = [key for entry in standard_for or () for key in entry]
+    apart = ("age", "year", "duration", "policy_year")
+    require_columns(rows, (name for name in groups if name not in apart))
     groupings = [
-        name
-        for name in dict.fromkeys(["group", "sex", *groups])
-        if name in rows and name not in ("age", "year", "duration")
+        n for n in dict.fromkeys(["group", "sex", *groups, *keys]) if n in rows and n not in apart
     ]
-    if "age" not in rows:
-        how = Observation(study, event, age_basis, time_unit, DEATH_WORDS)
-        rows = within_ages(split_records(rows, groupings, how, warnings), ages, "death", warnings)
-        rows = rows.rename(columns={"events": "deaths"})
-    else:
+    how = Observation(study, event, age_basis, time_unit, DEATH_WORDS)
+    if "age" in rows:
+        require_columns(rows, ["exposure", "deaths"])
         refuse_study(rows, study)
-        rows = as_split(rows, warnings)
-    check_rows(rows)
-    rows = rows[rows["exposure"] > 0]
-    if rows.empty:
+        cells = as_split(rows[rows["age"].between(*ages)] if ages else rows, warnings)
+        dispersion = 1.0
+    else:
+        cells = within_ages(as_cells(rows, groupings, how, warnings), ages, "death", warnings)
+        dispersion = policies_per_death(rows, how, warnings)
+    check_rows(cells)
+    cells = cells[cells["exposure"] > 0]
+    if cells.empty:
         raise InputError(
             f"{origin(rows)} has no exposure at these ages. Check the columns and the parameter"
             " ages."
         )
-    if standard is not None:
-        rows = with_bands(rows, band_width, warnings)
-        standard = with_bands(
-            standard, None, warnings, np.unique(np.r_[rows["age"], rows.get("age_last", [])])
+    try:
+        detail, reading = basis.attach(cells, warnings)
+    except NoRate as lack:
+        marked = (
+            rows.index == lack.label
+            if "age" in rows
+            else first_life(rows, how, cells.loc[lack.label])
         )
-        rows = look_up(rows, as_rates(standard, kind, unit, warnings, standard_span), warnings)
-    elif "standard_rate" in rows:
-        span = standard_span or (None if is_abridged(column_of(rows, "standard_rate")) else "year")
-        refuse_unusable(rows := as_rates(rows, kind, unit, warnings, span))
-    else:
-        raise InputError(
-            f"{origin(rows)} has no column 'standard_rate'. Name it in the parameter columns, or"
-            " give a second file in standard_table."
+        role = next(
+            (key for key in reversed(lack.keys) if key in rows and key != "year"), rows.columns[0]
         )
-    keys = [key for key in ("age", "group", "standard_rate", "alternative_rate") if key in rows]
-    cells = rows.groupby(keys, observed=True)[["exposure", "deaths"]].sum().reset_index()
-    deaths, expected = cells["deaths"].sum(), cells["exposure"] @ cells["standard_rate"]
-    if unit is None and exact_interval(deaths, 0.05)[1] < _IMPLAUSIBLE * expected:
+        refuse_rows(rows, marked, role, lack.problem, lack.remedy)
+        raise
+    detail = detail.assign(expected=detail["exposure"] * detail["standard_rate"])
+    keys = [key for key in ("age", "group", "standard_rate", "alternative_rate") if key in detail]
+    summed = detail.groupby(keys, observed=True)[["exposure", "deaths"]].sum().reset_index()
+    warnings += _cautions(detail, is_unit_open=unit is None and "expected" not in rows)
+    names = {column_of(rows, name): name for name in reversed(groupings)}
+    return Experience(
+        labelled("cells", summed, kind=reading),
+        detail,
+        {name: column for column, name in reversed(names.items())},
+        basis,
+        dispersion=dispersion,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _cautions(detail: pd.DataFrame, is_unit_open: bool) -> Iterator[str]:
+    exposure, deaths, expected = detail[["exposure", "deaths", "expected"]].sum()
+    if is_unit_open and exact_interval(deaths, 0.05)[1] < _IMPLAUSIBLE * expected:
         raise InputError(
-            f"{origin(rows)}: the standard expects {fmt.number(expected, 0)} deaths, but there are"
-            f" {fmt.number(deaths, 0)}. It may be in per mille or per cent. {UNIT_REMEDY}"
+            f"{origin(detail)}: the standard expects {fmt.number(expected, 0)} deaths, but there"
+            f" are {fmt.number(deaths, 0)}. It may be in per mille or per cent. {UNIT_REMEDY}"
         )
     if not deaths:
-        warnings.append(
+        yield (
             "There are no deaths, so the data give an upper limit to the level and say nothing of"
             " the shape."
         )
-    elif np.ptp(cells["standard_rate"]) <= 1e-9 * cells["standard_rate"].max():
-        warnings.append(
+        return
+    roles = ("deaths", "exposure", "time", "standard_rate", "expected")
+    roles = tuple(role for role in roles if role in facts_of(detail).columns) or roles[:2]
+    nearest = np.clip(1, *exact_interval(deaths, 0.05, expected))  # so that chance raises no doubt
+    yield from plausible.doubts(plausible.MORTALITY_RATIO, nearest, detail, *roles)
+    yield from plausible.doubts(plausible.EVENT_RATE, deaths / exposure, detail, *roles[:2])
+    if np.ptp(detail["standard_rate"]) <= 1e-9 * detail["standard_rate"].max():
+        yield Aside(
             "The standard is flat in age, so a percentage and a flat extra are the same loading."
         )
-    detail = rows.assign(expected=rows["exposure"] * rows["standard_rate"])
-    names = {column_of(rows, name): name for name in reversed(groupings)}
-    detail.attrs["groupings"] = {name: column for column, name in reversed(names.items())}
-    return Experience(
-        labelled("cells", cells, kind=rows.attrs["standard"]),
-        detail,
-        warnings=tuple(warnings),
-    )

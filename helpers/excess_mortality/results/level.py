@@ -1,6 +1,5 @@
 """The level of mortality: actual over expected, and the tests of section 4."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,9 @@ from helpers.excess_mortality.method.breakdowns import (
 from helpers.excess_mortality.method.level_tests import critical_counts
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
+from helpers.inputs.rows import facts_of
 from helpers.numerics.poisson import at_least, at_most, exact_interval
+from helpers.parameters.options import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
 _AMOUNTS = ["exposure", "deaths", "expected"]
@@ -37,132 +38,140 @@ class Level(Result):
     by_year: Table
     by_amount: Table
     temporary: Table
-
-    def breakdowns(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Each way of dividing the experience, with its rows named in the column `part`."""
-        yield "age", self.by_age.assign(part="age " + self.by_age["ages"])
-        for name, rows in self.by_group.groupby("factor", sort=False):
-            yield name, rows.assign(part=f"{name} " + rows["group"])
-        for name, rows, column in (
-            ("duration", self.by_duration, "years"),
-            ("calendar year", self.by_year, "year"),
-        ):
-            if len(rows):
-                yield name, rows.assign(part=f"{name} " + rows[column].astype(str))
+    experience: Experience
 
 
-def _ratios(rows: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    lower, upper = exact_interval(rows["deaths"], alpha, rows["expected"])
-    return rows.assign(ratio=rows["deaths"] / rows["expected"], lower=lower, upper=upper)
-
-
+@checked()
 def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.05) -> Level:
-    """Exact Poisson intervals and one-sided tests."""
-    cells = experience.cells.assign(
-        expected=experience.exposure * experience.rates, ages=experience.bands()
+    """Compare the deaths with the standard, in total and in parts, and test one level.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    excess, alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Level
+        Actual over expected with exact Poisson intervals, and the one-sided tests of section 4.
+
+    Examples
+    --------
+    >>> level = em.assess_level(em.prepare(em.load(None).frame), excess=0.25)
+    >>> print(level.summary["ratio"].round(2).item())
+    1.44
+    """
+    detail = experience.detail
+    spread = experience.dispersion
+
+    def by(cells: pd.DataFrame, key: Any, sort: bool = True) -> pd.DataFrame:
+        rows = cells.groupby(key, sort=sort, observed=True, dropna=False)[_AMOUNTS].sum()
+        lower, upper = exact_interval(rows["deaths"] / spread, alpha, rows["expected"] / spread)
+        return rows.assign(ratio=rows["deaths"] / rows["expected"], lower=lower, upper=upper)
+
+    cells = experience.cells.assign(expected=experience.exposure * experience.rates)
+    total = by(cells, np.zeros(len(cells))).astype(float)
+    deaths = experience.deaths.sum() / spread
+    tests = _tests(deaths, (1 + excess) * experience.expected / spread, spread, alpha)
+    trust = min(1, np.sqrt(deaths / FULL_CREDIBILITY))
+    total = total.assign(
+        credibility=trust,
+        credible_ratio=trust * total["ratio"] + (1 - trust) * (1 + excess),
+        p_greater=tests[0]["p_value"],
+        p_less=tests[1]["p_value"],
     )
-    detail = cells if experience.detail is None else experience.detail
-    total = _ratios(cells[_AMOUNTS].sum().to_frame().T, alpha)
-    deaths, mean = total.at[0, "deaths"], (1 + excess) * experience.expected
-    greater, less = at_least(deaths, mean), at_most(deaths, mean)
+    ages = by(cells.assign(ages=experience.bands()), "ages", sort=False).reset_index()
+    groups = [
+        _with_credibility(by(detail, name).rename_axis("group").reset_index(), spread).assign(
+            factor=column
+        )
+        for name, column in experience.groupings.items()
+    ]
+    years = pd.DataFrame()
+    if "year" in detail and detail["year"].nunique() > 1:
+        years = by(detail, "year").reset_index()
+        years["covers"] = _covered(years["year"], facts_of(detail).period)
+    durations = pd.DataFrame()
+    temporary = []
+    if "duration" in detail and len(dated := detail.dropna(subset="duration")):
+        band = _DURATIONS[np.searchsorted(_DURATIONS, dated["duration"], "right") - 1]
+        ends = dated["duration"].groupby(band).agg(["min", "max"]).astype(int).to_numpy()
+        durations = by(dated.assign(duration=band), "duration").reset_index()
+        durations["years"] = [f"{a}" if a == b else f"{a}–{b}" for a, b in ends]
+        independent = dated.assign(
+            deaths=dated["deaths"] / spread, expected=dated["expected"] / spread
+        )
+        if fades := fading(independent, alpha):
+            length, first, later = fades
+            temporary = [
+                {"years": length, "first": first, "later": later, "extra": first - max(later, 1)}
+            ]
+    amounts = []
+    if "amount_events" in detail and detail["amount_exposure"].any():
+        expected = detail["amount_exposure"] @ detail["standard_rate"]
+        squares = spread * detail["square_exposure"] @ detail["standard_rate"]
+        amounts = [by_amount(detail["amount_events"].sum(), expected, squares, alpha)]
+    return Level(
+        summary=labelled("level", total, note=experience.cells.caption.note, alpha=alpha),
+        tests=labelled("level_tests", tests, excess=fmt.percent(1 + excess, 0)),
+        by_age=labelled("by_age", ages, alpha=alpha),
+        by_group=labelled("by_group", pd.concat(groups) if groups else [], alpha=alpha),
+        excess=excess,
+        alpha=alpha,
+        by_duration=labelled("by_duration", durations, alpha=alpha),
+        by_year=labelled("by_year", years, alpha=alpha),
+        by_amount=labelled("by_amount", amounts, alpha=alpha),
+        temporary=labelled("temporary_loading", temporary),
+        experience=experience,
+    )
+
+
+def _tests(deaths: float, mean: float, spread: float, alpha: float) -> list[dict[str, Any]]:
+    """Both one-sided tests on independent deaths, each of which stands for `spread` policies."""
     upper, lower = critical_counts(mean, alpha)
-    tests = [
+    return [
         {
             "alternative": "higher",
             "rule": "more deaths than",
-            "critical_value": upper,
+            "critical_value": upper * spread,
             "size": at_least(upper + 1, mean),
-            "p_value": greater,
+            "p_value": at_least(deaths, mean),
             "rejected": deaths > upper,
         },
         {
             "alternative": "lower",
             "rule": "fewer deaths than",
-            "critical_value": lower,
+            "critical_value": lower * spread,
             "size": at_most(lower - 1, mean),
-            "p_value": less,
+            "p_value": at_most(deaths, mean),
             "rejected": deaths < lower,
         },
     ]
 
-    trust = min(1, np.sqrt(deaths / FULL_CREDIBILITY))
-    total = total.assign(
-        credibility=trust, credible_ratio=trust * total["ratio"] + (1 - trust) * (1 + excess)
+
+def _covered(years: pd.Series, period: tuple[float, float] | None) -> list[str]:
+    """For the first and last year of dated records, the part that is observed."""
+    found = dict.fromkeys(years, "")
+    if period:
+        first = pd.Timestamp(round(period[0]), unit="D")
+        last = pd.Timestamp(round(period[1]) - 1, unit="D")
+        if first.dayofyear > 15 and first.year in found:
+            found[first.year] = f"only from {first.day} {first.month_name()} "
+        if last.dayofyear < 350 and last.year in found:
+            found[last.year] += f"only to {last.day} {last.month_name()}"
+    return list(found.values())
+
+
+def _with_credibility(rows: pd.DataFrame, spread: float) -> pd.DataFrame:
+    deaths = rows["deaths"].to_numpy() / spread
+    expected = rows["expected"].to_numpy() / spread
+    trust = credibility_weights(deaths, expected)
+    credible = trust * rows["ratio"] + (1 - trust) * deaths.sum() / expected.sum()
+    return rows.assign(
+        group=rows["group"].astype("str").fillna("(missing)"),
+        credibility=trust,
+        credible_ratio=credible,
+        loading=credible - 1,
     )
-    by_year = (
-        _by(detail, "year", alpha) if "year" in detail and detail["year"].nunique() > 1 else []
-    )
-    amounts = []
-    if "amount_events" in detail and detail["amount_exposure"].any():
-        expected, squares = (
-            detail[name] @ detail["standard_rate"]
-            for name in ("amount_exposure", "square_exposure")
-        )
-        amounts = [by_amount(detail["amount_events"].sum(), expected, squares, alpha)]
-    dated = detail.dropna(subset="duration") if "duration" in detail else detail[:0]
-    fades = fading(dated, alpha) if len(dated) else None
-    temporary = (
-        [
-            {
-                "years": fades[0],
-                "first": fades[1],
-                "later": fades[2],
-                "extra": fades[1] - max(fades[2], 1),
-            }
-        ]
-        if fades
-        else []
-    )
-    return Level(
-        labelled(
-            "level",
-            total.assign(p_greater=greater, p_less=less),
-            note=experience.cells.caption.note,
-            alpha=alpha,
-        ),
-        labelled("level_tests", tests, excess=fmt.percent(1 + excess, 0)),
-        labelled("by_age", _by(cells, "ages", alpha, sort=False), alpha=alpha),
-        labelled("by_group", _by_group(detail, alpha), alpha=alpha),
-        excess,
-        alpha,
-        labelled("by_duration", _by_duration(dated, alpha) if len(dated) else [], alpha=alpha),
-        labelled("by_year", by_year, alpha=alpha),
-        labelled("by_amount", amounts, alpha=alpha),
-        labelled("temporary_loading", temporary),
-    )
-
-
-def _by(cells: pd.DataFrame, key: str, alpha: float, sort: bool = True) -> pd.DataFrame:
-    return _ratios(
-        cells.groupby(key, sort=sort, observed=True, dropna=False)[_AMOUNTS].sum().reset_index(),
-        alpha,
-    )
-
-
-def _by_duration(cells: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    band = _DURATIONS[np.searchsorted(_DURATIONS, cells["duration"], "right") - 1]
-    ends = cells["duration"].groupby(band).agg(["min", "max"]).astype(int).to_numpy()
-    rows = _by(cells.assign(duration=band), "duration", alpha)
-    return rows.assign(years=[f"{a}" if a == b else f"{a}–{b}" for a, b in ends])
-
-
-def _by_group(cells: pd.DataFrame, alpha: float) -> Any:
-    parts = []
-    for name, column in cells.attrs.get(
-        "groupings", {"group": "group"} if "group" in cells else {}
-    ).items():
-        rows = _by(cells, name, alpha).rename(columns={name: "group"})
-        trust = credibility_weights(rows["deaths"].to_numpy(), rows["expected"].to_numpy())
-        credible = (
-            trust * rows["ratio"] + (1 - trust) * rows["deaths"].sum() / rows["expected"].sum()
-        )
-        parts.append(
-            rows.assign(
-                group=rows["group"].astype("str").fillna("(missing)"),
-                factor=column,
-                credibility=trust,
-                credible_ratio=credible,
-                loading=credible - 1,
-            )
-        )
-    return pd.concat(parts) if parts else []

@@ -26,4 +26,4 @@ class Loadings(Result):
 
 def fit_loadings(experience: Experience, alpha: float = 0.05) -> Loadings:
     """The percentage has an exact interval; the others have profile likelihood intervals."""
-    return Loadings(labelled("loadings", fit_forms(experience, alpha), alpha=alpha))
+    return Loadings(labelled("loadings", fit_forms(experience.independent, alpha), alpha=alpha))

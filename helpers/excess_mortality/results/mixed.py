@@ -24,7 +24,9 @@ def mixed_poisson(
 ) -> Table:
     """The tests when the whole group's level is uncertain, and when each cell's is."""
     deaths, mean, q = experience.deaths.sum(), (1 + excess) * experience.expected, experience.rates
-    statistic, groups = pearson(experience, loadings.rates(loadings.summary["form"].iloc[-1], q), 5)
+    statistic, groups = pearson(
+        experience.independent, loadings.rates(loadings.summary["form"].iloc[-1], q), 5
+    )
     estimated = max(1, statistic / (groups - 2)) if groups > 4 else 1
     exact = [shape.p_value("additive"), shape.p_value("multiplicative")]
     laws = law_of(experience, q, q + shape.delta), law_of(experience, q + shape.delta, q)
@@ -39,9 +41,10 @@ def mixed_poisson(
         "Cells vary, as assumed": (dispersion, True),
     }
     for name, (ratio, by_cell) in cases.items():
-        level = level_p_values(deaths, mean, ratio)
+        spread = ratio * experience.dispersion if by_cell else ratio + experience.dispersion - 1
+        level = level_p_values(deaths, mean, spread)
         p_values = (
-            [shape_p_value(law, experience.deaths, ratio, generator) for law in laws]
+            [shape_p_value(law, experience.deaths, spread, generator) for law in laws]
             if by_cell and ratio > 1
             else exact
         )
@@ -52,7 +55,7 @@ def mixed_poisson(
         }
         rejected = ", ".join(what for what, p in tested.items() if p < alpha) or "nothing"
         rows.append(
-            {"law": name, "variance_over_mean": ratio}
+            {"law": name, "variance_over_mean": spread}
             | level
             | {"p_percentage": p_values[0], "p_flat_extra": p_values[1], "rejected": rejected}
         )

@@ -22,7 +22,7 @@ def power_of_level(
     experience: Experience, excess: float = 0.5, alpha: float = 0.05, detect: float | None = None
 ) -> Power:
     """Power curves, and the years needed to tell other levels, and `detect`, from 1 + `excess`."""
-    mean = (1 + excess) * experience.expected
+    mean = (1 + excess) * experience.independent.expected
     upper, lower = critical_counts(mean, alpha)
     ratios = np.exp(np.linspace(-1, 1, 41) * min(1.5, 5 / np.sqrt(mean)))
     curves = {

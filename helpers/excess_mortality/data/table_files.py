@@ -1,0 +1,193 @@
+"""Standard tables and improvement scales, read as they are published."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.errors import Aside, InputError
+from helpers.excess_mortality.data.roles import (
+    AGE,
+    ALTERNATIVE,
+    CENTRAL_RATES,
+    PROBABILITIES,
+    RATE,
+    SEX,
+    YEAR,
+)
+from helpers.inputs.dataset import Dataset, refuse_rows
+from helpers.inputs.reader import read_table
+from helpers.inputs.roles import Form, Role
+from helpers.inputs.rows import column_of, facts_of, origin, with_facts
+from helpers.inputs.source import Data, Source, as_source
+from helpers.parameters.options import checked
+
+_AGE = replace(AGE, aliases="x exact_age vollendetes_alter")
+_RATE = replace(RATE, blank_ok=True, signed=True)
+_KEYS = (
+    SEX,
+    YEAR,
+    Role(
+        "duration",
+        "completed years since entry; empty for ultimate rates",
+        optional=True,
+        blank_ok=True,
+        additive=False,
+    ),
+    Role("policy_year", "the same, counted from 1", optional=True, blank_ok=True, additive=False),
+)
+_BOTH = (
+    replace(_RATE, name="central", aliases=CENTRAL_RATES, spare=True),
+    replace(_RATE, name="probability", aliases=PROBABILITIES, spare=True),
+)
+_STANDARD_FORMS = (
+    Form("life table with rates and probabilities", (_AGE, *_BOTH, *_KEYS)),
+    Form(
+        "standard table",
+        (_AGE, _RATE, replace(ALTERNATIVE, blank_ok=True), *_KEYS),
+        matrix="standard_rate",
+    ),
+)
+_IMPROVEMENT = replace(
+    _RATE, name="improvement", meaning="yearly improvement", aliases=f"scale {RATE.aliases}"
+)
+_SCALE_FORM = Form("improvement scale", (_AGE, _IMPROVEMENT, SEX, YEAR), matrix="improvement")
+_SCALE_WORDS = re.compile(r"(?i)improve|projection.scale|\bscale\b|verbesserung|trend")
+_LARGEST_IMPROVEMENT = 0.15  # a year; published scales stay below a tenth
+
+
+def _named(table: Data, noun: str) -> str:
+    return f"{Path(table).name} ({noun})" if isinstance(table, str | Path) else noun
+
+
+@checked(
+    table="standard_table", columns="standard_columns", sheet="standard_sheet", kind="standard_kind"
+)
+def load_standard(
+    source: Source | Data,
+    table: Data,
+    columns: dict[str, str] | None = None,
+    sheet: str | int | None = None,
+    kind: str | None = None,
+) -> Dataset | None:
+    """Read a standard table with the first file's decimal mark and encoding.
+
+    Parameters
+    ----------
+    source
+        That of the data.
+    table, columns, sheet, kind
+        As `standard_table`, `standard_columns`, `standard_sheet` and `standard_kind` in `analyse`.
+
+    Returns
+    -------
+    Dataset or None
+        Its `frame` goes into `prepare`. None without a table.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"age": [60, 61], "qx": [0.010, 0.011]})
+    >>> list(em.load_standard(None, table).frame)
+    ['age', 'standard_rate']
+    """
+    if table is None:
+        return None
+    name = _named(table, "standard table")
+    second = as_source(source).beside(
+        table, columns=columns or {}, sheet=sheet, name=name, prefix="standard_"
+    )
+    dataset = read_table(second, _STANDARD_FORMS)
+    if "central" in dataset.frame:
+        dataset = _one_of_both(dataset, kind)
+    rows = dataset.frame
+    _refuse_scale(rows)
+    refuse_rows(
+        rows, rows["standard_rate"] < 0, "standard_rate", "the rate is negative", "Correct it."
+    )
+    if "policy_year" in rows and "duration" not in rows:
+        return replace(dataset, frame=rows.assign(duration=rows["policy_year"] - 1))
+    return dataset
+
+
+def load_standards(
+    source: Source, table: Data, whom: Sequence[Mapping[str, Any]] | None, **reading: Any
+) -> list[Dataset]:
+    """One table for each entry of `whom`; without that, all the files as one table."""
+    tables: Sequence[Data] = [table]
+    if whom:
+        tables = Source(table).paths() or [table] * (table is not None)
+        if len(tables) != len(whom):
+            raise InputError(
+                f"Parameter standard_for has {fmt.count(len(whom), 'entry', 'entries')}, but"
+                f" standard_table has {fmt.count(len(tables), 'file')}. Give one for each, in"
+                f" the same order."
+            )
+    return [found for own in tables if (found := load_standard(source, own, **reading))]
+
+
+def _one_of_both(dataset: Dataset, kind: str | None) -> Dataset:
+    """The central rate suits years lived. It is one only if it agrees with the probability, which
+    the commutation column M(x) does not.
+    """
+    rows = dataset.frame
+    facts = facts_of(rows)
+    agreement = (rows["central"] / rows["probability"]).median()
+    is_central = 0.05 < agreement < 1.25
+    role = "central" if is_central and kind != "probability" else "probability"
+    renamed = with_facts(
+        rows.drop(columns=["central", "probability"]).assign(standard_rate=rows[role]),
+        columns={**facts.columns, "standard_rate": facts.columns[role]},
+        units={"standard_rate": facts.units[role]} if role in facts.units else {},
+    )
+    dataset = replace(dataset, frame=renamed)
+    if not is_central:
+        return dataset
+    reason = (
+        "which suit an exposure in years lived" if role == "central" else "as standard_kind says"
+    )
+    noun = "central rates" if role == "central" else "probabilities"
+    return dataset.warned(
+        Aside(
+            f"{dataset.name} has both m and q. The {noun} in column '{facts.columns[role]}'"
+            f" are used, {reason}."
+        )
+    )
+
+
+def _refuse_scale(rows: pd.DataFrame) -> None:
+    """Mortality rises steeply with age, and improvement does not."""
+    rates = rows["standard_rate"].abs()
+    middle = rates[rows["age"].between(40, 65)].mean()
+    old = rates[rows["age"] >= 90].mean()
+    words = f"{facts_of(rows).title} {origin(rows)} {column_of(rows, 'standard_rate')}"
+    is_called_so = _SCALE_WORDS.search(words) and not rates[rows["age"] > 75].mean() > 2 * middle
+    if (
+        is_called_so and rates.max() < _LARGEST_IMPROVEMENT and rows["age"].max() > 75
+    ) or old < 0.9 * middle:
+        raise InputError(
+            f"{origin(rows)} is an improvement scale and no table of mortality: its rates do"
+            f" not rise with age. Give it in the parameter improvement_table, beside a"
+            f" standard_table."
+        )
+
+
+def load_scale(source: Source, table: Data) -> Dataset | None:
+    """Yearly improvements by age, and perhaps by sex and year."""
+    if table is None:
+        return None
+    dataset = read_table(
+        source.beside(table, name=_named(table, "improvement scale")), [_SCALE_FORM]
+    )
+    refuse_rows(
+        dataset.frame,
+        np.abs(dataset.frame["improvement"]) > _LARGEST_IMPROVEMENT,
+        "improvement",
+        "this is too large for a yearly improvement",
+        "Give a scale in fractions, such as 0.015, and the mortality in standard_table.",
+    )
+    return dataset
