@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from math import nan
 
 import numpy as np
@@ -10,21 +11,23 @@ import pandas as pd
 from helpers import limits
 from helpers.claims_projection.method.surface import Surface
 from helpers.display import formatting as fmt
-from helpers.errors import InputError
-from helpers.inputs import origin, refuse_rows
-from helpers.inputs.dataset import column_of, part_of
+from helpers.errors import Aside, InputError
+from helpers.inputs import origin, plausible, refuse_rows
+from helpers.inputs.cells.units import MORTALITY
+from helpers.inputs.dataset import part_of
+from helpers.inputs.rows import column_of, facts_of
 from helpers.inputs.unfolding import VALUE
 from helpers.numerics import Array
 
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
+_ENOUGH = 30  # deaths or money a year, below which any step may be chance
 _OLD = 90  # from here on, a portfolio may have no one of some age
 _VERY_OLD = 95  # from here on, published exposures are rounded to zero
-_MORTALITY = re.compile(r"(?i)death|mortal|st[eo]rb|\b[mq]_?x(\b|_)|per_?100_?(k|000)")
 
 
 def measure_of(rows: pd.DataFrame) -> str:
     """The role that holds what is projected."""
-    return next(name for name in ("per_capita", "claims", "deaths") if name in rows)
+    return next((name for name in ("per_capita", "claims", "deaths") if name in rows), "claims")
 
 
 def with_amounts(
@@ -75,6 +78,19 @@ def surface_of(
     """One segment's rows, summed by cell."""
     where = part_of(origin(rows), "segment", segment)
     ages, years = np.unique(rows["age"]), np.unique(rows["year"])
+    if years[0] < 50 < years[-1] < 100 and np.diff(years).max() > 20:
+        raise InputError(
+            f"{where}, column '{column_of(rows, 'year')}': the years have no century, so"
+            f" {years[0]} would come before {years[-1]}. Write them with four digits."
+        )
+    if years[-1] - years[-2:][0] > 100:
+        refuse_rows(
+            rows,
+            rows["year"] == years[-1],
+            "year",
+            "the year lies far after all others",
+            "Correct it.",
+        )
     step = int(np.gcd.reduce(np.diff(years))) if len(years) > 2 else 1
     years = np.arange(years[0], years[-1] + 1, step)
     limits.enforce(
@@ -123,11 +139,12 @@ def surface_of(
         exposure = np.where(exposure > 0, exposure, 1)
         values = values if role == "per_capita" else values / exposure
     if empty.any():
-        warnings.append(
+        text = (
             f"{where}: weight zero for want of exposure in {fmt.count(empty.sum(), 'cell')}, at"
-            f" age {fmt.listing(ages[empty.any(1)])}. Such thin ages sway the paper's models and"
-            " the average miss; the parameter ages leaves them out."
+            f" age {fmt.listing(ages[empty.any(1)])}. Such thin ages sway the paper's models; the"
+            " parameter ages leaves them out."
         )
+        warnings.append(Aside(text))
     gaps = np.isnan(values) & ~np.isin(years, excluded) & ~empty
     if gaps.any():
         whole = gaps.all(0)
@@ -142,10 +159,11 @@ def surface_of(
         warnings.append(f"{where}: weight zero for want of data in {fmt.listing(names)}.")
     values[:, np.isin(years, excluded)] = np.nan
     if len(bare := ages[~(values > 0).any(1) & ~np.isnan(values).all(1)]):
-        warnings.append(
+        text = (
             f"{where}: age {fmt.listing(bare)} has no claims. The paper's models leave it out, and"
-            " the headline follows its neighbours."
+            " the projection follows its neighbours."
         )
+        warnings.append(Aside(text))
     surface = Surface(
         segment,
         ages,
@@ -158,14 +176,24 @@ def surface_of(
         _priced(where, rows, ages),
         _name_of(rows, role),
     )
-    return surface.at_ages(~np.isnan(values).all(1))
+    surface = surface.at_ages(~np.isnan(values).all(1))
+    history = surface.between(years[0], years[-1])
+    if exposure is None and len(history.years) > 2:
+        surface = replace(surface, weights=history.steadiness())
+        history = surface.between(years[0], years[-1])
+    level = history.portfolio @ history.filled() if len(history.years) else np.ones(1)
+    if len(level) > 1 and level.min() > 0 and history.response.sum() > _ENOUGH * len(level):
+        ratios = level[1:] / level[:-1]
+        wildest = ratios[np.abs(np.log(ratios)).argmax()]
+        warnings += plausible.doubts(plausible.YEARLY_STEP, wildest, rows, role, "exposure")
+    return surface
 
 
 def _name_of(rows: pd.DataFrame, role: str) -> str:
     """What values per head are, if their column, or else their table's title, speaks of deaths."""
     column = column_of(rows, role)
-    title = f"{rows.attrs.get('title', '')} {origin(rows)}" if column == VALUE else ""
-    if role == "deaths" or not _MORTALITY.search(f"{column} {title}"):
+    title = f"{facts_of(rows).title} {origin(rows)}" if column == VALUE else ""
+    if role == "deaths" or not MORTALITY.search(f"{column} {title}"):
         return ""
     is_count = role == "per_capita" and title and not re.search(r"(?i)rate|ziffer|per |je ", title)
     return "number of deaths" if is_count and rows[role].median() > 1 else "death rate"
@@ -190,7 +218,7 @@ def _priced(where: str, rows: pd.DataFrame, ages: Array) -> Array | None:
 
 def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
     """Rows for several kinds of care may each repeat the exposure of their cell."""
-    if "exposure" not in rows or "per_capita" in rows or rows.attrs.get("joined"):
+    if "exposure" not in rows or "per_capita" in rows or "exposure" in facts_of(rows).derived:
         return rows
     exposed = rows[rows["exposure"] > 0]
     in_cell, sizes = (
@@ -203,9 +231,7 @@ def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFra
     elif (kinds := sizes.mode().iloc[0]) == 1 or (sizes % kinds == 0).mean() < 0.8:
         return rows
     text = f"{origin(rows)}: each exposure stands in up to {kinds} rows of its cell"
-    text += (
-        f", which differ in {fmt.listing(unused)}" if (unused := rows.attrs.get("unused")) else ""
-    )
+    text += f", which differ in {fmt.listing(unused)}" if (unused := facts_of(rows).unused) else ""
     if exposed["exposure"].nunique() < max(3, exposed["age"].nunique() / 2):
         warnings.append(
             f"{text}, and is summed. If these are the same insured, claims per head are {kinds}"

@@ -9,15 +9,17 @@ import pandas as pd
 from helpers.claims_projection.data.cells import with_amounts
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.inputs import Dataset, Form, Role, Source, read_table
+from helpers.inputs.cells.labels import common_key, is_total
 from helpers.inputs.combining import join
-from helpers.inputs.source import Data
+from helpers.inputs.roles import EXPOSURE
+from helpers.inputs.source import Data, as_source
 
 _CELL = (
     Role("age", "age or age band", "age"),
     Role("year", "calendar year", "year"),
     Role("segment", "segment to project on its own", "label", optional=True),
 )
-_EXPOSURE = Role("exposure", "insured years", blank_ok=True)
+_EXPOSURE = replace(EXPOSURE, blank_ok=True)
 _EXTRAS = (
     Role(
         "risk_surcharges",
@@ -59,10 +61,11 @@ FORMS = (
                 "per_capita",
                 "claims per head",
                 aliases="death_rate death_rates",
+                unit="rate if of deaths",
                 blank_ok=True,
                 additive=False,
             ),
-            Role("exposure", "insured years", optional=True, blank_ok=True),
+            replace(_EXPOSURE, optional=True),
             *_EXTRAS,
         ),
         matrix="per_capita",
@@ -100,6 +103,7 @@ def load(
 
     `exposure_data` is a second file with the exposure by age, year and perhaps segment.
     """
+    source = as_source(source)
     if source.data is None:
         credit = "Simulated to follow the description in Wolke (2021), whose data are private."
         source = source.or_default(
@@ -114,17 +118,25 @@ def load(
             exposure_data, columns=source.columns, select=source.select, lenient=True, name=name
         )
         columns = {role: column for role, column in source.columns.items() if role != "exposure"}
+        forms = [form.without("exposure") for form in FORMS]
+        amounts = read_table(replace(source, columns=columns), forms, within=within)
+        exposure = read_table(second, [_EXPOSURE_FORM], within=within)
         dataset = join(
-            read_table(
-                replace(source, columns=columns),
-                [form.without("exposure") for form in FORMS],
-                within=within,
-            ),
-            read_table(second, [_EXPOSURE_FORM], within=within),
-            "exposure",
-            ["age", "year", "segment"],
+            _without_total(amounts, exposure), exposure, "exposure", ["age", "year", "segment"]
         )
     return dataset.screened(lambda rows: with_amounts(rows, allow_missing, exclude_years))
+
+
+def _without_total(amounts: Dataset, exposure: Dataset) -> Dataset:
+    """Rates cannot prove that a segment is the total. The exposure can, and has then lost it."""
+    if "segment" not in amounts.frame or "segment" not in exposure.frame:
+        return amounts
+    kept = set(map(common_key, exposure.frame["segment"].cat.categories))
+    segments = amounts.frame["segment"]
+    totals = [s for s in segments.cat.categories if is_total(s) and common_key(s) not in kept]
+    stale = tuple(f"'{total}' in column" for total in totals)
+    warnings = tuple(text for text in amounts.warnings if not any(part in text for part in stale))
+    return replace(amounts.without(segments.isin(totals), "totals"), warnings=warnings)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

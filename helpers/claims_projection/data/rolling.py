@@ -57,8 +57,9 @@ def roll(
     models: Sequence[str | Model],
     settings: Settings,
     warnings: list[str],
+    backtests: bool = True,
 ) -> list[Window]:
-    """Fit every window of a segment."""
+    """Fit every window of a segment; without `backtests`, only the last."""
     if settings.window > len(whole.years):
         raise InputError(
             f"Parameter window is {settings.window}, but {where} has only"
@@ -71,7 +72,7 @@ def roll(
             f"The data come in periods of {whole.step} years, so window counts periods and the"
             f" projection is {ahead[-1]} years ahead."
         )
-    for last in whole.years[settings.window - 1 :].tolist():
+    for last in whole.years[settings.window - 1 if backtests else -1 :].tolist():
         first, years = last - (settings.window - 1) * whole.step, last + ahead
         surface = whole.between(first, last)
         if len(surface.years) < 2 or (surface.values > 0).any(1).sum() < 3:

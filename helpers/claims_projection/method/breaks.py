@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from helpers.claims_projection.method.last_years import Shock, shock_at_end
 from helpers.claims_projection.method.sampling import level_noise
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
@@ -31,6 +32,7 @@ class History:
     surface: Surface
     logs: Array
     breaks: list[Break]
+    shock: Shock | None = None  # at the end of the data; its years are not in the surface
 
     @property
     def level(self) -> Array:
@@ -71,45 +73,72 @@ def _fading(odd: Array, off: Array) -> tuple[Array, Array]:
     return odd, beyond
 
 
-def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
-    """Take the `stated` years as breaks at all ages, or else look for breaks."""
-    logs, years, heads = surface.steady_logs(), surface.years, surface.portfolio
-    gaps, found = np.diff(years) / surface.step, []
+def _lifted(logs: Array, shifts: Array) -> Array:
+    """Raise the years before each step by its shift."""
+    later = np.cumsum(shifts[..., ::-1], axis=-1)[..., ::-1]
+    return logs + np.pad(later, [(0, 0)] * (shifts.ndim - 1) + [(0, 1)])
+
+
+def _as_stated(surface: Surface, stated: Sequence[int]) -> History:
+    """Each age's step into a stated year is replaced by its usual step."""
+    logs = surface.steady_logs()
+    gaps = np.diff(surface.years) / surface.step
     steps = np.diff(logs) / gaps
+    marked = np.isin(np.arange(len(gaps)), np.searchsorted(surface.years, stated) - 1)
+    usual = np.median(steps[:, ~marked], axis=1, keepdims=True) if not marked.all() else 0
+    restated = _lifted(logs, (steps - usual) * marked * gaps)
+    heads = surface.portfolio
+    changes = -np.diff(np.log((heads @ np.exp(restated)) / (heads @ np.exp(logs))))
+    found = [Break(int(surface.years[t + 1]), np.expm1(changes[t])) for t in np.flatnonzero(marked)]
+    return History(surface, restated, found)
 
-    def lift(shifts: Array) -> Array:
-        """Raise the years before each step by its shift."""
-        return logs + np.pad(
-            np.cumsum((shifts * gaps)[..., ::-1], axis=-1)[..., ::-1],
-            [(0, 0)] * (shifts.ndim - 1) + [(0, 1)],
-        )
 
+def _at_single_ages(surface: Surface, logs: Array) -> tuple[Array, list[Break]]:
+    """The logs without the lasting jumps that only some ages make, and those jumps."""
+    gaps = np.diff(surface.years) / surface.step
+    if surface.deaths or len(gaps) < 3:
+        return logs, []
+    steps = np.diff(logs) / gaps
+    own = steps - np.median(steps, axis=0)
+    noise = 1.48 * np.median(np.abs(own), axis=1)
+    jumps, off = _jumps(own, (kernel(len(own), 2) @ np.minimum(noise, 1))[:, None], _ONE_AGE)
+    jumps *= ~np.any(_undone(jumps, off), axis=0)
+    # An age must jump against its own past too, not only fall behind the others.
+    jumps *= np.sign(jumps) * (steps - np.median(steps, axis=1, keepdims=True)) > _ONE_AGE[1]
+    found = []
+    for t in np.flatnonzero(jumps.any(0)):
+        hit = jumps[:, t] != 0
+        amounts = surface.portfolio * np.exp(logs[:, t])
+        change = np.average(np.expm1(jumps[hit, t] * gaps[t]), weights=amounts[hit])
+        found.append(Break(int(surface.years[t + 1]), change, tuple(surface.ages[hit].tolist())))
+    for age in np.flatnonzero(surface.ended):
+        year = int(surface.years[np.argmax(surface.values[age] == 0)])
+        found.append(Break(year, -1, (surface.ages[age].item(),)))
+    return _lifted(logs, jumps * gaps), found
+
+
+def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
+    """Take the `stated` years as breaks at all ages, or else look for breaks.
+
+    A shock at the end is cut off, unless it is stated to be a break or all breaks are denied.
+    """
+    shock = shock_at_end(surface)
+    if shock and (stated is None or (stated and not set(stated) & set(shock.years))):
+        history = _restated(surface.in_years(surface.years < shock.years[0]), stated)
+        heights = zip(shock.years, np.expm1(shock.heights), strict=True)
+        found = [Break(year, height, lasts=False) for year, height in heights]
+        return replace(history, breaks=[*history.breaks, *found], shock=shock)
+    return _restated(surface, stated)
+
+
+def _restated(surface: Surface, stated: Sequence[int] | None) -> History:
     if stated is not None:
-        marked = np.isin(np.arange(len(gaps)), np.searchsorted(years, stated) - 1)
-        usual = np.median(steps[:, ~marked], axis=1, keepdims=True) if not marked.all() else 0
-        restated = lift((steps - usual) * marked)
-        changes = -np.diff(np.log((heads @ np.exp(restated)) / (heads @ np.exp(logs))))
-        return History(
-            surface,
-            restated,
-            [Break(int(years[t + 1]), np.expm1(changes[t])) for t in np.flatnonzero(marked)],
-        )
-    if not surface.deaths and len(gaps) >= 3:
-        own = steps - np.median(steps, axis=0)
-        noise = 1.48 * np.median(np.abs(own), axis=1)
-        jumps, off = _jumps(own, (kernel(len(own), 2) @ np.minimum(noise, 1))[:, None], _ONE_AGE)
-        jumps *= ~np.any(_undone(jumps, off), axis=0)
-        # An age must jump against its own past too, not only fall behind the others.
-        jumps *= np.sign(jumps) * (steps - np.median(steps, axis=1, keepdims=True)) > _ONE_AGE[1]
-        for t in np.flatnonzero(jumps.any(0)):
-            hit = jumps[:, t] != 0
-            change = np.average(
-                np.expm1(jumps[hit, t] * gaps[t]), weights=(heads * np.exp(logs[:, t]))[hit]
-            )
-            found.append(Break(int(years[t + 1]), change, tuple(surface.ages[hit].tolist())))
-        logs = lift(jumps)
+        return _as_stated(surface, stated)
+    years = surface.years
+    gaps = np.diff(years) / surface.step
+    logs, found = _at_single_ages(surface, surface.steady_logs())
     chance = np.sqrt(2 * level_noise(surface))
-    jumps, off = _jumps(np.diff(np.log(heads @ np.exp(logs))) / gaps, chance, _ALL_AGES)
+    jumps, off = _jumps(np.diff(np.log(surface.portfolio @ np.exp(logs))) / gaps, chance, _ALL_AGES)
     early, late = _undone(jumps, off)
     odd = np.r_[False, early] | np.r_[late, False]
     odd[1:] |= surface.deaths & (jumps != 0) & ~late  # deaths know no change of benefits
@@ -117,10 +146,5 @@ def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
     jumps *= ~(odd[1:] | odd[:-1])
     found += [Break(int(years[t + 1]), np.expm1(jumps[t] * gaps[t])) for t in np.flatnonzero(jumps)]
     found += [Break(int(years[t]), np.expm1(beyond[t]), lasts=False) for t in np.flatnonzero(odd)]
-    kept = replace(
-        surface,
-        years=years[~odd],
-        values=surface.values[:, ~odd],
-        exposure=None if surface.exposure is None else surface.exposure[:, ~odd],
-    )
-    return History(kept, lift(jumps)[:, ~odd], sorted(found, key=lambda item: item.year))
+    restated = _lifted(logs, jumps * gaps)[:, ~odd]
+    return History(surface.in_years(~odd), restated, sorted(found, key=lambda item: item.year))

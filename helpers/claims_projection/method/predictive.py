@@ -36,18 +36,26 @@ class Uncertainty:
     df: int
     errors: Array  # draws by ages
     lumpy: dict[int, Array]  # for each sparse age, draws of its outcome over its forecast
+    either_way: tuple[float, float] = (0, 0)  # in logs, if a recent jump goes or stays
+
+    def _shift(self, chances: Any) -> Any:
+        """What a quantile moves by, so that from 80 % on an interval spans both courses."""
+        return np.interp(chances, [0.1, 0.5, 0.9], [min(self.either_way), 0, max(self.either_way)])
 
     def _scale(self, side: Any) -> Any:
         return np.hypot(self.scale, self.offset * (side * self.offset > 0))
 
     def chance_below(self, log_ratio: float) -> float:
         """The probability that the portfolio's log outcome exceeds its forecast by less."""
-        return float(special.stdtr(self.df, log_ratio / self._scale(log_ratio)))
+        if not any(self.either_way):
+            return float(special.stdtr(self.df, log_ratio / self._scale(log_ratio)))
+        chances = special.expit(np.linspace(-14, 14, 2801))
+        return float(np.interp(log_ratio, np.log(self.total_factors(chances)), chances))
 
     def total_factors(self, chances: Sequence[float] | Array) -> Array:
         """The portfolio's quantiles over its forecast."""
         t = special.stdtrit(self.df, np.asarray(chances))
-        return np.exp(np.clip(t * self._scale(t), -50, 50))
+        return np.exp(np.clip(t * self._scale(t), -50, 50) + self._shift(chances))
 
     def age_factors(self, chances: Sequence[float] | Array) -> Array:
         """The same by quantile and age."""
@@ -58,7 +66,7 @@ class Uncertainty:
         for age, draws in self.lumpy.items():
             ends = np.quantile(draws, chances)
             factors[:, age] = np.where(sides < 0, np.minimum(ends, 1), np.maximum(ends, 1))
-        return factors
+        return factors * np.exp(self._shift(chances))[:, None]
 
 
 def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> Uncertainty | None:
@@ -71,14 +79,15 @@ def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> 
     own, noise = _departures(logs - level - before, times, year / history.step, generator)
     shares = heads * np.exp(logs[:, -1] - level[-1])
     mean, scale, df = _level(level, times, year / history.step, shares**2 @ noise, history.deaths)
-    outcomes = mean + scale * generator.standard_t(df, (_DRAWS, 1)) + own + after.T
+    common = mean + scale * generator.standard_t(df, (_DRAWS, 1))
+    outcomes = common + own + after.T
     errors = outcomes - np.log(np.maximum(forecast, 1e-300))
     lumpy = {}
     for age in np.flatnonzero(history.sparse):  # their outcome is often zero, which no log shows
         near = slice(max(0, age - 3), age + 4)
         past = (history.values / np.exp(logs))[near][history.sparse[near]]
         if len(past := past[~np.isnan(past)]):
-            trend = np.exp(np.clip(errors[:, age] - np.median(errors[:, age]), -50, 50))
+            trend = np.exp(np.clip(common[:, 0] - mean, -50, 50))
             lumpy[int(age)] = generator.choice(past, _DRAWS) * trend
     return Uncertainty(mean - np.log(heads @ forecast), scale, df, errors, lumpy)
 

@@ -73,13 +73,8 @@ def recommend(
 def against_standard(
     overall: pd.DataFrame, model: str, horizon: int, alpha: float
 ) -> dict[str, Any]:
-    """A model's average relative error beside RUSAM2's, and whether the gap is more than chance."""
-    errors = (
-        (overall["mae"] / overall["mean"].where(overall["mean"] > 0))
-        .round(9)
-        .groupby([overall["model"], overall["year"]])
-        .mean()
-    )
+    """A model's weighted miss beside RUSAM2's, and whether the gap is more than chance."""
+    errors = overall["weighted_miss"].round(9).groupby([overall["model"], overall["year"]]).mean()
     own, standard = errors[model], errors[STANDARD]
     gap = (own - standard).dropna()
     reach = (
@@ -106,9 +101,9 @@ def backtest_errors(windows: Sequence[Window]) -> pd.DataFrame:
     """Each forecast's errors, over all ages and by thirds of them."""
     errors = pd.DataFrame(
         [row for window in windows for row in _error_rows(window)],
-        columns=["segment", "model", "year", "ages", "mae", "rmse", "mean"],
+        columns=["segment", "model", "year", "ages", "mae", "rmse", "mean", "weighted_miss"],
     )
-    return errors.astype({"mae": float, "rmse": float, "mean": float})
+    return errors.astype({"mae": float, "rmse": float, "mean": float, "weighted_miss": float})
 
 
 def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
@@ -125,6 +120,7 @@ def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
     }
     for band, part in ({"all": everyone} | thirds).items():
         if len(part := part[~np.isnan(actual[part])]):
+            heads = window.portfolio[part]  # so that ages with almost nobody do not rule the miss
             for name, forecast in window.forecasts.items():
                 error = np.minimum(np.abs(forecast.values[part, -1] - actual[part]), 1e100)
                 yield (
@@ -135,4 +131,5 @@ def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
                     error.mean(),
                     np.sqrt(np.mean(error**2)),
                     actual[part].mean(),
+                    heads @ error / (heads @ actual[part] or nan),
                 )

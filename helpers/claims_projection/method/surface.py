@@ -9,8 +9,13 @@ import numpy as np
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
 
+_THIN = 30  # insured years in a cell, below which its claims are mostly chance
+_THICK = 100  # from which a year without any claim is more than chance
+_ENDED = 12  # by which the log of an ended benefit lies below that of its past
+_LEAST_NOISE = 0.005  # of an age's yearly step, so that no age has all the weight
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Surface:
     """One segment. `values` is NaN where a cell has weight zero."""
 
@@ -24,6 +29,18 @@ class Surface:
     step: int = 1  # years from one period to the next
     priced: Array | None = None  # by age, what the tariff expects
     name: str = ""  # of the values, if they are not what `deaths` implies
+    weights: Array | None = None  # by age, what stands in for the exposure in a total
+
+    def __repr__(self) -> str:
+        return (
+            f"<Surface of {self.measure} for '{self.segment}': ages {self.ages[0]:g} to"
+            f" {self.ages[-1]:g}, {len(self.years)} years>"
+        )
+
+    @property
+    def is_mortality(self) -> bool:
+        """Whether the values are about deaths, which know no change of benefits."""
+        return self.deaths or bool(self.name)
 
     @property
     def valid(self) -> Array:
@@ -64,13 +81,19 @@ class Surface:
 
     @property
     def portfolio(self) -> Array:
-        """Each age's latest exposure."""
+        """Each age's latest exposure, or else its weight."""
+        if self.weights is not None:
+            return self.weights
         latest = self.valid.shape[1] - 1 - self.valid[:, ::-1].argmax(1)
         return self.heads[np.arange(len(self.ages)), latest] * np.where(self.valid.any(1), 1, 1e-9)
 
     def between(self, first: int, last: int) -> "Surface":
         """These years, without those that have weight zero throughout."""
         keep = (self.years >= first) & (self.years <= last) & self.valid.any(0)
+        return self.in_years(keep)
+
+    def in_years(self, keep: Array) -> "Surface":
+        """The years marked true."""
         exposure = None if self.exposure is None else self.exposure[:, keep]
         return replace(self, years=self.years[keep], values=self.values[:, keep], exposure=exposure)
 
@@ -78,7 +101,7 @@ class Surface:
         """Some of the ages."""
         parts = {
             name: getattr(self, name)
-            for name in ("ages", "values", "exposure", "last_ages", "priced")
+            for name in ("ages", "values", "exposure", "last_ages", "priced", "weights")
         }
         return replace(
             self, **{name: part[keep] for name, part in parts.items() if part is not None}
@@ -104,18 +127,65 @@ class Surface:
             np.where(values > 0, values, np.maximum(self._product / 2, 1e-9 * values.mean()))
         )
 
-    @property
+    @cached_property
+    def _scatter(self) -> Array:
+        """By age, the root mean square of its yearly log steps, less those that all ages share."""
+        steps = np.diff(self.logs()[:, -20:])
+        if not steps.size:
+            return np.zeros(len(self.ages))
+        return np.sqrt(np.mean((steps - np.median(steps, axis=0)) ** 2, axis=1))
+
+    def steadiness(self) -> Array:
+        """Weights by age for want of exposure, in which an age counts less the more it jumps.
+
+        The variance of a log death rate is one over its deaths, so there they amount to the
+        exposure that the noise implies. Ages with claims count alike, unless they are wild.
+        """
+        variance = self._scatter**2 + _LEAST_NOISE**2
+        if not self.is_mortality:
+            return np.minimum(1, 9 * np.median(variance) / variance)
+        near = kernel(len(variance), len(variance) / 50)
+        implied = 1 / (np.exp(near @ np.log(variance)) * np.exp(self.logs()).mean(1))
+        implied *= np.where((self.values > 0).mean(1) > 0.8, 1, 1e-6)  # zeros fake a steady age
+        return implied / implied.max()
+
+    @cached_property
     def ended(self) -> Array:
-        """The ages whose zeros follow years without any, as when a benefit has ended."""
+        """The ages whose zeros follow years without any, as when a benefit has ended.
+
+        Enough must stand behind the zeros: many insured, whose claims were steady before.
+        """
         zeros = ~(self.values > 0)
         before = np.cumsum(zeros, axis=1) == 0
-        lasting = (before | zeros & self.valid).all(1) & (not self.deaths)
-        return (before.sum(1) >= 3) & (zeros.sum(1) >= 2) & lasting
+        lasting = (before | zeros & self.valid).all(1) & (not self.is_mortality)
+        ended = lasting & (before.sum(1) >= 3) & (zeros.sum(1) >= 2)
+        for age in np.flatnonzero(ended):
+            is_steady = np.diff(np.log(self.values[age, before[age]])).std() < 0.5
+            if self.exposure is None:
+                ended[age] = is_steady and zeros[age].sum() >= 3
+            else:
+                ended[age] = is_steady and self.exposure[age, zeros[age]].mean() >= _THICK
+        return ended
+
+    @cached_property
+    def sparse(self) -> Array:
+        """The other ages with too little behind them: many gaps, or few insured and wild claims."""
+        sparse = np.mean(~(self.values[:, -10:] > 0), axis=1) > 0.2
+        has_zero = (self.values[:, -10:] == 0).any(1)
+        if self.exposure is None:
+            sparse |= has_zero
+        elif not self.deaths:
+            heads = self.portfolio
+            is_wild = self._scatter > 0.5
+            sparse |= (heads < _THICK) & (has_zero | is_wild)
+            sparse |= (heads < _THIN) & (heads < 0.2 * np.median(heads))
+        return sparse & ~self.ended
 
     @property
-    def sparse(self) -> Array:
-        """The other ages with many zeros or gaps."""
-        return (np.mean(~(self.values[:, -10:] > 0), axis=1) > 0.2) & ~self.ended
+    def _firm(self) -> Array:
+        """The portfolio without its sparse ages, unless they are much of it."""
+        firm = self.portfolio * ~(self.sparse | self.ended)
+        return firm if firm.sum() > 0.8 * self.portfolio.sum() else self.portfolio
 
     def steady_logs(self) -> Array:
         """Logs in which a sparse age has no course of its own.
@@ -124,10 +194,12 @@ class Surface:
         claims that it had, or that it would have had if it were like them.
         """
         logs, hit, ended, sparse = self.logs(), self.values > 0, self.ended, self.sparse
-        logs[ended] = np.where(hit, logs, logs[:, :1] - 12)[ended]
+        if ended.any():  # restated at once, so that the step does not reach the neighbours
+            course = np.log(self.portfolio[~ended] @ np.exp(logs[~ended])) if not ended.all() else 0
+            logs[ended] = logs[ended, :1] - _ENDED + course - np.ravel(course)[0]
         if sparse.any():
             heads, near = self.heads * self.valid, kernel(len(logs), max(1, len(logs) / 30)) + 1e-9
-            level = np.maximum(self.portfolio @ self.filled(), 1e-300)
+            level = np.maximum(self._firm @ self.filled(), 1e-300)
             claims, volume = np.nansum(self.values * heads, axis=1), heads @ level
             others = near * (1 - np.eye(len(near)))
             zeros = (others @ (self.valid & ~hit).sum(1) + 0.1) / (others @ self.valid.sum(1) + 0.2)

@@ -10,11 +10,13 @@ from helpers.claims_projection.method.breaks import Break
 from helpers.claims_projection.method.components import fdm, lca
 from helpers.claims_projection.method.fitting import Fit, fit_model
 from helpers.claims_projection.method.headline import headline
+from helpers.claims_projection.method.last_years import Shock
 from helpers.claims_projection.method.predictive import HISTORY, Uncertainty, uncertainty
 from helpers.claims_projection.method.rusam import rusam2
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 ENDLESS = 1e100  # a projection from here on counts as infinite
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
@@ -23,6 +25,7 @@ STANDARD, NAIVE, AVERAGE = "RUSAM2", "NAIVE", "AVERAGE"
 HEADLINE = "HEADLINE"
 
 
+@checked()
 @dataclass(frozen=True)
 class Settings:
     """How many years are fitted and projected, and where the projection starts."""
@@ -41,6 +44,7 @@ class Forecast:
     flag: str = ""
     fit: Fit | None = None
     breaks: Sequence[Break] = ()
+    shock: Shock | None = None
 
     @property
     def depends_on_unit(self) -> bool:
@@ -129,11 +133,25 @@ def assess(
     window: Window, model: str, seed: int, step: int = -1
 ) -> tuple[Array, Uncertainty | None]:
     """A model's forecast by age for one projected year, and its uncertainty."""
-    forecast = window.forecasts[model].values[:, step]
-    usable = np.all((forecast >= 0) & (forecast < ENDLESS)) and forecast.any()
-    return forecast, (
-        uncertainty(history_of(window), forecast, window.years[step], seed) if usable else None
+    forecast = window.forecasts[model]
+    values = forecast.values[:, step]
+    if not (np.all((values >= 0) & (values < ENDLESS)) and values.any()):
+        return values, None
+    return values, uncertainty_with(
+        history_of(window), values, window.years[step], forecast.shock, seed
     )
+
+
+def uncertainty_with(
+    history: Surface, values: Array, year: int, shock: Shock | None, seed: int
+) -> Uncertainty | None:
+    """Round a forecast that holds what is left of a shock: the usual, plus its staying or going."""
+    if not shock:
+        return uncertainty(history, values, year, seed)
+    left = float(shock.left_in(np.array(year)))
+    calm = history.in_years(history.years < shock.years[0])
+    spread = uncertainty(calm, values / np.exp(left), year, seed)
+    return spread and replace(spread, either_way=(-left, shock.heights[-1] - left))
 
 
 def padded(values: Array, alive: Any) -> Array:
@@ -168,6 +186,6 @@ def with_headline(
             found[i] = replace(
                 windows[i],
                 forecasts=windows[i].forecasts
-                | {HEADLINE: Forecast(values, breaks=history.breaks)},
+                | {HEADLINE: Forecast(values, breaks=history.breaks, shock=history.shock)},
             )
     return found

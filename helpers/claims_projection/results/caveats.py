@@ -11,6 +11,7 @@ from helpers.claims_projection.results import labelled
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
+from helpers.errors import Aside
 
 _STEEP = 0.12
 
@@ -23,7 +24,9 @@ def break_table(study: Study, searched: bool) -> Table:
             "year": item.year,
             "ages": fmt.listing((f"{age:g}" for age in item.ages), 5) or "all",
             "change": item.change,
-            "kind": "unusual year"
+            "kind": "shock, which fades"
+            if (shock := window.forecasts[HEADLINE].shock) and item.year in shock.years
+            else "unusual year"
             if not item.lasts
             else "break, as found"
             if searched
@@ -84,7 +87,16 @@ def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[
             and trend is None
         ):
             yield "The projection reaches further ahead than the history reaches back."
-        if trend is None and abs(growth := _growth(window, model)) > _STEEP:
+        ahead = window.years[-1] - window.last
+        fitted = study.settings.window * window.whole.step
+        if ahead > max(2 * fitted, 5) or (model != HEADLINE and ahead > max(fitted, 4)):
+            text = (
+                f"The horizon of {ahead} years is long against the window of {fitted} that the"
+                f" paper's models are fitted to, so their projections mean little. Lengthen the"
+                f" parameter window."
+            )
+            yield Aside(text) if model == HEADLINE else text
+        if trend is None and not forecast.shock and abs(growth := _growth(window, model)) > _STEEP:
             yield (
                 f"The projection carries on a change of {fmt.percent(growth, 0, signed=True)} a"
                 " year. If that stems from a one-off change, give its year in the parameter breaks."

@@ -20,7 +20,8 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
 from helpers.inputs import origin
-from helpers.inputs.dataset import column_of
+from helpers.inputs.rows import column_of, require_columns
+from helpers.parameters.options import checked
 
 
 class Experience(Result):
@@ -31,10 +32,33 @@ class Experience(Result):
     file: str
 
 
+@checked()
 def build_surfaces(
-    rows: pd.DataFrame, allow_missing: bool = False, exclude_years: Sequence[int] = ()
+    rows: pd.DataFrame,
+    allow_missing: bool = False,
+    exclude_years: Sequence[int] = (),
+    last_year_share: float | None = None,
 ) -> Experience:
-    """Sum rows into cells and check the grid. Missing cells and excluded years get weight zero."""
+    """Sum rows into cells and check the grid. Missing cells and excluded years get weight zero.
+
+    Parameters
+    ----------
+    rows
+        Columns named after the roles, as from `load`.
+    allow_missing, exclude_years, last_year_share
+        As in `analyse`.
+
+    Returns
+    -------
+    Experience
+        With one of `surfaces` for each segment.
+
+    Examples
+    --------
+    >>> [surface.segment for surface in cp.build_surfaces(cp.simulate_claims()).surfaces]
+    ['dental', 'inpatient', 'outpatient']
+    """
+    require_columns(rows, ["age", "year", measure_of(rows)])
     rows = rows.assign(segment=rows["segment"].astype(str) if "segment" in rows else "all")
     limits.enforce("segments", rows["segment"].nunique(), origin(rows), "Choose some with select.")
     if strangers := sorted(
@@ -47,6 +71,15 @@ def build_surfaces(
     warnings = [f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."] * bool(
         exclude_years
     )
+    if last_year_share and last_year_share < 1:
+        last = rows["year"].max()
+        rows = rows.assign(
+            amount=rows["amount"].mask(rows["year"] == last, rows["amount"] / last_year_share)
+        )
+        warnings.append(
+            f"The file is taken to hold {fmt.percent(last_year_share, 0)} of {last}, which is"
+            f" scaled up to a whole year. The intervals take that share as certain."
+        )
     rows = exposure_counted_once(rows, warnings)
     if role == "per_capita" and (
         given := [column_of(rows, name) for name in ADJUSTMENTS if name in rows]

@@ -18,6 +18,8 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.inputs.dataset import part_of
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
 class Study(Result):
@@ -44,6 +46,7 @@ class Study(Result):
         return [window for window in self.windows if window.is_latest]
 
 
+@checked(models=kinds.Models)
 @threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def compare_models(
     experience: Experience,
@@ -51,14 +54,40 @@ def compare_models(
     settings: Settings | None = None,
     alpha: float = 0.05,
     own_models: Sequence[Model] = (),
+    backtests: bool = True,
 ) -> Study:
-    """Fit every model on every window, and rank them by how well they predicted."""
+    """Fit every model on every window, and rank them by how well they predicted.
+
+    Parameters
+    ----------
+    experience
+        From `build_surfaces`.
+    models, alpha
+        As in `analyse`.
+    settings
+        Default: the paper's.
+    own_models
+        Further models to compare.
+    backtests
+        Without them, only the last window is fitted, which is enough to project from.
+
+    Returns
+    -------
+    Study
+        Its tables rank the models, and it goes into `project`.
+
+    Examples
+    --------
+    >>> study = cp.compare_models(cp.build_surfaces(cp.simulate_claims()), ["LC"])
+    >>> sorted(study.ranking["model"])
+    ['AVERAGE', 'LC', 'NAIVE', 'RUSAM2']
+    """
     settings, windows = settings or Settings(), []
     warnings: list[str] = []
     chosen = choose_models([*(models or PAPER_MODELS), *own_models], experience.surfaces, warnings)
     for surface in experience.surfaces:
         where = part_of(experience.file, "segment", surface.segment)
-        windows += roll(where, surface, chosen, settings, warnings)
+        windows += roll(where, surface, chosen, settings, warnings, backtests)
     fits = pd.DataFrame(row for window in windows for row in _fit_rows(window))
     errors = backtest_errors(windows)
     flags = fits[fits["flag"] != ""]
@@ -82,7 +111,6 @@ def compare_models(
         zip(flags["model"], flags["flag"], strict=True)
     )
     recommendation = recommend(overall, remarks, settings.horizon, alpha)
-    _segment, _year = {"segment": "Segment", "model": "Model"}, "plain"
     return Study(
         labelled("recommendation", [recommendation], alpha=alpha),
         ranking_table(fits, overall, remarks),
