@@ -45,6 +45,30 @@ def mgus_by_age() -> pd.DataFrame:
     return sums.round({"exposure": 4, "standard_rate": 7}).reset_index()
 
 
+def baxter_cells() -> pd.DataFrame:
+    """Policyholders and claims of one British insurer in the third quarter of 1973."""
+    cells = data("MASS", "Insurance")
+    return pd.DataFrame(
+        {
+            "district": cells["District"].map("district {}".format),
+            "engine": cells["Group"],
+            "driver": cells["Age"],
+            "exposure": cells["Holders"] / 4,
+            "claim_count": cells["Claims"],
+        }
+    )
+
+
+def us_death_rates() -> pd.DataFrame:
+    """Men aged 25 to 44 from 1997, the first of the yearly tables. Earlier ones are interpolated."""
+    daily = data("survival", "survexp.us")["x"].to_numpy().reshape((110, 2, -1), order="F")
+    cells = pd.MultiIndex.from_product([range(1997, 2015), range(25, 45)], names=["year", "age"])
+    rows = cells.to_frame(index=False)
+    return rows.assign(death_rate=(365.25 * daily[rows["age"], 0, rows["year"] - 1940]).round(6))
+
+
 if __name__ == "__main__":
+    baxter_cells().to_csv(HERE / "baxter_cells.csv", index=False)
+    us_death_rates().to_csv(HERE / "us_death_rates.csv", index=False)
     rand_outpatient().to_csv(HERE / "rand_outpatient.csv", index=False)
     mgus_by_age().to_csv(HERE / "mgus_by_age.csv", index=False)

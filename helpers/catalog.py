@@ -15,6 +15,7 @@ WORKBOOKS = (
     "disability_graduation",
     "excess_mortality",
 )
+AUDIENCES = ("board", "management", "teaching")
 
 
 def notebook_path(workbook: str) -> Path:

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from helpers import __version__
-from helpers.errors import InputError
+from helpers.catalog import AUDIENCES
+from helpers.errors import InputError, in_yaml
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports"
     )
-    run.add_argument("--audience", choices=["management", "teaching"], default="management")
+    run.add_argument("--audience", choices=AUDIENCES, default="management")
     run.add_argument(
         "--jobs",
         type=int,
@@ -75,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
 def explain(error: BaseException) -> tuple[int, str]:
     """The exit status and the one line for an error."""
     if isinstance(error, InputError):
-        return 2, str(error)
+        return 2, in_yaml(str(error))
     if isinstance(error, OSError):
         remedy = "Free some space" if error.errno == errno.ENOSPC else "Close it if it is open"
         return 1, (

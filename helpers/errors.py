@@ -1,6 +1,7 @@
 """The one error that means: change the input or a parameter. And the kinds of warning."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -36,3 +37,13 @@ def suggest(name: object, choices: Iterable[object]) -> str:
         return f"Did you mean '{known[nearest[0]]}'?"
     shown = ", ".join(list(known.values())[:30])
     return f"Choose from: {shown}{', …' if len(known) > 30 else ''}."
+
+
+def in_yaml(message: str) -> str:
+    """A message for the command line. Remedies are written as Python, with double quotes."""
+
+    def unquoted(found: re.Match[str]) -> str:
+        return found[1] if re.fullmatch(r"\w[\w .*-]*", found[1] or "") else found[0]
+
+    message = re.sub(r"'[^'\s][^']*'(?!\w)|\"([^\"]*)\"", unquoted, message)
+    return re.sub(r"(?<=to )(True|False)\b|\bTrue or False\b", lambda m: m[0].lower(), message)

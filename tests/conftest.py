@@ -1,4 +1,5 @@
 import ast
+import html
 import json
 import os
 import shutil
@@ -21,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def english_numbers():
     yield
-    formatting.use_number_format("1,234.56")
+    formatting.use_style({})
 
 
 @pytest.fixture(scope="session")
@@ -91,7 +92,13 @@ def run_cells(tmp_path, strict_json):
                         compile(ast.Expression(last), path.stem, "eval"), namespace
                     )
                     shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else "")
-            namespace["report"].save(tmp_path)
+            if "report" in namespace:
+                namespace["report"].save(tmp_path)
+            else:
+                record = namespace["result"]._record()
+                record.write(tmp_path)
+                page = html.unescape("".join(shown))
+                assert [w for w in (*record.warnings, *record.remarks) if w not in page] == []
         return "".join(shown), strict_json(tmp_path / f"{path.stem}.json")
 
     return run

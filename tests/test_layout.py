@@ -48,7 +48,7 @@ def allowed(module, target):
         return True
     if target[0] == package:
         return room not in ROOMS or target[1] in ROOMS[room]
-    others = {"numerics", "parameters"} if room == "method" else {*SHARED, "catalog"}
+    others = {"numerics", "parameters"} if room == "method" else {*SHARED, "catalog", "analysis"}
     return target[0] in others | BASE
 
 
@@ -65,7 +65,16 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize("name", WORKBOOKS)
 def test_every_workbook_has_the_same_rooms(name):
     rooms = {module.split(".")[1] for module in FILES if module.startswith(f"{name}.")}
-    assert rooms == {"__init__", "data", "method", "results", "charts", "panel", "paper"}
+    assert rooms == {
+        "__init__",
+        "analysis",
+        "data",
+        "method",
+        "results",
+        "charts",
+        "panel",
+        "paper",
+    }
 
 
 def test_what_is_imported_is_declared():

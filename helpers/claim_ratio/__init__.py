@@ -1,6 +1,7 @@
 """Does a higher benefit level change claims per head? After Bruchlos (2005)."""
 
 from helpers.claim_ratio import charts
+from helpers.claim_ratio.analysis import analyse
 from helpers.claim_ratio.data.forms import FORMS, load, sample
 from helpers.claim_ratio.method.line import Line
 from helpers.claim_ratio.panel import what_if
@@ -16,6 +17,7 @@ __all__ = [
     "Line",
     "RatioFit",
     "against_the_paper",
+    "analyse",
     "answer",
     "charts",
     "estimate_ratio",

@@ -1,9 +1,12 @@
 """The charts of the claim ratio workbook."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
+from helpers.analysis.decision import Advice
 from helpers.claim_ratio.results.pairs import Pairs
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.claim_ratio.results.robustness import TESTS, Sensitivity
@@ -20,11 +23,12 @@ from helpers.display.plotting import (
     panels_for,
     themed,
 )
+from helpers.numerics import Array
 
 
 @themed
-def by_age(fit: RatioFit) -> Chart:
-    """The ratio at each age with its interval, against the one ratio."""
+def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
+    """The ratio at each age with its interval, against the one ratio or the advised ones."""
     groups = list(
         zip(fit.by_age.groupby("comparison", sort=False), fit.headline.itertuples(), strict=True)
     )
@@ -39,21 +43,28 @@ def by_age(fit: RatioFit) -> Chart:
             color=RED,
             label=f"One age, with {fmt.confidence(fit.alpha)} interval",
         )
-        ax.axhline(one.ratio, color=BLUE, label="All ages")
+        ratios = _advised(advice.parts, one, rows["age"]) if advice else [one.ratio] * len(rows)
+        ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The data say")
         ax.axhline(
             fit.null_ratio, ls="--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
         )
-        ends = [*shown.dropna(), one.ratio, fit.null_ratio]
+        ends = [*shown.dropna(), *ratios, fit.null_ratio]
         ax.set(
-            title=f"{clip(name)}: ratio {fmt.number(one.ratio, 2)}".removeprefix("all: "),
+            title="" if name == "all" else clip(name),
             ylim=(min(ends) / 1.3, max(ends) * 1.3),
         )
     legend(figure)
     return Chart(
         figure,
-        "The ratio by age",
-        "If one ratio holds, the dots scatter round the solid line with no pattern." + rest,
+        advice.finding if advice else "The ratio by age",
+        "Where the line serves, the dots scatter round it with no pattern." + rest,
     )
+
+
+def _advised(parts: pd.DataFrame, comparison: Any, ages: pd.Series) -> Array:
+    is_its_group = parts["group"].isna() | (parts["group"] == comparison.group)
+    own = parts[(parts["level"] == comparison.level) & is_its_group]
+    return own["estimate"].to_numpy()[np.searchsorted(own["age"].fillna(-1), ages, "right") - 1]
 
 
 @themed
@@ -86,7 +97,14 @@ def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
         ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
     legend(figure)
     text = "Each dot is one age. The slope of the solid line is the paper's estimate of the ratio."
-    return Chart(figure, "The two tariff levels against each other", text + rest)
+    gap = (fit.headline["paper_ratio"] / fit.headline["ratio"] - 1).abs().max()
+    title = "The paper's line gives about the ratio to price with"
+    if gap > 0.03:
+        title = (
+            f"The paper's line is up to {fmt.percent(gap, 0)} off the ratio to price with, because"
+            " it follows the ages with the highest claims"
+        )
+    return Chart(figure, title, text + rest)
 
 
 @themed
@@ -105,7 +123,9 @@ def profiles(pairs: Pairs) -> Chart:
         "If one ratio holds at all ages, the two curves differ only by chance."
         f" {pairs.per_capita.caption.note}"
     )
-    return Chart(figure, "Profiles by age", text + rest)
+    gap = (pairs.per_capita["other_profile"] - pairs.per_capita["base_profile"]).abs().mean()
+    title = f"The two profiles by age lie {fmt.number(gap, 2)} apart on average"
+    return Chart(figure, title, text + rest)
 
 
 @themed
@@ -126,9 +146,10 @@ def stability(result: Sensitivity) -> Chart:
         "Flat lines mean that the ratio rests neither on the assumed variance ratio nor on one age."
     )
     total = result.by_variance_ratio["comparison"].nunique()
-    return Chart(
-        figure, "How stable is the ratio?", text + first_of(len(left.lines), total, "group")
-    )
+    ratios = pd.concat([result.by_variance_ratio, result.without_each_age]).groupby("comparison")
+    spread = (ratios["ratio"].max() - ratios["ratio"].min()).max()
+    title = f"The paper's estimate stays within a range of {fmt.number(spread, 2)}"
+    return Chart(figure, title, text + first_of(len(left.lines), total, "group"))
 
 
 @themed
@@ -146,4 +167,7 @@ def power(simulation: pd.DataFrame) -> Chart:
         "The share of simulated data sets in which each test rejects. A steeper valley detects"
         " smaller differences."
     )
-    return Chart(figure, "Size and power of the tests (simulated)", text + rest)
+    strongest = TESTS[simulation[["through_origin", "paper"]].mean().idxmax()].lower()
+    name = "the paper's test" if "paper" in strongest else "the test through zero"
+    title = f"Of the two exact tests, {name} detects more (simulated)"
+    return Chart(figure, title, text + rest)

@@ -3,6 +3,7 @@
 import sys
 
 from helpers.claims_projection import charts
+from helpers.claims_projection.analysis import analyse
 from helpers.claims_projection.data.forms import FORMS, load, sample
 from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.fitting import Fit, fit_model
@@ -31,6 +32,7 @@ __all__ = [
     "Study",
     "Surface",
     "against_the_paper",
+    "analyse",
     "answer",
     "bootstrap",
     "build_surfaces",

@@ -5,13 +5,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from helpers.claims_projection.method.courses import bands_of
+from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import STANDARD
 from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
+from helpers.claims_projection.results import shown
 from helpers.claims_projection.results.experience import Experience
-from helpers.claims_projection.results.outlook import Outlook
+from helpers.claims_projection.results.outlook import Outlook, by_year
 from helpers.claims_projection.results.reliability import Reliability
+from helpers.display import formatting as fmt
 from helpers.display.plotting import (
     BLUE,
+    GREEN,
     GREY,
     RED,
     Chart,
@@ -45,17 +50,44 @@ def _fan(ax: Axes, x: pd.Series, rows: pd.DataFrame) -> None:
     ax.plot(x, rows["value"], color=BLUE, label="Projection")
 
 
+def _history_and_fan(ax: Axes, rows: pd.DataFrame) -> pd.DataFrame:
+    """Draws rows by year, and gives the observed ones."""
+    past = rows.dropna(subset="observed")
+    ahead = rows.iloc[len(past) - 1 :].drop(columns="segment").astype(float)
+    ahead.iloc[0] = ahead.iloc[0].fillna(past["observed"].iloc[-1])
+    _fan(ax, ahead["year"], ahead)
+    ax.plot(past["year"], past["observed"], "o-", color="black", label="Observed")
+    return past
+
+
+@themed
+def whole_path(outlook: Outlook, title: str, completed: Outlook | None = None) -> Chart:
+    """The whole portfolio's history and fan, with any priced level and any second reading."""
+    whole = outlook.whole
+    unit = "" if whole.history.is_mortality else fmt.in_currency()
+    figure, [ax] = panels(1, "Year", _measure(outlook) + unit, height=2.7)
+    _history_and_fan(ax, by_year(whole))
+    if whole.priced:
+        ax.axhline(whole.priced, color=RED, ls="--", label="Priced level")
+    if completed:
+        rows = by_year(completed.whole).iloc[-len(whole.years) - 2 :]
+        values = rows["observed"].fillna(rows["value"])
+        ax.plot(rows["year"], values, "s:", color=GREEN, label="If the year is incomplete")
+    whole_numbers(ax.xaxis, 10)
+    legend(figure, 5 if not (completed and whole.priced) else 3)
+    return Chart(
+        figure, title, "Every year has the same weights by age. Darker bands are more likely."
+    )
+
+
 @themed
 def path(outlook: Outlook) -> Chart:
-    """The portfolio's history and its fan of projections."""
-    groups = list(outlook.by_year.groupby("segment"))
-    figure, axes, rest = panels_for(len(groups), "segment", "Year", _measure(outlook))
-    for ax, (segment, rows) in zip(axes, groups, strict=False):
-        past = rows.dropna(subset="observed")
-        ahead = rows.iloc[len(past) - 1 :].drop(columns="segment").astype(float)
-        ahead.iloc[0] = ahead.iloc[0].fillna(past["observed"].iloc[-1])
-        _fan(ax, ahead["year"], ahead)
-        ax.plot(past["year"], past["observed"], "o-", color="black", label="Observed")
+    """Each segment's history and fan of projections; of many segments, the largest."""
+    largest = sorted(outlook.courses, key=lambda course: -course.heads * course.value)
+    figure, axes, rest = panels_for(len(largest), "segment", "Year", _measure(outlook))
+    for ax, course in zip(axes, largest, strict=False):
+        segment = course.history.segment
+        past = _history_and_fan(ax, by_year(course))
         marked = outlook.breaks[
             (outlook.breaks["segment"] == segment) & (outlook.breaks["ages"] == "all")
         ]
@@ -72,9 +104,11 @@ def path(outlook: Outlook) -> Chart:
         ax.set_title(_title(segment))
         whole_numbers(ax.xaxis)
     legend(figure)
+    top = outlook.summary.loc[outlook.summary["change"].abs().idxmax()]
+    subject = f"{fmt.label(top['segment'])} moves most" if len(largest) > 1 else "the change is"
     return Chart(
         figure,
-        f"{_measure(outlook)}: history and projection",
+        f"Up to {top['year']}, {subject}: {fmt.percent(top['change'], signed=True)}",
         "Every year is weighted with the latest age mix, so the ageing of the portfolio is not in"
         " these lines." + rest,
     )
@@ -103,9 +137,17 @@ def fans(outlook: Outlook, reliability: Reliability) -> Chart:
     legend(figure)
     return Chart(
         figure,
-        f"The projection for {outlook.summary['year'].max()} by age",
+        _fans_finding(outlook.by_age),
         "Darker bands are more likely. Dashed lines come from the paper's bootstrap." + rest,
     )
+
+
+def _fans_finding(by_age: pd.DataFrame) -> str:
+    rows = by_age[by_age["year"] == by_age["year"].max()]
+    reach = ((rows["upper_95"] - rows["lower_95"]) / rows["value"]).dropna()
+    if reach.empty:
+        return "Too few years leave the ages without intervals"
+    return f"A single age is typically uncertain by {fmt.percent(reach.median() / 2, 0)} either way"
 
 
 @themed
@@ -125,7 +167,7 @@ def against_actual(outlook: Outlook) -> Chart | None:
             colour = BLUE if name == outlook.model else RED if name == STANDARD else None
             miss = 100 * (forecast.values[:, -1] / np.where(actual > 0, actual, np.nan) - 1)
             if colour:
-                top.plot(ages, forecast.values[:, -1], color=colour, lw=1.2, label=name)
+                top.plot(ages, forecast.values[:, -1], color=colour, lw=1.2, label=shown(name))
                 bottom.plot(ages, miss, color=colour, lw=1.2, zorder=3)
             elif not forecast.flag:
                 bottom.plot(ages, miss, color=GREY, lw=0.6, alpha=0.4, label="Other models")
@@ -139,7 +181,13 @@ def against_actual(outlook: Outlook) -> Chart | None:
         "What the models projected for the latest tested year, and by how much they missed. Misses"
         " beyond 50 % are cut off."
     )
-    return Chart(figure, "Projected against actual", text + first_of(count, len(tested), "segment"))
+    title = "The latest test on the past"
+    for row in outlook.against_classical.itertuples():
+        title = (
+            f"Over all tests the projection missed by {fmt.percent(row.error)}, and the classical"
+            f" method by {fmt.percent(row.classical_error)}"
+        )
+    return Chart(figure, title, text + first_of(count, len(tested), "segment"))
 
 
 @themed
@@ -163,9 +211,18 @@ def by_age(experience: Experience) -> Chart:
     legend(figure)
     return Chart(
         figure,
-        "The data by age",
+        _steepness(surfaces[0]),
         "One line per year, from light for the first to dark for the last." + rest,
     )
+
+
+def _steepness(surface: Surface) -> str:
+    young, *_, old = (surface.filled()[band].mean() for band in bands_of(surface))
+    where = "" if surface.segment == "all" else f" in {fmt.label(surface.segment)}"
+    if not young > 0:
+        return f"Only the older ages have any claims{where}"
+    times = fmt.number(old / young, 1)
+    return f"The oldest third of the ages stands at {times} times the youngest{where}"
 
 
 def surfaces(experience: Experience) -> Chart | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from helpers.claims_projection import charts
 from helpers.claims_projection.method.windows import AVERAGE, PAPER_MODELS
+from helpers.claims_projection.results import shown
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.study import compare_models
 from helpers.display.panels import panel
@@ -33,7 +34,7 @@ def what_if(outlook: Outlook) -> Any:
     return panel(
         show,
         {
-            "Model": ("menu", list(study.latest[0].forecasts), outlook.model),
+            "Model": ("menu", [(shown(n), n) for n in study.latest[0].forecasts], outlook.model),
             "Years fitted": ("slider", list(range(2, longest + 1)), study.settings.window),
         },
     )

@@ -4,9 +4,11 @@ import importlib
 import json
 import textwrap
 from argparse import Namespace
+from itertools import groupby
 
 from helpers.catalog import WORKBOOKS
 from helpers.commands.notebooks import open_notebook
+from helpers.errors import in_yaml
 from helpers.parameters import parameters_of
 
 
@@ -22,10 +24,14 @@ def main(options: Namespace) -> int:
             _entry(f"{name}: {about.paper}", about.question)
         return 0
     notebook = open_notebook(options.name)
-    print(f"{notebook.metadata.workbook.question}\n\nParameters")
-    for parameter in parameters_of(notebook).values():
-        _entry(f"{parameter.name} = {json.dumps(parameter.default)}", parameter.meaning)
-    for form in importlib.import_module(f"helpers.{notebook.metadata.workbook.name}").FORMS:
+    print(notebook.metadata.workbook.question)
+    for group, own in groupby(parameters_of(notebook).values(), lambda p: p.group):
+        print(f"\nParameters: {group}".removesuffix(": "))
+        for parameter in own:
+            head = f"{parameter.name} = {json.dumps(parameter.default)}"
+            _entry(head, in_yaml(f"{parameter.meaning} Takes {parameter.accepts}."))
+    package = importlib.import_module(f"helpers.{notebook.metadata.workbook.name}")
+    for form in (*package.FORMS, *getattr(package, "SECOND_FORMS", ())):
         print(f"\nColumn roles: {form.name}")
         for role in form.roles:
             also = f" Also found as: {', '.join(role.other_names)}." if role.other_names else ""

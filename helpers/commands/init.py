@@ -10,7 +10,7 @@ import nbformat
 
 from helpers.catalog import WORKBOOKS
 from helpers.commands.notebooks import open_notebook
-from helpers.errors import InputError
+from helpers.errors import InputError, in_yaml
 from helpers.parameters import parameters_of
 from helpers.report.publish import publishing
 
@@ -19,7 +19,8 @@ def _parameter_file(name: str, notebook: Any, values: dict[str, Any]) -> str:
     lines = [f"# Run with: workbooks run {name} -f {name}.yaml"]
     for key, parameter in parameters_of(notebook).items():
         setting = f"{key}: {json.dumps(values.get(key, parameter.default), ensure_ascii=False)}"
-        lines += ["", f"# {parameter.meaning}", setting if key in values else f"# {setting}"]
+        meaning = in_yaml(parameter.meaning)
+        lines += ["", f"# {meaning}", setting if key in values else f"# {setting}"]
     return "\n".join(lines) + "\n"
 
 

@@ -1,6 +1,7 @@
 """Which smooth, consistent disability rates fit our experience? After Thurnherr (1997)."""
 
 from helpers.disability_graduation import charts
+from helpers.disability_graduation.analysis import analyse
 from helpers.disability_graduation.data.forms import FORMS, load, sample
 from helpers.disability_graduation.data.tabulation import Cells, tabulate
 from helpers.disability_graduation.panel import what_if
@@ -19,6 +20,7 @@ __all__ = [
     "Cells",
     "Graduation",
     "against_the_paper",
+    "analyse",
     "answer",
     "charts",
     "exhibits",

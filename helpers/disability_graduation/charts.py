@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.method.rates import Graduated
+from helpers.disability_graduation.results.answer import finding
+from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
 from helpers.display.plotting import (
@@ -30,27 +33,36 @@ _RATE = "Cases per 1,000 insured years"
 _DASHES = ("-", "--", "-.", ":")
 
 
-def _curves(cells: Cells) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, Any]]], str]:
+def _curves(
+    cells: Cells, most: int = _MOST_PANELS
+) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, Any]]], str]:
     """One line per level of the factor with most levels, one panel per mix of the others."""
     names, shape = cells.tariff_factors, cells.shape[:-1] or (1,)
     axis = int(np.argmax(shape))
     grid = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, -1).reshape(-1, shape[axis])
-    figure, axes = panels(min(len(grid), _MOST_PANELS), "Age", f"{_RATE}, log scale", across=2)
+    sizes = cells.by_curve(cells.exposure).sum(1)[grid].sum(1)
+    total = grid.size
+    grid = grid[np.sort(np.argsort(-sizes, kind="stable")[:most])]
+    figure, axes = panels(len(grid), "Age", f"{_RATE}, log scale", across=2)
     labels = cells.labels[names].iloc[:: len(cells.ages)].to_numpy()
 
     def lines() -> Iterator[tuple[Axes, int, dict[str, Any]]]:
         for ax, row in zip(axes, grid, strict=False):
             ax.set(
-                title=clip(", ".join(np.delete(labels[row[0]], axis)) if names else ""),
+                title=clip(
+                    ", ".join(map(fmt.label, np.delete(labels[row[0]], axis))) if names else ""
+                ),
                 yscale="log",
             )
             if ax is not axes[0]:
                 ax.sharey(axes[0])
             for curve, colour, dash in zip(row, COLOURS, cycle(_DASHES)):
-                label = f"{fmt.words(names[axis])} {labels[curve, axis]}" if names else "all"
+                label = (
+                    f"{fmt.words(names[axis])} {fmt.label(labels[curve, axis])}" if names else "all"
+                )
                 yield ax, curve, {"color": colour, "ls": dash, "label": label}
 
-    return figure, lines(), first_of(grid[:_MOST_PANELS, :_MOST_LINES].size, grid.size, "curve")
+    return figure, lines(), first_of(grid[:, :_MOST_LINES].size, total, "curve")
 
 
 def _raw_interval(cells: Cells, alpha: float) -> tuple[Array, Array]:
@@ -64,14 +76,21 @@ def _per_mille(cells: Cells, rates: Array) -> Array:
     return cells.by_curve(np.where(rates > 0, 1000 * rates, np.nan))
 
 
-@themed
 def final_rates(fit: Graduation, alpha: float = 0.05) -> Chart:
     """The final table: curves by age, or cell by cell if there are no ages."""
-    cells = fit.cells
+    return graduated(fit.cells, fit, alpha)
+
+
+@themed
+def graduated(
+    cells: Cells, fit: Graduation | Choice, alpha: float, in_brief: bool = False
+) -> Chart:
+    """The same from the choice of the final table alone. A brief has room for the largest cells."""
     if len(cells.ages) < 2:
-        return _cell_by_cell(fit, alpha)
-    figure, lines, rest = _curves(cells)
-    rates, seen = _per_mille(cells, fit.final.rates), cells.observed_curves
+        return _cell_by_cell(cells, fit.final, alpha, 12 if in_brief else _MOST_CELLS)
+    figure, lines, rest = _curves(cells, 2 if in_brief else _MOST_PANELS)
+    rates = _per_mille(cells, fit.final.rates)
+    seen = cells.observed_curves
     for ax, curve, style in lines:
         ax.plot(
             cells.ages,
@@ -81,16 +100,16 @@ def final_rates(fit: Graduation, alpha: float = 0.05) -> Chart:
     legend(figure)
     return Chart(
         figure,
-        "The final rates by age",
+        finding(cells, fit.final),
         "Faint curves were never observed. " * (not seen.all())
         + "Levels that share a rate lie on top of each other." * bool(fit.recipe.order)
         + rest,
     )
 
 
-def _cell_by_cell(fit: Graduation, alpha: float) -> Chart:
-    cells = fit.cells
-    shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:_MOST_CELLS])
+def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Chart:
+    shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:most])
+    raw = cells.events / np.where(cells.observed, cells.exposure, np.nan)
     figure, [ax] = panels(1, _RATE, height=1 + 0.22 * len(shown))
     y, (lower, upper) = np.arange(len(shown)), _raw_interval(cells, alpha)
     ax.hlines(
@@ -102,14 +121,14 @@ def _cell_by_cell(fit: Graduation, alpha: float) -> Chart:
         lw=4,
         label=f"{fmt.confidence(alpha)} interval",
     )
-    ax.plot(1000 * fit.results["raw"].rates[shown], y, "x", color=RED, label="Raw rate")
-    ax.plot(1000 * fit.final.rates[shown], y, "o", color=BLUE, label="Final rate")
+    ax.plot(1000 * raw[shown], y, "x", color=RED, label="Raw rate")
+    ax.plot(1000 * final.rates[shown], y, "o", color=BLUE, label="Final rate")
     ax.set_yticks(y, [clip(name, 50) for name in np.array(cells.curve_names)[shown]])
     ax.invert_yaxis()
     legend(figure)
     return Chart(
         figure,
-        "Raw and final rates",
+        finding(cells, final),
         "A final rate without a raw one belongs to a cell that was never observed."
         + first_of(len(shown), len(cells.events), "cell"),
     )
@@ -152,8 +171,10 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
         f"Bands are {fmt.confidence(alpha)} intervals of the raw rates for each panel's first and"
         " last curve. Crosses are the first curve before smoothing."
     )
-    name = "The final rates" if final else "Bailey-Simon with a spline,"
-    return Chart(figure, f"{name} against the experience", text + rest)
+    name = "The final rate" if final else "Bailey-Simon with a spline"
+    inside = ((lower <= smooth) & (smooth <= upper))[np.isfinite(upper)].mean()
+    title = f"{name} lies within the raw rate's interval in {fmt.percent(inside, 0)} of the cells"
+    return Chart(figure, title, text + rest)
 
 
 @themed

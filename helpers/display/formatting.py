@@ -1,22 +1,28 @@
 """Numbers and lists as words, in the number format that the report asked for."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 MISSING = "–"
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_decimal_comma = False
+_style: dict[str, Any] = {}
+
+
+def use_style(parameters: Mapping[str, Any]) -> None:
+    """From now on, write as the parameters `number_format`, `currency` and `labels` say."""
+    _style.update({name: parameters.get(name) for name in ("number_format", "currency", "labels")})
 
 
 def use_number_format(example: str) -> None:
     """Write all numbers from now on like `example`: "1,234.56" or "1.234,56"."""
-    global _decimal_comma
-    _decimal_comma = example == "1.234,56"
+    _style["number_format"] = example
 
 
 def localise(text: str) -> str:
     """Turn a number that Python wrote into the chosen format."""
-    return (text.translate(_SWAP_MARKS) if _decimal_comma else text).replace("-", "−")
+    has_decimal_comma = _style.get("number_format") == "1.234,56"
+    return (text.translate(_SWAP_MARKS) if has_decimal_comma else text).replace("-", "−")
 
 
 def decimals_for(size: float, significant: int = 4) -> int:
@@ -80,6 +86,49 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def label(name: object) -> str:
+    """A column or level in the user's words for it, if there are any."""
+    return (_style.get("labels") or {}).get(str(name), str(name))
+
+
 def words(name: object) -> str:
     """A column's name as it reads in a sentence."""
-    return str(name).replace("_", " ")
+    return (_style.get("labels") or {}).get(str(name), str(name).replace("_", " "))
+
+
+def price(value: float) -> str:
+    """An amount with the currency, if that is known."""
+    return _with_currency(number(value, 2 if 1 <= abs(value) < 1000 else None))
+
+
+def money(value: float) -> str:
+    """A large sum to two or three digits, such as "EUR 4.1 million"."""
+    for size, name in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            scaled = value / size
+            return _with_currency(f"{number(scaled, 1 if abs(scaled) < 100 else 0)} {name}")
+    return _with_currency(short(float(f"{value:.2g}")))
+
+
+def in_currency() -> str:
+    """For the title of a table or an axis: " in EUR", or nothing."""
+    return f" in {_style['currency']}" if _style.get("currency") else ""
+
+
+def _with_currency(text: str) -> str:
+    return f"{_style['currency']}\u00a0{text}" if _style.get("currency") else text
+
+
+def change(gap: float, up: str = "higher", down: str = "lower") -> str:
+    """A relative difference in words, such as "12 % higher"."""
+    return f"{percent(abs(gap), 0 if abs(gap) > 0.0995 else 1)} {up if gap >= 0 else down}"
+
+
+def rate(value: float) -> str:
+    """A small rate in thousandths, with three digits however small it is."""
+    return per_mille(value, decimals_for(1000 * value, 3))
+
+
+def sentence(text: str) -> str:
+    """The text with a capital letter first."""
+    return text[:1].upper() + text[1:]

@@ -12,6 +12,8 @@ from html import escape
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
+import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -45,6 +47,21 @@ P = ParamSpec("P")
 Drawn = TypeVar("Drawn", bound="Chart | None")
 
 
+class Drawing(Figure):
+    """A figure that Jupyter displays although pyplot has not made it."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self, 100)
+
+
+def _png(figure: Figure, dpi: int) -> bytes:
+    image = io.BytesIO()
+    with mpl.rc_context(THEME), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(image, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
+    return image.getvalue()
+
+
 @dataclass(frozen=True)
 class Chart:
     """A matplotlib figure with a title, and a description for readers who cannot see it."""
@@ -57,13 +74,24 @@ class Chart:
     def __repr__(self) -> str:
         return f"<Chart: {self.title}>"
 
+    def titled(self) -> Figure:
+        """The figure with the title drawn above it, for use outside a report."""
+        figure = self.figure
+        title = textwrap.fill(self.title, 85)
+        width, height = figure.get_size_inches()
+        taller = height + 0.15 + 0.2 * len(title.splitlines())
+        figure.set_size_inches(width, taller)
+        below = (0, 0, 1, height / taller)
+        if engine := figure.get_layout_engine():
+            engine.set(rect=below)  # type: ignore[call-arg]
+        for own in figure.legends:
+            own.set_bbox_to_anchor(below)
+        figure.suptitle(title, x=0.01, y=0.99, ha="left", size=11, weight="bold", parse_math=False)
+        return figure
+
     def source(self) -> str:
         """The image as a data URI."""
-        image = io.BytesIO()
-        with mpl.rc_context(THEME), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(image, format="png", dpi=self.dpi, pil_kwargs={"compress_level": 4})
-        return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        return "data:image/png;base64," + base64.b64encode(_png(self.figure, self.dpi)).decode()
 
     def _repr_html_(self) -> str:
         title, description = escape(self.title), escape(self.description)
@@ -116,7 +144,7 @@ def panels(
     across = 2 if count == 4 and across == 3 else min(across, count)
     down = math.ceil(count / across)
     size = (8, (height if down == 1 else 0.8 * height) * down + 0.4)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Drawing(figsize=size, layout="constrained")
     axes = [figure.add_subplot(down, across, 1, **options)]
     axes += [figure.add_subplot(down, across, i + 1, **options) for i in range(1, count)]
     if count == 1:
@@ -166,9 +194,27 @@ def legend(figure: Figure, across: int = 4) -> None:
     )
 
 
+@themed
+def against_today(parts: pd.DataFrame, title: str, unit: str, scale: float = 1) -> Chart:
+    """Rows of an advice: what the data say with its interval, beside today's price."""
+    figure, [ax] = panels(1, unit, height=0.7 + 0.3 * max(len(parts), 3))
+    y = np.arange(len(parts))
+    values = scale * parts[["today", "estimate", "lower", "upper"]].astype(float)
+    top = 3 * values[["today", "estimate"]].max(axis=None)
+    upper = np.fmin(values["upper"], top)
+    ax.hlines(y, values["lower"], upper, color=BLUE, alpha=0.35, lw=6, label="Interval")
+    ax.plot(values["estimate"], y, "o", color=BLUE, ms=7, label="The data say")
+    if values["today"].notna().any():
+        ax.plot(values["today"], y, "|", color=RED, ms=15, mew=2.5, label="Today")
+    ax.set_yticks(y, [clip(name, 44) for name in parts["part"]])
+    ax.set_ylim(len(parts) - 0.4, -0.6)
+    legend(figure)
+    return Chart(figure, title, "The bars show how far chance alone could have moved each figure.")
+
+
 def clip(label: object, width: int = 38) -> str:
     """A label on at most two lines."""
-    return textwrap.fill(str(label), width, max_lines=2, placeholder="…")
+    return textwrap.fill(fmt.label(label), width, max_lines=2, placeholder="…")
 
 
 def first_of(shown: int, total: int, noun: str) -> str:

@@ -1,8 +1,9 @@
 """What a step of a workbook returns, and the answer that opens a report."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
-from html import escape
+from html import escape, unescape
 from typing import dataclass_transform
 
 from helpers.display.tables import Table, block, warning_box
@@ -44,9 +45,24 @@ class Answer:
 
     def _repr_html_(self) -> str:
         text = "".join(f"<p>{escape(sentence)}</p>" for sentence in self.sentences)
-        cards = "".join(
-            f"<li><span>{escape(label)}</span> <strong>{escape(value)}</strong> "
-            f"<small>{escape(remark)}</small></li>"
-            for label, value, remark in self.figures
-        )
-        return block("answer", f'{text}<ul class="figures">{cards}</ul>')
+        return block("answer", text + tiles(self.figures))
+
+
+class Html(str):
+    """HTML that displays itself."""
+
+    def _repr_html_(self) -> str:
+        return str(self)
+
+    def __repr__(self) -> str:
+        return unescape(re.sub(r"(\s*<[^>]*>)+", " ", self)).strip()
+
+
+def tiles(figures: Iterable[tuple[str, str, str]]) -> str:
+    """Key figures side by side, each from its label, value and remark."""
+    cards = "".join(
+        f"<li><span>{escape(label)}</span> <strong>{escape(value)}</strong> "
+        f"<small>{escape(remark)}</small></li>"
+        for label, value, remark in figures
+    )
+    return f'<ul class="figures">{cards}</ul>'

@@ -1,5 +1,6 @@
 """Tables that know their name, title and wording."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from html import escape
@@ -13,6 +14,8 @@ from helpers.display import formatting as fmt
 FOLD_ABOVE = 16
 MOST_PRINTED = 100
 MOST_SHOWN = 400
+# Under a heading in a notebook, the name to index the column by
+_KEY = '<small class="key" style="display:block;font:.8em monospace;opacity:.6">{}</small>'
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -
 
     Each keyword gives a column's heading, or a pair of heading and style. A style is a number of
     decimals ("2"), the same after "%", "+%" or "‰", "p" for a probability, "each" for four digits
-    in every cell, or "plain" for years and ages. Other columns are exported but not displayed.
+    in every cell, "rate" for three in thousandths, or "plain" for years and ages. Other columns
+    are exported but not displayed.
     """
     frame = pd.DataFrame(rows).reset_index(drop=True)
     result = Table(frame if len(frame.columns) else pd.DataFrame(columns=list(columns)))
@@ -64,6 +68,12 @@ def view(source: Table, rows: Any, title: str = "") -> Table:
     return table(caption.name, title or caption.title, rows, caption.note, **caption.columns)
 
 
+def renamed(source: Table, prefix: str) -> Table:
+    """The same table as part of a side example, under another name."""
+    caption = source.caption
+    return table(prefix + caption.name, caption.title, source, caption.note, **caption.columns)
+
+
 def showing(source: Table, rows: Any) -> Table:
     """The same table, of which only the rows marked true are displayed."""
     source.caption = replace(source.caption, hidden=tuple(np.flatnonzero(~np.asarray(rows))))
@@ -75,6 +85,11 @@ def block(kind: str, content: str) -> str:
     return f'<div class="{kind} mathjax_ignore tex2jax_ignore">{content}</div>'
 
 
+def without_keys(html: str) -> str:
+    """Tables for readers, who need no names of columns."""
+    return re.sub(r'<small class="key".*?</small>', "", html)
+
+
 def warning_box(warnings: Iterable[str]) -> str:
     """Warnings as HTML; nothing if there are none."""
     items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
@@ -83,8 +98,14 @@ def warning_box(warnings: Iterable[str]) -> str:
 
 def _writer(column: pd.Series, style: str) -> Callable[[Any], str]:
     """The function that writes one column's numbers."""
-    if style in ("plain", "p", "each"):
-        return {"plain": lambda x: fmt.localise(f"{x:g}"), "p": fmt.p_value}.get(style, fmt.number)
+    named: dict[str, Callable[[Any], str]] = {
+        "plain": lambda x: fmt.localise(f"{x:g}"),
+        "p": fmt.p_value,
+        "each": fmt.number,
+        "rate": fmt.rate,
+    }
+    if style in named:
+        return named[style]
     if style:
         decimals = int(style[-1])
         if "%" in style:
@@ -100,14 +121,14 @@ def _cell(value: Any, write: Callable[[Any], str]) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, str):
-        return escape(value)
+        return escape(fmt.label(value))
     return fmt.MISSING if pd.isna(value) else write(value)
 
 
 def _html(whole: Table) -> str:
     caption, source = whole.caption, whole.drop(index=list(whole.caption.hidden))
     if source.empty:
-        return block("table", "")
+        return ""
     shown = source.head(MOST_SHOWN)
     heads, columns = [], []
     for name, (label, style) in caption.columns.items():
@@ -119,7 +140,8 @@ def _html(whole: Table) -> str:
         wraps = f' class="text{" long" * int(longest > 60)}"' if longest > 13 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
         write = _writer(values, style or ("each" if is_text else ""))
-        heads.append(f'<th scope="col"{side}>{escape(label)}</th>')
+        key = "" if str(name) == label else _KEY.format(escape(str(name)))
+        heads.append(f'<th scope="col"{side}>{escape(fmt.label(label))}{key}</th>')
         columns.append([f"<td{side}>{_cell(value, write)}</td>" for value in values])
     rows = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
     grid = f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{rows}</tbody></table>"

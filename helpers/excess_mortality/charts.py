@@ -1,17 +1,36 @@
 """The charts of the excess mortality workbook."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from helpers.analysis.decision import Advice, largest
 from helpers.display import formatting as fmt
-from helpers.display.plotting import BLUE, GREEN, GREY, RED, Chart, legend, panels, themed
+from helpers.display.plotting import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Chart,
+    against_today,
+    clip,
+    legend,
+    panels,
+    themed,
+)
 from helpers.excess_mortality.method.shape_tests import law_of
+from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.method.tails import distribution
+from helpers.excess_mortality.results.answer import margins
+from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.loadings import Loadings
 from helpers.excess_mortality.results.power import Power
 from helpers.excess_mortality.results.shape import Shape
 
+_CLEAR_LEAD = 6  # in AIC
 _FORMS = {
     "multiplicative": ("Best percentage", BLUE, "-"),
     "additive": ("Best flat extra", RED, "--"),
@@ -20,11 +39,29 @@ _FORMS = {
 
 
 @themed
-def by_age(experience: Experience, level: Level, loadings: Loadings | None = None) -> Chart:
-    """Actual over expected by age band, with what each loading predicts."""
+def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice) -> Chart:
+    """Actual over expected by the division that matters most, or else by age."""
+    if verdict.by and verdict.by[0] != AGE:
+        rows = margins(level, verdict).assign(today=today)
+        rows = rows.iloc[largest(rows["deaths"])]
+        return against_today(rows, advice.finding, "Mortality in % of standard", 100)
+    cells = verdict.cells
+    firsts = level.by_age["ages"].str.split("–").str[0].astype(float)
+    band = np.searchsorted(firsts, cells["single_age"] + 1e-3, "right")
+    fitted = (cells["ratio"] * cells["expected"]).groupby(band).sum()
+    figure, ax = _observed(level, today)
+    ratios = fitted / cells["expected"].groupby(band).sum()
+    ax.plot(ratios.index - 1, 100 * ratios, "_-", color=BLUE, ms=14, label="The data say")
+    legend(figure, 3)
+    text = "The bars show how far chance alone could have moved each dot."
+    return Chart(figure, advice.finding, text)
+
+
+def _observed(level: Level, today: float | None) -> tuple[Figure, Axes]:
     rows = level.by_age
     figure, [ax] = panels(1, "Age", "Mortality in % of standard")
-    x, top = np.arange(len(rows)), max(rows["ratio"].max(), 1 + level.excess)
+    x = np.arange(len(rows))
+    top = max(rows["ratio"].max(), today or 1)
     ax.vlines(x, 100 * rows["lower"], 100 * rows["upper"], color="black", lw=1)
     ax.plot(
         x,
@@ -34,16 +71,8 @@ def by_age(experience: Experience, level: Level, loadings: Loadings | None = Non
         zorder=3,
         label=f"Observed, with {fmt.confidence(level.alpha)} interval",
     )
-    ax.axhline(100 * (1 + level.excess), color=GREY, ls=":", lw=2, label="Loading under test")
-    for row in loadings.summary.itertuples() if loadings else ():
-        name, colour, dash = _FORMS[row.form]
-        ax.plot(
-            x,
-            100 * (row.multiple + row.extra * rows["exposure"] / rows["expected"]),
-            dash,
-            color=colour,
-            label=name,
-        )
+    name = "Today's loading" if today else "Standard"
+    ax.axhline(100 * (today or 1), color=GREY, ls=":", lw=2, label=name)
     ax.set_xticks(x, rows["ages"])
     if steep := top > 5 and rows["ratio"].max() > 0:
         ax.set(yscale="log", ylabel="Mortality in % of standard, log scale")
@@ -51,10 +80,66 @@ def by_age(experience: Experience, level: Level, loadings: Loadings | None = Non
         50 * min(1, rows["ratio"][rows["ratio"] > 0].min()) if steep else 0,
         100 * min(max(top, rows["upper"].max()) * 1.05, top * (4 if steep else 1.8)),
     )
+    return figure, ax
+
+
+@themed
+def two_way(experience: Experience, verdict: Verdict) -> Chart | None:
+    """Actual over expected by the two groupings that matter most; None without two."""
+    cells = verdict.cells
+    names = [name for name in experience.groupings if cells[name].nunique() > 1]
+    if len(names) < 2:
+        return None
+
+    def weight(name: str) -> tuple[bool, float]:
+        sums = cells.groupby(name)[["deaths", "expected"]].sum()
+        gaps = sums["deaths"] - verdict.overall.value * sums["expected"]
+        return name in verdict.by, gaps.abs().sum()
+
+    first, second = sorted(names, key=weight, reverse=True)[:2]
+    across, lines = (
+        cells.groupby(name)["expected"].sum().nlargest(most).index.sort_values()
+        for name, most in ((second, 10), (first, 6))
+    )
+    words = [fmt.words(experience.groupings[name]) for name in (first, second)]
+    figure, [ax] = panels(1, fmt.sentence(words[1]), "Mortality in % of standard", height=2.8)
+    for level, marker in zip(lines, "os^Dv<", strict=False):
+        sums = cells[cells[first] == level].groupby(second)[["deaths", "expected"]].sum()
+        ratios = (100 * sums["deaths"] / sums["expected"]).reindex(across)
+        ax.plot(ratios.to_numpy(), marker=marker, label=f"{words[0]} {fmt.label(level)}")
+    ax.set_xticks(range(len(across)), [clip(level, 16) for level in across])
+    ax.set(ylim=(0, None), xlim=(-0.4, len(across) - 0.6))
+    legend(figure)
+    title = {
+        0: f"Neither {words[0]} nor {words[1]} needs a loading of its own",
+        1: f"Like for like, {words[0]} needs loadings of its own and {words[1]} does not",
+        2: f"Like for like, both {words[0]} and {words[1]} need loadings of their own",
+    }[(first in verdict.by) + (second in verdict.by)]
+    return Chart(figure, title, "A level line means no difference within that group.")
+
+
+@themed
+def by_age(
+    experience: Experience, level: Level, loadings: Loadings | None = None, is_priced: bool = True
+) -> Chart:
+    """Actual over expected by age band, with what each form of loading predicts."""
+    rows = level.by_age
+    figure, ax = _observed(level, 1 + level.excess if is_priced else None)
+    title = f"Mortality is {fmt.percent(level.summary.at[0, 'ratio'], 0)} of standard in total"
+    if loadings:
+        for row in loadings.summary.itertuples():
+            name, colour, dash = _FORMS[row.form]
+            ratios = row.multiple + row.extra * rows["exposure"] / rows["expected"]
+            ax.plot(100 * ratios, dash, color=colour, label=name)
+        lead = loadings.of("multiplicative")["aic"] - loadings.of("additive")["aic"]
+        title = "A percentage and a flat extra follow the ages about equally well"
+        if abs(lead) > _CLEAR_LEAD:
+            better, worse = ("flat extra", "percentage")[:: 1 if lead > 0 else -1]
+            title = f"A {better} comes closer to the ages than a {worse}"
     legend(figure, 3)
     return Chart(
         figure,
-        "Mortality against the standard, by age",
+        title,
         "A percentage loading is level in this chart. A flat extra is high for the young and fades"
         " with age.",
     )
@@ -81,7 +166,7 @@ def ordering(experience: Experience, excess: float, delta: float) -> Chart:
         "Two curves are ordered if one never falls below the other. They are similar if one is a"
         " multiple of the other, which makes them parallel here."
     )
-    return Chart(figure, "Ordered and similar curves", text)
+    return Chart(figure, "A flat extra lifts the young most, and a percentage all ages alike", text)
 
 
 @themed
@@ -115,7 +200,8 @@ def conditional_law(experience: Experience, shape: Shape) -> Chart | None:
     legend(figure)
     return Chart(
         figure,
-        "The distribution that the paper could not compute",
+        f"Under a percentage, deaths at least this young have a chance of"
+        f" {fmt.p_value(shape.p_value('additive'))}",
         "A loading fits if the line falls within its hill. Hills that overlap mean too few deaths"
         " to tell them apart.",
     )
@@ -133,6 +219,16 @@ def power(result: Power) -> Chart:
     legend(figure)
     return Chart(
         figure,
-        "What this exposure can detect",
+        _detectable(rows),
         "Levels in the valley between the curves cannot be told from the loading under test.",
+    )
+
+
+def _detectable(rows: pd.DataFrame) -> str:
+    hidden = rows["level"][rows[["higher", "lower"]].max(axis=1) < 80]
+    if len(hidden) in (0, len(rows)):
+        return "This exposure detects only very large errors in the loading"
+    return (
+        f"Levels from about {fmt.number(hidden.min(), 0)} to {fmt.number(hidden.max(), 0)} % of"
+        " standard may go undetected"
     )

@@ -9,8 +9,10 @@ from helpers.display.panels import panel
 from helpers.excess_mortality import charts
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level, assess_level
+from helpers.parameters.options import checked
 
 
+@checked()
 def what_if(experience: Experience, level: Level) -> Any:
     """A slider for the loading under test."""
 

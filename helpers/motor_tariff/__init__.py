@@ -1,6 +1,8 @@
 """What should each motor risk pay? After Siedlok (2011)."""
 
 from helpers.motor_tariff import charts
+from helpers.motor_tariff.analysis import analyse
+from helpers.motor_tariff.data.claims import CLAIMS
 from helpers.motor_tariff.data.forms import FORMS, load, sample
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.deviance_tests import partial_deviance_test
@@ -23,6 +25,8 @@ from helpers.motor_tariff.results.quotes import next_year, quote, with_defaults
 from helpers.motor_tariff.results.review import review
 from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
 
+SECOND_FORMS = (CLAIMS,)  # for `workbooks list`
+
 __all__ = [
     "FORMS",
     "Glm",
@@ -32,6 +36,7 @@ __all__ = [
     "Rules",
     "Tariff",
     "against_the_paper",
+    "analyse",
     "answer",
     "backward_selection",
     "build_portfolio",

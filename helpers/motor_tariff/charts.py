@@ -28,11 +28,16 @@ from helpers.motor_tariff.results.indices import Pricing
 from helpers.motor_tariff.results.review import Review
 
 _MOST_FACTORS = 16
+_MOST_IN_A_BRIEF = 10
 
 
 def _short(level: str) -> str:
     return clip(
-        level.replace(" to under ", "–<").replace(" and over", "+").replace("under ", "<"), 20
+        fmt.label(level)
+        .replace(" to under ", "–<")
+        .replace(" and over", "+")
+        .replace("under ", "<"),
+        20,
     )
 
 
@@ -94,9 +99,22 @@ def factors(pricing: Pricing) -> Chart:
     )
     return Chart(
         figure,
-        "Frequency and severity, factor by factor",
+        _main_part(pricing, parts),
         text + first_of(len(shown) // len(parts), len(groups), "factor"),
     )
+
+
+def _main_part(pricing: Pricing, parts: list[str]) -> str:
+    if len(parts) == 1:
+        return f"The frequency varies most with {fmt.words(pricing.influence.idxmax())}"
+    rows = pricing.indices
+    spreads = []
+    for part in parts:
+        logs = np.log(rows[part])
+        means = (rows["share"] * logs).groupby(rows["factor"]).transform("sum")
+        spreads.append(rows["share"] @ (logs - means) ** 2)
+    more, less = ("number", "size") if spreads[0] >= spreads[1] else ("size", "number")
+    return f"The factors act more on the {more} of claims than on their {less}"
 
 
 @themed
@@ -125,7 +143,8 @@ def pairs(pricing: Pricing) -> Chart | None:
     bar.set_ticks([0.5, 0.7, 1, 1.4, 2], labels=[fmt.short(x) for x in (0.5, 0.7, 1, 1.4, 2)])
     return Chart(
         figure,
-        "Pairs of factors",
+        f"Of the pairs of factors, {fmt.words(pricing.influence[list(terms)].idxmax())} matters "
+        f"most",
         "Red cells cost more than their two factors alone would say, and blue ones less." + rest,
     )
 
@@ -147,17 +166,23 @@ def double_lift(rate_review: Review) -> Chart | None:
     ax.plot(rows["tenth"], rows["today"], "s--", color=RED, label="Today's premium")
     ax.set_xticks(rows["tenth"])
     legend(figure)
+    misses = {name: (rows[name] - rows["observed"]).abs().mean() for name in ("new", "today")}
+    title = (
+        f"Where they disagree, the new tariff misses the cost by {fmt.number(misses['new'], 2)} of"
+        f" the average, and today's premium by {fmt.number(misses['today'], 2)}"
+    )
     return Chart(
-        figure, "Double lift", f"The line that follows the bars prices better. {rows.caption.note}"
+        figure, title, f"The line that follows the bars prices better. {rows.caption.note}"
     )
 
 
 @themed
-def spread(pricing: Pricing) -> Chart:
-    """Every index, factor by factor."""
-    rows = pricing.indices[pricing.indices["factor"].isin(list(pricing.tariff.levels))]
+def spread(pricing: Pricing, title: str = "What moves the price") -> Chart:
+    """Every index of the factors that move the price most."""
+    factors = list(pricing.tariff.levels)
+    order = pricing.influence[factors].sort_values().index[-_MOST_IN_A_BRIEF:]
+    rows = pricing.indices[pricing.indices["factor"].isin(order)]
     rows = rows[rows["share"] > 0].reset_index(drop=True)
-    order = pricing.influence[list(pricing.tariff.levels)].sort_values().index
     figure, [ax] = panels(1, "Index (1 is the average)", height=0.9 + 0.3 * len(order))
     height = order.get_indexer(rows["factor"])
     ax.scatter(rows["index"], height, s=12 + 320 * rows["share"], color=BLUE, alpha=0.55, lw=0)
@@ -181,7 +206,7 @@ def spread(pricing: Pricing) -> Chart:
         "Each dot is a level, sized by its share of the portfolio. Each factor's cheapest and"
         " dearest level is named. The factors at the top move the price most."
     )
-    return Chart(figure, "What moves the price", text)
+    return Chart(figure, title, text + first_of(len(order), len(factors), "factor"))
 
 
 @themed
@@ -225,6 +250,7 @@ def lift(held_out: HoldOut) -> Chart | None:
     rows = held_out.lift
     if rows.empty:
         return None
+    dearest = rows["observed"].iloc[-1] / np.average(rows["observed"], weights=rows["exposure"])
     figure, [ax] = panels(
         1,
         "Tenth of the exposure, from the lowest rated to the highest",
@@ -237,6 +263,9 @@ def lift(held_out: HoldOut) -> Chart | None:
     legend(figure)
     return Chart(
         figure,
-        "Lift on rows kept out of the fit",
+        f"On policies kept out of the fit, the dearest tenth had"
+        f" "
+        f"{fmt.number(dearest, 1)}"
+        " times the average",
         "A tariff that ranks and prices risks well has bars that climb with the line.",
     )

@@ -1,5 +1,6 @@
-"""From a notebook to HTML, Excel and JSON. Notebooks use `Report`; the command uses the rest."""
+"""From a notebook to HTML, Excel and JSON. Notebooks use only `parameters_in`."""
 
-from helpers.report.record import Report
+from helpers.report.record import parameters_in
+from helpers.report.released import Report
 
-__all__ = ["Report"]
+__all__ = ["Report", "parameters_in"]

@@ -1,5 +1,6 @@
 """The HTML of a report and of the index."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -11,7 +12,7 @@ from urllib.parse import quote
 import jinja2
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import warning_box
+from helpers.display.tables import warning_box, without_keys
 from helpers.display.verdicts import FINDINGS
 from helpers.report import markup
 
@@ -33,6 +34,7 @@ class Card:
     paper: Mapping[str, int] | None = None
     warnings: int = 0
     failure: str = ""
+    decision: Mapping[str, str] | None = None
 
 
 def _outputs(cell: Any) -> str:
@@ -45,48 +47,69 @@ def _outputs(cell: Any) -> str:
             parts.append(f'<img alt="Chart" src="data:image/png;base64,{data["image/png"]}">')
         else:
             parts.append(f"<pre>{escape(data.get('text/plain', output.get('text', '')))}</pre>")
-    return "".join(parts)
+    return without_keys("".join(parts))
 
 
 def _tagged(cells: Sequence[Any], tag: str) -> str:
     return "".join(_outputs(cell) for cell in cells if tag in cell.metadata.tags)
 
 
-def _body(cells: Sequence[Any], teaching: bool) -> str:
-    """The cells in order. A heading tagged `fold` folds everything up to the next heading."""
-    parts, folding = [], False
+def _code(cell: Any, teaching: bool) -> str:
+    tags = set(cell.metadata.tags)
+    source = markup.code(cell.source) if teaching and "plumbing" not in tags else ""
+    html = source + ("" if tags & {"answer", "exercise"} else _outputs(cell))
+    for tag, title in {"solution": "Solution", "parameters": "Parameters and defaults"}.items():
+        if tag in tags and html:
+            html = f'<details class="fold"><summary>{title}</summary>{html}</details>'
+    return html
+
+
+def _section(cells: Sequence[Any], teaching: bool) -> str:
+    """A heading with its cells; nothing for a subsection whose code has nothing to show.
+
+    A heading tagged `fold` folds its section.
+    """
+    first = cells[0]
+    is_folded = "fold" in first.metadata.tags and not teaching
+    heading, _, rest = first.source.partition("\n")
+    parts = [markup.prose(rest)] if is_folded else []
+    outputs = []
+    for cell in cells[1:] if is_folded else cells:
+        if cell.cell_type == "code":
+            outputs.append(_code(cell, teaching))
+            parts.append(outputs[-1])
+        elif "why" in cell.metadata.tags:  # goes into the fold of the solution before it
+            solution = parts.pop().removesuffix("</details>")
+            parts.append(f"{solution}{markup.prose(cell.source)}</details>")
+        elif cell.cell_type == "markdown":
+            parts.append(markup.prose(cell.source))
+    if heading.startswith("###") and outputs and not any(outputs):
+        return ""
+    html = "\n".join(parts)
+    if is_folded:
+        title = escape(heading.lstrip("# "))
+        return f'<details class="fold"><summary>{title}</summary>{html}</details>'
+    return html
+
+
+def _body(cells: Sequence[Any], teaching: bool) -> tuple[str, list[str]]:
+    """The cells in order, and the main headings, whose ids are part-1, part-2 and so on."""
+    sections: list[list[Any]] = []
     for cell in cells:
-        tags = set(cell.metadata.tags)
-        if tags & {"title", "injected-parameters"}:
+        if {"title", "injected-parameters"} & set(cell.metadata.tags):
             continue
-        if cell.cell_type == "markdown":
-            heading, _, rest = cell.source.partition("\n")
-            if folding and heading.startswith("#"):
-                parts.append("</details>")
-                folding = False
-            if "why" in tags:  # goes into the fold of the solution before it
-                parts[-1] = (
-                    f"{parts[-1].removesuffix('</details>')}{markup.prose(cell.source)}</details>"
-                )
-            elif "fold" in tags and not teaching:
-                title = escape(heading.lstrip("# "))
-                parts.append(
-                    f'<details class="fold"><summary>{title}</summary>{markup.prose(rest)}'
-                )
-                folding = True
-            else:
-                parts.append(markup.prose(cell.source))
-        elif cell.cell_type == "code":
-            source = markup.code(cell.source) if teaching and "plumbing" not in tags else ""
-            html = source + ("" if tags & {"answer", "exercise"} else _outputs(cell))
-            for tag, title in {
-                "solution": "Solution",
-                "parameters": "Parameters and their defaults",
-            }.items():
-                if tag in tags and html:
-                    html = f'<details class="fold"><summary>{title}</summary>{html}</details>'
-            parts.append(html)
-    return "\n".join(parts) + "</details>" * folding
+        if not sections or (cell.cell_type == "markdown" and cell.source.startswith("#")):
+            sections.append([])
+        sections[-1].append(cell)
+    headings = []
+
+    def numbered(found: re.Match[str]) -> str:
+        headings.append(found[1])
+        kind = ' class="appendix"' if found[1].startswith("Appendix") else ""
+        return f'<h2 id="part-{len(headings)}"{kind}>{found[1]}</h2>'
+
+    html = "\n".join(_section(own, teaching) for own in sections)
+    return re.sub("<h2>(.*?)</h2>", numbered, html), headings
 
 
 def _source(record: Mapping[str, Any]) -> str:
@@ -97,7 +120,9 @@ def _source(record: Mapping[str, Any]) -> str:
 
 
 def report(cells: Sequence[Any], record: Mapping[str, Any], about: Any, audience: str) -> str:
-    """A report: the answer and the warnings first, then the notebook's cells."""
+    """A report: the brief first, and then, unless it is for the board, the notebook's cells."""
+    body, headings = ("", []) if audience == "board" else _body(cells, audience == "teaching")
+    answer = _tagged(cells, "answer")
     title, question = record["summary"].get("heading", (about.title, about.question))
     return _templates.get_template("report.html").render(
         title=record["parameters"].get("title") or title,
@@ -107,9 +132,12 @@ def report(cells: Sequence[Any], record: Mapping[str, Any], about: Any, audience
         date=date.today().isoformat(),
         source=_source(record),
         simulated=any(entry["simulated"] for entry in record["inputs"]),
-        answer=_tagged(cells, "answer"),
+        has_brief="decision" in record["summary"],
+        answer=re.sub('<h2 class="decision">(.*?)</h2>', r"<h1>\1</h1>", answer),
         warnings=warning_box(record["warnings"]),
-        body=_body(cells, audience == "teaching"),
+        from_libraries=warning_box(record["library_warnings"] if body else []),
+        headings=headings,
+        body=body,
     )
 
 
@@ -118,15 +146,17 @@ def card(
 ) -> Card:
     """What the index needs of a finished report."""
     summary = record["summary"]
+    chart = re.search('<div class="chart .*?</div>', _tagged(cells, "answer"))
     return Card(
         label,
         path,
-        summary.get("heading", [about.question])[-1],
-        _source(record),
-        summary.get("sentences", []),
-        _tagged(cells, "key-chart"),
-        summary.get("paper"),
-        len(record["warnings"]),
+        question=summary.get("heading", [about.question])[-1],
+        source=_source(record),
+        sentences=summary.get("sentences", []),
+        chart=chart[0] if chart else _tagged(cells, "key-chart"),
+        paper=summary.get("paper"),
+        warnings=len(record["warnings"]),
+        decision=summary.get("decision"),
     )
 
 

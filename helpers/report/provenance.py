@@ -1,18 +1,27 @@
 """Where a report's numbers came from, in words and tables."""
 
 import json
+import platform
 from collections.abc import Mapping, Sequence
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+import helpers
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table, table
+from helpers.display.results import Html
+from helpers.display.tables import Table, block, table
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import STRIDE
+from helpers.inputs.source import Source
 from helpers.numerics import Array
 
 _MOST_RANGES = 100
+_PACKAGES = ("numpy", "pandas", "scipy", "matplotlib", "pyarrow", "papermill")
 
 
 def summaries(dataset: Dataset) -> list[dict[str, Any]]:
@@ -88,3 +97,55 @@ def settings(parameters: Mapping[str, Any]) -> Table:
     ]
     note = "Parameters that are not listed were left empty."
     return table("parameters", "Parameters", rows, note, parameter="Parameter", value="Value")
+
+
+def credits(datasets: Sequence[Dataset]) -> str:
+    """The names of the data, and whose they are."""
+    names = fmt.listing(dataset.name for dataset in datasets)
+    credited = dict.fromkeys(dataset.source.credit for dataset in datasets)
+    return " ".join([f"Data: {names}.", *credited]).strip()
+
+
+def selection(select: Mapping[str, Any]) -> list[str]:
+    """A sentence if only some rows were used."""
+    chosen = [
+        f"{fmt.label(name)} is "
+        + " or ".join(map(fmt.label, values if isinstance(values, list) else [values]))
+        for name, values in select.items()
+    ]
+    return [f"This covers only the rows where {fmt.listing(chosen, 20)}."] if chosen else []
+
+
+def shareable(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> dict[str, Any]:
+    """Parameters as they can be shown to others: files by name, not by path."""
+    paths = {path for dataset in datasets for path in dataset.source.paths()}
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            return "DataFrame"
+        if isinstance(value, list):
+            return list(map(shown, value))
+        is_file = isinstance(value, str) and value and paths >= set(Source(value).paths())
+        return Path(value).name if is_file else value
+
+    return {name: shown(value) for name, value in parameters.items()}
+
+
+def tables(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> dict[str, Table]:
+    """By name, the rows left out and the parameters."""
+    both = rows_left_out(datasets), settings(shareable(parameters, datasets))
+    return {part.caption.name: part for part in both}
+
+
+def about(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> Html:
+    """The data source, how it was read, the parameters and the versions."""
+    text = "".join(f"<p>{escape(line)}</p>" for dataset in datasets for line in describe(dataset))
+    shown = "".join(part._repr_html_() for part in tables(parameters, datasets).values())
+    made = ", ".join(f"{name} {number}" for name, number in versions().items())
+    return Html(block("about", f"{text}{shown}<p>Made with {escape(made)}.</p>"))
+
+
+def versions() -> dict[str, str]:
+    """Of this package, Python and the libraries that compute."""
+    own = {"actuarial-workbooks": helpers.__version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _PACKAGES}

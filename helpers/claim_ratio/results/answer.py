@@ -1,84 +1,238 @@
-"""The answer in words."""
+"""The decision in words."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
+from helpers.analysis.decision import (
+    KEEP,
+    MATERIALITY,
+    SET,
+    WAIT,
+    Advice,
+    Decision,
+    Interval,
+    Tile,
+    advice_table,
+    gap_in_words,
+    largest,
+    more_data,
+    worth_in_words,
+)
+from helpers.claim_ratio.results.decision import Verdict, decide
+from helpers.claim_ratio.results.mix import evened_out, mix
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
-_MOST_GROUPS = 4
+_NOTABLE_MIX = 0.02
 
 
-def answer(
-    fit: RatioFit, names: tuple[str, str] = ("base", "other"), *, with_warnings: bool = False
-) -> Answer:
-    """What the ratios say, group by group. A side example carries its warnings along."""
-    level, sentences, figures = fmt.confidence(fit.alpha), [], []
-    rows = fit.headline.assign(
-        p_paper=fit.estimates["p_value"], interval=fit.through_origin["interval"]
+def advise(
+    fit: RatioFit,
+    benefits: dict[str, float],
+    today: float | None,
+    materiality: float,
+    years: int = 1,
+) -> Advice:
+    """`benefits` names the levels, the base first. The data cover so many `years`."""
+    verdict = decide(fit, today, materiality)
+    parts = verdict.parts
+    base = fmt.label(next(iter(benefits)))
+    per_unit = " per unit of benefit" if set(benefits.values()) != {1} else ""
+    return Advice(
+        decision=Decision(verdict.action, _sentence(verdict, base, today)),
+        reasons=[
+            _overall(fit, verdict, base, per_unit),
+            _why(fit, verdict, today, materiality),
+            _mix(fit, benefits),
+        ],
+        worth=_worth(verdict, parts["level"].map(benefits) / years, today),
+        figures=_figures(fit, verdict),
+        parts=advice_table(
+            parts.drop(columns=["volume", "comparison"], errors="ignore"),
+            verdict.action,
+            title=f"The ratio to “{base}”{per_unit}",
+            style="2",
+            alpha=fit.alpha,
+        ),
+        shown=largest(parts["volume"].fillna(1)),
+        finding=by_age_in_words(verdict),
     )
-    several = rows["level"].nunique() > 1
-    for row in rows.head(_MOST_GROUPS).itertuples():
-        opening = "Claims" if row.group == "all" else f"For {row.group}, claims"
-        subject = (
-            "The difference"
-            if fit.null_ratio == 1
-            else f"The distance from a ratio of {fmt.short(fit.null_ratio)}"
-        )
-        clear, varies = row.p_value < fit.alpha, row.p_one_ratio < fit.alpha
-        text = (
-            f"{opening} per head are {_change(row.ratio)} under"
-            f" “{row.level if several else names[1]}” than under “{names[0]}”"
-            f"{', on the same age mix' * (row.method == 'exposure')}."
-            f" {subject}{' in total' * varies}"
-            f" {'is more than chance explains' if clear else 'could be chance'}"
-        )
-        if row.method == "paper" and clear != (row.p_paper < fit.alpha):
-            text += (
-                ", though the paper's test, which judges only the rise with age,"
-                f" {'does not confirm it' if clear else 'finds it real'}"
-            )
-        sentences.append(f"{text}.{_by_age(fit, row.comparison) if varies else ''}")
-        span = f"{level} interval {fmt.number(row.lower, 2)} to {fmt.number(row.upper, 2)}"
-        is_split = row.method == "paper" and row.interval == "two parts"
-        figures.append(
-            (
-                "Claim ratio" + ("" if row.comparison == "all" else f", {row.comparison}"),
-                fmt.number(row.ratio, 2),
-                "not well determined" if is_split or row.upper > 1e6 else span,
-            )
-        )
-    if len(rows) > _MOST_GROUPS:
-        low, high = (rows.loc[pick] for pick in (rows["ratio"].idxmin(), rows["ratio"].idxmax()))
-        varying = int((rows["p_one_ratio"] < fit.alpha).sum())
-        sentences.append(
-            f"Over all {len(rows)} comparisons the ratio runs from {fmt.number(low['ratio'], 2)}"
-            f" ({low['comparison']}) to {fmt.number(high['ratio'], 2)} ({high['comparison']})."
-            + f" It changes with age in {varying} of them."
-            * bool(varying)
-        )
-    return Answer(sentences + list(fit.warnings) * with_warnings, figures)
 
 
-def _change(ratio: float) -> str:
-    size = abs(ratio - 1)
-    return f"{fmt.percent(size, 0 if size > 0.095 else 1)} {'higher' if ratio >= 1 else 'lower'}"
+def by_age_in_words(verdict: Verdict) -> str:
+    """What the chart by age shows."""
+    if verdict.by == "age":
+        return f"The ratio changes with age, {_range(verdict.parts)}"
+    if verdict.action == WAIT:
+        return "The ages scatter too widely to settle the ratio"
+    if verdict.by:
+        return f"The ratio differs by {verdict.by}, {_range(verdict.parts)}"
+    return f"A ratio of {_ratio(verdict.parts.at[0, 'estimate'])} serves at all ages"
 
 
-def _by_age(fit: RatioFit, comparison: str) -> str:
-    """The runs of ages at which the smooth curve clearly leaves the ratio under test."""
-    ages, rows = (
-        table[table["comparison"] == comparison].reset_index() for table in (fit.by_age, fit.pairs)
-    )
-    runs = (ages["side"].diff() != 0).cumsum()
-    if runs.max() == 1:  # on one side throughout, so set the halves against each other
-        runs = pd.Series(ages.index >= len(ages) / 2)
-    parts, noun = [], "in age group" if ages["age"].diff().min() > 1 else "at age"
-    for _, run in ages.groupby(runs):
-        above, below = (run["weight"] @ rows.loc[run.index, role] for role in ("other", "base"))
-        if below and (run["side"].any() or not ages["side"].any()):
-            span = " to ".join(dict.fromkeys(f"{age:g}" for age in run["age"].iloc[[0, -1]]))
-            parts.append(f"{_change(above / below)} {noun}{'s' * (len(run) > 1)} {span}")
+def _ratio(value: float) -> str:
+    return fmt.number(value, 2)
+
+
+def _range(parts: pd.DataFrame) -> str:
+    return f"from {_ratio(parts['estimate'].min())} to {_ratio(parts['estimate'].max())}"
+
+
+def _sentence(verdict: Verdict, base: str, today: float | None) -> str:
+    parts = verdict.parts
+    if verdict.action == WAIT:
+        return "Wait: the data are too thin to settle the ratio."
+    if verdict.action == KEEP:
+        return f"Keep the ratio of {fmt.short(today or 1)} to “{base}”."
+    if verdict.by:
+        other = f"“{fmt.label(parts.at[0, 'level'])}” " if len(verdict.overall) == 1 else ""
+        instead = f", in place of {fmt.short(today)} for all" if today else ""
+        return f"Price {other}by {verdict.by}, {_range(parts)} times “{base}”{instead}."
+    new = _ratio(parts.at[0, "estimate"])
+    if verdict.action == SET:
+        return f"Price “{parts.at[0, 'part']}” at {new} times “{base}”."
     return (
-        f" But one ratio does not hold at all ages: claims are {fmt.listing(parts)}. Price by age."
+        f"{verdict.action.capitalize()} “{parts.at[0, 'part']}” from {fmt.short(today or 1)} to"
+        f" {new} times “{base}”."
     )
+
+
+def _overall(fit: RatioFit, verdict: Verdict, base: str, per_unit: str) -> str:
+    changes = (
+        f"{fmt.change(needed.value - 1)} under “{fmt.label(level)}”"
+        for level, needed in verdict.overall.items()
+    )
+    is_clear = any(not n.lower <= 1 <= n.upper for n in verdict.overall.values())
+    chance = "" if is_clear or verdict.by in ("age", "group") else ", which could be chance"
+    return (
+        f"Like for like in {evened_out(fit)}, claims per head{per_unit} are"
+        f" {fmt.listing(changes, 4)} than under “{base}”{chance}."
+    )
+
+
+def _why(fit: RatioFit, verdict: Verdict, today: float | None, materiality: float) -> str:
+    parts = verdict.parts
+    if verdict.action == WAIT:
+        widest = max(verdict.overall.values(), key=lambda needed: needed.reach)
+        return more_data(widest, today, "number of insured")
+    if verdict.by:
+        low = parts.loc[parts["estimate"].idxmin()]
+        high = parts.loc[parts["estimate"].idxmax()]
+        return (
+            f"One ratio does not serve every {verdict.by}: it is {_ratio(low['estimate'])} for"
+            f" {low['part']} and {_ratio(high['estimate'])} for {high['part']}."
+        )
+    if today:
+        return gap_in_words(parts.at[0, "estimate"], today, verdict.action, materiality).replace(
+            "That is", "The ratio that follows is", 1
+        )
+    if len(fit.headline) > 1:
+        groups = fmt.listing(map(fmt.label, fit.headline["group"]), 4)
+        return f"The gap between {groups} is too small or too uncertain to price them apart."
+    return "It does not change with age clearly enough to price by age."
+
+
+def _mix(fit: RatioFit, benefits: dict[str, float]) -> str:
+    rows = mix(fit, benefits)
+    if rows.empty or not rows["mix"].abs().max() > _NOTABLE_MIX:
+        return ""
+    row = rows.loc[rows["mix"].abs().idxmax()]
+    where = "" if row["comparison"] == "all" else f" for {fmt.label(row['comparison'])}"
+    return (
+        f"The plain averages{where} give a ratio of {_ratio(row['plain'])} in place of"
+        f" {_ratio(row['ratio'])}; that gap is the different mix of {evened_out(fit)}."
+    )
+
+
+def _worth(verdict: Verdict, scale: pd.Series, today: float | None) -> str:
+    parts = verdict.parts
+    if parts["volume"].isna().any():
+        return ""
+    gaps = (parts["estimate"] - (today or 1)) * parts["volume"] * scale
+    if today:
+        return worth_in_words(gaps, verdict.action)
+    return (
+        f"Against equal prices, the difference is worth about {fmt.money(abs(gaps.sum()))} a year."
+    )
+
+
+def _tile(name: str, needed: Interval, alpha: float) -> Tile:
+    span = f"{fmt.confidence(alpha)} interval {_ratio(needed.lower)} to {_ratio(needed.upper)}"
+    return name, _ratio(needed.value), span if needed.reach < 1000 else "not well determined"
+
+
+def _figures(fit: RatioFit, verdict: Verdict) -> list[Tile]:
+    """The ratio, and then the two parts or groups that lie furthest apart, or else the ages."""
+    level, needed = next(iter(verdict.overall.items()))
+    first = _tile(f"Claim ratio, {fmt.label(level)}", needed, fit.alpha)
+    rows = fit.headline.assign(
+        part=fit.headline["comparison"].map(fmt.label), estimate=fit.headline["ratio"]
+    )
+    if verdict.by in ("age", "group"):
+        rows = verdict.parts
+    elif verdict.by:
+        rows = verdict.parts.iloc[1:]
+    if len(rows) > 1:
+        ends = rows.sort_values("estimate").iloc[[0, -1]].itertuples()
+        return [
+            first,
+            *(
+                _tile(
+                    fmt.sentence(row.part), Interval(row.estimate, row.lower, row.upper), fit.alpha
+                )
+                for row in ends
+            ),
+        ]
+    pairs = fit.pairs[fit.pairs["level"] == level]
+    weights = pairs.get("weight")
+    means = [
+        (f"Claims per head, {name}", fmt.number(np.average(pairs[role], weights=weights)), remark)
+        for role, name, remark in (
+            ("base", "base level", "averaged over the ages"),
+            ("other", fmt.label(level), "on the same mix"),
+        )
+    ]
+    return [first, *means]
+
+
+@checked(names=kinds.Labels, with_warnings=kinds.Switch)
+def answer(
+    fit: RatioFit, names: Sequence[str] = ("base", "other"), *, with_warnings: bool = False
+) -> Answer:
+    """The decision from the single steps, with the ratio under test as today's.
+
+    Parameters
+    ----------
+    fit
+        From `estimate_ratio`.
+    names
+        Of the base level and the other.
+    with_warnings
+        Whether the fit's warnings follow the sentences.
+
+    Returns
+    -------
+    Answer
+        Its `sentences` and `figures`.
+
+    Examples
+    --------
+    >>> cr.answer(cr.estimate_ratio(cr.load(None).frame)).figures[0][1]
+    '1.20'
+    """
+    if fit.headline["level"].nunique() == 1:
+        fit = replace(
+            fit,
+            **{n: getattr(fit, n).assign(level=names[1]) for n in ("headline", "pairs", "by_age")},
+        )
+    benefits = dict.fromkeys([names[0], *fit.headline["level"]], 1.0)
+    found = advise(fit, benefits, fit.null_ratio, MATERIALITY).as_answer()
+    if with_warnings:
+        found.sentences.extend(fit.warnings)
+    return found

@@ -16,10 +16,11 @@ from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible, refuse_rows
 from helpers.inputs.dataset import part_of
-from helpers.inputs.rows import column_of, with_facts
+from helpers.inputs.rows import column_of, require_columns, with_facts
+from helpers.parameters.options import checked
 
 _HEAD = ["group", "level", "comparison"]
 METHODS = {
@@ -62,10 +63,12 @@ def _lines(pairs: pd.DataFrame, variance_ratio: float) -> Iterator[tuple[str, pd
         )
 
 
+@checked()
 def estimate_ratio(
     pairs: pd.DataFrame, variance_ratio: float = 1.0, null_ratio: float = 1.0, alpha: float = 0.01
 ) -> RatioFit:
     """Estimate `other` over `base` for each `group`, and test it against `null_ratio`."""
+    require_columns(pairs, ["base", "other"])
     pairs = with_facts(pairs)
     pairs = pairs.assign(group=pairs.get("group", "all"), age=pairs.get("age", pairs.index))
     pairs = pairs.assign(
@@ -90,12 +93,15 @@ def estimate_ratio(
         ages.append(by_row)
         warnings += plausible.doubts(plausible.CLAIM_RATIO, best["ratio"], pairs, "base", "other")
         if best["method"] == "paper":
-            warnings += [subject + text for text in _cautions(own[-1], paper[-1], alpha)]
+            warnings += [Aside(subject + text) for text in _cautions(own[-1], paper[-1], alpha)]
         if best["method"] == "relative":
             warnings.append(
-                f"{subject}The scatter grows with the level of claims, which the paper's method"
-                " rules out. The headline counts every age alike instead; exposure would weight"
-                " them better."
+                Aside(
+                    f"{subject}The scatter grows with the level of claims, which the paper's method"
+                    " rules out. The ratio to price with counts every age alike instead; "
+                    "exposure would"
+                    " weight them better."
+                )
             )
     table = pd.DataFrame(chosen).assign(basis=lambda rows: rows["method"].map(METHODS))
     return RatioFit(

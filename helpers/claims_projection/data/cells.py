@@ -47,7 +47,7 @@ def with_amounts(
                 rows[name].isna() & ~excluded & (rows.get("exposure", 1) != 0),
                 name,
                 "the value is missing",
-                "Fill it in, or set allow_missing to true to give the cell weight zero.",
+                "Fill it in, or set allow_missing to True to give the cell weight zero.",
             )
     heads = rows.get("exposure", nan) if role == "per_capita" else 1  # adjustments are totals
     amount = rows[role] + sum(
@@ -154,7 +154,7 @@ def surface_of(
         if not allow_missing:
             raise InputError(
                 f"{where} has no data for {fmt.listing(names)}. Add them, narrow ages or years, or"
-                " set allow_missing to true to give them weight zero."
+                " set allow_missing to True to give them weight zero."
             )
         warnings.append(f"{where}: weight zero for want of data in {fmt.listing(names)}.")
     values[:, np.isin(years, excluded)] = np.nan

@@ -1,173 +1,333 @@
-"""The answer in words."""
+"""The decision in words."""
 
-from collections.abc import Iterator
 from math import isnan
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from helpers.claims_projection.method.windows import AVERAGE, HEADLINE, NAIVE, STANDARD
-from helpers.claims_projection.results.outlook import Outlook
-from helpers.claims_projection.results.reliability import DEFAULT, Reliability
+from helpers.analysis.decision import (
+    KEEP,
+    MOST_PARTS,
+    RESHAPE,
+    SET,
+    SPLIT,
+    WAIT,
+    Advice,
+    Decision,
+    Interval,
+    Tile,
+    advice_table,
+    largest,
+    part,
+    worth_in_words,
+)
+from helpers.claims_projection.method.courses import Course, bands_of
+from helpers.claims_projection.method.windows import HEADLINE
+from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, interval_of
+from helpers.claims_projection.results.outlook import Outlook, review_of
+from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
-
-_MOST_SEGMENTS = 6
-_WORDS = {
-    HEADLINE: "this method",
-    STANDARD: "the classical method (RUSAM2)",
-    NAIVE: "the latest year, unchanged (NAIVE)",
-    AVERAGE: "the average of the models",
-}
+from helpers.display.tables import Table
+from helpers.parameters.options import checked
 
 
-def answer(outlook: Outlook, reliability: Reliability) -> Answer:
-    """What is projected, how the method has fared, and whether a review is likely."""
-    measure, summary = outlook.study.experience.surfaces[0].measure, outlook.summary
-    sentences = [
-        " ".join(_changes(rows, measure) for _, rows in summary.groupby(["last_year", "year"]))
-        + " That is for an unchanged age mix.",
-        _record(outlook, reliability),
-        _breaks(outlook.breaks) if outlook.model == HEADLINE else "",
-        *_reviews(outlook),
-    ]
-    level = fmt.confidence(outlook.alpha)
-    figures = [
-        (
-            f"{measure.capitalize() if row.segment == 'all' else row.segment}, {row.year}",
-            fmt.number(row.value),
-            "no interval"
-            if isnan(row.lower)
-            else f"{level} interval {fmt.number(row.lower)} to {fmt.number(row.upper)}",
-        )
-        for row in _notable(summary, "change").itertuples()
-    ]
-    ahead = fmt.count(summary.at[0, "year"] - summary.at[0, "last_year"], "year")
-    heading = (
-        f"Projection of the {measure}",
-        f"What will the {measure} be in {ahead}, and how sure is that?",
+def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
+    """`completed` is the projection if a last year that seems incomplete is scaled up."""
+    words = _Words(outlook, completed)
+    rows = words.parts()
+    shown = [0, *(1 + i for i in largest(rows["size"][1:]))]
+    if len(shown) > MOST_PARTS:
+        shown.remove(rows["size"][shown].idxmin())
+    ahead = words.whole.years[-1] - words.last_year
+    return Advice(
+        decision=Decision(words.action, words.decision()),
+        reasons=[words.level(), words.segments(), words.basis()],
+        worth=words.worth(rows),
+        figures=words.figures(),
+        parts=advice_table(
+            rows.drop(columns="size"),
+            words.action,
+            title=f"{words.measure.capitalize()} in {words.year}{words.unit}",
+            style="rate" if words.is_mortality else "each",
+            alpha=outlook.alpha,
+        ),
+        shown=shown,
+        finding=words.finding(),
+        heading=_heading(words.measure, ahead),
+        warnings=outlook.warnings,
     )
+
+
+def readings(outlook: Outlook, completed: Outlook | None) -> Table:
+    """The whole portfolio under both readings of a last year that seems incomplete."""
+    rows = []
+    if completed:
+        held = fmt.percent(1 - outlook.shortfall, 0)
+        both = {"the fall is real": outlook, f"the file holds {held} of the year": completed}
+        rows = [{"reading": name} | own.portfolio.iloc[0].to_dict() for name, own in both.items()]
+    return labelled("readings", rows, alpha=outlook.alpha)
+
+
+def _heading(measure: str, ahead: int) -> tuple[str, str]:
+    when = "two years" if ahead == 2 else fmt.count(ahead, "year")
     if measure == "claims per head":
-        heading = (
+        return (
             "Projection of health claims",
-            f"What will health claims per head be in {ahead}, and how sure is that?".replace(
-                " 2 years", " two years"
-            ),
+            f"What will health claims per head be in {when}, and how sure is that?",
         )
-    return Answer(list(filter(None, sentences)), figures, heading)
-
-
-def _notable(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """All segments, or of many the two highest and the two lowest."""
     return (
-        rows
-        if len(rows) <= _MOST_SEGMENTS
-        else rows.sort_values(by, ascending=False).iloc[[0, 1, -2, -1]]
+        f"Projection of the {measure}",
+        f"What will the {measure} be in {when}, and how sure is that?",
     )
 
 
-def _named(segment: str) -> str:
-    return "" if segment == "all" else f" for {segment}"
+class _Words:
+    """Every part of the brief, from one verdict."""
 
+    def __init__(self, outlook: Outlook, completed: Outlook | None) -> None:
+        verdict = decide(outlook)
+        self.outlook = outlook
+        self.completed = completed
+        self.action = verdict.action
+        self.whole = verdict.whole
+        self.needed = verdict.needed
+        history = self.whole.history
+        self.measure = history.measure
+        self.is_mortality = history.is_mortality
+        self.has_exposure = history.exposure is not None
+        self.year = self.whole.years[-1]
+        self.last_year = history.years[-1]
+        self.change = self.whole.value / self.whole.past[-1] - 1
+        self.amount = fmt.rate if self.is_mortality else fmt.price
+        self.unit = "" if self.is_mortality else fmt.in_currency()
+        self.subject = f"a {self.measure}" if self.is_mortality else self.measure
 
-def _changes(rows: pd.DataFrame, measure: str) -> str:
-    first, ordered = (
-        rows.iloc[0],
-        rows if len(rows) <= _MOST_SEGMENTS else rows.sort_values("change"),
-    )
-    changes = [
-        fmt.percent(row.change, signed=True) + _named(row.segment) for row in ordered.itertuples()
-    ]
-    found = (
-        f"is {fmt.listing(changes)}"
-        if len(rows) <= _MOST_SEGMENTS
-        else f"runs from {changes[0]} to {changes[-1]}, over {len(rows)} segments"
-    )
-    return (
-        f"From {first['last_year']} to {first['year']}, the projected change in"
-        f" {'the ' * (measure != 'claims per head')}{measure} {found}."
-    )
-
-
-def _record(outlook: Outlook, reliability: Reliability) -> str:
-    name, trend = (
-        _WORDS.get(outlook.model, f"the model {outlook.model}"),
-        outlook.trend,
-    )
-    text = "" if outlook.model == HEADLINE else f"The projection uses {name}. "
-    if trend is not None and outlook.model == HEADLINE:
-        text, name = (
-            f"The growth is your assumption of {fmt.percent(trend, signed=True)} a year. ",
-            "the method without it",
-        )
-    if outlook.against_classical.empty:
-        return f"{text}There are too few years to test any model on the past."
-    row = outlook.against_classical.iloc[0]
-    text += (
-        f"In tests on {fmt.count(row['years'], 'past year')}, {name} missed by"
-        f" {fmt.percent(row['error'])} on average over the ages"
-    )
-    if outlook.model != STANDARD:
-        gap = {
-            "could be chance": "a gap that could be chance",
-            "clearly better": "clearly more",
-            "clearly worse": "clearly less",
-        }[row["verdict"]]
-        same = fmt.percent(row["error"]) == fmt.percent(row["classical_error"])
-        text += (
-            ", as did the classical method"
-            if same
-            else f" and the classical method by {fmt.percent(row['classical_error'])}, {gap}"
-        )
-    held = [
-        r.covered
-        for r in reliability.coverage.itertuples()
-        if (r.method, r.level) == (DEFAULT, 0.95)
-    ]
-    return f"{text}." + "".join(
-        f" Its 95 % intervals held {fmt.percent(share, 0)} of the outcomes by age."
-        for share in held
-    )
-
-
-def _breaks(rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return ""
-    unusual = rows["kind"] == "unusual year"
-    rows = rows.assign(
-        kind=np.where(
-            unusual,
-            "the unusual year" + "s" * (rows.loc[unusual, "year"].nunique() > 1),
-            np.where(rows["ages"] == "all", "a jump in", "a jump at some ages in"),
-        )
-    )
-    parts = [
-        f"{kind} {fmt.listing(sorted(set(own['year'])), 4)}"
-        for kind, own in rows.groupby("kind", sort=False)
-    ]
-    return f"Kept out of the trend: {'; '.join(parts)}."
-
-
-def _reviews(outlook: Outlook) -> Iterator[str]:
-    given = outlook.review[outlook.review["basis"] == "given"]
-    for row in _notable(given, "deviation").itertuples():
-        chance = (
-            ""
-            if isnan(row.p_above)
-            else (
-                f" The chance of passing the review threshold of {fmt.percent(row.threshold, 0)}"
-                f" is {fmt.percent(row.p_above, 0)} upwards and {fmt.percent(row.p_below, 0)}"
-                " downwards."
+    def decision(self) -> str:
+        value = self.amount(self.whole.value)
+        if self.outlook.shortfall:
+            return f"Wait: the year {self.last_year} may be incomplete."
+        if self.action == WAIT:
+            return f"Wait: the history is too short or too unsteady to settle {self.year}."
+        if self.action == SET or not self.whole.priced:
+            change = fmt.change(self.change)
+            if not self.has_exposure:
+                return f"Allow for {self.subject} {change} in {self.year} than in {self.last_year}."
+            return (
+                f"Allow for {self.subject} of {value} in {self.year}, {change} than in"
+                f" {self.last_year}."
             )
+        priced = self.amount(self.whole.priced)
+        if self.action == SPLIT:
+            return (
+                f"Reprice the segments one by one for {self.year}; one change for all will not do."
+            )
+        if self.action == RESHAPE:
+            return f"Reprice by age for {self.year}; the tariff's profile no longer fits."
+        if self.action == KEEP:
+            return f"Keep the priced level of {priced} for {self.year}."
+        return (
+            f"{self.action.capitalize()} the priced level for {self.year} from {priced} to {value}."
         )
-        yield (
-            f"Against the priced level{_named(row.segment)}, the projection is"
-            f" {fmt.percent(row.deviation, signed=True)}.{chance}"
+
+    def level(self) -> str:
+        value = self.amount(self.whole.value)
+        if self.completed:
+            return (
+                f"If the fall in {self.last_year} is real, the projection for {self.year} is"
+                f" {value}; if the file holds only {fmt.percent(1 - self.outlook.shortfall, 0)} of"
+                f" that year, it is {self.amount(self.completed.whole.value)}."
+            )
+        mix = "on an unchanged age mix"
+        if not self.has_exposure:
+            mix = "as an average over the ages, since there is no exposure; noisy ages count less"
+        if self.whole.priced and not isnan(self.needed.lower):
+            review = review_of(self.whole, self.outlook.threshold)
+            scope = "The" if self.whole is self.outlook.whole else "Where there is a price, the"
+            return (
+                f"{scope} projection is {value} {mix}, "
+                f"{fmt.change(review['deviation'], 'above', 'below')}"
+                f" the priced level, and the chance of passing the review threshold of"
+                f" {fmt.percent(review['threshold'], 0)} is {fmt.percent(review['p_above'], 0)}"
+                f" upwards and {fmt.percent(review['p_below'], 0)} downwards."
+            )
+        if isnan(self.needed.lower):
+            return f"The projection is {value} {mix}, but two years cannot show how sure that is."
+        return (
+            f"The outcome should lie between {self.amount(self.needed.lower)} and"
+            f" {self.amount(self.needed.upper)}, {mix}."
         )
-    if len(known := outlook.trigger.dropna(subset="factor")):
-        factors = (
-            f"{fmt.number(row.factor, 3)}{_named(row.segment)}"
-            f" ({'beyond' if row.triggered else 'within'} the threshold)"
-            for row in _notable(known, "factor").itertuples()
+
+    def segments(self) -> str:
+        years = len(self.whole.history.years)
+        if self.outlook.shortfall:
+            return "Knowing how much of that year has been reported would settle it."
+        if self.action == WAIT:
+            more = FEWEST_YEARS - years
+            remedy = (
+                f"{fmt.count(more, 'more year')} of data"
+                if more > 0
+                else "More insured or more years"
+            )
+            return f"{remedy} would settle it."
+        courses = [c for c in self.outlook.courses if c.priced or not self.whole.priced]
+        if len(courses) == 1:
+            return ""
+        gaps = sorted((self._gap(course), course.history.segment) for course in courses)
+        ends = [
+            f"{fmt.percent(gap, signed=True)} for {fmt.label(name)}"
+            for gap, name in (gaps[0], gaps[-1])
+        ]
+        what = "gap to the priced level" if self.whole.priced else "change"
+        behind = sum(course.years[-1] < self.year for course in courses)
+        rest = f"; {behind} of them end earlier and are not in the total" if behind else ""
+        return f"Over the {len(courses)} segments, the {what} runs from {' to '.join(ends)}{rest}."
+
+    @staticmethod
+    def _gap(course: Course) -> float:
+        return course.value / (course.priced or course.past[-1]) - 1
+
+    def basis(self) -> str:
+        """What the trend rests on, or leaves out."""
+        outlook = self.outlook
+        if outlook.model != HEADLINE:
+            return "The projection uses the model that the parameter model names."
+        if outlook.trend is not None:
+            growth = fmt.percent(outlook.trend, signed=True)
+            return f"The growth is your assumption of {growth} a year."
+        rows = outlook.breaks[outlook.breaks["year"] < self.last_year + (not outlook.shortfall)]
+        kinds = {
+            "shock": "the shock of {}, which is taken to halve each year",
+            "unusual": "the unusual {}",
+            "break": "the jump in {}",
+        }
+        found = [
+            words.format(fmt.listing(sorted(set(own["year"])), 4))
+            for kind, words in kinds.items()
+            if len(rows) and len(own := rows[rows["kind"].str.startswith(kind)])
+        ]
+        where = " in at least one segment" if len(outlook.courses) > 1 else ""
+        return f"Kept out of the trend{where}: {'; '.join(found)}." if found else ""
+
+    def _row(
+        self, name: str, needed: Interval, today: float | None, course: Course
+    ) -> dict[str, Any]:
+        return part(name, needed, today) | {"size": course.heads * needed.value}
+
+    def parts(self) -> pd.DataFrame:
+        """The whole portfolio first. `size` is a part's yearly amount."""
+        courses = self.outlook.courses
+        rows = [self._row("whole portfolio", self.needed, self.whole.priced, self.whole)]
+        for course in courses:
+            name = fmt.label(course.history.segment)
+            if self.action == RESHAPE and course.history.priced is not None:
+                rows += self._bands(course, f"{name}, " if len(courses) > 1 else "")
+            elif len(courses) > 1:
+                needed = interval_of(course, self.outlook.alpha)
+                rows.append(self._row(name, needed, course.priced, course))
+        return pd.DataFrame(rows)
+
+    def _bands(self, course: Course, opening: str) -> list[dict[str, Any]]:
+        """A band's interval takes its ages as moving in step."""
+        history = course.history
+        spread = course.spreads[-1]
+        assert spread and history.priced is not None
+        alpha = self.outlook.alpha
+        values = course.values[:, -1]
+        columns = np.vstack([values, values * spread.age_factors([alpha / 2, 1 - alpha / 2])])
+        rows = []
+        for band in bands_of(history):
+            heads = history.portfolio[band]
+            needed = Interval(*np.average(columns[:, band], axis=1, weights=heads))
+            name = f"{opening}ages {history.ages[band[0]]:g}–{history.ages[band[-1]]:g}"
+            today = np.average(history.priced[band], weights=heads)
+            rows.append(part(name, needed, today) | {"size": heads.sum() * needed.value})
+        return rows
+
+    def worth(self, rows: pd.DataFrame) -> str:
+        if self.is_mortality or not self.has_exposure or self.action == WAIT:
+            return ""
+        if self.whole.priced:
+            own = rows.iloc[1:] if self.action in (SPLIT, RESHAPE) else rows.iloc[:1]
+            return worth_in_words(
+                (own["size"] * (1 - own["today"] / own["estimate"])).dropna(), self.action
+            )
+        gap = self.whole.heads * (self.whole.value - self.whole.past[-1])
+        return (
+            f"For today's insured, that is about {fmt.money(abs(gap))} a year"
+            f" {'more' if gap >= 0 else 'less'}."
         )
-        yield f"The statutory trigger factor is {fmt.listing(factors)}."
+
+    def figures(self) -> list[Tile]:
+        span = "no interval"
+        if not isnan(self.needed.lower):
+            span = (
+                f"{fmt.confidence(self.outlook.alpha)} interval {self.amount(self.needed.lower)} to"
+                f" {self.amount(self.needed.upper)}"
+            )
+        name = f"{self.measure.capitalize()} in {self.year}"
+        first = (name, self.amount(self.whole.value), span)
+        last = self.amount(self.whole.past[-1])
+        change = (
+            f"Change from {self.last_year}",
+            fmt.percent(self.change, signed=True),
+            f"from {last}",
+        )
+        if self.completed:
+            return [
+                (name, first[1], "if the fall is real"),
+                (name, self.amount(self.completed.whole.value), "if the year is incomplete"),
+                (
+                    f"Shortfall in {self.last_year}",
+                    fmt.percent(self.outlook.shortfall, 0),
+                    "against its course",
+                ),
+            ]
+        if self.whole.priced and not isnan(self.needed.lower):
+            review = review_of(self.whole, self.outlook.threshold)
+            chance = fmt.percent(review["p_above"] + review["p_below"], 0)
+            limit = fmt.percent(review["threshold"], 0)
+            return [first, change, ("Chance of a review", chance, f"at a gap of over {limit}")]
+        yearly = (1 + self.change) ** (1 / (self.year - self.last_year)) - 1
+        if isnan(self.needed.lower):
+            return [
+                first,
+                change,
+                ("Change a year", fmt.percent(yearly, signed=True), "on average"),
+            ]
+        high = fmt.percent(self.needed.upper / self.whole.past[-1] - 1, signed=True)
+        return [first, change, ("In a bad case", high, "the upper end of the interval")]
+
+    def finding(self) -> str:
+        if self.outlook.shortfall:
+            return (
+                f"{self.last_year} lies {fmt.percent(self.outlook.shortfall, 0)} below its course"
+            )
+        return f"The projection for {self.year} is {fmt.change(self.change)} than {self.last_year}"
+
+
+@checked()
+def answer(outlook: Outlook, reliability: Reliability) -> Answer:
+    """The decision from the single steps.
+
+    Parameters
+    ----------
+    outlook
+        From `project`.
+    reliability
+        From `check_intervals`. The decision does not depend on it.
+
+    Returns
+    -------
+    Answer
+        Its `sentences` and `figures`.
+
+    Examples
+    --------
+    >>> found = cp.analyse(models=["LC"], n_bootstrap=10)
+    >>> cp.answer(found.outlook, found.reliability).figures[0][0]
+    'Claims per head in 2021'
+    """
+    return advise(outlook).as_answer()

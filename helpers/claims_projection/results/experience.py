@@ -30,6 +30,7 @@ class Experience(Result):
     cells: Table
     surfaces: list[Surface]
     file: str
+    is_complete: bool = False  # whether the user has said how much of the last year there is
 
 
 @checked()
@@ -111,5 +112,6 @@ def build_surfaces(
         labelled("cells", cells, measure=surfaces[0].measure.capitalize()),
         surfaces,
         origin(rows),
+        is_complete=last_year_share is not None,
         warnings=tuple(warnings),
     )

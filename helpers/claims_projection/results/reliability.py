@@ -10,7 +10,7 @@ import pandas as pd
 
 from helpers.claims_projection.method.resampling import METHODS, bootstrap
 from helpers.claims_projection.method.windows import Window, assess, padded
-from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
@@ -97,6 +97,7 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
             window, outlook, model, replicates, failed
         ):
             head = {"segment": window.whole.segment, "method": method, "model": name}
+            head["name"] = shown(name)
             if actual is not None:
                 hits += [head | hit for hit in _hits(actual, heads, forecast, by_age, total)]
                 continue
@@ -129,7 +130,7 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
             "width": ("width", "median"),
         }
         coverage = (
-            coverage.groupby(["method", "model", "level"], sort=False)
+            coverage.groupby(["method", "model", "name", "level"], sort=False)
             .agg(**summaries)
             .reset_index()
         )

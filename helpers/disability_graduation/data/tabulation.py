@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from html import escape
 from math import prod
 from typing import Any
 
@@ -12,7 +13,8 @@ from helpers import limits
 from helpers.disability_graduation.method.grid import Grid, check
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
-from helpers.errors import InputError, suggest
+from helpers.display.tables import warning_box
+from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.records import (
     dated_forms,
@@ -20,9 +22,10 @@ from helpers.inputs.records import (
     timed_forms,
     within_ages,
 )
-from helpers.inputs.rows import column_of, facts_of
+from helpers.inputs.rows import column_of, facts_of, require_columns
 from helpers.inputs.spans import Observation, refuse_study
 from helpers.numerics.smoothing import FEWEST_AGES
+from helpers.parameters.options import checked
 
 _RESERVED = {
     "method",
@@ -49,7 +52,33 @@ CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
 
 
 class Cells(Result, Grid):
-    """The grid, with what its rows gave cause to warn of."""
+    """The grid of all levels, with what its rows gave cause to warn of.
+
+    Parameters
+    ----------
+    levels, age, exposure, events
+        Each factor's levels, which factor is the age, and the amounts by cell.
+    period
+        Of dated records: the first day and the day after the last, counted from 1970.
+
+    Returns
+    -------
+    Cells
+        From `tabulate`, for `graduate`.
+
+    Examples
+    --------
+    >>> dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58]).shape
+    (2, 37)
+    """
+
+    period: tuple[float, float] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Cells: {' by '.join(map(str, self.shape))}, for {fmt.listing(self.levels)}>"
+
+    def _repr_html_(self) -> str:
+        return warning_box(self.warnings) + f"<p>{escape(repr(self))}</p>"
 
     @property
     def bands(self) -> list[str]:
@@ -76,6 +105,7 @@ class Cells(Result, Grid):
         )
 
 
+@checked()
 def tabulate(
     rows: pd.DataFrame,
     factors: Sequence[str] | None = None,
@@ -86,7 +116,24 @@ def tabulate(
 ) -> Cells:
     """Sum the rows of each cell. By default every column but the roles is a factor.
 
-    Single lives are split by attained age first; the last four arguments are for them.
+    Single lives are split by attained age first.
+
+    Parameters
+    ----------
+    rows
+        Columns named after the roles, and the factors, as from `load`.
+    factors, ages, study, event, age_basis
+        As in `analyse`.
+
+    Returns
+    -------
+    Cells
+        For `graduate`.
+
+    Examples
+    --------
+    >>> dg.tabulate(dg.simulate_experience(), ["sex"]).tariff_factors
+    ['sex']
     """
     warnings: list[str] = []
     known = [*rows, *(() if "exposure" in rows else ("age", "duration", "year"))]
@@ -96,6 +143,7 @@ def tabulate(
                 f"Parameter factors: {origin(rows)} has no column '{name}'. {suggest(name, known)}"
             )
     if "exposure" in rows:
+        require_columns(rows, ["events"])
         refuse_study(rows, study)
         if ages and "age" in rows:
             rows = rows[rows["age"].between(*ages)]
@@ -157,6 +205,7 @@ def tabulate(
         exposure,
         events,
         last_ages,
+        facts_of(rows).period,
     )
     check(cells)
     rate = events.sum() / exposure.sum()
@@ -189,7 +238,7 @@ def _cautions(cells: Cells) -> Iterator[str]:
             " smoothed."
         )
     if cells.age and len(empty := cells.ages[cells.by_curve(cells.events).sum(0) == 0]):
-        yield (
+        yield Aside(
             f"There are no cases at age {fmt.listing(empty)}. The smoothed methods bridge that; the"
             " others give zero or nothing there."
         )

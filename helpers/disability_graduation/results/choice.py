@@ -3,16 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from helpers.disability_graduation.method import additive, multiplicative, surface
 from helpers.disability_graduation.method.cross_validation import FOLDS, STRUCTURES, cross_validate
 from helpers.disability_graduation.method.grid import Grid
+from helpers.disability_graduation.method.precision import without_outliers
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.method.recipes import Recipe
 from helpers.disability_graduation.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 
 LARGEST_MARGIN = 0.03
 
@@ -26,6 +29,18 @@ class Choice:
     rival: Graduated | None
     validation: Table
     warnings: list[str]
+    left_out: tuple[pd.DataFrame, ...] = ()  # outlying cells
+
+
+@threadpool_limits.wrap(1)
+def final_table(cells: Grid, wanted: Recipe, seed: int, outliers: str, alpha: float) -> Choice:
+    """The choice on all cells; or, if `outliers` is "drop", once more without those."""
+    choice = choose(cells, wanted, seed)
+    if outliers == "drop":
+        rest, left_out = without_outliers(choice.recipe, cells, alpha)
+        if left_out:
+            return replace(choose(rest, wanted, seed), left_out=tuple(left_out))
+    return choice
 
 
 def _is_biased(fit: Graduated) -> bool:
@@ -43,14 +58,16 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
         if cells.can_smooth and len(cells.observed_curves) > 1:
             raise InputError(
                 "Parameter structure: there are too many levels and ages for flexible. Merge"
-                " levels, or set it to multiplicative."
+                ' levels, or set it to "multiplicative".'
             )
         structure = "multiplicative"
         warnings.append(
             "A flexible table needs several curves by age, so this one is multiplicative."
         )
     if structure == "flexible" and criterion == "bailey_simon":
-        warnings.append("A flexible table is fitted by maximum likelihood, not by Bailey-Simon.")
+        warnings.append(
+            Aside("A flexible table is fitted by maximum likelihood, not by Bailey-Simon.")
+        )
     free = Recipe("", "marginal_totals", {}, wanted.smoother, wanted.strength)
     flexible = surface.can_be_flexible(cells) and (
         criterion != "bailey_simon" or structure == "flexible"
@@ -82,11 +99,16 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
         if criterion == "bailey_simon" or not _is_biased(method(cells) if wanted.order else plain):
             recipe = replace(recipe, criterion="bailey_simon")
         if (margin := 1 / plain.v - 1) > LARGEST_MARGIN:
+            surplus = (
+                f"{fmt.percent(margin)} more cases than occurred, as cells are sparse or fit badly."
+            )
             warnings.append(
-                f"Bailey-Simon rates expect {fmt.percent(margin)} more cases than occurred, as"
-                " cells are sparse or fit badly."
-                + " The final table uses maximum likelihood instead, which has no such bias."
-                * (recipe == likely)
+                Aside(
+                    f"Bailey-Simon rates expect {surplus} The final table uses maximum "
+                    f"likelihood instead, which has no such bias."
+                )
+                if recipe == likely
+                else f"Under the chosen criterion, the rates expect {surplus}"
             )
     final = in_order(structure) if recipe == likely else recipe.apply(cells)
     is_open = wanted.structure == "auto" and structure != "flexible" and flexible
@@ -94,6 +116,6 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
     if structure == "additive" and (zeros := int(np.sum(final.rates < 1e-4 * final.rates.mean()))):
         warnings.append(
             f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure"
-            " to multiplicative before pricing those cells."
+            ' to "multiplicative" before pricing those cells.'
         )
     return Choice(recipe, final, rival, validation, warnings)

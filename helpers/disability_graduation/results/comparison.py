@@ -12,19 +12,37 @@ from threadpoolctl import threadpool_limits
 from helpers.disability_graduation.data.stated_order import Stated, resolve
 from helpers.disability_graduation.data.tabulation import Cells
 from helpers.disability_graduation.method.consistency import breaches, crossings
-from helpers.disability_graduation.method.precision import without_outliers
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.method.recipes import Recipe, all_methods
 from helpers.disability_graduation.results import NAMES, labelled
-from helpers.disability_graduation.results.choice import choose
+from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table, showing
 from helpers.errors import InputError
+from helpers.parameters.options import checked
 
 
 class Graduation(Result):
-    """Every method's rates and measures, and the recipe of the final table."""
+    """Every method's rates and measures, and the recipe of the final table.
+
+    Parameters
+    ----------
+    methods, structure, crossings, actual_to_expected, q_by_curve, fitted
+        Its tables, which `graduate` fills in with the other fields.
+    results
+        By method, its `rates`, `q` and `v`.
+
+    Returns
+    -------
+    Graduation
+        With the `final` rates.
+
+    Examples
+    --------
+    >>> "bailey_simon_multiplicative" in dg.analyse(factors=["sex"]).fit.results
+    True
+    """
 
     methods: Table
     structure: Table
@@ -48,6 +66,7 @@ class Graduation(Result):
         return replace(self.recipe, order={}).apply(self.final.cells).q, self.final.q
 
 
+@checked()
 @threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def graduate(
     cells: Cells,
@@ -60,21 +79,41 @@ def graduate(
     outliers: str = "keep",
     alpha: float = 0.05,
 ) -> Graduation:
-    """Fit all methods, and the final table, for which "auto" lets the data choose."""
-    rules = resolve(cells, order)
-    wanted, left_out = (
-        Recipe(structure, criterion, rules, smoother, smoothing),
-        list[pd.DataFrame](),
-    )
+    """Fit the final table, for which "auto" lets the data choose, and all the paper's methods.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    order, structure, criterion, smoother, smoothing, seed, outliers, alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Graduation
+        It goes into `rate_table` and `graduation_tests`.
+
+    Examples
+    --------
+    >>> cells = dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58])
+    >>> dg.graduate(cells, structure="multiplicative").recipe.structure
+    'multiplicative'
+    """
+    wanted = Recipe(structure, criterion, resolve(cells, order), smoother, smoothing)
     with ThreadPoolExecutor(1) as pool:  # on a large grid, the two take about equally long
-        others = pool.submit(all_methods, cells, rules, smoothing)
+        others = pool.submit(all_methods, cells, wanted.order, smoothing)
         try:
-            choice = choose(cells, wanted, seed)
+            choice = final_table(cells, wanted, seed, outliers, alpha)
         finally:  # an error of the paper's own fit comes first
-            results, failed = others.result()
-    if outliers == "drop":
-        rest, left_out = without_outliers(choice.recipe, cells, alpha)
-        choice = choose(rest, wanted, seed) if left_out else choice
+            methods = others.result()
+    return compared(cells, choice, *methods)
+
+
+def compared(
+    cells: Cells, choice: Choice, results: dict[str, Graduated], failed: Mapping[str, InputError]
+) -> Graduation:
+    """The final table among the methods that could be fitted."""
+    rules = choice.recipe.order
     warnings = _left_out(cells, results, failed) + choice.warnings
     results["final"] = choice.final
     broken = {name: breaches(cells, rules, result.rates) for name, result in results.items()}
@@ -102,7 +141,7 @@ def graduate(
         results,
         choice.recipe,
         choice.rival,
-        tuple(left_out),
+        choice.left_out,
         warnings=tuple(warnings),
     )
 

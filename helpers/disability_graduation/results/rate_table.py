@@ -13,11 +13,13 @@ from helpers.disability_graduation.method.finishing import probability, single_a
 from helpers.disability_graduation.method.fit_tests import outlying_cells
 from helpers.disability_graduation.method.precision import base_levels, precision
 from helpers.disability_graduation.results import labelled
+from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display.results import Result
 from helpers.display.tables import Table, table
 from helpers.errors import InputError
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 _WIDEST_SHEET = 16_000
 _BLOCK, _BLOCKS = 8, 4
@@ -66,15 +68,42 @@ def _bounds(value: Array, variance: Array, alpha: float, *, additive: bool) -> d
     )
 
 
+@checked()
 def rate_table(
     fit: Graduation, alpha: float = 0.05, extend_to: Sequence[int] | None = None
 ) -> RateTable:
-    """The rates with their intervals. `extend_to` gives the first and last age that are needed.
+    """The final rates with their intervals.
 
     Data that do not show departures between curves do not rule them out. So where the structure
     was chosen from the data, each interval also holds that of the flexible table.
+
+    Parameters
+    ----------
+    fit
+        From `graduate`.
+    alpha, extend_to
+        As in `analyse`.
+
+    Returns
+    -------
+    RateTable
+        The rates, wide and long, with the factors, the outliers and the probabilities.
+
+    Examples
+    --------
+    >>> cells = dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58])
+    >>> len(dg.rate_table(dg.graduate(cells)).rates)
+    74
     """
-    cells, final, additive = fit.cells, fit.final, fit.recipe.structure == "additive"
+    return rates_of(fit.cells, fit, alpha, extend_to)
+
+
+def rates_of(
+    cells: Cells, fit: Graduation | Choice, alpha: float, extend_to: Sequence[int] | None
+) -> RateTable:
+    """The same from the choice of the final table alone."""
+    final = fit.final
+    additive = fit.recipe.structure == "additive"
     known = precision(fit.recipe, final)
     lower, upper = _bounds(final.rates, known.rates, alpha, additive=additive).values()
     if fit.rival:

@@ -93,10 +93,10 @@ def years_covered(rows: pd.DataFrame, unit: float, span: str | None, warnings: l
     if not span:
         warnings.append(
             f"Column '{column}' is taken as in an abridged table: the probability of dying within"
-            " the whole band. If it is for one year, set standard_span to year."
+            ' the whole band. If it is for one year, set standard_span to "year".'
             if is_band
             else f"Column '{column}' is taken as probabilities for one year, by their size. If they"
-            " are for the whole band, set standard_span to band."
+            ' are for the whole band, set standard_span to "band".'
         )
     return widths if is_band else 1
 

@@ -21,18 +21,6 @@ def credibility_weights(deaths: Array, expected: Array) -> Array:
     return expected * between / (expected * between + ratio)
 
 
-def p_alike(deaths: Array, expected: Array) -> float:
-    """The p-value of one ratio for all rows, by the deviance. Rows that expect few are pooled."""
-    fitted = expected * deaths.sum() / expected.sum()
-    thin = (fitted < 1) & (deaths < 3)
-    deaths, fitted = (np.r_[v[~thin], [v[thin].sum()] * bool(thin.any())] for v in (deaths, fitted))
-    return (
-        special.chdtrc(len(deaths) - 1, 2 * special.kl_div(deaths, fitted).sum())
-        if len(deaths) > 1
-        else 1.0
-    )
-
-
 def by_amount(actual: float, expected: float, squares: float, alpha: float) -> dict[str, float]:
     """`squares` sums each amount's square times its expected deaths.
 

@@ -1,191 +1,286 @@
-"""The recommendation, the answer in words."""
+"""The decision in words."""
 
-from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from helpers.analysis.decision import (
+    KEEP,
+    MATERIALITY,
+    SET,
+    WAIT,
+    Advice,
+    Decision,
+    Tile,
+    advice_table,
+    gap_in_words,
+    largest,
+    more_data,
+    part,
+    worth_in_words,
+)
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
-from helpers.excess_mortality.method.breakdowns import p_alike
-from helpers.excess_mortality.method.shape_tests import law_of, matching_extra
-from helpers.excess_mortality.method.tails import tail
-from helpers.excess_mortality.results import labelled
-from helpers.excess_mortality.results.experience import Experience
+from helpers.excess_mortality.method.structure import AGE
+from helpers.excess_mortality.results.decision import DURATION, Verdict, decide
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.loadings import Loadings
-from helpers.numerics.poisson import at_least
+from helpers.inputs.rows import facts_of
+from helpers.numerics.exposure import YEAR_DAYS
+from helpers.numerics.poisson import exact_interval
+from helpers.parameters.options import checked
 
-TOO_FEW, NEITHER = "too few deaths to tell", "neither fits"
-PARTLY = "excess in some parts"
+
+def advise(
+    level: Level, verdict: Verdict, today: float | None, materiality: float, lives: int = 0
+) -> Advice:
+    """`today` is the present multiple of the standard. `lives` counts single records."""
+    words = _Words(level, verdict, today)
+    return Advice(
+        decision=Decision(verdict.action, words.decision()),
+        reasons=[words.total(), words.why(materiality), words.by_amounts()],
+        worth=words.worth(lives),
+        figures=words.figures(),
+        parts=words.table(),
+        shown=[0] if verdict.extra else largest(verdict.parts["deaths"]),
+        finding=words.finding(),
+    )
 
 
-def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table:
-    """Which form of loading the data support.
+def _share(ratio: float) -> str:
+    return fmt.percent(ratio, 0)
 
-    A form is out if the test against the other form rejects it, with the flat extra that explains
-    the deaths, or if it fails the chi-square test across the ages at a fifth of alpha.
-    """
-    total, q, alpha = level.summary.iloc[0], experience.rates, level.alpha
-    if total["lower"] <= 1:
-        verdict = "no excess shown" if total["upper"] < max(1 + level.excess, 1.25) else TOO_FEW
-        parts = pd.concat(rows for _, rows in level.breakdowns())
-        if (
-            len(level.temporary)
-            or at_least(parts["deaths"], parts["expected"]).min() * len(parts) < alpha / 2
-        ):
-            verdict = PARTLY
-    elif experience.is_flat:
-        verdict = "the two forms are the same"
-    else:
-        flat = q + matching_extra(experience)
-        laws = {
-            "multiplicative": law_of(experience, q, flat),
-            "additive": law_of(experience, flat, q),
+
+def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
+    """Each row in words, by those of the advice's divisions that it has."""
+
+    def in_words(name: str, value: Any) -> str:
+        if name not in (AGE, DURATION):
+            column = fmt.words(level.experience.groupings[name])
+            is_labelled = fmt.label(value) != value
+            return fmt.label(value) if is_labelled else f"{column} {value}"
+        later = verdict.cells[name][verdict.cells[name] > value].min()
+        if name == AGE:
+            if np.isnan(later):
+                return f"ages from {value:g}"
+            return f"ages {value:g}–{np.ceil(later) - 1:g}"
+        if np.isnan(later):
+            return f"from year {value + 1:g} since entry"
+        return "the first year" if later == 1 else f"years {value + 1:g}–{later:g} since entry"
+
+    names = [name for name in verdict.by if name in rows]
+    return [", ".join(map(in_words, names, row)) or "all lives" for row in rows[names].to_numpy()]
+
+
+def margins(level: Level, verdict: Verdict) -> pd.DataFrame:
+    """Actual over expected by the weightiest division alone, with exact intervals."""
+    rows = verdict.cells.groupby(verdict.by[0])[["deaths", "expected"]].sum().reset_index()
+    lower, upper = exact_interval(rows["deaths"], level.alpha, rows["expected"])
+    return rows.assign(
+        part=part_names(level, verdict, rows),
+        estimate=rows["deaths"] / rows["expected"],
+        lower=lower,
+        upper=upper,
+    )
+
+
+class _Words:
+    """Every part of the brief, from one verdict."""
+
+    def __init__(self, level: Level, verdict: Verdict, today: float | None) -> None:
+        self.level = level
+        self.verdict = verdict
+        self.today = today
+        self.parts = verdict.parts.assign(part=part_names(level, verdict, verdict.parts))
+        names = {AGE: "age", DURATION: "duration"} | {
+            name: fmt.words(column) for name, column in level.experience.groupings.items()
         }
-        out = [
-            tail(law, experience.deaths).p_value < alpha or loadings.of(form)["p_value"] < alpha / 5
-            for form, law in laws.items()
-        ]
-        verdict = {
-            (False, False): TOO_FEW,
-            (False, True): "percentage",
-            (True, False): "flat extra",
-            (True, True): NEITHER,
-        }[bool(out[0]), bool(out[1])]
-    judged = (
-        "too low"
-        if total["lower"] > 1 + level.excess
-        else "too high"
-        if total["upper"] < 1 + level.excess
-        else "consistent"
-    )
-    return labelled("recommendation", [{"level": judged, "shape": verdict}])
+        self.divisions = [names[name] for name in verdict.by]
 
+    def _ends(self) -> tuple[pd.Series, pd.Series]:
+        """The levels of the weightiest division that are most surely the lowest and highest."""
+        rows = margins(self.level, self.verdict)
+        low = rows.loc[rows["upper"].idxmin()]
+        return low, rows.loc[rows["lower"].drop(low.name).idxmax()]
 
-def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table) -> Answer:
-    """Whether the loading is right in level, which shape it should have, and how firm that is."""
-    total, (judged, verdict) = level.summary.iloc[0], recommendation.iloc[0]
-    span = (
-        f"{fmt.confidence(level.alpha)} interval {fmt.percent(total['lower'], 0)} to"
-        f" {fmt.percent(total['upper'], 0)}"
-    )
-    sentences = [
-        (
-            f"The group had {fmt.count(total['deaths'], 'death')} where the standard table expects"
-            f" {fmt.number(total['expected'], 0 if total['expected'] > 20 else 1)}. Pricing at"
-            f" {fmt.percent(1 + level.excess, 0)} of standard is"
-            f" {'consistent with that' if judged == 'consistent' else judged} in total."
-        ),
-        _shape_in_words(verdict, loadings, level),
-        *_parts_in_words(level, verdict),
-    ]
-    rejected = [set(text.split(", ")) - {"nothing"} for text in mixed["rejected"]]
-    if shaky := rejected[0] - set.intersection(*rejected):
-        whole = shaky - rejected[1]
-        cause = (
-            f"{mixed['law'].iloc[1].lower()} from one such study to the next"
-            if whole == shaky
-            else "deaths vary more than pure chance allows"
-        )
-        sentences.append(f"The evidence against the {fmt.listing(sorted(shaky))} fades if {cause}.")
-    figures = [
-        ("Mortality against standard", fmt.percent(total["ratio"], 0), span),
-        (
-            "Level of the loading",
-            judged.capitalize(),
-            f"at {fmt.percent(1 + level.excess, 0)} of standard",
-        ),
-    ]
-    return Answer(
-        sentences, [*figures, ("Shape", verdict.capitalize(), "percentage or flat extra")]
-    )
-
-
-def _shape_in_words(verdict: str, loadings: Loadings, level: Level) -> str:
-    alpha = level.alpha
-    parts = pd.concat((rows for _, rows in level.breakdowns()), ignore_index=True)
-    high = parts[parts["lower"] > 1].nlargest(3, "lower")
-    named = fmt.listing(f"{row.part} ({fmt.percent(row.ratio, 0)})" for row in high.itertuples())
-    if verdict == PARTLY:
-        return (
-            f"The total hides a clear excess{f' at {named}' * bool(named)}. Load these parts, not"
-            " the whole group."
-        )
-    if verdict == "percentage":
-        return (
-            "The excess grows with age as the standard does, so charge a percentage:"
-            f" {fmt.percent(loadings.of('multiplicative')['multiple'], 0)} of standard."
-        )
-    if verdict == "flat extra":
-        return (
-            "The excess is about the same at every age, so charge a flat extra:"
-            f" {fmt.per_mille(loadings.of('additive')['extra'], 1)} a year."
-        )
-    if verdict == NEITHER:
-        both = loadings.of("combined")
-        mix = (
-            f"{fmt.percent(both['multiple'], 0)} of standard"
-            f" {'plus' if both['extra'] >= 0 else 'less'} {fmt.per_mille(abs(both['extra']), 1)} a"
-            " year"
-        )
-        remedy = (
-            f"The closest mix, {mix}, misses too; load by age band."
-            if both["p_value"] < alpha / 5
-            else f"A mix does better: {mix}."
-        )
-        return f"Neither a percentage nor a flat extra fits across the ages. {remedy}"
-    if verdict == TOO_FEW:
-        return (
-            "There are too few deaths to tell whether the loading should be a percentage or a flat"
-            " extra."
-        )
-    if verdict == "no excess shown":
-        if named:
+    def decision(self) -> str:
+        verdict = self.verdict
+        instead = f", in place of {_share(self.today)} for all" if self.today else ""
+        if verdict.action == WAIT:
+            return "Wait: there are too few deaths to settle the loading."
+        if verdict.extra:
+            instead = f", in place of {_share(self.today)} of it" if self.today else ""
             return (
-                f"The total is not clearly above the standard. There is an excess at {named}, but"
-                " among so many parts it could be chance."
+                f"Charge the standard plus a flat extra of {fmt.rate(verdict.extra.value)} a"
+                f" year{instead}."
             )
-        return "The data show no excess mortality, so they support no loading of either shape."
-    return (
-        "The standard does not vary with age, so a percentage and a flat extra are the same"
-        " loading."
-    )
+        if verdict.by:
+            ratios = self.parts["ratio"]
+            return (
+                f"Load by {fmt.listing(self.divisions)}, from {_share(ratios.min())} to"
+                f" {_share(ratios.max())} of standard{instead}."
+            )
+        new = _share(verdict.overall.value)
+        if verdict.action == SET or not self.today:
+            return f"Charge {new} of standard."
+        if verdict.action == KEEP:
+            return f"Keep the loading at {_share(self.today)} of standard."
+        return (
+            f"{verdict.action.capitalize()} the loading from {_share(self.today)} to {new} of"
+            " standard."
+        )
+
+    def total(self) -> str:
+        total = self.level.summary.iloc[0]
+        expected = fmt.number(total["expected"], 0 if total["expected"] > 20 else 1)
+        return (
+            f"There {'was' if total['deaths'] == 1 else 'were'}"
+            f" {fmt.count(total['deaths'], 'death')} where the standard expects {expected}, which"
+            f" is {_share(total['ratio'])}."
+        )
+
+    def why(self, materiality: float) -> str:
+        verdict = self.verdict
+        if verdict.action == WAIT:
+            return more_data(verdict.overall, self.today)
+        if verdict.extra:
+            return (
+                "The extra deaths per year lived are about the same at every age, so a percentage"
+                " would charge the young too little and the old too much."
+            )
+        if verdict.by:
+            low, high = self._ends()
+            others = self.divisions[1:]
+            more = f" It also differs by {fmt.listing(others)}, like for like." if others else ""
+            return (
+                f"Mortality is {_share(high['estimate'])} of standard for {high['part']} and"
+                f" {_share(low['estimate'])} for {low['part']}.{more}"
+            )
+        if self.today:
+            return gap_in_words(verdict.overall.value, self.today, verdict.action, materiality)
+        if verdict.overall.lower <= 1 <= verdict.overall.upper:
+            return "The gap to the standard could be chance."
+        return "No age or group departs from that clearly enough for a loading of its own."
+
+    def by_amounts(self) -> str:
+        """Only if the large policies tell another story."""
+        for row in self.level.by_amount.itertuples():
+            if not row.lower <= self.verdict.overall.value <= row.upper:
+                return f"By sums insured, mortality is {_share(row.ratio)} of standard."
+        return ""
+
+    def worth(self, lives: int) -> str:
+        cells = self.verdict.cells
+        if not cells["at_risk"].sum() > 0:
+            return ""
+        years, period = self._years(lives)
+        gaps = (cells["ratio"] - (self.today or 1)) * cells["at_risk"] / years
+        if not self.today:
+            side = "more" if gaps.sum() >= 0 else "less"
+            return f"That is about {fmt.money(abs(gaps.sum()))} {period} {side} than at standard."
+        keys = [cells[name] for name in self.verdict.by] or np.zeros(len(cells))
+        return worth_in_words(gaps.groupby(keys).sum(), self.verdict.action, period)
+
+    def _years(self, lives: int) -> tuple[float, str]:
+        """How many years the experience covers, and the words for one of them."""
+        detail = self.level.experience.detail
+        if period := facts_of(detail).period:
+            return (period[1] - period[0]) / YEAR_DAYS, "a year"
+        if "year" in detail:
+            return max(detail["year"].nunique(), 1), "a year"
+        if lives:
+            return detail["exposure"].sum() / lives, "a year with all these lives in force"
+        return 1, "over the time observed"
+
+    def _interval(self, row: Any, write: Any = _share) -> str:
+        level = fmt.confidence(self.level.alpha)
+        return f"{level} interval {write(row.lower)} to {write(row.upper)}"
+
+    def figures(self) -> list[Tile]:
+        verdict = self.verdict
+        total = self.level.summary.iloc[0]
+        first = ("Mortality against standard", _share(total["ratio"]), self._interval(total))
+        if verdict.by and not verdict.extra:
+            ends = self._ends()[::-1]
+            return [
+                first,
+                *(
+                    (fmt.sentence(r["part"]), _share(r["estimate"]), self._interval(r))
+                    for r in ends
+                ),
+            ]
+        priced = (self.today or 1) * total["expected"]
+        basis = "today's loading" if self.today else "the standard"
+        deaths = (
+            "Deaths",
+            fmt.number(total["deaths"], 0),
+            f"{basis} expects {fmt.number(priced, 0 if priced > 20 else 1)}",
+        )
+        if verdict.extra:
+            extra = fmt.rate(verdict.extra.value)
+            return [
+                first,
+                ("Flat extra a year", extra, self._interval(verdict.extra, fmt.rate)),
+                deaths,
+            ]
+        if not total["deaths"]:
+            years = ("Years observed", fmt.number(total["exposure"], 0), "without a death")
+            return [("Mortality at most", _share(total["upper"]), "of standard"), deaths, years]
+        rate = fmt.rate(total["deaths"] / total["exposure"])
+        standard = fmt.rate(total["expected"] / total["exposure"])
+        return [first, deaths, ("Death rate a year", rate, f"the standard has {standard}")]
+
+    def table(self) -> Table:
+        verdict = self.verdict
+        alpha = self.level.alpha
+        if verdict.extra:
+            rows = pd.DataFrame([part("all lives", verdict.extra, 0 if self.today else None)])
+            title = "The flat extra a year, on top of 100 % of standard"
+            return advice_table(rows, verdict.action, title=title, style="‰2", alpha=alpha)
+        rows = self.parts.assign(
+            today=self.today or np.nan,
+            estimate=self.parts["ratio"],
+            deaths=self.parts["deaths"] * self.level.experience.dispersion,
+        )
+        rows = rows[["part", "today", "estimate", "lower", "upper", "deaths", *verdict.by]]
+        title = "The loading in per cent of standard"
+        return advice_table(rows, verdict.action, title=title, style="%0", alpha=alpha)
+
+    def finding(self) -> str:
+        if self.verdict.extra:
+            return "Against the standard, the excess falls with age as a flat extra does"
+        if self.verdict.by:
+            low, high = self._ends()
+            return f"The ratio to the standard is higher for {high['part']} than for {low['part']}"
+        if self.verdict.action == WAIT:
+            return "With so few deaths, many loadings fit"
+        return f"Mortality is about {_share(self.verdict.overall.value)} of standard at every age"
 
 
-def _parts_in_words(level: Level, verdict: str) -> Iterator[str]:
-    """A fading excess, each grouping whose parts differ by more than chance, and the amounts."""
-    for row in level.temporary.itertuples():
-        first = "the first year" if row.years == 1 else f"the first {row.years} years"
-        yield (
-            f"The excess fades with duration: mortality is {fmt.percent(row.first, 0)} of standard"
-            f" in {first} and {fmt.percent(row.later, 0)} later. Consider a temporary loading of"
-            f" {fmt.percent(row.extra, 0)} of standard for {first}."
-        )
-    breakdowns = list(level.breakdowns())
-    clear: list[str] = []
-    faint: list[str] = []
-    for name, rows in breakdowns:
-        told = (name == "age" and verdict in ("flat extra", "percentage")) or (
-            name == "duration" and len(level.temporary)
-        )
-        p_value = p_alike(rows["deaths"].to_numpy(float), rows["expected"].to_numpy())
-        if not told and p_value < level.alpha:
-            low, high = rows.iloc[rows["upper"].argmin()], rows.iloc[rows["lower"].argmax()]
-            (clear if p_value * len(breakdowns) < level.alpha else faint).append(
-                f"by {name}, with {fmt.percent(high['ratio'], 0)} for"
-                f" {high['part'].removeprefix(name + ' ')} against {fmt.percent(low['ratio'], 0)}"
-                f" for {low['part'].removeprefix(name + ' ')}"
-            )
-    if clear:
-        yield f"The ratio to the standard differs {'; '.join(clear)}."
-    if faint:
-        yield (
-            f"The ratio may differ {'; '.join(faint)}. Among {len(breakdowns)} ways of dividing the"
-            " data, that could be chance."
-        )
-    for row in level.by_amount.itertuples():
-        yield (
-            f"By amounts, mortality is {fmt.percent(row.ratio, 0)} of standard"
-            f" ({fmt.percent(row.lower, 0)} to {fmt.percent(row.upper, 0)})."
-        )
+@checked()
+def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table) -> Answer:
+    """The decision from the single steps, with the level under test as today's loading.
+
+    Parameters
+    ----------
+    level, loadings
+        From `assess_level` and `fit_loadings`.
+    recommendation, mixed
+        From `recommend` and `mixed_poisson`. The decision does not depend on them.
+
+    Returns
+    -------
+    Answer
+        Its `sentences` and `figures`.
+
+    Examples
+    --------
+    >>> found = em.analyse(excess=0.5)
+    >>> em.answer(found.level, found.loadings, found.recommendation, found.mixed).figures[0][0]
+    'Mortality against standard'
+    """
+    today = 1 + level.excess
+    verdict = decide(level.experience, loadings, today, level.alpha, MATERIALITY)
+    return advise(level, verdict, today, MATERIALITY).as_answer()

@@ -1,5 +1,6 @@
 """The level of mortality: actual over expected, and the tests of section 4."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,17 @@ class Level(Result):
     by_amount: Table
     temporary: Table
     experience: Experience
+
+    def breakdowns(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Each way of dividing the lives, with its rows named in `part`."""
+        yield "age", self.by_age.assign(part="age " + self.by_age["ages"])
+        for name, rows in self.by_group.groupby("factor", sort=False) if len(self.by_group) else ():
+            yield name, rows.assign(part=f"{name} " + rows["group"])
+        if len(self.by_duration):
+            yield "duration", self.by_duration.assign(part="duration " + self.by_duration["years"])
+        if len(self.by_year):
+            years = self.by_year["year"].astype(str)
+            yield "calendar year", self.by_year.assign(part="calendar year " + years)
 
 
 @checked()

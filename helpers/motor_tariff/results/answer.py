@@ -1,17 +1,275 @@
-"""The answer in words."""
+"""The decision in words."""
 
 import numpy as np
 import pandas as pd
 
+from helpers.analysis.decision import (
+    KEEP,
+    MATERIALITY,
+    MOST_PARTS,
+    RESHAPE,
+    SET,
+    WAIT,
+    Advice,
+    Decision,
+    Tile,
+    advice_table,
+    more_data,
+    worth_in_words,
+)
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
-from helpers.motor_tariff.method.rules import Rates
+from helpers.motor_tariff.results.decision import Verdict, decide
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.large_claims import cap_warnings
 from helpers.motor_tariff.results.review import Review
+from helpers.parameters.options import checked
+
+_FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief
 
 
+def advise(pricing: Pricing, verdict: Verdict, alpha: float, years: float | None = None) -> Advice:
+    """The data cover so many `years`, if that is known."""
+    words = _Words(pricing, verdict, alpha)
+    rows = words.rows
+    table = advice_table(
+        rows.drop(columns="exposure"),
+        verdict.action,
+        title=f"The average {words.noun} a year{fmt.in_currency() if words.has_costs else ''}",
+        style="2" if words.has_costs else "4",
+        alpha=alpha,
+        note="Each risk's own price follows from the tariff file.",
+    )
+    return Advice(
+        decision=Decision(verdict.action, words.decision()),
+        reasons=[words.level(), words.structure(), words.rules()],
+        worth=words.worth(years),
+        figures=words.figures(),
+        parts=table,
+        shown=words.shown(),
+        finding=words.finding(),
+        warnings=(*pricing.warnings, *cap_warnings(pricing)),
+    )
+
+
+class _Words:
+    """Every part of the brief, from one verdict."""
+
+    def __init__(self, pricing: Pricing, verdict: Verdict, alpha: float) -> None:
+        self.pricing = pricing
+        self.verdict = verdict
+        self.alpha = alpha
+        self.has_costs = bool(pricing.rates.severity)
+        self.target = pricing.rates.rules.loss_ratio
+        self.noun = (
+            "premium" if self.has_costs and (self.target or verdict.today) else pricing.measure
+        )
+        self.amount = fmt.price if self.has_costs else fmt.number
+        self.whole = verdict.parts.iloc[0]
+        self.drivers = fmt.listing(map(fmt.words, verdict.drivers[:3]))
+        prices = pricing.premiums() / (self.target or 1)
+        self.cheap, self.dear = np.quantile(
+            prices, [0.05, 0.95], weights=pricing.portfolio.exposure, method="inverted_cdf"
+        )
+        self.rows = self._rows()
+
+    def _rows(self) -> pd.DataFrame:
+        """The whole portfolio, its levels and, for a first tariff, its perils."""
+        rows = self.verdict.parts
+        names = rows["factor"].map(fmt.words) + " " + rows["level"].map(fmt.label)
+        rows = rows.assign(part=names.mask(rows.index == 0, "whole portfolio"))
+        perils = [] if self.verdict.today else self.pricing.perils.items()
+        for name, own in perils:
+            alone = decide(own, None, self.alpha, MATERIALITY).parts.iloc[:1]
+            alone = alone.assign(factor="peril", level=name, part=f"peril {fmt.label(name)}")
+            rows = pd.concat([rows, alone], ignore_index=True)
+        return rows
+
+    def shown(self) -> list[int]:
+        """The whole, the largest perils, and the ends of the factors that matter most."""
+        rows = self.rows.iloc[1:]
+        perils = rows[rows["factor"] == "peril"].nlargest(3, "estimate").index
+        rows = rows[rows["exposure"] >= _FEWEST_INSURED * self.whole["exposure"]]
+        rows = rows[rows["factor"] != "peril"]
+        values = rows["estimate"] / (rows["today"] if self.verdict.action == RESHAPE else 1)
+        ends = values.groupby(rows["factor"]).agg(["idxmin", "idxmax", "min", "max"])
+        ends = ends.iloc[np.argsort((ends["min"] / ends["max"]).to_numpy(), kind="stable")]
+        room = (MOST_PARTS - 1 - len(perils)) // 2
+        pairs = ends[["idxmin", "idxmax"]].head(room).to_numpy().ravel()
+        return list(dict.fromkeys([0, *perils, *pairs.tolist()]))
+
+    def decision(self) -> str:
+        verdict = self.verdict
+        average = self.amount(self.whole["estimate"])
+        if verdict.action == WAIT:
+            return "Wait: there are too few claims to settle the prices."
+        if verdict.action == SET or not verdict.today:
+            by = f", graded mainly by {self.drivers}" if self.drivers else ""
+            verb = "Charge" if self.has_costs else "Expect"
+            return f"{verb} a {self.noun} of {average} a year on average{by}."
+        change = self.whole["estimate"] / verdict.today - 1
+        if verdict.action == RESHAPE:
+            total = fmt.change(change) if abs(change) > 0.0005 else "unchanged"
+            return f"Move to the new tariff, with the total premium {total}."
+        if verdict.action == KEEP:
+            return "Keep today's premiums."
+        size = fmt.percent(abs(change), 0 if abs(change) > 0.0995 else 1)
+        return f"{verdict.action.capitalize()} all premiums by {size}, to {average} on average."
+
+    @property
+    def _loss_ratio(self) -> float:
+        return self.verdict.needed.value * (self.target or 1) / (self.verdict.today or np.nan)
+
+    def level(self) -> str:
+        verdict = self.verdict
+        if not verdict.today:
+            scope = "" if self.target or not self.has_costs else ", before expenses and profit"
+            return (
+                f"Nine in ten risks lie between {self.amount(self.cheap)} and"
+                f" {self.amount(self.dear)}{scope}."
+            )
+        text = f"Claims take {fmt.percent(self._loss_ratio, 0)} of today's premium"
+        if not self.target:
+            return f"{text}; with no target in loss_ratio, it need only cover them."
+        chance = ", a gap too small or too uncertain to act on" if verdict.action == KEEP else ""
+        return f"{text}, against a target of {fmt.percent(self.target, 0)}{chance}."
+
+    def structure(self) -> str:
+        verdict = self.verdict
+        if verdict.action == WAIT:
+            return more_data(verdict.needed, verdict.today)
+        if verdict.action == RESHAPE:
+            return (
+                "The new tariff follows the claims better than today's premiums, and changes a"
+                f" risk's share of the total by {fmt.percent(verdict.moved, 0)} on average."
+            )
+        if verdict.today:
+            return (
+                "Tested on claims that it had not seen, a new tariff brings no clear and large gain"
+                " over today's."
+            )
+        if not self.has_costs:
+            return "No costs were read, so this is no premium yet; name their column to get one."
+        if self.pricing.perils:
+            return (
+                f"The price is the sum of {len(self.pricing.perils)} tariffs, one for each peril."
+            )
+        if not verdict.drivers:
+            return "No factor moves the price by more than chance could."
+        pair = self.rows.loc[self.rows["factor"] == verdict.drivers[0]]
+        pair = pair[
+            pair["exposure"]
+            >= min(_FEWEST_INSURED * self.whole["exposure"], pair["exposure"].median())
+        ]
+        low, high = (
+            pair.loc[pick] for pick in (pair["estimate"].idxmin(), pair["estimate"].idxmax())
+        )
+        return (
+            f"On average, {low['part']} pays {self.amount(low['estimate'])} and {high['part']} pays"
+            f" {self.amount(high['estimate'])}."
+        )
+
+    def rules(self) -> str:
+        """The user's own choices that shape the prices."""
+        rates = self.pricing.rates
+        rules = rates.rules
+        parts = []
+        for names, text in (
+            (rules.leave_out, "leaves out"),
+            (rules.unpriced, "stands at the average of"),
+            (rules.fixed, "keeps the given relativities for"),
+        ):
+            if names:
+                parts.append(f"{text} {fmt.listing(map(fmt.words, names))}")
+        if rules.cap:
+            parts.append(
+                f"spreads the cost above {fmt.price(rules.cap)} per claim over all risks, which "
+                f"adds"
+                f" {fmt.percent(rates.large_claim_loading)}"
+            )
+        if self.target and not self.verdict.today:
+            parts.append(f"is loaded for a loss ratio of {fmt.percent(self.target, 0)}")
+        if rules.max_change and self.verdict.action == RESHAPE:
+            parts.append(f"then limits each change to {fmt.percent(rules.max_change, 0)}")
+        return f"The new tariff {fmt.listing(parts)}." if parts else ""
+
+    def worth(self, years: float | None) -> str:
+        verdict = self.verdict
+        if not self.has_costs or verdict.action == WAIT:
+            return ""
+        risks = self.pricing.portfolio
+        period = "a year" if years else "a year, if the data cover one"
+        if not verdict.today:
+            total = self.whole["estimate"] * self.whole["exposure"] / (years or 1)
+            return f"This portfolio then pays about {fmt.money(total)} {period}."
+        if verdict.action == RESHAPE:
+            assert risks.today is not None
+            weights = risks.exposure * (risks.today > 0)
+            prices = self.pricing.premiums()
+            prices = prices * self.whole["estimate"] / np.average(prices, weights=weights)
+            gaps = weights * (prices - risks.today)
+        elif self.target or verdict.action != KEEP:
+            gaps = self.whole["exposure"] * (verdict.needed.value - verdict.today)
+        else:
+            margin = self.whole["exposure"] * (verdict.today - verdict.needed.value) / (years or 1)
+            side = "exceed" if margin >= 0 else "fall short of"
+            return f"Premiums {side} the claims by about {fmt.money(abs(margin))} {period}."
+        return worth_in_words(gaps / (years or 1), verdict.action, period)
+
+    def figures(self) -> list[Tile]:
+        verdict = self.verdict
+        level = fmt.confidence(self.alpha)
+        overview = self.pricing.portfolio.overview.iloc[0]
+        frequency = (
+            "Claims per 100 insured years",
+            fmt.number(
+                100 * overview["frequency"], fmt.decimals_for(100 * overview["frequency"], 3)
+            ),
+            f"from {fmt.count(overview['claims'], 'claim')}",
+        )
+        if verdict.today:
+            ends = (self._loss_ratio * verdict.needed.reach**side for side in (-1, 1))
+            span = " to ".join(fmt.percent(end, 0) for end in ends)
+            return [
+                (
+                    "Today's loss ratio",
+                    fmt.percent(self._loss_ratio, 0),
+                    f"{level} interval {span}",
+                ),
+                ("Today's average premium", self.amount(verdict.today), "a year"),
+                (
+                    "Shift between risks",
+                    fmt.percent(verdict.moved, 0),
+                    "if the new tariff were used",
+                ),
+            ]
+        span = f"{self.amount(verdict.needed.lower)} to {self.amount(verdict.needed.upper)}"
+        ratio = f"{fmt.number(self.dear / self.cheap, 1)} ×"
+        return [
+            (f"Average {self.noun}", self.amount(verdict.needed.value), f"{level} interval {span}"),
+            ("Dear over cheap risks", ratio, "leaving aside 5 % at each end"),
+            frequency,
+        ]
+
+    def finding(self) -> str:
+        verdict = self.verdict
+        if verdict.action == RESHAPE:
+            return "Today's premiums are too high for some risks and too low for others"
+        if verdict.action == WAIT:
+            return "With so few claims, a wide range of prices fits"
+        if verdict.today:
+            change = self.whole["estimate"] / verdict.today - 1
+            if verdict.action == KEEP:
+                return "Today's premiums lie within or near what the claims call for"
+            return f"The claims call for premiums {fmt.change(change)} than today's"
+        if verdict.drivers:
+            return f"The price depends most on {self.drivers}"
+        return "These differences between levels could be chance"
+
+
+@checked(held_out=None)
 def answer(
     pricing: Pricing,
     term_tests: Table,
@@ -19,119 +277,28 @@ def answer(
     alpha: float = 0.05,
     rate_review: Review | None = None,
 ) -> Answer:
-    """The price level, its range, what drives it, and whether it holds on unseen rows."""
-    rates, balance = pricing.rates, pricing.balance.iloc[0]
-    exposure, decimals, premiums = (
-        rates.portfolio.exposure,
-        2 if rates.severity else 4,
-        rates.premiums(),
-    )
-    low, high = np.quantile(premiums, [0.05, 0.95], weights=exposure, method="inverted_cdf")
-    clear, weak = _drivers(pricing, term_tests, alpha)
-    sentences = [
-        f"The average risk has a {pricing.measure} of"
-        f" {fmt.number(balance['expected'] / exposure.sum(), decimals)} a year. Nine in ten lie"
-        f" between {fmt.number(low, decimals)} and {fmt.number(high, decimals)}."
-        + f" The price depends most on {fmt.listing(map(fmt.words, clear[:3]))}." * bool(clear)
-        + f" The data show no clear effect of {fmt.listing(map(fmt.words, weak))}." * bool(weak),
-        "No costs were read, so this is no premium yet. For one, name the column of costs as"
-        " claim_cost in the parameter columns." * (not rates.severity),
-        _method(pricing, held_out),
-        _rules(rates),
-    ]
-    for row in rate_review.summary.itertuples() if rate_review else ():
-        limit = (
-            ""
-            if pd.isna(row.limited)
-            else (
-                f" The limit holds back {fmt.percent(row.held, 0)} of them and leaves"
-                f" {fmt.percent(row.limited / row.new)} of the new total."
-            )
-        )
-        sentences.append(
-            f"Today's loss ratio is {fmt.percent(row.loss_ratio, 0)}. With total premium at"
-            f" {fmt.percent(row.new / row.today, 0)} of today's, {fmt.percent(row.more, 0)} of the"
-            f" risks would pay over 5 % more and {fmt.percent(row.less, 0)} over 5 % less.{limit}"
-        )
-    figures = [
-        (
-            "Base premium" if rates.severity else "Base frequency",
-            fmt.number(balance["base"], decimals),
-            "times one index per table",
-        ),
-        (
-            "Tariff over actual " + ("cost" if rates.severity else "claims"),
-            fmt.percent(balance["ratio"]),
-            f"on {fmt.count(len(exposure), 'row')}",
-        ),
-        (
-            "Dear over cheap risks",
-            f"{fmt.number(high / low, 1)} ×",
-            "the 95th over the 5th percentile of prices",
-        ),
-    ]
-    return Answer(list(filter(None, sentences)), figures)
+    """The decision from the single steps.
 
+    Parameters
+    ----------
+    pricing, held_out
+        From `build_tariff` and `hold_out`.
+    term_tests, rate_review
+        From `deviance_tables` and `review`. The decision does not depend on them.
+    alpha
+        As in `analyse`.
 
-def _drivers(pricing: Pricing, term_tests: Table, alpha: float) -> tuple[list[str], list[str]]:
-    """The factors with a clear effect, the strongest first, and those without one."""
-    rows, rates = pricing.indices, pricing.rates
-    if rates.method == "glm":
-        p_values = term_tests[term_tests["type"] == "III"].groupby("factor")["p_value"]
-        real = set(p_values.min().index[p_values.min() * p_values.size() < alpha])
-        tested = set(p_values.min().dropna().index)
-    else:
-        real = set(rows["factor"][(rows["lower"] > 1) | (rows["upper"] < 1)])
-        real |= {
-            name for term in rates.portfolio.terms if term.name in real for name in term.factors
-        }
-        tested = set(rows["factor"])
-    influence, factors = pricing.influence.sort_values(ascending=False), pricing.tariff.levels
-    names = [name for name in influence.index if name in factors]
-    clear = [n for n in names if n in {*real, *rates.rules.fixed} and influence[n] > 0.01]
-    return clear, [n for n in names if n in tested - real - set(rates.rules.fixed)]
+    Returns
+    -------
+    Answer
+        Its `sentences`, which end with any warning of large claims, and its `figures`.
 
-
-def _method(pricing: Pricing, held_out: HoldOut) -> str:
-    rates, names = pricing.rates, {"glm": "the plain GLM", "smooth": "the smooth tariff"}
-    pairs, text = sum(bool(term.parts) for term in rates.portfolio.terms), ""
-    if rates.method == "smooth":
-        reason = f", as {rates.portfolio.unfit}" * bool(
-            rates.portfolio.unfit and rates.portfolio.method == "auto"
-        )
-        text = (
-            f"The tariff is smoothed{reason}. "
-            + f"It has {fmt.count(pairs, 'table')} for pairs of factors. " * bool(pairs)
-        )
-    if len(rows := held_out.comparison) < 2:
-        return text.strip()
-    leader = rows.loc[rows["lead"].idxmax()]
-    if leader["lead"] <= 2 * leader["error"]:
-        return (
-            f"{text}On rows kept out of the fit, the plain GLM and the smooth tariff predict about"
-            f" equally well, so keep {names[rates.method]}."
-        )
-    advice = (
-        "so use it" if leader["method"] == rates.method else f"so set method to {leader['method']}"
-    )
-    return (
-        f"{text}On rows kept out of the fit, {names[leader['method']]} predicts clearly better"
-        f" than {names['glm' if leader['method'] == 'smooth' else 'smooth']}, {advice}."
-    )
-
-
-def _rules(rates: Rates) -> str:
-    rules = rates.rules
-    parts = [
-        rules.leave_out and f"leaves out {fmt.listing(rules.leave_out)}",
-        rules.unpriced and f"stands at the average of {fmt.listing(rules.unpriced)}",
-        rules.fixed and f"keeps the given relativities for {fmt.listing(rules.fixed)}",
-        rules.cap
-        and (
-            f"spreads the cost above {fmt.short(rules.cap)} per claim over all risks, which adds"
-            f" {fmt.percent(rates.large_claim_loading)}"
-        ),
-        rules.loss_ratio
-        and f"loads its quotes for a loss ratio of {fmt.percent(rules.loss_ratio, 0)}",
-    ]
-    return f"The tariff {fmt.listing(filter(None, parts))}." if any(parts) else ""
+    Examples
+    --------
+    >>> found = mt.analyse(mt.simulate_portfolio(20_000), factors=["cover"])
+    >>> mt.answer(found.pricing, found.term_tests, found.held_out).figures[0][0]
+    'Average pure premium'
+    """
+    found = advise(pricing, decide(pricing, held_out, alpha, MATERIALITY), alpha).as_answer()
+    found.sentences.extend(cap_warnings(pricing))
+    return found

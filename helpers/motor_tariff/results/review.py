@@ -32,13 +32,9 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
     if risks.today is None or risks.costs is None:
         names = ("rate_review", "premium_changes", "double_lift", "loss_ratios")
         summary, changes, lift, levels = (labelled(name, [], basis="", rows="") for name in names)
+        unused = ("A rate review needs claim costs, so today's premium is not used.",)
         return Review(
-            summary,
-            changes,
-            lift,
-            levels,
-            warnings=("A rate review needs claim costs, so today's premium is not used.",)
-            * (risks.today is not None),
+            summary, changes, lift, levels, warnings=() if risks.today is None else unused
         )
     known, reach = risks.today > 0, rates.rules.max_change or inf
     exposure = risks.exposure * known

@@ -1,0 +1,186 @@
+"""The decision, and the rule that judges the level of a price. docs/decisions.md has the table."""
+
+from dataclasses import dataclass, replace
+from math import inf, log, nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.display.results import Answer, Result
+from helpers.display.tables import Table, table
+from helpers.errors import Doubt
+
+SET = "set"
+KEEP = "keep"
+RAISE = "raise"
+LOWER = "lower"
+RESHAPE = "reshape"
+SPLIT = "split"
+WAIT = "wait"
+
+MATERIALITY = 0.05
+FIRM = 1.25  # today's price is judged once the right one is known within this factor either way
+USABLE = 2.0  # a first price needs less
+STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
+MOST_PARTS = 8  # rows of the advice in the brief
+
+Tile = tuple[str, str, str]  # a figure's label, value and remark
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What to do, as one of seven actions and as a sentence."""
+
+    action: str
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Interval:
+    """What the data say that a price should be."""
+
+    value: float
+    lower: float
+    upper: float
+
+    @property
+    def reach(self) -> float:
+        """The factor by which it is uncertain either way."""
+        return (self.upper / self.lower) ** 0.5 if self.lower > 0 else inf
+
+
+def judge_level(needed: Interval, today: float | None, materiality: float) -> str:
+    """The action on one price. A gap must be both certain and large; thin data prove no `keep`."""
+    if today is None:
+        return SET if needed.reach <= USABLE else WAIT
+    is_firm = needed.reach <= FIRM
+    margin = 1 if is_firm else FIRM
+    is_large = abs(needed.value / today - 1) > materiality
+    if is_large and needed.lower > today * margin:
+        return RAISE
+    if is_large and needed.upper < today / margin:
+        return LOWER
+    return KEEP if is_firm else WAIT
+
+
+def more_data(needed: Interval, today: float | None, noun: str = "exposure") -> str:
+    """How much data would settle the matter. An interval shrinks with the root of the data."""
+    times = (log(needed.reach) / log(USABLE if today is None else FIRM)) ** 2
+    if not times < 1000:
+        return f"Far more {noun} is needed to settle it."
+    times = float(f"{max(times * 1.05, 1.1):.2g}")
+    return f"About {fmt.short(times)} times the present {noun} would settle it."
+
+
+def gap_in_words(value: float, today: float, action: str, materiality: float) -> str:
+    """Why a gap to today's price is acted on, or is not."""
+    gap = value / today - 1
+    if abs(gap) < 0.0005:
+        return "That is what is charged today."
+    text = f"That is {fmt.change(gap, 'above', 'below')} today's price"
+    if action != KEEP:
+        return f"{text}."
+    if abs(gap) <= materiality:
+        return (
+            f"{text}, less than the {fmt.short(100 * materiality)}\u00a0% that is worth a change."
+        )
+    return f"{text}, which could be chance."
+
+
+def worth_in_words(gaps: Any, action: str, period: str = "a year") -> str:
+    """What is at stake, from each part's needed less its present charges."""
+    gaps = np.ravel(gaps)
+    under = gaps[gaps > 0].sum()
+    over = -gaps[gaps < 0].sum()
+    if action in (KEEP, WAIT):
+        return f"The gap to today's prices is worth about {fmt.money(abs(under - over))} {period}."
+    if min(under, over) > 0.02 * max(under, over):
+        return (
+            f"Today, some parts are undercharged by about {fmt.money(under)} {period}, and the"
+            f" others overcharged by {fmt.money(over)}."
+        )
+    side = "undercharge" if under > over else "overcharge"
+    return f"Today's prices {side} by about {fmt.money(abs(under - over))} {period}."
+
+
+def advice_table(
+    parts: pd.DataFrame, action: str, *, title: str, style: str, alpha: float, note: str = ""
+) -> Table:
+    """The table `advice`, from each `part` with its `today`, `estimate`, `lower` and `upper`."""
+    rows = parts.assign(new=parts["today"] if action in (KEEP, WAIT) else parts["estimate"])
+    first = ["part", "today", "new", "estimate", "lower", "upper"]
+    headings = {
+        "part": "For",
+        "today": ("Today", style),
+        "new": ("To charge", style),
+        "estimate": ("The data say", style),
+        "lower": (f"{fmt.confidence(alpha)} from", style),
+        "upper": ("to", style),
+    }
+    if action not in (KEEP, WAIT):
+        del headings["estimate"]
+    return table("advice", title, rows[[*first, *rows.columns.drop(first)]], note, **headings)
+
+
+def part(name: str, needed: Interval, today: float | None) -> dict[str, Any]:
+    """One row for `advice_table`."""
+    return {
+        "part": name,
+        "today": nan if today is None else today,
+        "estimate": needed.value,
+        "lower": needed.lower,
+        "upper": needed.upper,
+    }
+
+
+class Advice(Result):
+    """A decision with its reasons, its worth in money, three figures and what to charge.
+
+    `finding` is the title of the brief's chart, and `shown` has the rows of `parts` for the brief.
+    """
+
+    decision: Decision
+    reasons: list[str]
+    worth: str
+    figures: list[Tile]
+    parts: Table
+    shown: list[int]
+    finding: str
+    heading: tuple[str, str] | None = None  # a title and question, if the workbook's own do not fit
+
+    @property
+    def sentences(self) -> list[str]:
+        """All that follows the decision."""
+        return [text for text in (*self.reasons, self.worth) if text]
+
+    def unless_doubted(self, warnings: list[str]) -> "Advice":
+        """This advice; or none, while a doubt about the data stands."""
+        if self.decision.action == WAIT or not any(isinstance(w, Doubt) for w in warnings):
+            return self
+        columns = self.parts.caption.columns
+        headings = {"estimate": ("As read", columns["new"][1])}
+        headings = {key: columns[key] for key in ("part", "today")} | headings
+        headings |= {key: columns[key] for key in ("lower", "upper")}
+        rows = self.parts.assign(new=self.parts["today"])
+        return replace(
+            self,
+            decision=Decision(WAIT, "Wait: the data may have been misread."),
+            reasons=[
+                "A figure lies outside what this field ever sees, as the first warning explains."
+                " Checking those columns would settle it.",
+                "The figures here take the data as they were read. Do not price with them yet.",
+            ],
+            worth="",
+            parts=table("advice", self.parts.caption.title, rows, **headings),
+        )
+
+    def as_answer(self) -> Answer:
+        """For notebooks that were written before `analyse`."""
+        return Answer([self.decision.sentence, *self.sentences], self.figures, self.heading)
+
+
+def largest(sizes: Any) -> list[int]:
+    """The places of the parts that fit into the brief, in their order."""
+    return sorted(np.argsort(-np.asarray(sizes, float), kind="stable")[:MOST_PARTS].tolist())

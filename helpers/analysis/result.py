@@ -1,0 +1,254 @@
+"""The result of `analyse`, with the same members in all five workbooks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from html import escape
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from helpers.analysis.brief import Brief
+from helpers.analysis.decision import Advice, Decision
+from helpers.analysis.steps import Lazy, NoSuchName, step
+from helpers.display import formatting as fmt
+from helpers.display.plotting import Chart
+from helpers.display.results import Html, Result
+from helpers.display.tables import Table, warning_box
+from helpers.display.verdicts import PaperCheck
+from helpers.errors import InputError, by_weight, suggest
+from helpers.inputs import Dataset, Source
+from helpers.inputs.rows import Facts, facts_of, with_facts
+from helpers.report import provenance
+from helpers.report.record import Record, command_folder
+
+
+class Analysis(ABC):
+    """A workbook's answer and evidence. Each part is computed when first asked for, and then kept.
+
+    A workbook lists its steps by the names of their attributes. The `INPUTS` run at once, so that
+    a file is read when `analyse` is called, and not later. Their warnings belong to the answer;
+    those of the `EVIDENCE` stay with it. The `EXAMPLES` do not concern a user's data.
+    """
+
+    WORKBOOK: ClassVar[str]
+    INPUTS: ClassVar[tuple[str, ...]]
+    EVIDENCE: ClassVar[tuple[str, ...]]  # from the quickest to the slowest
+    EXAMPLES: ClassVar[tuple[str, ...]]
+
+    def __init__(self, parameters: dict[str, Any]) -> None:
+        self.parameters = parameters
+        self.source = Source.from_parameters(parameters)
+        self._figures: dict[str, Figure | None] = {}
+        for name in self.INPUTS:
+            getattr(self, name)
+
+    @abstractmethod
+    def _advise(self) -> Advice:
+        """The decision and its reasons."""
+
+    @abstractmethod
+    def _totals(self) -> Table:
+        """The control totals."""
+
+    @abstractmethod
+    def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
+        """By name, what draws each chart. That of the brief is called "advice"."""
+
+    @abstractmethod
+    def _predict(self, rows: pd.DataFrame) -> Any:
+        """One number for each row, whose columns are named as in the checked data."""
+
+    def _files(self) -> dict[str, Callable[[Path], object]]:
+        """By suffix, what saves each further file of a run."""
+        return {}
+
+    def _options(self, *names: str) -> dict[str, Any]:
+        """Some parameters, to pass on by keyword."""
+        return {name: self.parameters[name] for name in names}
+
+    def _results(self, *steps: str) -> Iterator[Any]:
+        """What these steps give, one by one. A step may give several results, or None."""
+        for name in steps:
+            value = getattr(self, name)
+            values = value if isinstance(value, list | tuple) else [value]
+            yield from (item for item in values if item is not None)
+
+    def _warnings_of(self, *steps: str) -> list[str]:
+        results = (item for item in self._results(*steps) if isinstance(item, Result))
+        return by_weight(text for item in results for text in item.warnings)
+
+    @property
+    def datasets(self) -> list[Dataset]:
+        """The files as they were read, the data first."""
+        return [item for item in self._results(*self.INPUTS) if isinstance(item, Dataset)]
+
+    @step
+    def advice(self) -> Advice:
+        """The decision with all that the brief says of it."""
+        advice = self._advise()
+        return advice.unless_doubted([*self._warnings_of(*self.INPUTS), *advice.warnings])
+
+    @step
+    def totals(self) -> Table:
+        """The control totals."""
+        return self._totals()
+
+    @property
+    def decision(self) -> Decision:
+        """The `action` and its `sentence`."""
+        return self.advice.decision
+
+    @property
+    def sentences(self) -> list[str]:
+        """Why, and what it is worth."""
+        return self.advice.sentences + provenance.selection(self.source.select)
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that the data and the answer give cause to warn of, the gravest first."""
+        return self._warnings_of(*self.INPUTS, "advice")
+
+    @step
+    def brief(self) -> Brief:
+        """The page that opens the report."""
+        chart = self.chart("advice")
+        assert chart is not None
+        return Brief(
+            advice=self.advice,
+            sentences=self.sentences,
+            chart=chart,
+            totals=self.totals,
+            warnings=self.warnings,
+            source=provenance.credits(self.datasets),
+            is_simulated=any(dataset.source.simulated for dataset in self.datasets),
+        )
+
+    def remarks(self, *steps: str) -> Html:
+        """The warnings of some steps, to display. By default those that the brief leaves out."""
+        if steps:
+            return Html(warning_box(self._warnings_of(*steps)))
+        shown = self.brief._repr_html_()
+        return Html(warning_box(text for text in self.warnings if escape(text) not in shown))
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        """By name, with the names and columns of the JSON file."""
+        return Lazy("table", self._tables)
+
+    def _steps(self) -> list[str]:
+        is_default = self.source.data is None
+        examples = [name for name in self.EXAMPLES if is_default or name in vars(self)]
+        return ["totals", *self.INPUTS, "advice", *self.EVIDENCE, *examples]
+
+    def _tables(self) -> Iterator[tuple[str, Table]]:
+        fmt.use_style(self.parameters)
+        for item in self._results(*self._steps()):
+            found = [item] if isinstance(item, Table) else item.tables()
+            yield from ((table.caption.name, table) for table in found)
+        yield from provenance.tables(self.parameters, self.datasets).items()
+
+    def chart(self, name: str) -> Chart | None:
+        """A chart with its title and description, to display; None if the data have none."""
+        fmt.use_style(self.parameters)
+        makers = self._chart_makers()
+        if name not in makers:
+            raise NoSuchName(f"There is no chart '{name}'. {suggest(name, makers)}")
+        return makers[name]()
+
+    @property
+    def charts(self) -> Mapping[str, Figure]:
+        """By name, as matplotlib figures."""
+        return _Charts(self)
+
+    def _figure(self, name: str) -> Figure | None:
+        if name not in self._figures:
+            chart = self.chart(name)
+            self._figures[name] = chart and chart.titled()
+        return self._figures[name]
+
+    def plot(self) -> Figure:
+        """The brief's chart."""
+        return self.charts["advice"]
+
+    def predict(self, rows: pd.DataFrame) -> pd.Series:
+        """What the data say for each row. Columns are named as in the data, or after the roles."""
+        if not isinstance(rows, pd.DataFrame):
+            raise InputError(f"predict needs a DataFrame, not {type(rows).__name__}.")
+        columns = facts_of(self.datasets[0].frame).columns
+        copies = {
+            role: rows[name] for role, name in columns.items() if name in rows and role not in rows
+        }
+        facts = Facts(file="The table to predict", columns=columns)
+        named = with_facts(rows.assign(**copies), facts)
+        values = np.asarray(self._predict(named), float) if len(rows) else []
+        return pd.Series(values, rows.index, float, "prediction")
+
+    def _record(self) -> Record:
+        advice = self.advice
+        summary = {
+            "decision": asdict(advice.decision),
+            "sentences": self.sentences,
+            "figures": advice.figures,
+        }
+        if advice.heading:
+            summary["heading"] = advice.heading
+        for item in self._results(*self._steps()):
+            if isinstance(item, PaperCheck):
+                summary["paper"] = item.counts()
+        return Record(
+            workbook=self.WORKBOOK,
+            parameters=self.parameters,
+            inputs=self.datasets,
+            tables=dict(self._tables()),
+            warnings=self.warnings,
+            summary=summary,
+            files=self._files(),
+            remarks=[w for w in self._warnings_of(*self.EVIDENCE) if w not in self.warnings],
+        )
+
+    def about(self) -> Html:
+        """The data source, how it was read, the parameters and the versions."""
+        return provenance.about(self.parameters, self.datasets)
+
+    def save(self, folder: str | Path, audience: str = "management") -> None:
+        """Write the files of a run: HTML, notebook, Excel and JSON."""
+        from helpers.report.jobs import save_result  # which needs papermill, slow to load
+
+        save_result(self, Path(folder), audience)
+
+    def hand_over(self) -> None:
+        """Give Excel and JSON to the `workbooks` command, if that is what runs the notebook."""
+        if folder := command_folder():
+            self._record().write(folder)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the figures, which do not pickle and are soon drawn again."""
+        return {k: v for k, v in vars(self).items() if k != "brief"} | {"_figures": {}}
+
+    def __repr__(self) -> str:
+        fmt.use_style(self.parameters)
+        return repr(self.brief)
+
+    def _repr_html_(self) -> str:
+        fmt.use_style(self.parameters)
+        return self.brief._repr_html_()
+
+
+class _Charts(Lazy[Figure]):
+    """Unlike a table, a chart is known by name before it is made."""
+
+    def __init__(self, result: Analysis) -> None:
+        super().__init__("chart", self._drawn)
+        self._result = result
+
+    def _drawn(self) -> Iterator[tuple[str, Figure]]:
+        for name in self._result._chart_makers():
+            if figure := self._result._figure(name):
+                yield name, figure
+
+    def __getitem__(self, name: str) -> Figure:
+        return self._result._figure(name) or super().__getitem__(name)

@@ -1,0 +1,147 @@
+"""The rules that lead from the ratios to one action."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from helpers.analysis.decision import (
+    RESHAPE,
+    SET,
+    SPLIT,
+    STRUCTURE_SHARE,
+    USABLE,
+    Interval,
+    judge_level,
+    part,
+)
+from helpers.claim_ratio.method.pooling import combined_p, log_errors, pooled
+from helpers.claim_ratio.results.ratio import RatioFit
+from helpers.display import formatting as fmt
+
+_MOST_BANDS = 6
+_AGES_PER_BAND = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`by` is what needs ratios of its own: "age", "group", "level" or nothing.
+
+    `parts` has the `level`, `group` (None for all) and first `age` of each, and the `volume` of
+    claims that a ratio of 1 would give, if the exposure is known.
+    """
+
+    action: str
+    by: str
+    overall: dict[str, Interval]  # by level
+    parts: pd.DataFrame
+
+
+def decide(fit: RatioFit, today: float | None, materiality: float) -> Verdict:
+    """The structure first, by age and then by group, and else the level."""
+    levels = dict(list(fit.headline.groupby("level", sort=False)))
+    overall = {level: _over_groups(rows, fit.alpha) for level, rows in levels.items()}
+    each_test = STRUCTURE_SHARE * fit.alpha / 2
+    by = "level" if len(levels) > 1 else ""
+    if min(needed.reach for needed in overall.values()) <= USABLE:
+        bands = _by_age(fit, today)
+        if _varies_with_age(fit, bands, each_test, materiality):
+            return Verdict(RESHAPE if today else SET, "age", overall, bands)
+        if any(
+            _groups_differ(rows, fit.alpha, each_test / len(levels), materiality)
+            for rows in levels.values()
+        ):
+            return Verdict(SPLIT if today else SET, "group", overall, _by_group(fit, today))
+    parts = [
+        part(fmt.label(level), needed, today)
+        | {"level": level, "group": None, "age": np.nan}
+        | {"volume": _volume(fit.pairs[fit.pairs["level"] == level])}
+        for level, needed in overall.items()
+    ]
+    actions = {judge_level(needed, today, materiality) for needed in overall.values()}
+    mixed = SPLIT if today else SET
+    if actions == {"keep", "wait"}:
+        mixed = "wait"
+    return Verdict(actions.pop() if len(actions) == 1 else mixed, by, overall, pd.DataFrame(parts))
+
+
+def _pooled(rows: pd.DataFrame, alpha: float) -> tuple[float, float, float]:
+    ratios, lower, upper = rows[["ratio", "lower", "upper"]].to_numpy(float).T
+    return pooled(ratios, log_errors(lower, upper, alpha))
+
+
+def _around(ratio: float, error: float, quantile: float) -> Interval:
+    reach = np.exp(min(quantile * error, 700))
+    return Interval(ratio, ratio / reach, ratio * reach)
+
+
+def _over_groups(rows: pd.DataFrame, alpha: float) -> Interval:
+    if len(rows) == 1:
+        return Interval(*rows[["ratio", "lower", "upper"]].iloc[0])
+    ratio, error, _ = _pooled(rows, alpha)
+    return _around(ratio, error, -special.ndtri(alpha / 2))
+
+
+def _groups_differ(rows: pd.DataFrame, alpha: float, level: float, materiality: float) -> bool:
+    ratio, _, p_value = _pooled(rows, alpha)
+    return p_value < level and (rows["ratio"] / ratio - 1).abs().max() > materiality
+
+
+def _varies_with_age(fit: RatioFit, bands: pd.DataFrame, level: float, materiality: float) -> bool:
+    one_ratio = bands["comparison"].map(fit.headline.set_index("comparison")["ratio"])
+    is_large = (bands["estimate"] / one_ratio - 1).abs().max() > materiality
+    return is_large and combined_p(fit.headline["p_one_ratio"].to_numpy(float)) < level
+
+
+def _volume(rows: pd.DataFrame) -> float:
+    return rows["other_exposure"] @ rows["base"] if "other_exposure" in rows else np.nan
+
+
+def _name(fit: RatioFit, level: str, group: str) -> list[str]:
+    has_levels = fit.headline["level"].nunique() > 1
+    return [
+        fmt.label(name)
+        for name, is_told in ((group, group != "all"), (level, has_levels))
+        if is_told
+    ]
+
+
+def _by_group(fit: RatioFit, today: float | None) -> pd.DataFrame:
+    return pd.DataFrame(
+        part(
+            ", ".join(_name(fit, row.level, row.group)),
+            Interval(row.ratio, row.lower, row.upper),
+            today,
+        )
+        | {"level": row.level, "group": row.group, "age": np.nan}
+        | {"volume": _volume(fit.pairs[fit.pairs["comparison"] == row.comparison])}
+        for row in fit.headline.itertuples()
+    )
+
+
+def _by_age(fit: RatioFit, today: float | None) -> pd.DataFrame:
+    """Each comparison's ratio in a few bands of equally many ages, all with claims."""
+    parts = []
+    for name, rows, _ in fit.lines():
+        rows = rows.reset_index(drop=True)
+        ages = fit.by_age[fit.by_age["comparison"] == name].reset_index(drop=True)
+        above = ages["weight"] * rows["other"]
+        below = ages["weight"] * rows["base"]
+        quantile = -special.stdtrit(max(len(rows) - 3, 1), fit.alpha / 2)
+        for count in range(int(np.clip(len(rows) // _AGES_PER_BAND, 2, _MOST_BANDS)), 0, -1):
+            bands = np.array_split(rows.index.to_numpy(), count)
+            if all(above[band].any() and below[band].any() for band in bands):
+                break
+        head = rows.iloc[0]
+        for band in bands:
+            error = np.linalg.norm(below[band] * ages["error"][band]) / below[band].sum()
+            needed = _around(above[band].sum() / below[band].sum(), error, quantile)
+            span = "–".join(dict.fromkeys(f"{age:g}" for age in rows["age"][band[[0, -1]]]))
+            words = ", ".join([*_name(fit, head["level"], head["group"]), f"ages {span}"])
+            parts.append(
+                part(words, needed, today)
+                | {"level": head["level"], "group": head["group"], "age": rows["age"][band[0]]}
+                | {"volume": _volume(rows.loc[band]), "comparison": name}
+            )
+    return pd.DataFrame(parts)

@@ -1,0 +1,196 @@
+"""The steps of the claims projection workbook, in their order."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.analysis.decision import Advice
+from helpers.analysis.entry import entry
+from helpers.analysis.result import Analysis
+from helpers.analysis.rows import bands_in, places_in
+from helpers.analysis.steps import step
+from helpers.analysis.totals import control_totals, span
+from helpers.claims_projection import charts
+from helpers.claims_projection.data.forms import load
+from helpers.claims_projection.data.rolling import choose_models
+from helpers.claims_projection.method.windows import STANDARD, Settings
+from helpers.claims_projection.paper.checks import against_the_paper
+from helpers.claims_projection.results.answer import advise, readings
+from helpers.claims_projection.results.classical import Classical, classical_route
+from helpers.claims_projection.results.experience import Experience, build_surfaces
+from helpers.claims_projection.results.outlook import Outlook, project
+from helpers.claims_projection.results.reliability import Reliability, check_intervals
+from helpers.claims_projection.results.study import Study, compare_models
+from helpers.display.plotting import Chart
+from helpers.display.tables import Table
+from helpers.display.verdicts import PaperCheck
+from helpers.inputs import Dataset
+from helpers.inputs.source import Data
+from helpers.numerics import Array
+
+
+class ClaimsProjection(Analysis):
+    """The projection. The decision needs only the last window; the evidence fits them all."""
+
+    WORKBOOK = "claims_projection"
+    INPUTS = ("dataset", "exposure", "experience")
+    EVIDENCE = ("projected", "classical", "study", "record", "reliability")
+    EXAMPLES = ("paper",)
+
+    @step
+    def dataset(self) -> Dataset:
+        """The data as they were read."""
+        choose_models(self.parameters["models"] or [], [], [])  # a wrong name is refused at once
+        options = self._options("ages", "years", "seed", "exposure_data")
+        return load(self.source, **options, **self._options("allow_missing", "exclude_years"))
+
+    @property
+    def exposure(self) -> Dataset | None:
+        """The second file as it was read."""
+        return self.dataset.second
+
+    def _surfaces(self, last_year_share: float | None) -> Experience:
+        options = self._options("allow_missing", "exclude_years")
+        return build_surfaces(self.dataset.frame, last_year_share=last_year_share, **options)
+
+    @step
+    def experience(self) -> Experience:
+        """Each segment as a grid of ages by years."""
+        return self._surfaces(self.parameters["last_year_share"])
+
+    def _compare(self, experience: Experience, models: list[str] | None, backtests: bool) -> Study:
+        settings = Settings(**self._options("window", "horizon", "jump_off", "lca_logs"))
+        alpha = self.parameters["alpha"]
+        return compare_models(experience, models, settings, alpha, backtests=backtests)
+
+    def _project(self, study: Study) -> Outlook:
+        options = self._options("model", "priced", "threshold", "alpha", "seed", "breaks", "trend")
+        return project(study, **options)
+
+    def _from_last_window(self, experience: Experience) -> Outlook:
+        models = self.parameters["models"] if self.parameters["model"] else [STANDARD]
+        return self._project(self._compare(experience, models, backtests=False))
+
+    @step
+    def outlook(self) -> Outlook:
+        """The projection, without its backtests."""
+        return self._from_last_window(self.experience)
+
+    @step
+    def completed(self) -> Outlook | None:
+        """The other reading of a last year that seems incomplete."""
+        lacking = self.outlook.shortfall
+        return self._from_last_window(self._surfaces(1 - lacking)) if lacking else None
+
+    @step
+    def projected(self) -> list[Table]:
+        """The tables of the projection."""
+        outlook = self.outlook
+        return [
+            outlook.portfolio,
+            readings(outlook, self.completed),
+            outlook.summary,
+            outlook.review,
+            outlook.by_year,
+            outlook.by_age,
+            outlook.breaks,
+            outlook.trigger,
+        ]
+
+    @step
+    def classical(self) -> Classical:
+        """Profile times base claim."""
+        options = self._options("window", "horizon", "profile", "smoothing", "loading")
+        return classical_route(self.experience, **options)
+
+    @step
+    def study(self) -> Study:
+        """The paper's models on every window."""
+        return self._compare(self.experience, self.parameters["models"], backtests=True)
+
+    @step
+    def tested(self) -> Outlook:
+        """The projection with its backtests."""
+        return self._project(self.study)
+
+    @property
+    def record(self) -> list[Table]:
+        """How the forecaster has fared on these data."""
+        return [self.tested.against_classical, self.tested.backtest]
+
+    @step
+    def reliability(self) -> Reliability:
+        """Every kind of interval, and how often it held."""
+        return check_intervals(self.tested, self.parameters["n_bootstrap"])
+
+    @step
+    def paper(self) -> PaperCheck:
+        """The paper's printed figures beside ours."""
+        return against_the_paper()
+
+    def _advise(self) -> Advice:
+        return advise(self.outlook, self.completed)
+
+    def _totals(self) -> Table:
+        """Segments with the same exposure count it once."""
+        surfaces = self.experience.surfaces
+        exposures = {np.nansum(s.heads).round(3) for s in surfaces if s.exposure is not None}
+        rows = self.dataset.frame
+        amount = np.nan
+        if measured := [role for role in ("claims", "deaths") if role in rows]:
+            amount = rows[measured[0]].sum()
+        elif exposures:
+            amount = sum(np.nansum(s.values * s.heads) for s in surfaces)
+        is_mortality = surfaces[0].is_mortality
+        return control_totals(
+            self.dataset,
+            period=span(rows["year"]),
+            ages=rows.filter(["age", "age_last"]),
+            exposure=sum(exposures) or np.nan,
+            events=("Deaths", amount if is_mortality else np.nan),
+            money=("Claims", np.nan if is_mortality else amount),
+        )
+
+    def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
+        has_segments = len(self.experience.surfaces) > 1
+        return {
+            "advice": lambda: charts.whole_path(self.outlook, self.advice.finding, self.completed),
+            "path": lambda: charts.path(self.outlook) if has_segments else None,
+            "by_age": lambda: charts.by_age(self.experience),
+            "against_actual": lambda: charts.against_actual(self.tested),
+            "fans": lambda: charts.fans(self.tested, self.reliability),
+        }
+
+    def _predict(self, rows: pd.DataFrame) -> Array:
+        """For a row's segment and age; in its `year`, or else in the last projected one."""
+        courses = self.outlook.courses
+        segment = places_in(rows, "segment", [course.history.segment for course in courses])
+        values = np.empty(len(rows))
+        for place in np.unique(segment):
+            course = courses[place]
+            history = course.history
+            own = rows[segment == place]
+            last_age = (history.ages if history.last_ages is None else history.last_ages)[-1]
+            age = bands_in(own, "age", history.ages, last_age)
+            year = bands_in(own, "year", course.years, course.years[-1]) if "year" in own else -1
+            values[segment == place] = course.values[age, year]
+        return values
+
+
+@entry
+def analyse(data: Data = None, **parameters: Any) -> ClaimsProjection:
+    """What will health claims per head be in two years, and how sure is that?
+
+    Returns
+    -------
+    ClaimsProjection
+        Displayed, it is the brief. `predict` gives claims per head for a segment, age and year.
+
+    Examples
+    --------
+    >>> cp.analyse(select={"segment": "dental"}, priced=400).decision.action
+    'raise'
+    """
+    return ClaimsProjection({"data": data} | parameters)

@@ -1,0 +1,162 @@
+"""The steps of the disability graduation workbook, in their order."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from helpers.analysis.decision import Advice
+from helpers.analysis.entry import entry
+from helpers.analysis.result import Analysis
+from helpers.analysis.rows import bands_in, places_in
+from helpers.analysis.steps import step
+from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.disability_graduation import charts
+from helpers.disability_graduation.data.forms import load
+from helpers.disability_graduation.data.stated_order import resolve
+from helpers.disability_graduation.data.tabulation import Cells, tabulate
+from helpers.disability_graduation.method.finishing import single_ages
+from helpers.disability_graduation.method.recipes import Recipe, all_methods
+from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
+from helpers.disability_graduation.results.adherence import graduation_tests
+from helpers.disability_graduation.results.answer import advise
+from helpers.disability_graduation.results.choice import Choice, final_table
+from helpers.disability_graduation.results.comparison import Graduation, compared
+from helpers.disability_graduation.results.rate_table import RateTable, rates_of
+from helpers.disability_graduation.results.raw_rates import RawRates, raw_rates
+from helpers.disability_graduation.results.refit import refit
+from helpers.display.plotting import Chart
+from helpers.display.tables import Table
+from helpers.display.verdicts import PaperCheck
+from helpers.inputs import Dataset
+from helpers.inputs.source import Data
+from helpers.numerics import Array
+
+
+class DisabilityGraduation(Analysis):
+    """The graduated rates. The decision does not wait for the paper's other methods."""
+
+    WORKBOOK = "disability_graduation"
+    INPUTS = ("dataset", "cells")
+    EVIDENCE = ("final", "raw", "refit", "fit", "tests")
+    EXAMPLES = ("paper", "real_cells")
+
+    @step
+    def dataset(self) -> Dataset:
+        """The data as they were read."""
+        return load(self.source, **self._options("factors", "ages", "seed", "event"))
+
+    @step
+    def cells(self) -> Cells:
+        """Exposure and cases on the grid of all levels."""
+        return tabulate(self.dataset.frame, **self._options("ages", "study", "event", "age_basis"))
+
+    @step
+    def choice(self) -> Choice:
+        """The final table, and how it was chosen."""
+        wanted = Recipe(
+            order=resolve(self.cells, self.parameters["order"]),
+            strength=self.parameters["smoothing"],
+            **self._options("structure", "criterion", "smoother"),
+        )
+        return final_table(self.cells, wanted, **self._options("seed", "outliers", "alpha"))
+
+    @step
+    def final(self) -> RateTable:
+        """Its rates with their intervals."""
+        return rates_of(self.cells, self.choice, **self._options("alpha", "extend_to"))
+
+    @step
+    def raw(self) -> RawRates:
+        """The rates before any graduation."""
+        return raw_rates(self.cells, **self._options("alpha"))
+
+    @step
+    def refit(self) -> Table:
+        """The paper's refit on part of the cells."""
+        return refit(self.cells, self.parameters["refit_on"])
+
+    @step
+    def fit(self) -> Graduation:
+        """The final table among all the paper's methods."""
+        with threadpool_limits(1):
+            methods = all_methods(
+                self.cells, self.choice.recipe.order, self.parameters["smoothing"]
+            )
+        return compared(self.cells, self.choice, *methods)
+
+    @step
+    def tests(self) -> Table:
+        """The usual tests of each method."""
+        return graduation_tests(self.fit)
+
+    @step
+    def paper(self) -> PaperCheck:
+        """The paper's printed figures beside ours."""
+        return against_the_paper()
+
+    @step
+    def real_cells(self) -> Table:
+        """The methods on the paper's twelve real cells."""
+        return real_cells()
+
+    def _advise(self) -> Advice:
+        options = self._options("alpha", "materiality")
+        return advise(self.cells, self.choice, self.final.rates, **options)
+
+    def _totals(self) -> Table:
+        cells = self.cells
+        return control_totals(
+            self.dataset,
+            period=days_in_words(cells.period)
+            if cells.period
+            else span(cells.levels.get("year", [])),
+            ages=[*cells.ages, *cells.last_ages],
+            exposure=cells.exposure.sum(),
+            events=("Cases", cells.events.sum()),
+        )
+
+    def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
+        alpha = self.parameters["alpha"]
+        return {
+            "advice": lambda: charts.graduated(self.cells, self.choice, alpha, in_brief=True),
+            "against_raw": lambda: charts.against_raw(self.fit, alpha, final=True),
+            "splines": lambda: charts.splines(self.fit),
+        }
+
+    def _predict(self, rows: pd.DataFrame) -> Array:
+        """The rate of a row's cell; with `extend_to`, that of its single age."""
+        cells = self.cells
+        rates = cells.by_curve(self.choice.final.rates)
+        curve = np.zeros(len(rows), int)
+        for name in cells.tariff_factors:
+            levels = cells.levels[name]
+            curve = curve * len(levels) + places_in(rows, name, levels)
+        if not cells.age:
+            return rates[curve, 0]
+        ages = cells.ages
+        last = (cells.last_ages or ages)[-1]
+        if extend_to := self.parameters["extend_to"]:
+            order = self.choice.recipe.order
+            ages, rates, _ = single_ages(cells, self.choice.final.rates, order, extend_to)
+            last = ages[-1]
+        return rates[curve, bands_in(rows, "age", ages, last)]
+
+
+@entry
+def analyse(data: Data = None, **parameters: Any) -> DisabilityGraduation:
+    """Which smooth, consistent disability rates fit our experience?
+
+    Returns
+    -------
+    DisabilityGraduation
+        Displayed, it is the brief. `predict` gives the yearly rate for an age and tariff cell.
+
+    Examples
+    --------
+    >>> dg.analyse(factors=["sex"]).decision.action
+    'set'
+    """
+    return DisabilityGraduation({"data": data} | parameters)

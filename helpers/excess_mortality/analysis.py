@@ -1,0 +1,194 @@
+"""The steps of the excess mortality workbook, in their order."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.analysis.decision import Advice
+from helpers.analysis.entry import entry
+from helpers.analysis.result import Analysis
+from helpers.analysis.steps import step
+from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.display.plotting import Chart
+from helpers.display.tables import Table
+from helpers.display.verdicts import PaperCheck
+from helpers.excess_mortality import charts
+from helpers.excess_mortality.data.forms import load
+from helpers.excess_mortality.data.table_files import load_scale, load_standards
+from helpers.excess_mortality.paper.checks import against_the_paper
+from helpers.excess_mortality.results.adjusted import adjust
+from helpers.excess_mortality.results.answer import advise
+from helpers.excess_mortality.results.decision import Verdict, decide
+from helpers.excess_mortality.results.experience import Experience, prepare
+from helpers.excess_mortality.results.level import Level, assess_level
+from helpers.excess_mortality.results.loaded_rates import loaded_rates
+from helpers.excess_mortality.results.loadings import Loadings, fit_loadings
+from helpers.excess_mortality.results.mixed import mixed_poisson
+from helpers.excess_mortality.results.power import Power, power_of_level
+from helpers.excess_mortality.results.recommendation import recommend
+from helpers.excess_mortality.results.shape import Shape, assess_shape
+from helpers.inputs import Dataset
+from helpers.inputs.rows import facts_of
+from helpers.inputs.source import Data
+from helpers.numerics import Array
+
+_UNPRICED = 0.5  # the excess that the exported tests take if none is given
+
+
+class ExcessMortality(Analysis):
+    """The loading for impaired lives."""
+
+    WORKBOOK = "excess_mortality"
+    INPUTS = ("dataset", "standards", "scale", "experience")
+    EVIDENCE = ("level", "adjusted", "loadings", "power", "recommendation", "shape", "mixed")
+    EXAMPLES = ("paper",)
+
+    @property
+    def today(self) -> float | None:
+        """The present multiple of the standard, if one was given."""
+        return None if self.parameters["excess"] is None else 1 + self.parameters["excess"]
+
+    @property
+    def _tested(self) -> dict[str, float]:
+        excess = _UNPRICED if self.today is None else self.parameters["excess"]
+        return {"excess": excess, "alpha": self.parameters["alpha"]}
+
+    @step
+    def dataset(self) -> Dataset:
+        """The data as they were read."""
+        classes = [name for own in self.parameters["standard_for"] or () for name in own]
+        groups = list(dict.fromkeys([*self.parameters["groups"], *classes]))
+        options = self._options("ages", "standard_table", "event", "time_unit")
+        return load(self.source, groups=groups, **options)
+
+    @step
+    def standards(self) -> list[Dataset]:
+        """The standard tables as they were read."""
+        return load_standards(
+            self.source,
+            self.parameters["standard_table"],
+            self.parameters["standard_for"],
+            columns=self.parameters["standard_columns"],
+            sheet=self.parameters["standard_sheet"],
+            kind=self.parameters["standard_kind"],
+        )
+
+    @step
+    def scale(self) -> Dataset | None:
+        """The improvement scale as it was read."""
+        return load_scale(self.source, self.parameters["improvement_table"])
+
+    @step
+    def experience(self) -> Experience:
+        """Exposure, deaths and the standard by cell."""
+        return prepare(
+            self.dataset.frame,
+            [standard.frame for standard in self.standards],
+            kind=self.parameters["standard_kind"],
+            unit=self.parameters["standard_unit"],
+            scale=self.scale.frame if self.scale else None,
+            **self._options("time_unit", "ages", "study", "event", "age_basis", "band_width"),
+            **self._options("groups", "standard_span", "standard_for"),
+            **self._options("standard_year", "improvement"),
+        )
+
+    @step
+    def level(self) -> Level:
+        """Actual over expected, in total and in parts."""
+        return assess_level(self.experience, **self._tested)
+
+    @step
+    def adjusted(self) -> Table:
+        """All groupings in one model."""
+        return adjust(self.experience, self.parameters["alpha"])
+
+    @step
+    def loadings(self) -> Loadings:
+        """The best percentage, flat extra and mix of both."""
+        return fit_loadings(self.experience, **self._options("alpha"))
+
+    @step
+    def verdict(self) -> Verdict:
+        """What the rules of the decision find."""
+        options = self._options("alpha", "materiality")
+        return decide(self.experience, self.loadings, self.today, **options)
+
+    @step
+    def power(self) -> Power:
+        """What this exposure can detect."""
+        return power_of_level(self.experience, **self._tested, **self._options("detect"))
+
+    @step
+    def recommendation(self) -> Table:
+        """What the paper's tests say, each on its own."""
+        return recommend(self.experience, self.level, self.loadings)
+
+    @step
+    def shape(self) -> Shape:
+        """The paper's tests of the shape."""
+        options = self._options("delta", "alternative")
+        return assess_shape(self.experience, **self._tested, **options)
+
+    @step
+    def mixed(self) -> Table:
+        """The tests if deaths vary more than the Poisson law allows."""
+        options = self._options("dispersion", "heterogeneity", "seed")
+        return mixed_poisson(self.experience, self.shape, self.loadings, **self._tested, **options)
+
+    @step
+    def paper(self) -> PaperCheck:
+        """The paper's claims, put to the test."""
+        return against_the_paper()
+
+    def _advise(self) -> Advice:
+        rows = self.dataset.frame
+        lives = 0 if "age" in rows else len(rows)
+        return advise(self.level, self.verdict, self.today, self.parameters["materiality"], lives)
+
+    def _totals(self) -> Table:
+        detail = self.experience.detail
+        period = facts_of(detail).period
+        return control_totals(
+            self.dataset,
+            period=days_in_words(period) if period else span(detail.get("year", [])),
+            ages=detail.filter(["age", "age_last"]),
+            exposure=detail["exposure"].sum(),
+            events=("Deaths", detail["deaths"].sum()),
+            money=("Sums paid", np.sum(detail.get("amount_events", np.nan))),
+        )
+
+    def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
+        experience = self.experience
+        excess = (self.today or max(self.level.summary.at[0, "ratio"], 1.1)) - 1
+        return {
+            "advice": lambda: charts.advised(self.level, self.verdict, self.today, self.advice),
+            "by_age": lambda: charts.by_age(
+                experience, self.level, self.loadings, bool(self.today)
+            ),
+            "two_way": lambda: charts.two_way(experience, self.verdict),
+            "conditional_law": lambda: charts.conditional_law(experience, self.shape),
+            "ordering": lambda: charts.ordering(experience, excess, self.shape.delta),
+            "power": lambda: charts.power(self.power) if self.today else None,
+        }
+
+    def _predict(self, rows: pd.DataFrame) -> Array:
+        return loaded_rates(rows, self.experience, self.verdict)
+
+
+@entry
+def analyse(data: Data = None, **parameters: Any) -> ExcessMortality:
+    """Is our loading for impaired lives right in level and shape?
+
+    Returns
+    -------
+    ExcessMortality
+        Displayed, it is the brief. `predict` gives the loaded death rate for an age and group.
+
+    Examples
+    --------
+    >>> em.analyse(excess=0.5).decision.action
+    'reshape'
+    """
+    return ExcessMortality({"data": data} | parameters)

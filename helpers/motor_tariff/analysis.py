@@ -1,0 +1,244 @@
+"""The steps of the motor tariff workbook, in their order."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.analysis.decision import Advice
+from helpers.analysis.entry import entry
+from helpers.analysis.result import Analysis
+from helpers.analysis.steps import step
+from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.display import formatting as fmt
+from helpers.display.plotting import Chart, against_today
+from helpers.display.tables import Table, renamed
+from helpers.display.verdicts import PaperCheck
+from helpers.inputs import Dataset
+from helpers.inputs.rows import facts_of
+from helpers.inputs.source import Data
+from helpers.motor_tariff import charts
+from helpers.motor_tariff.data.forms import load
+from helpers.motor_tariff.data.periods import years_in
+from helpers.motor_tariff.data.tariff_file import Tariff
+from helpers.motor_tariff.method.options import Rules
+from helpers.motor_tariff.paper.checks import against_the_paper
+from helpers.motor_tariff.paper.recovery import quote_gap, recovery
+from helpers.motor_tariff.results.answer import advise
+from helpers.motor_tariff.results.decision import Verdict, decide, is_reviewed
+from helpers.motor_tariff.results.diagnostics import Diagnostics, diagnose
+from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
+from helpers.motor_tariff.results.indices import Pricing, build_tariff
+from helpers.motor_tariff.results.large_claims import Caps, under_caps
+from helpers.motor_tariff.results.models import Models, fit_models
+from helpers.motor_tariff.results.other_laws import other_laws
+from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
+from helpers.motor_tariff.results.premium_shift import premium_shift
+from helpers.motor_tariff.results.quotes import next_year, quote, quotes_by_peril, with_defaults
+from helpers.motor_tariff.results.review import Review, review
+from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
+from helpers.numerics import Array
+from helpers.numerics.exposure import YEAR_DAYS
+
+
+class MotorTariff(Analysis):
+    """The tariff. A smooth one does not wait for the paper's plain fit."""
+
+    WORKBOOK = "motor_tariff"
+    INPUTS = ("dataset", "claims", "portfolio")
+    EVIDENCE = (
+        *("pricing", "quotes", "premium_shift", "models", "held_out", "review", "caps"),
+        *("term_tests", "selection", "diagnostics", "other_laws", "truth"),
+    )
+    EXAMPLES = ("paper",)
+
+    @step
+    def dataset(self) -> Dataset:
+        """The data as they were read, with any claims joined to them."""
+        return load(
+            self.source,
+            **self._options("factors", "bands", "categories", "exposure_unit", "seed"),
+            **self._options("claims_data", "join_on"),
+        )
+
+    @property
+    def claims(self) -> Dataset | None:
+        """The claims file as it was read."""
+        return self.dataset.second
+
+    @step
+    def portfolio(self) -> Portfolio:
+        """The rows with their factors as levels."""
+        return build_portfolio(
+            self.dataset.frame,
+            claims=self.claims.frame if self.claims else None,
+            **self._options("factors", "bands", "interactions", "method", "categories"),
+            **self._options("base_levels", "premium_basis"),
+        )
+
+    @step
+    def models(self) -> Models:
+        """The paper's plain fit."""
+        return fit_models(self.portfolio, **self._options("alpha"))
+
+    @step
+    def pricing(self) -> Pricing:
+        """The tariff with the tables that explain it."""
+        rules = Rules(**self._options(*(item.name for item in fields(Rules))))
+        is_plain = self.portfolio.method_for(rules.needs_smooth) == "glm"
+        fitted = self.models if is_plain else self.portfolio
+        return build_tariff(fitted, rules, **self._options("alpha"))
+
+    @property
+    def tariff(self) -> Tariff:
+        """What prices risks, and is saved."""
+        return self.pricing.tariff
+
+    @step
+    def held_out(self) -> HoldOut:
+        """The tariff on policies that it has not seen."""
+        return hold_out(self.pricing, self.parameters["holdout"], self.parameters["seed"])
+
+    @step
+    def verdict(self) -> Verdict:
+        """What the rules of the decision find."""
+        held_out = self.held_out if is_reviewed(self.pricing) else None
+        return decide(self.pricing, held_out, **self._options("alpha", "materiality"))
+
+    @step
+    def review(self) -> Review:
+        """The tariff against today's premiums."""
+        return review(self.pricing, self.held_out)
+
+    def _quoted(self) -> tuple[Any, str | None]:
+        options = self._options("no_claims")
+        return with_defaults(self.source, self.pricing, self.parameters["quotes"], **options)
+
+    @step
+    def quotes(self) -> list[Table]:
+        """Some risks' premiums: in all, by peril, and next year."""
+        risks, no_claims = self._quoted()
+        return [
+            quote(self.pricing, risks, **self._options("alpha")),
+            quotes_by_peril(self.pricing, risks),
+            next_year(self.pricing, risks, no_claims, self.parameters["step_back"]),
+        ]
+
+    @step
+    def premium_shift(self) -> Table:
+        """Who pays for the factors that are left out."""
+        return premium_shift(self.pricing)
+
+    @step
+    def caps(self) -> Caps:
+        """The largest claims, and the tariff under a few caps."""
+        return under_caps(self.pricing)
+
+    @step
+    def term_tests(self) -> Table:
+        """The tests of each factor."""
+        return deviance_tables(self.models.both)
+
+    @step
+    def selection(self) -> Table:
+        """The factors that AIC would drop."""
+        return backward_selection(self.models.both)
+
+    @step
+    def diagnostics(self) -> Diagnostics:
+        """Residuals and influential rows."""
+        return diagnose(self.models.both)
+
+    @step
+    def other_laws(self) -> Any:
+        """The fit under other laws for counts and costs."""
+        return other_laws(self.models, self.parameters["tweedie_power"], self.parameters["alpha"])
+
+    @step
+    def truth(self) -> list[Table]:
+        """On the simulated portfolio, the fit against its known truth, and a unisex tariff."""
+        if self.source.data is not None:
+            return []
+        alpha = self.parameters["alpha"]
+        sex = ["driver"] if "driver" in self.tariff.levels else []
+        return [
+            recovery(self.models, alpha),
+            quote_gap(self.pricing, self._quoted()[0], alpha),
+            renamed(premium_shift(self.pricing, sex), "unisex_"),
+        ]
+
+    @step
+    def paper(self) -> PaperCheck:
+        """The paper's printed figures beside ours."""
+        return against_the_paper()
+
+    def _period(self) -> tuple[str, float | None]:
+        """The time that the data cover, in words and in years."""
+        rows = self.dataset.frame
+        if period := facts_of(rows).period:
+            return days_in_words(period), (period[1] - period[0]) / YEAR_DAYS
+        years = pd.Series(years_in(rows) if "year" in rows else [], dtype=float)
+        return span(years), years.nunique() or None
+
+    def _advise(self) -> Advice:
+        return advise(self.pricing, self.verdict, self.parameters["alpha"], self._period()[1])
+
+    def _totals(self) -> Table:
+        overview = self.portfolio.overview.iloc[0]
+        ages = [ends for name, ends in self.portfolio.ranges.items() if name.casefold() == "age"]
+        return control_totals(
+            self.dataset,
+            period=self._period()[0],
+            ages=ages,
+            exposure=overview["exposure"],
+            events=("Claims", overview["claims"]),
+            money=("Cost of claims", overview.get("cost", np.nan)),
+        )
+
+    def _brief_chart(self) -> Chart:
+        advice = self.advice
+        if self.verdict.today is None:
+            return charts.spread(self.pricing, advice.finding)
+        unit = f"Average premium a year{fmt.in_currency()}"
+        return against_today(advice.parts.iloc[advice.shown], advice.finding, unit)
+
+    def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
+        return {
+            "advice": self._brief_chart,
+            "factors": lambda: charts.factors(self.pricing),
+            "pairs": lambda: charts.pairs(self.pricing),
+            "lift": lambda: charts.lift(self.held_out),
+            "double_lift": lambda: charts.double_lift(self.review),
+        }
+
+    def _files(self) -> dict[str, Callable[[Path], object]]:
+        return {".tariff.json": self.tariff.save}
+
+    def _predict(self, rows: pd.DataFrame) -> Array:
+        """The tariff's remarks, as on a value far outside those fitted, become Python warnings."""
+        prices = self.tariff.price(rows)
+        for remark in prices.remarks:
+            warnings.warn(remark, stacklevel=3)
+        return prices["premium" if self.pricing.rates.severity else "frequency"].to_numpy()
+
+
+@entry
+def analyse(data: Data = None, **parameters: Any) -> MotorTariff:
+    """What should each motor risk pay?
+
+    Returns
+    -------
+    MotorTariff
+        Displayed, it is the brief. `predict` gives the yearly premium of a risk, or its claim
+        frequency if there are no costs. `tariff` can be saved.
+
+    Examples
+    --------
+    >>> mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).decision.action
+    'set'
+    """
+    return MotorTariff({"data": data} | parameters)
