@@ -6,7 +6,23 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input or a bad parameter. The message is one line that says where and what to do."""
+    """Bad input or a bad parameter. The message is one line that says where and what to do.
+
+    Parameters
+    ----------
+    message
+        Its line breaks are removed.
+
+    Returns
+    -------
+    InputError
+        A `ValueError`, which Jupyter shows without a traceback.
+
+    Examples
+    --------
+    >>> str(InputError("There is no such column."))
+    'There is no such column.'
+    """
 
     def __init__(self, message: str) -> None:
         super().__init__(" ".join(message.split()))

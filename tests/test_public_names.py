@@ -1,12 +1,16 @@
 """Programs rely on these names. Add to them freely; remove or rename none."""
 
+import doctest
 import importlib
+import inspect
 import json
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from helpers.analysis.result import Analysis
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.display.results import Result
 from helpers.parameters import parameters_of
@@ -41,4 +45,29 @@ def test_parameters_are_pinned_and_documented(workbook):
 def test_the_examples_in_the_docs_run(code):
     namespace = {}
     exec(code, namespace)
-    assert any(isinstance(value, Result) for value in namespace.values())
+    assert any(isinstance(value, Result | Analysis) for value in namespace.values())
+
+
+PUBLIC = {
+    f"{module}.{name}": found
+    for module, names in STORED["names"].items()
+    for name in names.split()
+    if callable(found := getattr(importlib.import_module(module), name))
+}
+SHORT = dict(zip(("cr", "mt", "cp", "dg", "em"), WORKBOOKS, strict=True))
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_is_documented_with_an_example_that_runs(name):
+    found = PUBLIC[name]
+    text = inspect.getdoc(found)
+    assert "Returns\n---" in text
+    if inspect.isfunction(found):
+        listed = text.partition("Parameters\n---")[2].partition("Returns\n---")[0]
+        assert [p for p in inspect.signature(found).parameters if p not in listed] == []
+    names = {short: importlib.import_module(f"helpers.{own}") for short, own in SHORT.items()}
+    names |= {key.rpartition(".")[2]: value for key, value in PUBLIC.items()} | {"pd": pd}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    report = []
+    outcome = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
+    assert outcome.attempted and not outcome.failed, "".join(report)

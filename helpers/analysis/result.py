@@ -167,7 +167,7 @@ class Analysis(ABC):
     def _figure(self, name: str) -> Figure | None:
         if name not in self._figures:
             chart = self.chart(name)
-            self._figures[name] = chart and chart.titled()
+            self._figures[name] = chart.titled() if chart else None
         return self._figures[name]
 
     def plot(self) -> Figure:
@@ -184,7 +184,7 @@ class Analysis(ABC):
         }
         facts = Facts(file="The table to predict", columns=columns)
         named = with_facts(rows.assign(**copies), facts)
-        values = np.asarray(self._predict(named), float) if len(rows) else []
+        values = np.asarray(self._predict(named), float) if len(rows) else np.zeros(0)
         return pd.Series(values, rows.index, float, "prediction")
 
     def _record(self) -> Record:

@@ -10,10 +10,28 @@ from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.study import compare_models
 from helpers.display.panels import panel
 from helpers.display.results import Result
+from helpers.parameters.options import checked
 
 
+@checked()
 def what_if(outlook: Outlook) -> Any:
-    """A menu for the model and a slider for the window."""
+    """A menu for the model and a slider for the window.
+
+    Parameters
+    ----------
+    outlook
+        From `project`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> cp.what_if(cp.analyse().outlook).children[0].description
+    'Model'
+    """
     study = outlook.study
     own = {name: f.fit.predictor.model for name, f in study.latest[0].forecasts.items() if f.fit}
     fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]

@@ -10,10 +10,28 @@ from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
+from helpers.parameters.options import checked
 
 
+@checked()
 def what_if(fit: Graduation) -> Any:
-    """A slider for the strength of the smoothing, and a menu for the structure."""
+    """A slider for the strength of the smoothing, and a menu for the structure.
+
+    Parameters
+    ----------
+    fit
+        From `graduate`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> dg.what_if(dg.analyse(factors=["sex"]).fit).children[0].description
+    'Smoothing'
+    """
 
     def show(strength: float, structure: str) -> list[Any]:
         final = replace(fit.recipe, strength=strength or None, structure=structure).apply(

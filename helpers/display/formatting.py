@@ -32,7 +32,7 @@ def decimals_for(size: float, significant: int = 4) -> int:
     return max(0, significant - 1 - math.floor(math.log10(abs(size))))
 
 
-def number(value: float, decimals: int | None = None, *, signed: bool = False) -> str:
+def number(value: Any, decimals: int | None = None, *, signed: bool = False) -> str:
     """A number with grouped thousands; four significant digits unless `decimals` is given."""
     if math.isnan(value):
         return MISSING
@@ -73,7 +73,7 @@ def p_value(value: float) -> str:
     return localise(f"{value:.1e}") if value < 0.001 else number(value, 3)
 
 
-def count(size: float, noun: str, plural: str = "") -> str:
+def count(size: Any, noun: str, plural: str = "") -> str:
     """A count with its noun: "1 row", "1,200 rows"."""
     return f"{number(size, 0)} {noun if size == 1 else plural or noun + 's'}"
 

@@ -51,7 +51,7 @@ class ExcessMortality(Analysis):
         return None if self.parameters["excess"] is None else 1 + self.parameters["excess"]
 
     @property
-    def _tested(self) -> dict[str, float]:
+    def _tested(self) -> dict[str, Any]:
         excess = _UNPRICED if self.today is None else self.parameters["excess"]
         return {"excess": excess, "alpha": self.parameters["alpha"]}
 

@@ -14,7 +14,24 @@ from helpers.parameters.options import checked
 
 @checked()
 def what_if(experience: Experience, level: Level) -> Any:
-    """A slider for the loading under test."""
+    """A slider for the loading under test.
+
+    Parameters
+    ----------
+    experience, level
+        From `prepare` and `assess_level`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> found = em.analyse(excess=0.5)
+    >>> em.what_if(found.experience, found.level).children[0].description
+    'Share of standard'
+    """
 
     def show(excess: float) -> list[Any]:
         trial = assess_level(experience, excess, level.alpha)

@@ -41,7 +41,25 @@ class BadRows(InputError):
 
 
 class Dataset(Result):
-    """A checked table with one column per role, indexed by row number in the file."""
+    """A checked table with one column per role, indexed by row number in the file.
+
+    Parameters
+    ----------
+    frame, source, name, sha256, form, notes
+        The rows, where they came from, and how they were read.
+    left_out
+        Each reason for leaving rows out, with their numbers.
+
+    Returns
+    -------
+    Dataset
+        From `read_table` or a workbook's `load`.
+
+    Examples
+    --------
+    >>> cr.load(None).rows_read
+    24
+    """
 
     frame: pd.DataFrame
     source: Source
@@ -109,6 +127,23 @@ def refuse_rows(
     """If any row is marked bad, stop and name the file, the first such row and the column.
 
     With `cells`, the first bad one is quoted as the subject of `problem`.
+
+    Parameters
+    ----------
+    frame, bad, role
+        The checked table, a mark for each row, and the column to name.
+    problem, remedy, cells
+        The words of the message.
+
+    Returns
+    -------
+    None
+        If no row is marked.
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({"cost": [1, 2]})
+    >>> refuse_rows(rows, rows["cost"] < 0, "cost", "the cost is negative", "Correct it.")
     """
     marked = np.asarray(bad)
     if not marked.any():

@@ -42,6 +42,24 @@ def read_table(
 
     `within` maps a role to the first and last value to keep. A role of kind "age" gives the first
     age of a band, and a second column `age_last` if there are bands. Several tables are stacked.
+
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`.
+    forms, factors, within
+        As above.
+
+    Returns
+    -------
+    Dataset
+        With one column for each role.
+
+    Examples
+    --------
+    >>> form = Form("costs", (Role("cost", "total claims"),))
+    >>> read_table(pd.DataFrame({"Cost": ["1.5", "2"]}), [form]).frame["cost"].tolist()
+    [1.5, 2.0]
     """
     source = as_source(source)
     try:

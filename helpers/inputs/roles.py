@@ -43,6 +43,25 @@ class Role:
 
     A unit in the header applies only to a role whose `unit` is a rate or a time. A `spare` role
     is not looked for so hard that two candidates stop a run.
+
+    Parameters
+    ----------
+    name, meaning
+        How the parameter `columns` and the messages call it.
+    kind, aliases, unit
+        How its cells are read, other names for its column, and what it measures.
+    optional, blank_ok, signed, additive, spare
+        What the file may do with it.
+
+    Returns
+    -------
+    Role
+        For a `Form`.
+
+    Examples
+    --------
+    >>> Role("cost", "total claims").kind
+    'number'
     """
 
     name: str
@@ -85,6 +104,23 @@ class Form:
 
     `matrix` is the role of cells whose header is only a year, an age or a sex. Levels in the
     header go to the first role in `across` that has no column.
+
+    Parameters
+    ----------
+    name, roles
+        How messages call it, and its columns.
+    matrix, across
+        As above.
+
+    Returns
+    -------
+    Form
+        For `read_table`.
+
+    Examples
+    --------
+    >>> Form("by age", (Role("age", "age or age band", "age"),)).name
+    'by age'
     """
 
     name: str

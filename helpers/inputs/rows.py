@@ -60,7 +60,23 @@ def other_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def origin(frame: pd.DataFrame) -> str:
-    """The name of the file that a checked table came from."""
+    """The name of the file that a checked table came from.
+
+    Parameters
+    ----------
+    frame
+        From `read_table`.
+
+    Returns
+    -------
+    str
+        For any other DataFrame, "the table".
+
+    Examples
+    --------
+    >>> origin(cr.load(None).frame)
+    'bruchlos_2005.csv'
+    """
     return facts_of(frame).file
 
 

@@ -8,9 +8,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from helpers.errors import InputError
+from helpers.errors import InputError, suggest
 
 Data: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path] | None
+_CHOICES = {
+    "decimal": ("point", "comma", ".", ","),
+    "bad_rows": ("refuse", "drop", "mark"),
+    "date_order": ("day_first", "month_first"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,23 @@ class Source:
 
     The parameters of a second file may have a `prefix`. If it is `lenient`, it shares the first
     file's `columns` and `select`, which apply as far as it has those columns.
+
+    Parameters
+    ----------
+    data, columns, select, sheet, decimal, encoding, separator, header_row, bad_rows, date_order
+        As in `analyse`.
+    name, credit, simulated
+        How a report speaks of the data.
+
+    Returns
+    -------
+    Source
+        For a workbook's `load`.
+
+    Examples
+    --------
+    >>> len(em.load(Source(select={"sex": "F"})).frame) < len(em.load(None).frame)
+    True
     """
 
     data: Data = None
@@ -37,6 +59,14 @@ class Source:
     prefix: str = ""
     lenient: bool = False
     keeps_others: bool = False  # whether columns without a role are kept, as text
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise InputError(f"Parameter {name} cannot be {value!r}. {suggest(value, choices)}")
+        for name in ("columns", "select"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f'Parameter {name} must be a mapping, such as {{"a": "b"}}.')
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Source":

@@ -23,7 +23,7 @@ def checked(**special: Any) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Any) -> Any:
-        if isinstance(function, type):
+        if isinstance(function, type):  # checked on the way into its constructor
             function.__init__ = _checking(function.__init__, function, special)  # type: ignore[misc]
             return function
         return _checking(function, function, special)
@@ -41,12 +41,12 @@ def _checking(function: Any, public: Any, special: dict[str, Any]) -> Any:
         found: dict[str, Callable[[Any], Any]] = {}
         for key, argument in signature.parameters.items():
             rule = special.get(key, key)
-            if isinstance(rule, str) and rule in known:
+            if key not in special and (wanted := _class_of(argument.annotation)):
+                found[key] = functools.partial(_instance, f"{name}: {key}", wanted)
+            elif isinstance(rule, str) and rule in known:
                 found[key] = replace(known[rule], name=key, default=argument.default).check
             elif rule is not None and not isinstance(rule, str):
                 found[key] = Parameter(key, rule, argument.default, "").check
-            elif rule and (wanted := _class_of(argument.annotation)):
-                found[key] = functools.partial(_instance, f"{name}: {key}", wanted)
         return found
 
     @functools.wraps(function)

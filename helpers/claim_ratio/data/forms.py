@@ -122,7 +122,19 @@ def load(source: Source | Data, strata: Sequence[str] | None = None) -> Dataset:
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """A sample input: its file name, its rows, and the parameters that go with it."""
+    """A sample input: its file name, its rows, and the parameters that go with it.
+
+    Returns
+    -------
+    tuple
+        What `workbooks init` writes.
+
+    Examples
+    --------
+    >>> name, rows, parameters = cr.sample()
+    >>> cr.analyse(rows, **parameters).decision.action != "wait"
+    True
+    """
     return PAPER_DATA.name, pd.read_csv(PAPER_DATA), {"columns": _PAPER_COLUMNS}
 
 

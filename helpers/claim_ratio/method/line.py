@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
 def t_statistic(correlation: Any, df: int) -> Any:
@@ -21,12 +23,28 @@ def two_sided(t: Any, df: float) -> Any:
     return 2 * special.stdtr(df, -np.abs(t))
 
 
+@checked(base=None, other=None, intercept=kinds.Switch)
 @dataclass(frozen=True)
 class Line:
     """Claims per head of two levels, with ages on the last axis.
 
     `variance_ratio` is the error variance of `other` over that of `base`. The line passes through
     the origin unless `intercept` is set; the paper's estimator has none, its test has one.
+
+    Parameters
+    ----------
+    base, other, variance_ratio, intercept
+        As above.
+
+    Returns
+    -------
+    Line
+        With `slope`, `p_value` and `accepted`.
+
+    Examples
+    --------
+    >>> print(round(cr.Line([1, 2, 3], [2, 3, 4]).slope(), 3))
+    1.443
     """
 
     base: Array

@@ -24,7 +24,18 @@ _CLAIMS = (
 
 
 def against_the_paper() -> PaperCheck:
-    """Every printed result, under the paper's own settings."""
+    """Every printed result, under the paper's own settings.
+
+    Returns
+    -------
+    PaperCheck
+        Each printed figure or claim, with ours and a verdict.
+
+    Examples
+    --------
+    >>> cr.against_the_paper().counts()["reproduced"] > 0
+    True
+    """
     found = estimate_ratio(load(Source()).frame, 1, 1, alpha=0.01).estimates.set_index("group")
     found["t_ratio"] = found["t_ratio"].abs()
     checks = [

@@ -7,7 +7,18 @@ from helpers.display.verdicts import as_printed, printed_table
 
 
 def exhibits() -> Exhibits:
-    """His table, and his results beside ours."""
+    """His table, and his results beside ours.
+
+    Returns
+    -------
+    Exhibits
+        To display, whole or by id.
+
+    Examples
+    --------
+    >>> cr.exhibits()
+    <Exhibits: 2>
+    """
     return Exhibits(CATALOGUE, {"data": _data, "results": _results}, against_the_paper)
 
 

@@ -224,7 +224,7 @@ def answer(
     Examples
     --------
     >>> cr.answer(cr.estimate_ratio(cr.load(None).frame)).figures[0][1]
-    '1.20'
+    '1.17'
     """
     if fit.headline["level"].nunique() == 1:
         fit = replace(

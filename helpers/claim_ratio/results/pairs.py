@@ -31,7 +31,18 @@ class Pairs(Result):
 
 
 def rand_example() -> Pairs:
-    """Outpatient spending in the RAND experiment: free care against plans with coinsurance."""
+    """Outpatient spending in the RAND experiment: free care against plans with coinsurance.
+
+    Returns
+    -------
+    Pairs
+        For `estimate_ratio`.
+
+    Examples
+    --------
+    >>> cr.rand_example().names
+    ('coinsurance', 'free care')
+    """
     return pair_levels(
         read_table(DATA / "rand_outpatient.csv", FORMS).frame, ["coinsurance", "free care"]
     )

@@ -31,7 +31,25 @@ METHODS = {
 
 
 class RatioFit(Result):
-    """The estimates, and the data and settings they came from."""
+    """The estimates, and the data and settings they came from.
+
+    Parameters
+    ----------
+    headline, weighted, by_age
+        The ratio to price with, where it rests on exposure, and age by age.
+    through_origin, estimates, regressions
+        The paper's estimator and tests, and other slopes.
+
+    Returns
+    -------
+    RatioFit
+        From `estimate_ratio`.
+
+    Examples
+    --------
+    >>> cr.analyse().fit.estimates["ratio"].round(2).tolist()
+    [1.27, 1.1]
+    """
 
     through_origin: Table
     estimates: Table
@@ -67,7 +85,25 @@ def _lines(pairs: pd.DataFrame, variance_ratio: float) -> Iterator[tuple[str, pd
 def estimate_ratio(
     pairs: pd.DataFrame, variance_ratio: float = 1.0, null_ratio: float = 1.0, alpha: float = 0.01
 ) -> RatioFit:
-    """Estimate `other` over `base` for each `group`, and test it against `null_ratio`."""
+    """Estimate `other` over `base` for each `group`, and test it against `null_ratio`.
+
+    Parameters
+    ----------
+    pairs
+        Claims per head by age in `base` and `other`, as from `pair_levels`.
+    variance_ratio, null_ratio, alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    RatioFit
+        The ratio to price with, and the paper's.
+
+    Examples
+    --------
+    >>> cr.estimate_ratio(cr.load(None).frame).headline["group"].tolist()
+    ['men', 'women']
+    """
     require_columns(pairs, ["base", "other"])
     pairs = with_facts(pairs)
     pairs = pairs.assign(group=pairs.get("group", "all"), age=pairs.get("age", pairs.index))

@@ -13,6 +13,8 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.numerics import stream
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 TESTS = {
     "through_origin": "Through zero",
@@ -37,8 +39,25 @@ def _refit(line: Line, fit: RatioFit) -> dict[str, float]:
     }
 
 
+@checked()
 def sensitivity(fit: RatioFit) -> Sensitivity:
-    """Refit with the variance ratio from a sixteenth to sixteen times its value, and age by age."""
+    """Refit with the variance ratio from a sixteenth to sixteen times its value, and age by age.
+
+    Parameters
+    ----------
+    fit
+        From `estimate_ratio`.
+
+    Returns
+    -------
+    Sensitivity
+        Two tables of the paper's estimate and its p-values.
+
+    Examples
+    --------
+    >>> len(cr.sensitivity(cr.analyse().fit).by_variance_ratio)
+    18
+    """
     by_ratio, by_age = [], []
     for head, (_, rows, line) in zip(fit.heads, fit.lines(), strict=True):
         for ratio in fit.variance_ratio * 2.0 ** np.arange(-4, 5):
@@ -53,8 +72,29 @@ def sensitivity(fit: RatioFit) -> Sensitivity:
     )
 
 
+@checked(runs=kinds.Replicates)
 def size_and_power(fit: RatioFit, seed: int = 1, runs: int = 4000) -> Table:
-    """How often each test rejects on simulated data with the fitted levels and scatter."""
+    """How often each test rejects on simulated data with the fitted levels and scatter.
+
+    Parameters
+    ----------
+    fit
+        From `estimate_ratio`.
+    seed
+        As in `analyse`.
+    runs
+        The number of data sets for each true ratio.
+
+    Returns
+    -------
+    Table
+        One row for each group and true ratio.
+
+    Examples
+    --------
+    >>> len(cr.size_and_power(cr.analyse().fit, runs=100))
+    20
+    """
     generator = stream(seed, "size and power")
     rows = [
         head | shares

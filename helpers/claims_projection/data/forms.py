@@ -13,6 +13,7 @@ from helpers.inputs.cells.labels import common_key, is_total
 from helpers.inputs.combining import join
 from helpers.inputs.roles import EXPOSURE
 from helpers.inputs.source import Data, as_source
+from helpers.parameters.options import checked
 
 _CELL = (
     Role("age", "age or age band", "age"),
@@ -90,6 +91,7 @@ FORMS = (
 _EXPOSURE_FORM = Form("exposure", (*_CELL, _EXPOSURE), matrix="exposure", across=("segment",))
 
 
+@checked()
 def load(
     source: Source,
     ages: Sequence[int] | None = None,
@@ -102,6 +104,23 @@ def load(
     """The user's file, or else simulated claims, within the given ages and years.
 
     `exposure_data` is a second file with the exposure by age, year and perhaps segment.
+
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`.
+    ages, years, seed, exposure_data, allow_missing, exclude_years
+        As in `analyse`.
+
+    Returns
+    -------
+    Dataset
+        Its `frame` goes into `build_surfaces`.
+
+    Examples
+    --------
+    >>> len(cp.load(None, years=[2018, 2019]).frame)
+    360
     """
     source = as_source(source)
     if source.data is None:
@@ -140,7 +159,19 @@ def _without_total(amounts: Dataset, exposure: Dataset) -> Dataset:
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """A sample input: its file name, its rows, and the parameters that go with it."""
+    """A sample input: its file name, its rows, and the parameters that go with it.
+
+    Returns
+    -------
+    tuple
+        What `workbooks init` writes.
+
+    Examples
+    --------
+    >>> name, rows, parameters = cp.sample()
+    >>> cp.analyse(rows, **parameters).decision.action != "wait"
+    True
+    """
     return (
         "simulated_health_claims.csv",
         simulate_claims(),

@@ -44,7 +44,7 @@ class Course:
     @property
     def value(self) -> float:
         """The last projected year on that portfolio."""
-        return self.shares @ self.values[:, -1]
+        return float(self.shares @ self.values[:, -1])
 
     @cached_property
     def spreads(self) -> list[Uncertainty | None]:

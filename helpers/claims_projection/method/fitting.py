@@ -12,6 +12,7 @@ from helpers.claims_projection.method.predictor import Predictor
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 MOST_STEPS = 200
 NOT_CONVERGED, NOT_UNIQUE = "did not converge", "has no unique forecast"
@@ -19,7 +20,26 @@ NOT_CONVERGED, NOT_UNIQUE = "did not converge", "has no unique forecast"
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted model. `flag` is empty if it can be trusted."""
+    """A fitted model. `flag` is empty if it can be trusted.
+
+    Parameters
+    ----------
+    predictor, surface, theta
+        The model on these ages and years, the data, and the estimates.
+    parameters, flag
+        How many of them are free, and what is wrong with the fit.
+
+    Returns
+    -------
+    Fit
+        From `fit_model`, with `forecast`, `residuals` and `terms`.
+
+    Examples
+    --------
+    >>> surface = cp.build_surfaces(cp.simulate_claims()).surfaces[0]
+    >>> cp.fit_model(cp.MODELS["LC"], surface).forecast([2020, 2021]).shape
+    (60, 2)
+    """
 
     predictor: Predictor
     surface: Surface
@@ -98,8 +118,25 @@ class Fit:
             )
 
 
+@checked()
 def fit_model(model: Model, surface: Surface) -> Fit:
-    """Fit from starts that the data suggest, and keep the best."""
+    """Fit from starts that the data suggest, and keep the best.
+
+    Parameters
+    ----------
+    model, surface
+        One of `MODELS` or your own, and one segment from `build_surfaces`.
+
+    Returns
+    -------
+    Fit
+        Its `flag` is empty if it converged.
+
+    Examples
+    --------
+    >>> cp.fit_model(cp.MODELS["CBD"], cp.build_surfaces(cp.simulate_claims()).surfaces[0]).flag
+    ''
+    """
     predictor = Predictor(model, surface)
     response, scale = surface.response, surface.scale[surface.valid]
     results = []

@@ -1,6 +1,7 @@
 """Wolke's bootstrap (chapter 8). The replicates share one design, so they are refitted together."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from scipy import special
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
 from helpers.numerics import Array, stream
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 METHODS = ("semiparametric", "residual")
 _TOLERANCE = 1e-9
@@ -30,6 +33,7 @@ class Replicates:
         )
 
 
+@checked(year=kinds.Count, replicates=kinds.Count, method=Literal["semiparametric", "residual"])
 def bootstrap(
     fit: Fit,
     year: int,
@@ -38,7 +42,28 @@ def bootstrap(
     seed: int = 1,
     jump_off: str = "fitted",
 ) -> Replicates:
-    """Resample the data, refit, and simulate one path to `year` from each refit."""
+    """Resample the data, refit, and simulate one path to `year` from each refit.
+
+    Parameters
+    ----------
+    fit, year
+        From `fit_model`, and the year to project.
+    replicates, method
+        How many, and whether cells are redrawn as counts or from the residuals.
+    seed, jump_off
+        As in `analyse`.
+
+    Returns
+    -------
+    Draws
+        Its `table()` has one row for each replicate and one column for each age.
+
+    Examples
+    --------
+    >>> fit = cp.fit_model(cp.MODELS["LC"], cp.build_surfaces(cp.simulate_claims()).surfaces[0])
+    >>> cp.bootstrap(fit, 2021, replicates=20).table().shape
+    (20, 60)
+    """
     limits.enforce("replicates", replicates, "The bootstrap", "Lower n_bootstrap.")
     generator, batch, parts = (
         stream(seed, f"{method} bootstrap"),

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 AgeFunction = Callable[[Array], Array]
 
@@ -35,6 +37,7 @@ def curvature(ages: Array) -> Array:
     return slope(ages) ** 2 - ages.var()
 
 
+@checked(name=kinds.Text, static_age=kinds.Switch, free_age=kinds.Switch, cohort_degree=kinds.Whole)
 @dataclass(frozen=True)
 class Model:
     """log mean = alpha[x] + beta[x] kappa[t] + sum of f(x) kappa_f[t] + gamma[t - x].
@@ -42,6 +45,23 @@ class Model:
     `static_age` adds alpha, and then each kappa sums to zero. `free_age` adds the term whose beta
     is estimated and sums to one. `period` lists the functions f. `cohort_degree` adds gamma, free
     of a polynomial trend of that degree.
+
+    Parameters
+    ----------
+    name
+        How the tables call it.
+    static_age, free_age, period, cohort_degree
+        As above.
+
+    Returns
+    -------
+    Model
+        For `fit_model`, or for `own_models` in `compare_models`.
+
+    Examples
+    --------
+    >>> cp.Model("COMMON", period=(cp.specification.level,)).has_cohort
+    False
     """
 
     name: str

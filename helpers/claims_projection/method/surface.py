@@ -17,7 +17,25 @@ _LEAST_NOISE = 0.005  # of an age's yearly step, so that no age has all the weig
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
-    """One segment. `values` is NaN where a cell has weight zero."""
+    """One segment. `values` is NaN where a cell has weight zero.
+
+    Parameters
+    ----------
+    segment, ages, years, values
+        Its name, and the grid.
+    exposure, deaths
+        The insured by cell, and whether the values are death rates of counts.
+
+    Returns
+    -------
+    Surface
+        One of those from `build_surfaces`.
+
+    Examples
+    --------
+    >>> cp.build_surfaces(cp.simulate_claims()).surfaces[0]
+    <Surface of claims per head for 'dental': ages 21 to 80, 8 years>
+    """
 
     segment: str
     ages: Array

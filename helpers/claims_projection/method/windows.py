@@ -28,7 +28,23 @@ HEADLINE = "HEADLINE"
 @checked()
 @dataclass(frozen=True)
 class Settings:
-    """How many years are fitted and projected, and where the projection starts."""
+    """How many years are fitted and projected, and where the projection starts.
+
+    Parameters
+    ----------
+    window, horizon, jump_off, lca_logs
+        As in `analyse`.
+
+    Returns
+    -------
+    Settings
+        For `compare_models`.
+
+    Examples
+    --------
+    >>> cp.Settings(window=5).horizon
+    2
+    """
 
     window: int = 3
     horizon: int = 2

@@ -26,7 +26,18 @@ from helpers.display.verdicts import (
 
 
 def against_the_paper() -> PaperCheck:
-    """Tables 2 to 6 and 10 to 15."""
+    """Tables 2 to 6 and 10 to 15.
+
+    Returns
+    -------
+    PaperCheck
+        Each printed figure or claim, with ours and a verdict.
+
+    Examples
+    --------
+    >>> cp.against_the_paper().counts()["reproduced"] > 0
+    True
+    """
     scores = printed_table("wolke_2021_scores.csv").astype({"value": float, "rank": int})
     checks = as_claim("The number of parameters of each model", _parameter_counts(scores))
     for name, found in {

@@ -14,14 +14,32 @@ from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study
 from helpers.display.exhibits import Exhibits, Sides, on
+from helpers.parameters.options import checked
 
 _CARE = ("outpatient", "inpatient", "dental")
 
 
+@checked()
 def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     """On the workbook's data, in the last four windows that can be tested.
 
     Other segments take the places of his inpatient, outpatient and dental care, in that order.
+
+    Parameters
+    ----------
+    study, reliability
+        From `compare_models` and `check_intervals`.
+
+    Returns
+    -------
+    Exhibits
+        To display, whole or by id.
+
+    Examples
+    --------
+    >>> found = cp.analyse(models=["LC"], n_bootstrap=10)
+    >>> "Table 4" in cp.exhibits(found.study, found.reliability)["table-4"].data
+    True
     """
     names = [surface.segment for surface in study.experience.surfaces]
     spare = iter([name for name in names if name not in _CARE])

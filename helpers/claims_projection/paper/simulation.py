@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 _TRENDS = {"outpatient": 0.028, "inpatient": 0.018, "dental": -0.008}
 _SPREADS = {
@@ -30,8 +32,27 @@ def _shape(segment: str, ages: Array, elapsed: Array) -> Array:
     return 170 + 560 * _bump(ages, 66 + 0.2 * elapsed, 21)
 
 
+@checked(first_year=kinds.Year, last_year=kinds.Year)
 def simulate_claims(seed: int = 1, first_year: int = 2012, last_year: int = 2019) -> pd.DataFrame:
-    """Claims and exposure at ages 21 to 80, with a dip in 2016 and 2017 and few young insured."""
+    """Claims and exposure at ages 21 to 80, with a dip in 2016 and 2017 and few young insured.
+
+    Parameters
+    ----------
+    seed
+        As in `analyse`.
+    first_year, last_year
+        Both are included.
+
+    Returns
+    -------
+    DataFrame
+        One row for each kind of care, age and year.
+
+    Examples
+    --------
+    >>> list(cp.simulate_claims())
+    ['segment', 'age', 'year', 'claims', 'exposure']
+    """
     generator, parts = np.random.default_rng(seed), []
     ages, years = np.arange(21, 81)[:, None], np.arange(first_year, last_year + 1)
     elapsed = years - first_year

@@ -8,6 +8,7 @@ from helpers.claims_projection.results.experience import Experience
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
+from helpers.parameters.options import checked
 
 
 class Classical(Result):
@@ -17,6 +18,7 @@ class Classical(Result):
     by_age: Table
 
 
+@checked()
 def classical_route(
     experience: Experience,
     window: int = 3,
@@ -25,7 +27,25 @@ def classical_route(
     smoothing: float | str | None = None,
     loading: float = 0,
 ) -> Classical:
-    """Project from the last window, linearly and log-linearly, and add a safety loading."""
+    """Project from the last window, linearly and log-linearly, and add a safety loading.
+
+    Parameters
+    ----------
+    experience
+        From `build_surfaces`.
+    window, horizon, profile, smoothing, loading
+        As in `analyse`.
+
+    Returns
+    -------
+    Classical
+        Base claims by year, and claims for the tariff by age.
+
+    Examples
+    --------
+    >>> len(cp.classical_route(cp.build_surfaces(cp.simulate_claims())).by_age)
+    180
+    """
     bases, ages = [], []
     for whole in experience.surfaces:
         surface, year = (

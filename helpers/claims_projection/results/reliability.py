@@ -15,6 +15,7 @@ from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
+from helpers.parameters.options import checked
 
 PERCENTILES = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 _NAMES = ["p2_5", "p10", "p25", "p75", "p90", "p97_5"]
@@ -85,8 +86,27 @@ def _percentiles(
                 )
 
 
+@checked(replicates="n_bootstrap")
 def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
-    """Make every kind of interval in the last window and in each backtest."""
+    """Make every kind of interval in the last window and in each backtest.
+
+    Parameters
+    ----------
+    outlook
+        From `project`.
+    replicates
+        As `n_bootstrap` in `analyse`.
+
+    Returns
+    -------
+    Reliability
+        The tables `coverage`, `totals` and `percentiles`.
+
+    Examples
+    --------
+    >>> cp.check_intervals(cp.analyse(models=["LC"]).tested, 10).coverage.at[0, "method"]
+    'default'
+    """
     model, totals, percentiles, hits = _bootstrap_model(outlook), [], [], []
     failed: list[int] = []
     for window in outlook.study.windows:

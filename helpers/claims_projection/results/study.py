@@ -23,7 +23,25 @@ from helpers.parameters.options import checked
 
 
 class Study(Result):
-    """All fits, backtests and projections of the paper's models."""
+    """All fits, backtests and projections of the paper's models.
+
+    Parameters
+    ----------
+    recommendation, ranking, rank_sums, backtest, fit, projection
+        Its tables.
+    windows
+        Every segment's windows, with each model's forecast.
+
+    Returns
+    -------
+    Study
+        From `compare_models`.
+
+    Examples
+    --------
+    >>> len(cp.compare_models(cp.build_surfaces(cp.simulate_claims()), ["LC"]).latest)
+    3
+    """
 
     recommendation: Table
     ranking: Table

@@ -16,6 +16,7 @@ from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.rows import facts_of, with_facts
 from helpers.inputs.source import as_source
 from helpers.inputs.spans import Observation
+from helpers.parameters.options import checked
 
 _AGE = Role("age", "age or age band", "age", optional=True)
 _ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one
@@ -41,6 +42,7 @@ PAPER_AGES = [22, 58]
 FROM_DATES = ("duration", "year")
 
 
+@checked()
 def load(
     source: Source,
     factors: Sequence[str] | None = None,
@@ -51,6 +53,23 @@ def load(
     """The user's file, or else simulated experience.
 
     Without `factors`, the paper's are looked for.
+
+    Parameters
+    ----------
+    source
+        A file, a DataFrame or a `Source`.
+    factors, ages, seed, event
+        As in `analyse`.
+
+    Returns
+    -------
+    Dataset
+        Its `frame` goes into `tabulate`.
+
+    Examples
+    --------
+    >>> sorted(dg.load(None, ["sex"]).frame)
+    ['age', 'events', 'exposure', 'sex']
     """
     source = as_source(source)
     if source.data is None:
@@ -99,7 +118,19 @@ def load(
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """A sample input: its file name, its rows, and the parameters that go with it."""
+    """A sample input: its file name, its rows, and the parameters that go with it.
+
+    Returns
+    -------
+    tuple
+        What `workbooks init` writes.
+
+    Examples
+    --------
+    >>> name, rows, parameters = dg.sample()
+    >>> dg.analyse(rows, **parameters).decision.action != "wait"
+    True
+    """
     order = {"waiting_period": "falling", "cover": ["full", "sickness"]}
     values = {
         "title": "Disability rates on simulated data",

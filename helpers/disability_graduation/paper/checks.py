@@ -44,7 +44,18 @@ _CLAIMS = {
 
 
 def real_cells() -> Table:
-    """The methods compared on the twelve real cells of table 1."""
+    """The methods compared on the twelve real cells of table 1.
+
+    Returns
+    -------
+    Table
+        One row for each method.
+
+    Examples
+    --------
+    >>> dg.real_cells().at[0, "method"]
+    'raw'
+    """
     found = graduate(tabulate(table_1())).methods
     return table(
         "table_1_methods", "The methods on the twelve real cells", found, **found.caption.columns
@@ -52,7 +63,18 @@ def real_cells() -> Table:
 
 
 def against_the_paper() -> PaperCheck:
-    """Every printed figure."""
+    """Every printed figure.
+
+    Returns
+    -------
+    PaperCheck
+        Each printed figure or claim, with ours and a verdict.
+
+    Examples
+    --------
+    >>> dg.against_the_paper().counts()["reproduced"] > 0
+    True
+    """
     return paper_check(
         [
             *as_claim("Table 1", _table_1(), by_method=False),

@@ -10,12 +10,32 @@ from helpers.disability_graduation.paper.simulation import table_1
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, like, printed_table
+from helpers.parameters.options import checked
 
 _COLUMNS = {"exposure": "Exposure", "events": "Cases", "rate_per_mille": "Rate in ‰"}
 
 
+@checked()
 def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
-    """The charts are drawn from the workbook's data."""
+    """The charts are drawn from the workbook's data.
+
+    Parameters
+    ----------
+    fit
+        From `graduate`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Exhibits
+        To display, whole or by id.
+
+    Examples
+    --------
+    >>> "Table 1" in dg.exhibits(dg.analyse(factors=["sex"]).fit)["table-1"].data
+    True
+    """
     basis = on(fit.cells.file)
     makers: dict[str, Callable[[], Sides]] = {
         "table-1": _table_1,

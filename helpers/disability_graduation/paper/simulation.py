@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.catalog import DATA
+from helpers.parameters.options import checked
 
 AGES = np.arange(15, 65)
 
@@ -14,11 +15,27 @@ def table_1() -> pd.DataFrame:
     return printed[printed["waiting_period"] != "all"].drop(columns="rate_per_mille")
 
 
+@checked()
 def simulate_experience(seed: int = 1) -> pd.DataFrame:
     """Spread each cell of table 1 over the ages 15 to 64.
 
     The rates are not a product of factors: women's rise more slowly with age, and accidents add a
     part to full cover that does not rise at all.
+
+    Parameters
+    ----------
+    seed
+        As in `analyse`.
+
+    Returns
+    -------
+    DataFrame
+        One row for each tariff cell and age.
+
+    Examples
+    --------
+    >>> len(dg.simulate_experience())
+    600
     """
     generator, parts = np.random.default_rng(seed), []
     for cell in table_1().to_dict("records"):

@@ -7,6 +7,7 @@ from helpers.disability_graduation.results import labelled
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.numerics.poisson import exact_interval
+from helpers.parameters.options import checked
 
 
 class RawRates(Result):
@@ -16,8 +17,27 @@ class RawRates(Result):
     by_cell: Table
 
 
+@checked()
 def raw_rates(cells: Cells, alpha: float = 0.05) -> RawRates:
-    """Cases over exposure (equation 4), with exact Poisson intervals."""
+    """Cases over exposure (equation 4), with exact Poisson intervals.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    RawRates
+        By tariff cell, and cell by cell.
+
+    Examples
+    --------
+    >>> dg.raw_rates(dg.analyse(factors=["sex"]).cells).overview["sex"].tolist()
+    ['men', 'women', 'all']
+    """
 
     def with_rates(rows: pd.DataFrame) -> pd.DataFrame:
         lower, upper = exact_interval(rows["events"], alpha, rows["exposure"])

@@ -15,11 +15,30 @@ from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import find_level
 from helpers.inputs.rows import with_facts
+from helpers.parameters.options import checked
 
 
+@checked(on="refit_on")
 def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
     """Bailey-Simon on part of the cells alone; by default on full cover, if there is such a
     level.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    on
+        As `refit_on` in `analyse`.
+
+    Returns
+    -------
+    Table
+        The same cells, measured under both fits.
+
+    Examples
+    --------
+    >>> dg.refit(dg.analyse().cells)["fitted_on"].tolist()
+    ['all cells', 'these cells alone']
     """
     if on is None:
         on = {

@@ -162,7 +162,19 @@ def _loosened(form: Form) -> Form:
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """A sample input: its file name, its rows, and the parameters that go with it."""
+    """A sample input: its file name, its rows, and the parameters that go with it.
+
+    Returns
+    -------
+    tuple
+        What `workbooks init` writes.
+
+    Examples
+    --------
+    >>> name, rows, parameters = em.sample()
+    >>> em.analyse(rows, **parameters).decision.action != "wait"
+    True
+    """
     return _MGUS.name, pd.read_csv(_MGUS), {"columns": {"group": "sex"}, "excess": 0.5}
 
 

@@ -64,10 +64,10 @@ def look_up(
         if (lacking := np.isnan(rates)).any():
             first = lacking.argmax()
             missing = fmt.listing(np.unique(ages[lacking]), 4)
-            own = {key: rows[key].iloc[cell[first]] for key in keys if key != "duration"}
+            whose = {key: rows[key].iloc[cell[first]] for key in keys if key != "duration"}
             raise NoRate(
                 f"{origin(standard)} has no rate for",
-                {"age": ages[first]} | own,
+                {"age": ages[first]} | whose,
                 rows.index[cell[first]],
                 f"It lacks age {missing}. Extend the table, or narrow the parameter ages.",
             )

@@ -9,6 +9,8 @@ from helpers.excess_mortality.method.cells import Cells
 from helpers.excess_mortality.method.sum_law import Law, Tail
 from helpers.excess_mortality.method.tails import critical_value, tail
 from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
 def law_of(experience: Cells, null: Array, alternative: Array, conditional: bool = True) -> Law:
@@ -18,6 +20,7 @@ def law_of(experience: Cells, null: Array, alternative: Array, conditional: bool
     return Law(np.log(alternative / null), expected / expected.sum(), size, not conditional)
 
 
+@checked(alternative=None, conditional=kinds.Switch)
 def compare_curves(
     experience: Cells,
     null: Array,
@@ -25,7 +28,28 @@ def compare_curves(
     alpha: float = 0.05,
     conditional: bool = True,
 ) -> dict[str, Any]:
-    """The most powerful test of one curve of rates by cell against another."""
+    """The most powerful test of one curve of rates by cell against another.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    null, alternative
+        A rate for each of its cells.
+    alpha, conditional
+        The size of the test, and whether the total deaths are taken as given.
+
+    Returns
+    -------
+    dict
+        With `statistic`, `critical_value` and `p_value`.
+
+    Examples
+    --------
+    >>> group = em.analyse().experience
+    >>> bool(em.compare_curves(group, group.rates, group.rates + 0.02)["p_value"] < 0.001)
+    True
+    """
     law = law_of(experience, null, alternative, conditional)
     found, (critical, size) = tail(law, experience.deaths), critical_value(law, alpha)
     if experience.dispersion > 1 and found.log_p < 0:

@@ -21,7 +21,18 @@ RUNS, ALPHA, DEATHS = 20_000, 0.05, 100
 
 
 def against_the_paper() -> PaperCheck:
-    """His invariances on the default data; size and power on simulated groups with its ages."""
+    """His invariances on the default data; size and power on simulated groups with its ages.
+
+    Returns
+    -------
+    PaperCheck
+        Each printed figure or claim, with ours and a verdict.
+
+    Examples
+    --------
+    >>> em.against_the_paper().counts()["reproduced"] > 0
+    True
+    """
     experience = prepare(load(Source()).frame)
     checks = [*_invariances(experience), *_simulations(experience), *map(as_error, _corrections())]
     return paper_check(

@@ -189,8 +189,8 @@ def _cautions(detail: pd.DataFrame, is_unit_open: bool) -> Iterator[str]:
             " the shape."
         )
         return
-    roles = ("deaths", "exposure", "time", "standard_rate", "expected")
-    roles = tuple(role for role in roles if role in facts_of(detail).columns) or roles[:2]
+    suspects = ["deaths", "exposure", "time", "standard_rate", "expected"]
+    roles = [role for role in suspects if role in facts_of(detail).columns] or suspects[:2]
     nearest = np.clip(1, *exact_interval(deaths, 0.05, expected))  # so that chance raises no doubt
     yield from plausible.doubts(plausible.MORTALITY_RATIO, nearest, detail, *roles)
     yield from plausible.doubts(plausible.EVENT_RATE, deaths / exposure, detail, *roles[:2])

@@ -10,8 +10,10 @@ from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.loadings import Loadings
 from helpers.excess_mortality.results.shape import Shape
 from helpers.numerics import stream
+from helpers.parameters.options import checked
 
 
+@checked()
 def mixed_poisson(
     experience: Experience,
     shape: Shape,
@@ -22,7 +24,26 @@ def mixed_poisson(
     alpha: float = 0.05,
     seed: int = 1,
 ) -> Table:
-    """The tests when the whole group's level is uncertain, and when each cell's is."""
+    """The tests when the whole group's level is uncertain, and when each cell's is.
+
+    Parameters
+    ----------
+    experience, shape, loadings
+        From `prepare`, `assess_shape` and `fit_loadings`.
+    excess, dispersion, heterogeneity, alpha, seed
+        As in `analyse`.
+
+    Returns
+    -------
+    Table
+        One row for each assumption.
+
+    Examples
+    --------
+    >>> found = em.analyse()
+    >>> em.mixed_poisson(found.experience, found.shape, found.loadings).at[0, "law"]
+    'Poisson'
+    """
     deaths, mean, q = experience.deaths.sum(), (1 + excess) * experience.expected, experience.rates
     statistic, groups = pearson(
         experience.independent, loadings.rates(loadings.summary["form"].iloc[-1], q), 5

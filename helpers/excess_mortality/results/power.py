@@ -9,6 +9,7 @@ from helpers.excess_mortality.method.level_tests import critical_counts, expecte
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.numerics.poisson import at_least, at_most
+from helpers.parameters.options import checked
 
 
 class Power(Result):
@@ -18,10 +19,29 @@ class Power(Result):
     curves: Table
 
 
+@checked()
 def power_of_level(
     experience: Experience, excess: float = 0.5, alpha: float = 0.05, detect: float | None = None
 ) -> Power:
-    """Power curves, and the years needed to tell other levels, and `detect`, from 1 + `excess`."""
+    """Power curves, and the years needed to tell other levels, and `detect`, from 1 + `excess`.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    excess, alpha, detect
+        As in `analyse`.
+
+    Returns
+    -------
+    Power
+        The tables `needed` and `curves`.
+
+    Examples
+    --------
+    >>> len(em.power_of_level(em.analyse().experience).needed)
+    5
+    """
     mean = (1 + excess) * experience.independent.expected
     upper, lower = critical_counts(mean, alpha)
     ratios = np.exp(np.linspace(-1, 1, 41) * min(1.5, 5 / np.sqrt(mean)))

@@ -13,6 +13,7 @@ from helpers.excess_mortality.method.shape_tests import compare_curves, matching
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 _SMALL_EXTRA = 0.001
 _WORDS = {
@@ -53,6 +54,7 @@ def _given_curve(experience: Experience, multiples: Mapping[Any, float] | None) 
     return experience.rates * np.interp(experience.cells["age"], ages, values)
 
 
+@checked()
 def assess_shape(
     experience: Experience,
     excess: float = 0.5,
@@ -60,7 +62,25 @@ def assess_shape(
     alternative: Mapping[Any, float] | None = None,
     alpha: float = 0.05,
 ) -> Shape:
-    """Test a percentage against a flat extra, the reverse, and against a curve of the user's."""
+    """Test a percentage against a flat extra, the reverse, and against a curve of the user's.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    excess, delta, alternative, alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Shape
+        The tests given the total deaths, and without that.
+
+    Examples
+    --------
+    >>> em.assess_shape(em.analyse().experience).conditional["alternative"].tolist()
+    ['constant', 'additive', 'multiplicative']
+    """
     q, warnings = experience.rates, []
     origin = "" if delta or matching_extra(experience) <= 0 else ", which explains the total deaths"
     delta = delta or matching_extra(experience)

@@ -111,7 +111,23 @@ def _recoded(codes: Array, new: Array) -> Array:
 
 
 def as_levels(column: pd.Series) -> pd.Categorical:
-    """Any column as levels that all occur."""
+    """Any column as levels that all occur.
+
+    Parameters
+    ----------
+    column
+        Of text, numbers or categories.
+
+    Returns
+    -------
+    Categorical
+        With its levels as text, in their natural order.
+
+    Examples
+    --------
+    >>> list(as_levels(pd.Series([10, 2, 10])).categories)
+    ['2', '10']
+    """
     is_text = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype == "str"
     levels = column.array if is_text else parse_labels(column)[0]
     seen = _seen(levels.codes, len(levels.categories) + 1)[:-1]
@@ -128,7 +144,23 @@ def _seen(codes: Array, size: int) -> Array:
 
 
 def find_level(wanted: Any, levels: Iterable[str]) -> str | None:
-    """The level that a value in a parameter or a second file means."""
+    """The level that a value in a parameter or a second file means.
+
+    Parameters
+    ----------
+    wanted, levels
+        A value as it was typed, and the levels of the data.
+
+    Returns
+    -------
+    str or None
+        None if it is not among them.
+
+    Examples
+    --------
+    >>> find_level(3.0, ["3", "12"])
+    '3'
+    """
     key = level_key(wanted)
     return next((level for level in levels if level_key(level) == key), None)
 

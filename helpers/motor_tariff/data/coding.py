@@ -90,7 +90,7 @@ def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> 
     if is_id and rows["exposure"].median() <= 1:
         raise InputError(f"{where} has {column.nunique()} values in {len(rows)} rows. {remedy}")
     if len(term.edges) > 1:
-        in_use = np.count_nonzero(np.bincount(term.codes)[: term.ordered])
+        in_use = int(np.count_nonzero(np.bincount(term.codes)[: term.ordered]))
         warnings += plausible.doubts(plausible.BANDS_IN_USE, in_use, rows, name)
     if size == 1:
         warnings.append(f"Factor {name} has one level only, so it has no effect.")

@@ -39,10 +39,12 @@ def net_costs(
     claims = claims[claims["peril"] == peril] if peril else claims
     matrix = allocation(rows, claims)
     amounts = claims["claim_cost"].to_numpy(float, na_value=0)
-    costs = netted(_positive(rows, matrix @ amounts, peril), levels)
     payments = np.maximum(amounts, 0)
+    gross = matrix @ payments
+    net = matrix @ amounts
+    net[np.abs(net) < 1e-9 * gross] = 0  # a claim that is recovered in full
+    costs = netted(_positive(rows, net, peril), levels)
     if amounts.min() < 0:
-        gross = matrix @ payments
         matrix = sparse.diags_array(costs / np.where(gross > 0, gross, 1)) @ matrix
     own = allocation(rows, claims) if amounts.min() < 0 else matrix
     counts = own @ (amounts >= 0) if peril else counts
@@ -50,7 +52,6 @@ def net_costs(
 
 
 def _positive(rows: pd.DataFrame, net: Array, peril: str = "") -> Array:
-    net = np.where(np.abs(net) < 1e-9, 0, net)  # a claim that is recovered in full
     if net.sum() <= 0:
         subject = f"the claims of the peril '{peril}'" if peril else "the claims"
         state = "net cost is not above zero" if net.any() else "every cost is zero"

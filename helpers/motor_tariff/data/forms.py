@@ -174,7 +174,19 @@ def _with_choice(dataset: Dataset, reasons: Mapping[str, str]) -> Dataset:
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """A sample input: its file name, its rows, and the parameters that go with it."""
+    """A sample input: its file name, its rows, and the parameters that go with it.
+
+    Returns
+    -------
+    tuple
+        What `workbooks init` writes.
+
+    Examples
+    --------
+    >>> name, rows, parameters = mt.sample()
+    >>> mt.analyse(rows, **parameters).decision.action != "wait"
+    True
+    """
     factors = ["tariff_group", "mileage", "vehicle_age", "driver"]
     rows = (
         simulate_portfolio(200_000)

@@ -35,7 +35,7 @@ class Link:
     @property
     def matched(self) -> int:
         """The number of claims with a partner."""
-        return np.count_nonzero(self.claims >= 0)
+        return int(np.count_nonzero(self.claims >= 0))
 
     def refined(self, name: str, of_rows: pd.Series, of_claims: pd.Series) -> "Link":
         """The link under one more key. A blank key matches nothing."""

@@ -1,6 +1,7 @@
 """The time that a row covers: from its exposure, from its dates, or else one year."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def cover(rows: pd.DataFrame, order: str | None) -> tuple[Array, Array]:
     end = days_in(rows, "end_date", order)
     refuse_rows(rows, end < start, "end_date", "the date comes before the start", "Correct it.")
 
-    def round_ends(ends: Array) -> int:
+    def round_ends(ends: Array) -> Any:
         day = _day_of_month(ends)
         return np.count_nonzero((ends > start) & ((day == 0) | (day == _day_of_month(start))))
 

@@ -7,6 +7,8 @@ from typing import Any
 from scipy import special
 
 from helpers.motor_tariff.method.glm import Glm
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
 def compare(model: Glm, small: tuple[float, int], large: tuple[float, int]) -> dict[str, Any]:
@@ -21,10 +23,27 @@ def compare(model: Glm, small: tuple[float, int], large: tuple[float, int]) -> d
     }
 
 
+@checked(factors=kinds.Names)
 def partial_deviance_test(model: Glm, factors: Sequence[str]) -> dict[str, Any]:
     """Test whether these factors can go together.
 
     `aic_change` is what dropping them does to AIC.
+
+    Parameters
+    ----------
+    model, factors
+        A `Glm`, and some of its factors.
+
+    Returns
+    -------
+    dict
+        With `df`, `deviance_change`, `p_value` and `aic_change`.
+
+    Examples
+    --------
+    >>> portfolio = mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage", "tariff_group"])
+    >>> mt.partial_deviance_test(mt.fit_frequency(portfolio), ["tariff_group"])["df"]
+    2
     """
     for name in factors:
         model.portfolio.term(name, "factors")

@@ -27,6 +27,25 @@ class Glm:
     `support` is the gram matrix of the rows with claims. Where it leaves levels open, their
     likelihood has no maximum; `reach` is then that of all rows, and a `ridge` keeps their estimates
     finite.
+
+    Parameters
+    ----------
+    name, portfolio, terms
+        What is modelled, on which rows and by which factors.
+    power
+        Of the mean in the variance: 1 for Poisson, 2 for Gamma.
+    beta, free, deviance
+        The log relativities, those of them that were estimated, and the fit.
+
+    Returns
+    -------
+    Glm
+        From `fit_frequency` or `fit_models`.
+
+    Examples
+    --------
+    >>> mt.fit_frequency(mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage"])).name
+    'frequency'
     """
 
     name: str
@@ -257,5 +276,21 @@ def _neighbours(portfolio: Risks, beta: Array) -> Array:
 
 
 def fit_frequency(portfolio: Risks) -> Glm:
-    """Poisson claim counts, with the exposure and any known relativity as offset."""
+    """Poisson claim counts, with the exposure and any known relativity as offset.
+
+    Parameters
+    ----------
+    portfolio
+        From `build_portfolio`.
+
+    Returns
+    -------
+    Glm
+        The frequency model alone.
+
+    Examples
+    --------
+    >>> mt.fit_frequency(mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage"])).power
+    1
+    """
     return fit_glm("frequency", portfolio, portfolio.counts, portfolio.volume, POWERS["Poisson"])

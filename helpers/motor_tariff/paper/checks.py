@@ -27,7 +27,18 @@ from helpers.motor_tariff.paper.theory import canonical_link
 
 
 def against_the_paper() -> PaperCheck:
-    """The summed coefficients, the index tables, the premiums and the deviance tables."""
+    """The summed coefficients, the index tables, the premiums and the deviance tables.
+
+    Returns
+    -------
+    PaperCheck
+        Each printed figure or claim, with ours and a verdict.
+
+    Examples
+    --------
+    >>> mt.against_the_paper().counts()["reproduced"] > 0
+    True
+    """
     levels = printed.levels()
     levels["log"] = levels["frequency"].astype(float) + levels["severity"].astype(float)
     deviances = printed_table("siedlok_2011_deviances.csv")

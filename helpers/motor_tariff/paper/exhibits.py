@@ -16,15 +16,33 @@ from helpers.motor_tariff.paper.rebuilt import her_premiums, her_tariff, index_c
 from helpers.motor_tariff.results.diagnostics import Diagnostics
 from helpers.motor_tariff.results.indices import Pricing
 from helpers.motor_tariff.results.quotes import quote
+from helpers.parameters.options import checked
 
 _HEADINGS = ["Level", "Share, %", "Estimate", "Relativity", "Product", "Index"]
 _MOST_LEVELS = 40
 
 
+@checked()
 def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
     """Hers, beside the same from the workbook's data.
 
     Factors of other names take the places of hers in tables 9 to 18, in their order.
+
+    Parameters
+    ----------
+    pricing, diagnostics
+        From `build_tariff` and `diagnose`.
+
+    Returns
+    -------
+    Exhibits
+        To display, whole or by id.
+
+    Examples
+    --------
+    >>> found = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"])
+    >>> "Table 9" in mt.exhibits(found.pricing, found.diagnostics)["table-9"].data
+    True
     """
     basis, levels = on(pricing.rates.portfolio.file), printed.levels()
     makers: dict[str, Callable[[], Sides]] = {

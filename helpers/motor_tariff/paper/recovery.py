@@ -12,10 +12,30 @@ from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.indices import Pricing
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.quotes import NamedRisks, quote
+from helpers.parameters.options import checked
 
 
+@checked()
 def recovery(models: Models, alpha: float = 0.05) -> Table:
-    """How many of the true coefficients of the simulated portfolio lie within their intervals."""
+    """How many of the true coefficients of the simulated portfolio lie within their intervals.
+
+    Parameters
+    ----------
+    models
+        From `fit_models`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Table
+        Empty unless the models have exactly her ten factors.
+
+    Examples
+    --------
+    >>> mt.recovery(mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models).empty
+    True
+    """
     portfolio, rows = models.frequency.portfolio, []
     levels = printed.levels().set_index(["factor", "level"])
     if (
@@ -49,8 +69,28 @@ def recovery(models: Models, alpha: float = 0.05) -> Table:
     return labelled("recovery", rows, alpha=alpha)
 
 
+@checked(risks="quotes")
 def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -> Table:
-    """Her two premiums, which are the simulation's truth, beside those from the fit."""
+    """Her two premiums, which are the simulation's truth, beside those from the fit.
+
+    Parameters
+    ----------
+    pricing, risks
+        From `build_tariff` and `with_defaults`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Table
+        Empty unless these are her two risks, priced without any rule.
+
+    Examples
+    --------
+    >>> pricing = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).pricing
+    >>> mt.quote_gap(pricing, None).empty
+    True
+    """
     rows, sentences = [], []
     if (
         risks == printed.QUOTES

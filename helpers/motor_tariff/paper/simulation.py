@@ -4,12 +4,32 @@ import numpy as np
 import pandas as pd
 
 from helpers.motor_tariff.paper import printed
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 
+@checked(rows=kinds.Count)
 def simulate_portfolio(rows: int = printed.ROWS, seed: int = 1) -> pd.DataFrame:
     """Independent factors with the printed shares, Poisson counts and Gamma costs.
 
     The paper prints no exposures. Here 60 % of rows run a full year and the rest 1 to 359 days.
+
+    Parameters
+    ----------
+    rows
+        How many.
+    seed
+        As in `analyse`.
+
+    Returns
+    -------
+    DataFrame
+        Her ten factors, `exposure`, `claim_count` and `claim_cost`.
+
+    Examples
+    --------
+    >>> mt.simulate_portfolio(100).shape
+    (100, 13)
     """
     generator, levels = np.random.default_rng(seed), printed.levels()
     logs = {name: np.full(rows, float(levels.at[0, name])) for name in ("frequency", "severity")}

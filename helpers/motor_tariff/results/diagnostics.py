@@ -8,6 +8,7 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.method.glm import Glm
 from helpers.motor_tariff.results import labelled
+from helpers.parameters.options import checked
 
 
 class Diagnostics(Result):
@@ -17,8 +18,26 @@ class Diagnostics(Result):
     residuals: dict[str, pd.DataFrame]
 
 
+@checked()
 def diagnose(models: Sequence[Glm]) -> Diagnostics:
-    """Residuals, leverage and Cook's distance."""
+    """Residuals, leverage and Cook's distance.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Diagnostics
+        The five most influential rows of each model, and every row's residuals.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> len(mt.diagnose(models.both).influential)
+    10
+    """
     residuals = {model.name: model.residuals() for model in models}
     top = pd.concat(
         {name: rows.nlargest(5, "cook") for name, rows in residuals.items()}, names=["model", "row"]

@@ -88,7 +88,8 @@ def hold_out(pricing: Pricing, share: float = 0.2, seed: int = 1) -> HoldOut:
     policies = policy_codes(risks)
     fitted, held, part = _split(pricing, policies, share, seed)
     predicted = np.full(len(held), np.nan)
-    scores, lift, comparison, curves, warnings = [], pd.DataFrame(), [], [], []
+    scores, lift, comparison, curves = [], pd.DataFrame(), [], []
+    warnings: list[str] = []
     claims = [np.count_nonzero(risks.actual[rows]) for rows in (fitted, held)]
     if min(claims) >= _FEWEST_ROWS and all(p.portfolio.actual[fitted].any() for p in pricing.parts):
         own = [p.refit(fitted) for p in pricing.parts]

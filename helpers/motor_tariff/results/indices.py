@@ -30,7 +30,25 @@ _RAW = ["raw_frequency", "raw_severity"]
 
 
 class Pricing(Result):
-    """A tariff and the tables that explain it."""
+    """A tariff and the tables that explain it.
+
+    Parameters
+    ----------
+    indices, balance, one_way, unpriced, by_peril
+        Its tables.
+    tariff
+        What prices risks, and is saved.
+
+    Returns
+    -------
+    Pricing
+        From `build_tariff`.
+
+    Examples
+    --------
+    >>> mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).pricing.measure
+    'pure premium'
+    """
 
     indices: Table
     balance: Table

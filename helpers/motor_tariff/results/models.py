@@ -19,10 +19,29 @@ from helpers.motor_tariff.method.rules import Rates
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 
 class Models(Result):
-    """Both models and their tables. `severity` is None without costs."""
+    """Both models and their tables. `severity` is None without costs.
+
+    Parameters
+    ----------
+    summary, dispersions, coefficients
+        Its tables.
+    frequency, severity
+        Each a `Glm`.
+
+    Returns
+    -------
+    Models
+        From `fit_models`.
+
+    Examples
+    --------
+    >>> len(mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models.both)
+    2
+    """
 
     summary: Table
     dispersions: Table
@@ -40,8 +59,28 @@ class Models(Result):
         return rates_under(self.frequency.portfolio, rules, rows, method, self.both)
 
 
+@checked()
 def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:
-    """Poisson frequency, and Gamma severity weighted by the number of claims."""
+    """Poisson frequency, and Gamma severity weighted by the number of claims.
+
+    Parameters
+    ----------
+    portfolio
+        From `build_portfolio`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Models
+        The paper's plain fit, for `build_tariff` and the tests.
+
+    Examples
+    --------
+    >>> portfolio = mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage"])
+    >>> mt.fit_models(portfolio).summary["model"].tolist()
+    ['frequency', 'severity']
+    """
     frequency, severity, warnings = fit_frequency(portfolio), None, []
     if portfolio.costs is not None:
         severity = fit_glm("severity", portfolio, portfolio.costs, portfolio.paid, POWERS["Gamma"])

@@ -13,6 +13,7 @@ from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.other_laws import error_measures, negative_binomial
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, coefficient_rows, coefficient_table
+from helpers.parameters.options import checked
 
 
 class Alternatives(Result):
@@ -23,12 +24,31 @@ class Alternatives(Result):
     coefficients: Table
 
 
+@checked()
 def other_laws(
     models: Models, tweedie_power: float | None = None, alpha: float = 0.05
 ) -> Alternatives:
     """Test for overdispersion, and compare frequency times severity with one Tweedie model.
 
     The default power is the one that Poisson counts of Gamma amounts with the fitted shape have.
+
+    Parameters
+    ----------
+    models
+        From `fit_models`.
+    tweedie_power, alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Result
+        Its tables compare the laws.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> next(mt.other_laws(models).tables()).caption.name
+    'overdispersion'
     """
     poisson, portfolio, warnings = models.frequency, models.frequency.portfolio, []
     expected = poisson.mean * poisson.weights

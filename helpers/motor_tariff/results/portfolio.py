@@ -30,7 +30,25 @@ FEW_CLAIMS = 10
 
 
 class Portfolio(Result, Risks):
-    """Rows ready to be modelled, and their totals."""
+    """Rows ready to be modelled, and their totals.
+
+    Parameters
+    ----------
+    overview, reconciliation, factor_choice
+        Its tables.
+    terms, exposure, counts, costs
+        The factors as levels, and each row's amounts.
+
+    Returns
+    -------
+    Portfolio
+        From `build_portfolio`.
+
+    Examples
+    --------
+    >>> len(mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage"]).exposure)
+    20000
+    """
 
     overview: Table
     reconciliation: Table

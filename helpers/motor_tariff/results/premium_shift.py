@@ -40,7 +40,7 @@ def premium_shift(pricing: Pricing, factors: Sequence[str] = ()) -> Table:
     risks = pricing.portfolio
 
     def average(without: Sequence[str]) -> Array:
-        premiums = 0
+        premiums = np.zeros(len(risks.exposure))
         for part in pricing.parts:
             own = part.rates.rules.leave_out
             left_out = [*(name for name in own if name not in factors), *without]

@@ -144,6 +144,7 @@ def quote(pricing: Pricing, risks: NamedRisks | None = None, alpha: float = 0.05
     )
 
 
+@checked(risks="quotes", factor="no_claims", ladder="step_back")
 def next_year(
     pricing: Pricing,
     risks: NamedRisks | None,
@@ -153,6 +154,24 @@ def next_year(
     """Each quote after 0, 1 and 2 claims.
 
     `ladder` gives the classes that follow; default table 20.
+
+    Parameters
+    ----------
+    pricing
+        From `build_tariff`.
+    risks, factor, ladder
+        As `quotes`, `no_claims` and `step_back` in `analyse`.
+
+    Returns
+    -------
+    Table
+        Three rows for each risk.
+
+    Examples
+    --------
+    >>> pricing = mt.analyse(mt.simulate_portfolio(20_000), factors=["no_claims_class"]).pricing
+    >>> mt.next_year(pricing, None, "no_claims_class")["claims"].tolist()
+    [0, 1, 2]
     """
     rows = []
     if factor:
@@ -187,10 +206,30 @@ def next_year(
     )
 
 
+@checked(risks="quotes")
 def with_defaults(
     source: Source, pricing: Pricing, risks: NamedRisks | None, no_claims: str | None
 ) -> tuple[NamedRisks | None, str | None]:
-    """On the whole simulated portfolio, fill in the paper's two risks and its no-claims factor."""
+    """On the whole simulated portfolio, fill in the paper's two risks and its no-claims factor.
+
+    Parameters
+    ----------
+    source, pricing
+        Those of the data.
+    risks, no_claims
+        As `quotes` and `no_claims` in `analyse`.
+
+    Returns
+    -------
+    tuple
+        These two, for `quote` and `next_year`.
+
+    Examples
+    --------
+    >>> found = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"])
+    >>> mt.with_defaults(found.source, found.pricing, None, None)
+    (None, None)
+    """
     levels = pricing.tariff.levels
     if source.data is not None or source.select or pricing.rates.portfolio.bands:
         return risks, no_claims

@@ -13,6 +13,7 @@ from helpers.motor_tariff.method.scores import by_tenth
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.indices import Pricing
+from helpers.parameters.options import checked
 
 _EDGES = np.array([-0.3, -0.15, -0.05, 0.05, 0.15, 0.3])
 
@@ -26,8 +27,26 @@ class Review(Result):
     loss_ratios: Table
 
 
+@checked()
 def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
-    """Loss ratios, changes and the double lift, which uses held-out rows if there are any."""
+    """Loss ratios, changes and the double lift, which uses held-out rows if there are any.
+
+    Parameters
+    ----------
+    pricing, held_out
+        From `build_tariff` and `hold_out`.
+
+    Returns
+    -------
+    Review
+        Its tables set the tariff against the role `premium`.
+
+    Examples
+    --------
+    >>> rows = mt.simulate_portfolio(20_000).eval("premium = 250 * exposure")
+    >>> len(mt.review(mt.analyse(rows, factors=["mileage"]).pricing).summary)
+    1
+    """
     rates, risks = pricing.rates, pricing.portfolio
     if risks.today is None or risks.costs is None:
         names = ("rate_review", "premium_changes", "double_lift", "loss_ratios")

@@ -8,10 +8,29 @@ from helpers.display.tables import Table
 from helpers.motor_tariff.method.deviance_tests import compare, without_term
 from helpers.motor_tariff.method.glm import Glm
 from helpers.motor_tariff.results import labelled
+from helpers.parameters.options import checked
 
 
+@checked()
 def deviance_tables(models: Sequence[Glm]) -> Table:
-    """Type I (added in order) and type III (dropped from the full model) for each model."""
+    """Type I (added in order) and type III (dropped from the full model) for each model.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Table
+        One row for each model, type and factor.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> mt.deviance_tables(models.both)["type"].tolist()
+    ['I', 'III', 'I', 'III']
+    """
     rows = []
     for model in models:
         fit, terms = functools.cache(model.reduced), model.terms
@@ -23,8 +42,26 @@ def deviance_tables(models: Sequence[Glm]) -> Table:
     return labelled("term_tests", rows)
 
 
+@checked()
 def backward_selection(models: Sequence[Glm]) -> Table:
-    """Drop the term that lowers AIC most until none does, at the full model's dispersion."""
+    """Drop the term that lowers AIC most until none does, at the full model's dispersion.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Table
+        One row for each term that was dropped.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> mt.backward_selection(models.both).caption.name
+    'selection'
+    """
     rows: list[dict[str, Any]] = []
     for model in models:
         fit, terms = functools.cache(model.reduced), model.terms
