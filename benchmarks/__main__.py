@@ -1,12 +1,14 @@
-"""Run the benchmarks named on the command line, or all of them."""
+"""Run the benchmarks named on the command line, or all of them. NAME=VALUE passes an argument."""
 
 import importlib
 import sys
 
 NAMES = (
+    "decisions",
     "ratio",
     "motor",
     "smooth",
+    "exports",
     "projection",
     "coverage",
     "graduation",
@@ -16,6 +18,7 @@ NAMES = (
     "reports",
 )
 
-for name in sys.argv[1:] or NAMES:
+for word in sys.argv[1:] or NAMES:
+    name, *arguments = word.split("=", 1)
     print(f"\n{name}")
-    importlib.import_module(f"benchmarks.{name}").main()
+    importlib.import_module(f"benchmarks.{name}").main(*arguments)

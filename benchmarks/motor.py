@@ -3,6 +3,8 @@
 Our time runs from the DataFrame to the coefficients and their covariance, input checks included.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -19,9 +21,9 @@ def ours(rows: pd.DataFrame) -> mt.Glm:
     return model
 
 
-def glum(rows: pd.DataFrame) -> GeneralizedLinearRegressor:
+def glum(rows: pd.DataFrame, tolerance: float | None) -> GeneralizedLinearRegressor:
     model = GeneralizedLinearRegressor(
-        family="poisson", alpha=0, drop_first=True, gradient_tol=1e-6
+        family="poisson", alpha=0, drop_first=True, gradient_tol=tolerance
     )
     return model.fit(
         rows[FACTORS], rows["claim_count"] / rows["exposure"], sample_weight=rows["exposure"]
@@ -35,10 +37,10 @@ def gap(model: mt.Glm, rates: np.ndarray) -> str:
 def main() -> None:
     rows = mt.simulate_portfolio().drop(columns="claim_cost")
     own, model = best_of(5, lambda: ours(rows))
-    peer, fitted = best_of(3, lambda: glum(rows))
-    faster(
-        f"one fit on {ROWS:,} rows, glum", own, peer, 10, gap(model, fitted.predict(rows[FACTORS]))
-    )
+    for name, tolerance, target in (("its default of 1e-4", None, 5), ("1e-6", 1e-6, 10)):
+        peer, fitted = best_of(3, partial(glum, rows, tolerance))
+        label = f"one fit on {ROWS:,} rows, glum with a gradient tolerance of {name}"
+        faster(label, own, peer, target, gap(model, fitted.predict(rows[FACTORS])))
     tables, _ = best_of(3, lambda: mt.deviance_tables([ours(rows)]))
     within("the fit with type I and III tables, one glum fit", tables, peer, 3)
 

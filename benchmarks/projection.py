@@ -10,10 +10,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
-from benchmarks.timing import best_of, faster
+from benchmarks.timing import alternating, best_of, faster, within
 from helpers import claims_projection as cp
 from helpers.claims_projection.method.resampling import refit, resample
 from helpers.numerics import Array
@@ -35,8 +36,21 @@ def gap(fit: cp.Fit, responses: Array, logs: Array) -> str:
     )
 
 
+def decision_alone() -> None:
+    """On ten segments, the decision against every table of the workbook."""
+    rows = pd.concat({str(seed): cp.simulate_claims(seed) for seed in range(4)})
+    rows["segment"] += rows.index.get_level_values(0)
+    rows = rows.reset_index(drop=True)
+    rows = rows[rows["segment"].isin(rows["segment"].unique()[:10])]
+    own, everything = alternating(
+        3, lambda: cp.analyse(rows).decision, lambda: dict(cp.analyse(rows).tables)
+    )
+    within("the decision on ten segments, all their tables", own, everything, 0.2)
+
+
 @threadpool_limits.wrap(limits=1)  # on matrices this small, threads slow the peer down
 def main() -> None:
+    decision_alone()
     own, fit, responses = ours("PLAT2")
     design, start = (
         fit.predictor.jacobian(fit.theta) @ fit.predictor.basis,

@@ -1,11 +1,10 @@
-"""The whole smooth frequency fit against LightGBM, on simulated policies with true interactions.
+"""From a DataFrame to `predict`, against LightGBM. What is timed is what is scored.
 
-Both start from a DataFrame and may use every core. Our time includes the input checks, the bands,
-the strengths and the search for pairs. LightGBM has its defaults, and stops early on a sixth of its
-rows.
+Give a CSV file with the columns of the French policies (freMTPL2freq), or else simulated policies
+with true interactions are used. Both fit four fifths of the rows, predict the rest, and may use
+every core. LightGBM has its defaults, and stops early on a sixth of its rows.
 """
 
-from functools import partial
 from typing import Any
 
 import lightgbm
@@ -15,9 +14,6 @@ from scipy import special
 
 from benchmarks.timing import alternating, within
 from helpers import motor_tariff as mt
-from helpers.motor_tariff.data.rule_checks import fixed_levels
-from helpers.motor_tariff.method.estimates import smooth_estimates
-from helpers.numerics.penalised import Response
 
 ROWS = 678_013
 
@@ -65,48 +61,45 @@ def simulate(rows: int, seed: int = 1) -> pd.DataFrame:
     )
 
 
-def main() -> None:
-    rows = simulate(ROWS + 300_000)
-    train, test, factors = rows[:ROWS], rows[ROWS:], list(rows)[:9]
-    fits: dict[str, Any] = {}
+def french(file: str) -> pd.DataFrame:
+    """Counts are capped at 4 and exposure at 1, as in the literature on these data."""
+    rows = pd.read_csv(file).drop(columns="IDpol")
+    amounts = {
+        "exposure": rows.pop("Exposure").clip(upper=1),
+        "claim_count": rows.pop("ClaimNb").clip(upper=4),
+    }
+    return rows.astype(dict.fromkeys(rows.select_dtypes("str"), "category")).assign(**amounts)
+
+
+def main(file: str = "") -> None:
+    rows = french(file) if file else simulate(ROWS).drop(columns="truth")
+    factors = list(rows.columns.drop(["exposure", "claim_count"]))
+    is_held = np.random.default_rng(1).random(len(rows)) < 0.2
+    train = rows[~is_held]
+    test = rows[is_held]
+    rates: dict[str, Any] = {}
 
     def ours() -> None:
-        portfolio = mt.build_portfolio(train, factors, interactions="auto")
-        responses = {"frequency": Response(portfolio.counts, portfolio.exposure)}
-        smooth_estimates(portfolio, responses, mt.Rules(), partial(fixed_levels, mt.Rules()))
+        result = mt.analyse(train, factors=factors, method="smooth", interactions="auto")
+        rates["ours"] = result.predict(test)
 
     def peer() -> None:
+        is_spare = np.arange(len(train)) % 6 == 0
         fit, stop = (
             lightgbm.Dataset(
                 part[factors], part["claim_count"] / part["exposure"], weight=part["exposure"]
             )
-            for part in (train[ROWS // 6 :], train[: ROWS // 6])
+            for part in (train[~is_spare], train[is_spare])
         )
-        fits["peer"] = lightgbm.train(
-            {"objective": "poisson", "verbose": -1},
-            fit,
-            2000,
-            [stop],
-            callbacks=[lightgbm.early_stopping(30, verbose=False)],
-        )
+        stopping = lightgbm.early_stopping(30, verbose=False)
+        settings = {"objective": "poisson", "verbose": -1}
+        model = lightgbm.train(settings, fit, 2000, [stop], callbacks=[stopping])
+        rates["LightGBM"] = model.predict(test[factors])
 
     own, theirs = alternating(5, ours, peer)
-    tariff = mt.build_tariff(
-        mt.fit_models(mt.build_portfolio(train, factors, interactions="auto"))
-    ).tariff
-    rates = {
-        "ours": tariff.price(test)["frequency"],
-        "LightGBM": fits["peer"].predict(test[factors]),
-        "the truth": test["truth"],
-    }
     deviances = (
         f"{name} {200 * special.kl_div(test['claim_count'], rate * test['exposure']).mean():.3f}"
         for name, rate in rates.items()
     )
-    within(
-        f"the smooth fit on {ROWS:,} rows, LightGBM",
-        own,
-        theirs,
-        1,
-        "deviance: " + ", ".join(deviances),
-    )
+    label = f"{len(rows):,} {'real' if file else 'simulated'} policies, LightGBM"
+    within(label, own, theirs, 0.33, "deviance: " + ", ".join(deviances))

@@ -74,7 +74,8 @@ def decide(pricing: Pricing, held_out: HoldOut | None, alpha: float, materiality
     predicted = held_out.predicted if held_out else np.full(len(today), np.nan)
     test = against_today(risks, predicted, policy_codes(risks))
     is_mispriced = min(test.p_values.values()) * len(test.p_values) < STRUCTURE_SHARE * alpha
-    is_better = test.lead > _CLEAR_LEAD * test.lead_error or (is_mispriced and not test.lead <= 0)
+    leads = needed.reach <= FIRM if np.isnan(test.lead) else test.lead > 0
+    is_better = test.lead > _CLEAR_LEAD * test.lead_error or (is_mispriced and leads)
     total = cost if target or action == RAISE else charged
     if is_better and moved > materiality:
         action = RESHAPE
