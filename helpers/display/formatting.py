@@ -126,7 +126,7 @@ def change(gap: float, up: str = "higher", down: str = "lower") -> str:
 
 def rate(value: float) -> str:
     """A small rate in thousandths, with three digits however small it is."""
-    return per_mille(value, decimals_for(1000 * value, 3))
+    return per_mille(value, decimals_for(1000 * value, 3) if value else 0)
 
 
 def sentence(text: str) -> str:

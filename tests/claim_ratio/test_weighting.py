@@ -66,11 +66,7 @@ def test_the_weighted_ratio_is_statsmodels_and_inverts():
 
 def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     fit, text = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
-    assert (
-        "one ratio does not hold" in text
-        and "lower in age groups 20 to" in text
-        and "higher in age groups 50" in text
-    )
+    assert "Price “b” by age, from 0.84 to 1.51" in text and "1.51 for ages 75–85" in text
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
     rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
     assert "lower at ages 20 to" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
@@ -100,3 +96,30 @@ def test_rows_of_single_insured():
     assert np.log(fit.by_age["upper"] / fit.by_age["ratio"]).mean() == pytest.approx(
         1.96 * np.sqrt(2 * 2 / 600), rel=0.1
     )
+
+
+def mixed_levels(generator, ratio=1.0):
+    """Women cost twice as much, and are a fifth of one level and four fifths of the other."""
+    rows = pd.MultiIndex.from_product([AGES, ["F", "M"], ["a", "b"]], names=["age", "sex", "level"])
+    rows = rows.to_frame(index=False)
+    exposure = np.where((rows["sex"] == "F") == (rows["level"] == "b"), 800, 200)
+    mean = 300 * np.exp(0.02 * rows["age"]) * np.where(rows["sex"] == "F", 2, 1)
+    mean *= np.where(rows["level"] == "b", ratio, 1)
+    return rows.assign(exposure=exposure, claims=generator.gamma(exposure / 4, 4 * mean))
+
+
+def test_the_mix_of_the_sexes_is_evened_out_and_told():
+    result = cr.analyse(mixed_levels(np.random.default_rng(1)), null_ratio=1)
+    row = result.tables["mix"].iloc[0]
+    assert [row["ratio"], row["plain"]] == pytest.approx([1, 1.8 / 1.2], rel=0.07)
+    assert result.decision.action == "keep" and "mix of age and sex" in " ".join(result.sentences)
+    uneven = cr.analyse(mixed_levels(np.random.default_rng(1)), strata=[])
+    assert uneven.tables["weighted"].at[0, "ratio"] == pytest.approx(1.5, rel=0.07)
+
+
+@pytest.mark.slow
+def test_the_interval_over_strata_holds():
+    generator = np.random.default_rng(2)
+    pairs = (cr.pair_levels(mixed_levels(generator, 1.2)).per_capita for _ in range(300))
+    found = pd.concat(cr.estimate_ratio(own, alpha=0.05).weighted for own in pairs)
+    assert 0.92 < np.mean((found["lower"] < 1.2) & (found["upper"] > 1.2)) < 0.99

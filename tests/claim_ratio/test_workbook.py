@@ -28,10 +28,10 @@ def test_the_critical_value_is_the_only_misprint():
     assert (wrong.printed, round(wrong.recomputed, 3)) == ("3.58", 3.169)
 
 
-def test_the_answer_says_when_the_two_tests_disagree():
-    men, women = cr.answer(analyse(alpha=0.05)).sentences
-    assert "27\u00a0% higher" in men and "paper's test" not in men
-    assert "does not confirm" in women
+def test_groups_share_one_ratio_unless_they_clearly_differ():
+    result = cr.analyse()
+    assert result.tables["advice"]["estimate"].between(1.10, 1.27).tolist() == [True]
+    assert [value for _, value, _ in result.advice.figures[1:]] == ["1.10", "1.27"]
 
 
 def test_long_input_sums_rows_and_divides_by_the_benefit():

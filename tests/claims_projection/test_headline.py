@@ -72,7 +72,7 @@ def test_a_shock_that_fades_over_two_years_is_passed_over():
     rows = series(np.r_[np.zeros(12), 0.16, 0.1, 0] - 0.02 * np.arange(15))
     found = outlook(rows.assign(deaths=rows.pop("per_capita").round(), exposure=1e5))
     assert found.breaks["year"].tolist() == [2022, 2023]
-    assert "the unusual years 2022 and 2023" in sentences(found)
+    assert "the unusual level of 2022 and 2023" in sentences(found)
     assert found.summary.at[0, "change"] == pytest.approx(np.expm1(-0.04), abs=0.01)
 
 
@@ -106,9 +106,8 @@ def test_the_chances_have_a_direction_and_agree_with_the_interval():
 
 def test_a_tie_is_no_gain():
     found = outlook(series(0 * STEADY, noise=0))
-    assert found.study.recommendation.at[
-        0, "gain"
-    ] == 0 and "as did the classical method" in sentences(found)
+    assert found.study.recommendation.at[0, "gain"] == 0
+    assert found.against_classical.at[0, "verdict"] == "could be chance"
 
 
 def test_the_trigger_factor_by_hand():
@@ -149,10 +148,7 @@ def test_the_answer_names_the_steepest_segment_each_span_and_the_measure():
         series(k * STEADY[: 10 - (k == 1)]).assign(segment=f"S{k}") for k in range(1, 10)
     )
     text = sentences(outlook(rows.rename(columns={"per_capita": "death_rate"})))
-    assert all(
-        part in text
-        for part in ("for S9", "From 2018 to 2020", "From 2019 to 2021", "the death rate")
-    )
+    assert all(part in text for part in ("for S9", "1 of them end earlier", "a death rate"))
 
 
 def test_small_portfolios_and_periods_of_five_years(run_cells):

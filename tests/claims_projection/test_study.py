@@ -114,7 +114,8 @@ def test_sparse_deaths_still_give_a_projection():
 def test_too_few_years_for_a_backtest_still_project(rows, window):
     outlook = cp.project(study(rows[rows["year"] > 2019 - window], window=window))
     assert outlook.summary.at[0, "value"] > 0 and outlook.study.backtest.empty
-    assert "too few years" in cp.answer(outlook, cp.check_intervals(outlook, 20)).sentences[1]
+    decision = cp.answer(outlook, cp.check_intervals(outlook, 20)).sentences[0]
+    assert decision.startswith("Wait" if window == 2 else "Allow for")
 
 
 @pytest.mark.parametrize(

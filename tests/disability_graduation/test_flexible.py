@@ -33,7 +33,7 @@ def test_the_default_finds_the_structure_and_the_rates(tilt, structure):
     fit = run(rows)
     assert (fit.recipe.structure, fit.recipe.criterion) == (structure, "marginal_totals")
     assert fit.final.rates == pytest.approx(rows["rate"], rel=0.15)
-    assert ("No curves cross" in words(fit)) == (not tilt)
+    assert ("no curves cross" in words(fit)) == (not tilt)
     glm = smf.glm(
         "events ~ sex * age + I(age**2) + C(waiting_period)",
         rows,
@@ -96,7 +96,7 @@ def test_an_outlier_can_be_left_out(curves):
     fit = run(rows, outliers="drop")
     assert dg.rate_table(fit).outliers.query("left_out")["age"].tolist() == [45]
     assert fit.final.rates[25] == pytest.approx(rows.at[25, "rate"], rel=0.1)
-    assert "leaves out 1 outlying cell" in words(fit)
+    assert "Without 1 outlying cell" in words(fit)
 
 
 def test_bands_keep_their_labels_and_give_single_ages():
@@ -168,6 +168,6 @@ def test_a_method_without_a_q_has_no_pooled_test():
 
 
 def test_extending_more_curves_than_a_sheet_holds_is_refused(monkeypatch):
-    monkeypatch.setitem(dg.rate_table.__globals__, "_WIDEST_SHEET", 2)
+    monkeypatch.setitem(dg.rate_table.__wrapped__.__globals__, "_WIDEST_SHEET", 2)
     with pytest.raises(InputError, match="extend_to takes up to 2 curves"):
         dg.rate_table(run(experience(3000, 0, 1)), extend_to=[15, 70])

@@ -111,16 +111,14 @@ def test_a_total_near_standard_does_not_hide_a_part():
         }
     )
     text = sentences(prepare(rows, None))
-    assert "no loading" not in text and "age 30–31 (400" in text
+    assert text.startswith("Charge the standard plus a flat extra of 2.")
     rows = rows.assign(
         age=60, standard_rate=[0.01, 0.02, 0.1, 0.1], plan=list("abbb"), deaths=[179, 190, 960, 970]
     )
-    assert "plan a (179" in sentences(prepare(rows, None, ["plan"]))
+    assert "179\u00a0% of standard for plan a" in sentences(prepare(rows, None, ["plan"]))
 
 
-@pytest.mark.parametrize(
-    ("deaths", "words"), [(116, "may differ by plan"), (140, "differs by plan")]
-)
+@pytest.mark.parametrize(("deaths", "words"), [(116, "Raise the loading"), (140, "Load by plan")])
 def test_a_difference_is_weighed_against_the_number_of_tables(deaths, words):
     rows = {"age": 60, "exposure": 5000, "standard_rate": 0.01, "plan": ["a", "b"]}
     rows |= {"deaths": [deaths - 1, 201 - deaths]}
@@ -151,7 +149,7 @@ def test_a_fading_excess_gets_a_temporary_loading_and_a_steady_one_none():
     assert em.assess_level(fading).temporary.iloc[0, :3].tolist() == pytest.approx(
         [1, 3, 1.5], rel=0.07
     )
-    assert "temporary loading" in sentences(fading) and "temporary" not in sentences(steady)
+    assert "Load by duration" in sentences(fading) and "duration" not in sentences(steady)
 
 
 @pytest.mark.slow
@@ -227,7 +225,7 @@ def test_a_table_for_one_sex_is_said_and_qy_is_for_women():
     assert prepare(rows, both).expected == pytest.approx(3, rel=0.01)
     men = prepare({"age": [30, 31], "exposure": 1000, "deaths": 2}, TABLE.assign(sex="M"))
     assert "seems to be for male lives" in men.warnings[0]
-    with pytest.raises(InputError, match="no rates for the sex '0'"):
+    with pytest.raises(InputError, match="no rates for the sex 0"):
         prepare(rows | {"sex": [0, 1]}, both)
 
 

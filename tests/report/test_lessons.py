@@ -1,6 +1,7 @@
 """The lessons' own code, and the students' copies."""
 
 import ast
+import importlib
 
 import nbformat
 import pytest
@@ -36,17 +37,39 @@ def test_a_check_tells_right_from_wrong(found, said, capsys):
 def test_the_solutions_pass_the_checks_that_the_empty_cells_fail(rendered, name):
     notebook = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4)
     assert len(tagged(notebook, "solution")) == len(tagged(notebook, "why")) == 5
-    for tag, said in (("exercise", "Not solved"), ("solution", "Right.")):
-        checks = [cell for cell in tagged(notebook, tag) if "check_answer" in cell.source]
+    for tag, said in (("exercise", "Not solved"), ("solution", "Right, on all")):
+        checks = [cell for cell in tagged(notebook, tag) if "EXERCISES" in cell.source]
         assert [cell.outputs[0].text.startswith(said) for cell in checks] == [True, True]
 
 
 @each_workbook
-def test_a_lesson_overwrites_no_parameter(name):
+def test_the_usual_wrong_answers_fail_and_are_named(name, capsys):
+    exercises = importlib.import_module(f"helpers.{name}.paper.exercises").EXERCISES
+    for exercise in exercises.values():
+        for words, wrong in exercise.mistakes.items():
+            exercise.check(wrong)
+            assert capsys.readouterr().out == f"Not right yet. {words}\n"
+        first = exercise.right(*exercise.inputs[0])
+        exercise.check(lambda *_, first=first: first)
+        assert capsys.readouterr().out.startswith("Not right yet: for")
+        exercise.check(lambda *_: 1 / 0)
+        assert "ZeroDivisionError" in capsys.readouterr().out
+
+
+@each_workbook
+def test_a_lesson_has_a_picture_and_ends_with_a_decision_on_real_data(rendered, name):
+    cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
+    [derived] = [i for i, cell in enumerate(cells) if "Where the method comes from" in cell.source]
+    assert "<img" in cells[derived + 1].outputs[0].data["text/html"]
+    last = [cell for cell in cells if "teaching" in cell.metadata.tags][-1]
+    brief = last.outputs[0].data["text/html"]
+    assert 'class="decision"' in brief and 'class="simulated"' not in brief
+
+
+@each_workbook
+def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
     notebook = nbformat.read(notebook_path(name), 4)
-    code = "\n".join(
-        cell.source for cell in tagged(notebook, "teaching") if cell.cell_type == "code"
-    )
+    code = "\n".join(cell.source for cell in notebook.cells[4:] if cell.cell_type == "code")
     statements = [node for node in ast.parse(code).body if not isinstance(node, ast.FunctionDef)]
     names = [
         node
@@ -54,6 +77,6 @@ def test_a_lesson_overwrites_no_parameter(name):
         for node in ast.walk(statement)
         if isinstance(node, ast.Name)
     ]
-    assert not {node.id for node in names if isinstance(node.ctx, ast.Store)} & set(
-        parameters_of(notebook)
-    )
+    stored = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    assert not stored & {"result", *parameters_of(notebook)}
+    assert not {node.id for node in names} & set(parameters_of(notebook))  # they could be stale

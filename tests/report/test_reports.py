@@ -48,7 +48,7 @@ def page(rendered, audience, name):
 def test_json_and_excel_hold_every_table(rendered, name, strict_json):
     record = strict_json(rendered / "management" / f"{name}.json")
     assert set(record) >= {"workbook", "parameters", "inputs", "versions", "warnings", "tables"}
-    assert not [text for text in record["warnings"] if text.startswith("A library warned")]
+    assert record["library_warnings"] == []
     for table, columns in PROMISED[name].items():
         assert set(columns.split()) <= set(record["tables"][table][0])
     assert set(re.findall(r'data-table="(\w+)"', page(rendered, "management", name))) <= set(
@@ -74,8 +74,13 @@ def test_management_gets_the_answer_first_and_no_code(rendered, name, strict_jso
         page(rendered, "management", name),
         strict_json(rendered / "management" / f"{name}.json"),
     )
-    assert html.index('class="answer') < html.index("<img") and "<pre" not in html
-    assert re.findall("<h2>(.*?)</h2>", html)[-1] == "Against the paper"
+    document = lxml.html.fromstring(html)
+    assert [h.text for h in document.iter("h1")] == [record["summary"]["decision"]["sentence"]]
+    assert html.index("<h1>") < html.index("<img") and "<pre" not in html
+    parts = [heading.text for heading in document.xpath("//h2[@id]")]
+    assert parts == [link.text for link in document.xpath("//nav//a")]
+    assert parts[-1] == "Appendix: the paper"
+    assert "HEADLINE" not in html and 'class="key"' not in html
     assert record["inputs"][0]["sha256"] in html
     assert ('class="simulated"' in html) == record["inputs"][0]["simulated"]
     assert str(Path(helpers.__file__).parent) not in html and not re.search(
@@ -87,12 +92,12 @@ def test_management_gets_the_answer_first_and_no_code(rendered, name, strict_jso
 def test_the_class_gets_lessons_and_solutions_that_ran(rendered, name):
     html = page(rendered, "teaching", name)
     for heading in (
-        "What you will learn",
+        "The lesson",
         "A toy case by hand",
         "Where the method comes from",
         "Exercises",
     ):
-        assert f"<h2>{heading}</h2>" in html
+        assert f">{heading}</h" in html
     cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
     solutions = [cell for cell in cells if "solution" in cell.metadata.tags]
     assert len(solutions) >= 3 and all(cell.outputs for cell in solutions)
@@ -108,8 +113,12 @@ def test_shipped_notebooks_have_no_outputs(name):
     assert not any(cell.get("outputs") for cell in nbformat.read(notebook_path(name), 4).cells)
 
 
-def test_the_index_has_every_answer_chart_and_tally(rendered):
+def test_the_index_has_every_decision_chart_and_tally(rendered, strict_json):
     html = page(rendered, "management", "index")
+    records = [strict_json(rendered / "management" / f"{name}.json") for name in WORKBOOKS]
+    assert [link.text for link in lxml.html.fromstring(html).xpath("//h2/a")] == [
+        record["summary"]["decision"]["sentence"] for record in records
+    ]
     assert html.count("<img") == html.count("The paper is wrong") == 5
     assert all(f'href="{name}.html"' in html for name in WORKBOOKS)
 

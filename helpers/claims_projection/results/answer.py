@@ -198,9 +198,12 @@ class _Words:
             growth = fmt.percent(outlook.trend, signed=True)
             return f"The growth is your assumption of {growth} a year."
         rows = outlook.breaks[outlook.breaks["year"] < self.last_year + (not outlook.shortfall)]
+        rows = rows[rows["year"] >= self.whole.history.years[0]]
+        if (rows["ages"] == "all").any():
+            rows = rows[rows["ages"] == "all"]
         kinds = {
             "shock": "the shock of {}, which is taken to halve each year",
-            "unusual": "the unusual {}",
+            "unusual": "the unusual level of {}",
             "break": "the jump in {}",
         }
         found = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.ages import OLDEST
 from helpers.inputs.cells.dates import today
@@ -20,6 +20,7 @@ from helpers.numerics.exposure import year_of
 
 _RATES = ("standard_rate", "alternative_rate")
 _CODES = {"1": "male", "2": "female"}
+_SLIGHT = 0.01  # of the deaths, for which a mended rate cannot change the decision
 
 
 class NoRate(Exception):
@@ -76,10 +77,13 @@ def look_up(
         for text, marked in mended.items():
             if (own := np.unique(cell[marked & ~is_open])).size:
                 years, deaths = rows[["exposure", "deaths"]].iloc[own].sum()
+                weight = Aside if deaths <= _SLIGHT * rows["deaths"].sum() else str
                 warnings.append(
-                    f"{origin(standard)}: {text} at age"
-                    f" {fmt.listing(np.unique(ages[marked & ~is_open]), 4)}, for"
-                    f" {fmt.number(years, 1)} years and {fmt.count(deaths, 'death')}."
+                    weight(
+                        f"{origin(standard)}: {text} at age"
+                        f" {fmt.listing(np.unique(ages[marked & ~is_open]), 4)}, for"
+                        f" {fmt.number(years, 1)} years and {fmt.count(deaths, 'death')}."
+                    )
                 )
     if re.search(r"\bALB\b", facts_of(standard).title):
         warnings.append(

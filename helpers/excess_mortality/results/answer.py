@@ -64,10 +64,10 @@ def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
         later = verdict.cells[name][verdict.cells[name] > value].min()
         if name == AGE:
             if np.isnan(later):
-                return f"ages from {value:g}"
+                return f"ages {value:g}+"
             return f"ages {value:g}–{np.ceil(later) - 1:g}"
         if np.isnan(later):
-            return f"from year {value + 1:g} since entry"
+            return f"years {value + 1:g}+ since entry"
         return "the first year" if later == 1 else f"years {value + 1:g}–{later:g} since entry"
 
     names = [name for name in verdict.by if name in rows]
@@ -238,7 +238,7 @@ class _Words:
         if verdict.extra:
             rows = pd.DataFrame([part("all lives", verdict.extra, 0 if self.today else None)])
             title = "The flat extra a year, on top of 100 % of standard"
-            return advice_table(rows, verdict.action, title=title, style="‰2", alpha=alpha)
+            return advice_table(rows, verdict.action, title=title, style="rate", alpha=alpha)
         rows = self.parts.assign(
             today=self.today or np.nan,
             estimate=self.parts["ratio"],

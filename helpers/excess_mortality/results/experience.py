@@ -54,7 +54,7 @@ class Experience(Result, Cells):
     Examples
     --------
     >>> round(em.prepare(em.load(None).frame).expected)
-    667
+    669
     """
 
     cells: Table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from helpers import limits
 from helpers.display import formatting as fmt
-from helpers.errors import InputError
+from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible
 from helpers.inputs.roles import MANY
 from helpers.inputs.rows import column_of
@@ -93,10 +93,10 @@ def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> 
         in_use = int(np.count_nonzero(np.bincount(term.codes)[: term.ordered]))
         warnings += plausible.doubts(plausible.BANDS_IN_USE, in_use, rows, name)
     if size == 1:
-        warnings.append(f"Factor {name} has one level only, so it has no effect.")
+        warnings.append(Aside(f"Factor {name} has one level only, so it has no effect."))
     if term.levels[-1] == (NO_VALUE,):
         empty = fmt.count(int(np.sum(term.codes == size - 1)), "row")
-        warnings.append(f"Factor {name} is empty in {empty}, which form the level {NO_VALUE}.")
+        warnings.append(Aside(f"Factor {name} is empty in {empty}. That is the level {NO_VALUE}."))
 
 
 def _largest(term: Term, exposure: Array) -> Term:

@@ -78,12 +78,12 @@ class _Words:
     def _rows(self) -> pd.DataFrame:
         """The whole portfolio, its levels and, for a first tariff, its perils."""
         rows = self.verdict.parts
-        names = rows["factor"].map(fmt.words) + " " + rows["level"].map(fmt.label)
+        names = rows["factor"].map(fmt.words) + " “" + rows["level"].map(fmt.label) + "”"
         rows = rows.assign(part=names.mask(rows.index == 0, "whole portfolio"))
         perils = [] if self.verdict.today else self.pricing.perils.items()
         for name, own in perils:
             alone = decide(own, None, self.alpha, MATERIALITY).parts.iloc[:1]
-            alone = alone.assign(factor="peril", level=name, part=f"peril {fmt.label(name)}")
+            alone = alone.assign(factor="peril", level=name, part=f"peril “{fmt.label(name)}”")
             rows = pd.concat([rows, alone], ignore_index=True)
         return rows
 

@@ -1,0 +1,160 @@
+"""The decisions on simulated truth, and their agreement with all that is displayed."""
+
+import re
+
+import lxml.html
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.decisions import RIGHT_ACTIONS, STUDIES, right_action
+from helpers import claim_ratio as cr
+from helpers import claims_projection as cp
+from helpers import excess_mortality as em
+from helpers.analysis.decision import Interval, judge_level, more_data
+
+OPENINGS = {
+    "keep": "Keep",
+    "raise": "Raise",
+    "lower": "Lower",
+    "wait": "Wait",
+    "reshape": "Price|Charge the standard plus|Load by|Reprice by age|Move to the new",
+    "split": "Price|Load by|Reprice the segments",
+}
+CODES = (
+    r"HEADLINE|RUSAM|PLAT|\b(LC|RH|M7|GLM|AIC)\b|Poisson|Gini|p-value|bootstrap|deviance|\bnan\b"
+)
+
+
+@pytest.mark.parametrize(
+    ("needed", "today", "action"),
+    [
+        ((1.5, 1.4, 1.6), None, "set"),
+        ((1.5, 0.5, 3.0), None, "wait"),
+        ((1.5, 1.4, 1.6), 1.45, "keep"),
+        ((1.5, 1.49, 1.51), 1.45, "keep"),  # certain, but small
+        ((1.5, 1.4, 1.6), 1.3, "raise"),
+        ((1.5, 1.4, 1.6), 1.7, "lower"),
+        ((1.5, 1.05, 2.1), 1.0, "wait"),
+        ((6.0, 3.0, 11.0), 1.0, "raise"),  # thin, but beyond doubt
+        ((0.0, 0.0, 4.0), 1.0, "wait"),
+    ],
+)
+def test_the_rule_for_a_level(needed, today, action):
+    assert judge_level(Interval(*needed), today, 0.05) == action
+
+
+def test_the_exposure_that_is_asked_for_settles_it():
+    def study(times):
+        rows = {"age": [60], "exposure": 1000 * times, "deaths": round(15 * times)}
+        return em.analyse(pd.DataFrame(rows).assign(standard_rate=0.01), excess=0.5)
+
+    thin = study(1)
+    times = float(re.search(r"About ([\d.]+) times", " ".join(thin.sentences))[1])
+    actions = [found.decision.action for found in (thin, study(0.6 * times), study(times))]
+    assert actions == ["wait", "wait", "keep"]
+    assert more_data(Interval(0, 0, 4), 1).startswith("Far more")
+
+
+def numbers_in(text):
+    return {float(found.replace(",", "")) for found in re.findall(r"\d[\d,]*\.?\d*", text)}
+
+
+@pytest.mark.parametrize("case", RIGHT_ACTIONS)
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
+    result = STUDIES[study](case, np.random.default_rng(7))
+    action = result.decision.action
+    assert action == right_action(study, case)
+    assert re.match(OPENINGS[action], result.decision.sentence)
+
+    advice = result.tables["advice"]
+    first = advice.iloc[0]
+    assert (advice["lower"] <= advice["estimate"]).all()
+    assert (advice["estimate"] <= advice["upper"]).all()
+    assert advice["new"].equals(advice["today" if action in ("keep", "wait") else "estimate"])
+    words = " ".join(result.sentences)
+    if action in ("raise", "lower"):
+        assert (first["new"] > 1.05 * first["today"]) == (action == "raise")
+        assert ("undercharge" in words) <= (action == "raise")
+        assert ("overcharge" in words) <= (action == "lower")
+    assert ("settle it" in words) == (action == "wait")
+    assert 2 <= len(list(filter(None, result.advice.reasons))) <= 3
+
+    brief = lxml.html.fromstring(result._repr_html_())
+    assert not re.search(CODES, " ".join(brief.itertext()))
+    assert len(brief.xpath("//*[@class='figures']/li")) == 3 and len(brief.xpath("//img")) == 1
+    if action in ("raise", "lower", "keep") and study != "rate review":
+        cells = " ".join(brief.xpath("//*[@data-table='advice']//td/text()"))
+        said = numbers_in(re.sub("“.*?”|for 2021", "", result.decision.sentence))
+        assert said and all(np.isclose(list(numbers_in(cells)), x, 1e-3).any() for x in said)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", ["claim ratio", "mortality"])
+def test_a_right_price_is_kept_in_nine_of_ten_studies(study):
+    generator = np.random.default_rng(1)
+    actions = [STUDIES[study]("right price", generator).decision.action for _ in range(100)]
+    assert actions.count("keep") >= 90
+
+
+def test_a_certain_but_small_gap_is_not_acted_on():
+    rows = pd.DataFrame({"age": [60], "exposure": 1e8, "deaths": 1_545_000, "standard_rate": 0.01})
+    assert em.analyse(rows, excess=0.5).decision.action == "keep"
+    assert em.analyse(rows, excess=0.5, materiality=0.02).decision.action == "raise"
+
+
+def test_without_a_price_none_is_judged(run_cells):
+    html, record = run_cells("excess_mortality", {})
+    assert record["summary"]["decision"]["action"] == "set" and record["tables"]["level_tests"]
+    assert not re.search(
+        "of 150|150\u00a0% of|level_tests|mixed_poisson", re.sub("<img.*?>", "", html)
+    )
+
+
+def test_an_answer_that_the_field_never_sees_leads_and_stops_the_advice():
+    rows = pd.DataFrame({"low": [1.0, 2, 3, 5], "high": [101, 198, 305, 497]})
+    result = cr.analyse(rows, columns={"base": "low", "other": "high"})
+    assert result.decision.action == "wait" and "'low' and 'high'" in result.warnings[0]
+    assert result.tables["advice"]["new"].isna().all()
+    html = result._repr_html_()
+    assert html.index("not plausible") < html.index('class="figures"')
+
+
+def test_the_worth_is_the_gap_times_the_insured():
+    rows = cp.simulate_claims().query("segment == 'dental'")
+    result = cp.analyse(rows, priced=450, currency="EUR")
+    gap = (result.tables["advice"].at[0, "new"] - 450) * rows.query("year == 2019")[
+        "exposure"
+    ].sum()
+    assert (
+        result.advice.worth
+        == f"Today's prices undercharge by about EUR\u00a0{gap / 1e6:.0f} million a year."
+    )
+
+
+def many_segments():
+    one = cp.simulate_claims().query("segment == 'dental' and age < 31")
+    parts = (
+        one.assign(
+            segment=f"a segment with a long name, number {i}",
+            claims=one["claims"] * 1.2 ** (one["year"] - 2012),
+        )
+        for i in range(60)
+    )
+    return cp.analyse(pd.concat(parts), models=["RUSAM2"], n_bootstrap=10)
+
+
+@pytest.mark.parametrize("name", ["default", "many segments"])
+def test_a_brief_prints_on_two_pages(name, browser, workbooks, tmp_path):
+    if name == "default":
+        assert workbooks("run", "--audience", "board", "--out", tmp_path).returncode == 0
+    else:
+        many_segments().save(tmp_path, "board")
+    for path in set(tmp_path.glob("*.html")) - {tmp_path / "index.html"}:
+        tab = browser.new_page()
+        tab.goto(path.as_uri())
+        pages = re.findall(rb"/Type /Page\b", tab.pdf(prefer_css_page_size=True))
+        assert 1 <= len(pages) <= 2 and not tab.locator("nav, h2").count()
+        assert not re.search(CODES, tab.inner_text("body"))
+        tab.close()

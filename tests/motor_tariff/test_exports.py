@@ -1,0 +1,173 @@
+"""From an insurer's raw files to a tariff, on simulated truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import InputError
+from helpers import motor_tariff as mt
+
+
+def files(size=20_000, seed=1):
+    """Two years of each policy, and single claims. Town doubles liability and leaves glass."""
+    generator = np.random.default_rng(seed)
+    policies = pd.DataFrame(
+        {
+            "policy": [f"P{i // 2}" for i in range(size)],
+            "year": 2022 + np.arange(size) % 2,
+            "area": generator.choice(["country", "town"], size // 2).repeat(2),
+            "age": generator.integers(18, 80, size // 2).repeat(2),
+            "exposure": 1.0,
+        }
+    )
+    perils = {
+        "liability": (np.where(policies["area"] == "town", 0.1, 0.05), 3000),
+        "glass": (0.08, 400),
+    }
+    parts = []
+    for peril, (frequency, mean) in perils.items():
+        own = policies.loc[policies.index.repeat(generator.poisson(frequency, size))]
+        parts.append(
+            own[["policy", "year"]].assign(
+                kind=peril, claim_cost=generator.gamma(4, mean / 4, len(own))
+            )
+        )
+    return policies, pd.concat(parts, ignore_index=True)
+
+
+POLICIES, CLAIMS = files()
+AREAS = pd.DataFrame({"area": ["country", "town"]})
+
+
+def totals(result):
+    return result.tables["control_totals"].iloc[0]
+
+
+@pytest.mark.parametrize("key", ["year", "claim_date"])
+def test_claims_keep_their_year(key):
+    claims = CLAIMS
+    if key == "claim_date":
+        claims = CLAIMS.assign(claim_date=CLAIMS["year"].map("{}-06-30".format)).drop(
+            columns="year"
+        )
+    result = mt.analyse(POLICIES, claims_data=claims, select={"year": 2023}, factors=["area"])
+    own = CLAIMS[CLAIMS["year"] == 2023]
+    assert totals(result)[["events", "money"]].tolist() == pytest.approx(
+        [len(own), own["claim_cost"].sum()]
+    )
+    assert key in result.about() + " ".join(result.warnings)
+
+
+def test_a_key_that_one_file_lacks_is_named():
+    with pytest.raises(InputError, match=r"join_on.*'yeer'.*Did you mean 'year'"):
+        mt.analyse(POLICIES, claims_data=CLAIMS, join_on=["policy", "yeer"])
+
+
+def test_a_factor_that_only_tells_policies_apart_predicts_nothing():
+    generator = np.random.default_rng(2)
+    policy = np.arange(400).repeat(20)
+    counts = generator.poisson(generator.gamma(1, 0.3, 400)[policy])
+    rows = pd.DataFrame({"code": [f"c{p}" for p in policy], "exposure": 1, "claim_count": counts})
+    leaking, whole = (
+        mt.analyse(own, factors=["code"], method="smooth").tables["hold_out"].at[0, "gini"]
+        for own in (rows, rows.assign(policy=policy))
+    )
+    assert leaking > 0.3 and abs(whole) < 0.05
+
+
+def test_one_claim_that_sets_the_prices_is_told_with_a_cap_that_helps():
+    claims = CLAIMS.copy()
+    claims.loc[
+        claims["policy"].isin(POLICIES.query("area == 'country'")["policy"]).idxmax(), "claim_cost"
+    ] = 4e6
+    result = mt.analyse(POLICIES, claims_data=claims, factors=["area"])
+    [cap] = result.tables["large_claims"].query("suggested")["cap"]
+    assert any(f"cap to {cap:.0f}" in text for text in result.brief.shown_warnings)
+    capped = mt.analyse(POLICIES, claims_data=claims, factors=["area"], cap=cap)
+    country, town = capped.predict(AREAS)
+    assert result.predict(AREAS).is_monotonic_decreasing and town > 1.5 * country
+    assert result.tables["tariff_by_cap"][f"cap_{cap:.0f}"].tolist() == pytest.approx(
+        [country, town]
+    )
+    assert not any("cap" in text for text in capped.warnings)
+
+
+def test_recoveries_are_netted_in_their_own_segment():
+    back = POLICIES.query("area == 'town'").iloc[::20][["policy", "year"]].assign(claim_cost=-1500)
+    claims = pd.concat([CLAIMS, back])
+    result = mt.analyse(POLICIES, claims_data=claims, factors=["area"])
+    net = claims.merge(POLICIES).groupby("area")["claim_cost"].sum()
+    charged = result.predict(POLICIES).groupby(POLICIES["area"]).sum()
+    assert charged.tolist() == pytest.approx(net.tolist(), 0.002)
+    assert totals(result)["money"] == pytest.approx(net.sum())
+
+
+def test_factors_come_from_the_file_each_with_its_reason():
+    counts = CLAIMS.groupby(["policy", "year"]).size().rename("claim_count")
+    rows = POLICIES.join(counts, on=["policy", "year"]).fillna(0)
+    rows = rows.assign(
+        offer=np.arange(len(rows)) + 7000,
+        company="A",
+        printed=pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(len(rows)) % 300, "D"),
+        handler=np.where(rows["claim_count"] > 0, "desk", "none"),
+        sex=np.resize(["F", "F", "M", "M"], len(rows)),
+    )
+    result = mt.analyse(rows)
+    choice = result.tables["factor_choice"].set_index("column")
+    assert set(choice.index[choice["used"]]) == {"area", "age", "sex"}
+    assert set(choice.index) == set(rows) and choice.loc[~choice["used"], "reason"].all()
+    assert any("EU" in text for text in result.warnings)
+
+
+def test_exposure_comes_from_dates_or_else_is_one_year():
+    rows = POLICIES.drop(columns="exposure").query("year == 2022")
+    dated = rows.assign(start_date="2022-01-01", end_date="2022-06-30")
+    claims = CLAIMS.query("year == 2022")
+    by_dates, by_rows = (
+        mt.analyse(own, claims_data=claims, factors=["area"]) for own in (dated, rows)
+    )
+    assert totals(by_dates)["exposure"] == pytest.approx(len(rows) * 181 / 365.25)
+    assert totals(by_rows)["exposure"] == len(rows)
+    assert any("one year" in text for text in by_rows.brief.shown_warnings)
+
+
+def test_perils_are_priced_apart_and_add_up(tmp_path):
+    quotes = {name: {"area": name} for name in AREAS["area"]}
+    result = mt.analyse(
+        POLICIES, claims_data=CLAIMS, columns={"peril": "kind"}, factors=["area"], quotes=quotes
+    )
+    parts = result.tables["quotes_by_peril"].pivot(index="quote", columns="peril", values="premium")
+    assert parts.to_numpy() == pytest.approx(np.array([[32, 150], [32, 300]]), rel=0.1)
+    assert result.tables["quotes"]["premium"].tolist() == pytest.approx(parts.sum(axis=1).tolist())
+    result.tariff.save(tmp_path / "tariff.json")
+    priced = mt.Tariff.load(tmp_path / "tariff.json").price(AREAS)
+    assert priced[["premium_glass", "premium_liability"]].to_numpy() == pytest.approx(
+        parts.to_numpy()
+    )
+    assert priced["premium"].tolist() == result.predict(AREAS).tolist()
+
+
+def test_an_offset_takes_a_settled_relativity_out_of_the_factors():
+    rows = POLICIES.assign(known=np.where(POLICIES["area"] == "town", 2, 1))
+    claims = CLAIMS.query("kind == 'liability'")
+    result = mt.analyse(rows, claims_data=claims, columns={"offset": "known"}, factors=["area"])
+    assert result.tables["tariff"]["frequency"].tolist() == pytest.approx([1, 1], abs=0.12)
+    assert result.predict(rows).sum() == pytest.approx(claims["claim_cost"].sum(), 0.01)
+
+
+def test_a_smooth_only_curve_does_not_zigzag_and_its_cost_is_shown():
+    rows = pd.DataFrame({"bonus": np.arange(50, 90).repeat(1500), "exposure": 1})
+    frequency = 0.15 * np.exp(0.02 * (rows["bonus"] - 50) + 0.3 * (-1) ** rows["bonus"])
+    rows["claim_count"] = np.random.default_rng(3).poisson(frequency)
+    free, smooth = (mt.analyse(rows, factors=["bonus"], smooth_only=own) for own in ([], ["bonus"]))
+    falls = [np.sum(np.diff(np.log(r.tables["tariff"]["index"])) < -0.05) for r in (free, smooth)]
+    assert falls[0] > 10 and falls[1] == 0
+    assert smooth.tables["curve_comparison"].set_index("method")["lead"].idxmax() == "free"
+
+
+def test_a_value_far_outside_those_fitted_is_flagged_by_row():
+    result = mt.analyse(POLICIES, claims_data=CLAIMS, factors=["age"])
+    risks = pd.DataFrame({"age": [-5, 40, 85, 999]})
+    assert result.tariff.price(risks)["flag"].astype(bool).tolist() == [True, False, False, True]
+    with pytest.warns(UserWarning, match=r"row 0 \(−5\) and 3 \(999\)"):
+        result.predict(risks)
