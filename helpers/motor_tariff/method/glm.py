@@ -17,6 +17,7 @@ from helpers.numerics.design import Design, Weighted, independent, invert
 from helpers.numerics.poisson import count_dispersion
 
 POWERS = {"normal": 0, "Poisson": 1, "Gamma": 2}  # the variance is the mean to this power
+_FARTHEST_GUESS = 30  # in logs
 _SLIGHT = 1e-5  # a ridge that leaves the deviance as it is in the limit
 
 
@@ -158,18 +159,34 @@ class Glm:
 
         return optimize.minimize_scalar(twice_loss, bounds=(-15, 15)).fun + 2 * (len(self.free) + 1)
 
-    def reduced(self, terms: Sequence[int]) -> tuple[float, int]:
-        """The deviance and number of coefficients with only these terms."""
+    def _guess(self, terms: Sequence[int]) -> tuple[Array, Array, Array]:
+        """The best fit of these terms under the quadratic approximation, and its slots."""
         free, loose = _free_slots(self.portfolio, self.support, self.reach, terms)
-        if len(free) == len(self.free):
-            return self.deviance, len(free)
-        start = np.zeros_like(self.beta)  # the best guess under the quadratic approximation
+        start = np.zeros_like(self.beta)
         start[free] = np.linalg.solve(
             self.information[np.ix_(free, free)], self.information[free] @ self.beta
         )
-        if self.reach is not None:  # there it is no guide
-            start[:], start[0] = 0, np.log(self.amounts.sum() / self.weights.sum())
-        hessian = self.information if self.reach is None else None
+        return start, free, loose
+
+    def roughly_reduced(self, terms: Sequence[int]) -> tuple[float, int]:
+        """What `reduced` gives under that approximation, which needs no pass over the rows."""
+        start, free, _ = self._guess(terms)
+        return self.deviance + (start - self.beta) @ self.information @ (start - self.beta), len(
+            free
+        )
+
+    def reduced(self, terms: Sequence[int]) -> tuple[float, int]:
+        """The deviance and number of coefficients with only these terms."""
+        start, free, loose = self._guess(terms)
+        if len(free) == len(self.free):
+            return self.deviance, len(free)
+        hessian: Array | None = self.information
+        if self.reach is not None:  # levels without claims can lead the guess astray
+            flat = np.zeros_like(start)
+            flat[0] = np.log(self.amounts.sum() / self.weights.sum())
+            is_sound = np.abs(start).max() < _FARTHEST_GUESS
+            if not (is_sound and self.loss.evaluate(start)[0] <= self.loss.evaluate(flat)[0]):
+                start, hessian = flat, None
         return 2 * minimise(self.loss, start, free, hessian, 1e-5, _SLIGHT * loose)[1], len(free)
 
     def residuals(self) -> pd.DataFrame:

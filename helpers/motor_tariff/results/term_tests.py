@@ -10,6 +10,9 @@ from helpers.motor_tariff.method.glm import Glm
 from helpers.motor_tariff.results import labelled
 from helpers.parameters.options import checked
 
+_MOST_REFITS = 12  # in one round of the selection; of more terms, only the likeliest are refitted
+_LIKELIEST = 2
+
 
 @checked()
 def deviance_tables(models: Sequence[Glm]) -> Table:
@@ -67,10 +70,12 @@ def backward_selection(models: Sequence[Glm]) -> Table:
         fit, terms = functools.cache(model.reduced), model.terms
         while terms:
             options = {i: without_term(model, terms, i) for i in terms}
+            options = {i: rest for i, rest in options.items() if len(rest) == len(terms) - 1}
+            if len(options) > _MOST_REFITS:
+                options = _most_promising(model, options)
             changes = {
                 i: compare(model, fit(rest), fit(terms))["aic_change"]
                 for i, rest in options.items()
-                if len(rest) == len(terms) - 1
             }
             best = min(changes, key=changes.__getitem__)
             if not changes[best] < 0:
@@ -86,3 +91,11 @@ def backward_selection(models: Sequence[Glm]) -> Table:
                 }
             )
     return labelled("selection", rows)
+
+
+def _most_promising(model: Glm, options: dict[int, Any]) -> dict[int, Any]:
+    def rough_aic(term: int) -> float:
+        deviance, size = model.roughly_reduced(options[term])
+        return deviance + 2 * size * model.dispersion
+
+    return {term: options[term] for term in sorted(options, key=rough_aic)[:_LIKELIEST]}
