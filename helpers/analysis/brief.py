@@ -62,8 +62,7 @@ class Brief:
             tiles(advice.figures),
             self.chart._repr_html_(),
             view(advice.parts, advice.parts.iloc[advice.shown], title)._repr_html_(),
-            self.totals._repr_html_(),
-            f'<p class="byline">{escape(self.source)}</p>',
+            view(self.totals, self.totals, note=self.source)._repr_html_(),
             "" if leading else warning_box(shown),
         ]
         return block("brief", without_keys("".join(parts)))

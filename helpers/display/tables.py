@@ -62,10 +62,10 @@ def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -
     return result
 
 
-def view(source: Table, rows: Any, title: str = "") -> Table:
+def view(source: Table, rows: Any, title: str = "", note: str = "") -> Table:
     """Some rows of a table, for display under the same headings."""
-    caption = source.caption
-    return table(caption.name, title or caption.title, rows, caption.note, **caption.columns)
+    own = source.caption
+    return table(own.name, title or own.title, rows, note or own.note, **own.columns)
 
 
 def renamed(source: Table, prefix: str) -> Table:

@@ -32,7 +32,7 @@ from helpers.motor_tariff.results.answer import advise
 from helpers.motor_tariff.results.decision import Verdict, decide, is_reviewed
 from helpers.motor_tariff.results.diagnostics import Diagnostics, diagnose
 from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
-from helpers.motor_tariff.results.indices import Pricing, build_tariff
+from helpers.motor_tariff.results.indices import Pricing, explained
 from helpers.motor_tariff.results.large_claims import Caps, under_caps
 from helpers.motor_tariff.results.models import Models, fit_models
 from helpers.motor_tariff.results.other_laws import other_laws
@@ -41,6 +41,7 @@ from helpers.motor_tariff.results.premium_shift import premium_shift
 from helpers.motor_tariff.results.quotes import next_year, quote, quotes_by_peril, with_defaults
 from helpers.motor_tariff.results.review import Review, review
 from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
+from helpers.motor_tariff.results.to_tariff import Fitted, fit_tariff
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
 
@@ -86,17 +87,21 @@ class MotorTariff(Analysis):
         return fit_models(self.portfolio, **self._options("alpha"))
 
     @step
-    def pricing(self) -> Pricing:
-        """The tariff with the tables that explain it."""
+    def fitted(self) -> Fitted:
+        """The tariff alone."""
         rules = Rules(**self._options(*(item.name for item in fields(Rules))))
         is_plain = self.portfolio.method_for(rules.needs_smooth) == "glm"
-        fitted = self.models if is_plain else self.portfolio
-        return build_tariff(fitted, rules, **self._options("alpha"))
+        return fit_tariff(self.models if is_plain else self.portfolio, rules)
+
+    @step
+    def pricing(self) -> Pricing:
+        """The tariff with the tables that explain it."""
+        return explained(self.fitted, **self._options("alpha"))
 
     @property
     def tariff(self) -> Tariff:
         """What prices risks, and is saved."""
-        return self.pricing.tariff
+        return self.fitted.tariff
 
     @step
     def held_out(self) -> HoldOut:
@@ -223,7 +228,7 @@ class MotorTariff(Analysis):
         prices = self.tariff.price(rows)
         for remark in prices.remarks:
             warnings.warn(remark, stacklevel=3)
-        return prices["premium" if self.pricing.rates.severity else "frequency"].to_numpy()
+        return prices["premium" if self.fitted.rates.severity else "frequency"].to_numpy()
 
 
 @entry

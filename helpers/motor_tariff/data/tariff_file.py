@@ -1,5 +1,6 @@
 """A tariff that stands alone: it prices risks, and is saved and loaded as JSON."""
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ import pydantic
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, origin, refuse_rows
-from helpers.inputs.cells.labels import level_key
+from helpers.inputs.cells import labels
 from helpers.inputs.grid import cell_text
 from helpers.inputs.source import as_source
 from helpers.motor_tariff.data.levels import as_numbers, rating_levels
@@ -120,6 +121,12 @@ class Tariff(pydantic.BaseModel, frozen=True):
     def positions(self, risks: pd.DataFrame) -> list[Array]:
         """For each rating, the place of each risk among its relativities; -1 if it has none."""
         found = []
+        level_key = functools.cache(labels.level_key)
+
+        @functools.cache
+        def levels_of(name: str, edges: tuple[float, ...]) -> pd.Categorical:
+            return rating_levels(risks, name, edges, name in self.open_below)
+
         for rating in self.ratings:
             bands, codes, places = self.bands | rating.bands, [], []
             for i, name in enumerate(rating.factors):
@@ -127,7 +134,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
                     raise InputError(
                         f"{origin(risks)} has no value for the factor '{name}'. Add it."
                     )
-                given = rating_levels(risks, name, bands.get(name), name in self.open_below)
+                given = levels_of(name, tuple(bands.get(name, ())))
                 keys = pd.Index(
                     pd.unique(
                         np.array([level_key(item.level[i]) for item in rating.relativities], object)

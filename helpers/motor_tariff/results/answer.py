@@ -40,7 +40,7 @@ def advise(pricing: Pricing, verdict: Verdict, alpha: float, years: float | None
         title=f"The average {words.noun} a year{fmt.in_currency() if words.has_costs else ''}",
         style="2" if words.has_costs else "4",
         alpha=alpha,
-        note="Each risk's own price follows from the tariff file.",
+        note=words.note(),
     )
     return Advice(
         decision=Decision(verdict.action, words.decision()),
@@ -96,9 +96,19 @@ class _Words:
         values = rows["estimate"] / (rows["today"] if self.verdict.action == RESHAPE else 1)
         ends = values.groupby(rows["factor"]).agg(["idxmin", "idxmax", "min", "max"])
         ends = ends.iloc[np.argsort((ends["min"] / ends["max"]).to_numpy(), kind="stable")]
+        if not self.verdict.today:
+            drivers = [name for name in self.verdict.drivers if name in ends.index]
+            ends = ends.loc[[*drivers, *ends.index.drop(drivers)]]
         room = (MOST_PARTS - 1 - len(perils)) // 2
         pairs = ends[["idxmin", "idxmax"]].head(room).to_numpy().ravel()
         return list(dict.fromkeys([0, *perils, *pairs.tolist()]))
+
+    def note(self) -> str:
+        if self.verdict.action in (SET, RESHAPE):
+            return "Each risk's own price follows from the tariff file."
+        if self.verdict.today and not self.target and self.verdict.action in (KEEP, WAIT):
+            return "The claims are scaled to today's total premium."
+        return ""
 
     def decision(self) -> str:
         verdict = self.verdict
@@ -232,6 +242,7 @@ class _Words:
         if verdict.today:
             ends = (self._loss_ratio * verdict.needed.reach**side for side in (-1, 1))
             span = " to ".join(fmt.percent(end, 0) for end in ends)
+            shift = ("Shift between risks", fmt.percent(verdict.moved, 0), "of today's premium")
             return [
                 (
                     "Today's loss ratio",
@@ -239,11 +250,7 @@ class _Words:
                     f"{level} interval {span}",
                 ),
                 ("Today's average premium", self.amount(verdict.today), "a year"),
-                (
-                    "Shift between risks",
-                    fmt.percent(verdict.moved, 0),
-                    "if the new tariff were used",
-                ),
+                shift if verdict.action == RESHAPE else frequency,
             ]
         span = f"{self.amount(verdict.needed.lower)} to {self.amount(verdict.needed.upper)}"
         ratio = f"{fmt.number(self.dear / self.cheap, 1)} ×"
@@ -262,7 +269,9 @@ class _Words:
         if verdict.today:
             change = self.whole["estimate"] / verdict.today - 1
             if verdict.action == KEEP:
-                return "Today's premiums lie within or near what the claims call for"
+                levels = self.rows.iloc[1:]
+                inside = levels["today"].between(levels["lower"], levels["upper"]).sum()
+                return f"Today's premium fits the claims in {inside} of {len(levels)} levels"
             return f"The claims call for premiums {fmt.change(change)} than today's"
         if verdict.drivers:
             return f"The price depends most on {self.drivers}"

@@ -29,7 +29,7 @@ _FELT = 0.01  # the average change of the price by a factor that is worth naming
 class Verdict:
     """Averages per insured year, over the rows that have a premium today if any do.
 
-    `needed` is the price that the claims call for. `parts` has the tariff's price by level.
+    `needed` is the price that the claims call for. `parts` has the same by level.
     `moved` is the share of today's premium that the new structure shifts between risks.
     """
 
@@ -63,7 +63,7 @@ def decide(pricing: Pricing, held_out: HoldOut | None, alpha: float, materiality
     needed = Interval(cost, cost / reach, cost * reach)
     drivers = _drivers(pricing, alpha)
     if today is None:
-        parts = _by_level(pricing, weights, premiums / (target or 1), None, reach)
+        parts = _by_level(pricing, weights, premiums / (target or 1), None, reach, by_tariff=True)
         return Verdict(judge_level(needed, None, materiality), needed, None, parts, drivers)
     charged = np.average(today, weights=weights)
     action = judge_level(needed, charged, materiality)
@@ -79,15 +79,26 @@ def decide(pricing: Pricing, held_out: HoldOut | None, alpha: float, materiality
     total = cost if target or action == RAISE else charged
     if is_better and moved > materiality:
         action = RESHAPE
-    prices = (at_todays_total if action == RESHAPE else today) * total / charged
-    parts = _by_level(pricing, weights, prices, today, reach)
+    prices = at_todays_total if action == RESHAPE else today
+    if action in (KEEP, WAIT):  # the tariff is not advised, so the claims speak for themselves
+        prices = risks.capped(pricing.rates.rules.cap) / risks.exposure
+    prices = prices * total / max(np.average(prices, weights=weights), 1e-300)
+    parts = _by_level(pricing, weights, prices, today, reach, by_tariff=action == RESHAPE)
     return Verdict(action, needed, charged, parts, drivers, moved)
 
 
 def _by_level(
-    pricing: Pricing, weights: Array, prices: Array, today: Array | None, reach: float
+    pricing: Pricing,
+    weights: Array,
+    prices: Array,
+    today: Array | None,
+    reach: float,
+    by_tariff: bool,
 ) -> pd.DataFrame:
-    """The whole portfolio, then each level, whose interval adds its index's to the total's."""
+    """The whole portfolio, then each level.
+
+    A level's interval adds its index's to the total's, or else follows from its number of claims.
+    """
     risks = pricing.portfolio
     exposure = risks.design.sums(weights)
     rows = risks.slot_names().assign(exposure=exposure)
@@ -98,7 +109,7 @@ def _by_level(
     by_claims = np.log(reach) * np.sqrt(claims[0] / np.maximum(claims, 1))
     indices = rows.merge(pricing.indices, "left", ["factor", "level"])
     by_index = np.hypot(np.log(reach), np.log(indices["upper"] / indices["index"]))
-    reaches = np.exp(np.where(by_index.isna(), by_claims, by_index))
+    reaches = np.exp(np.where(by_index.isna() | (not by_tariff), by_claims, by_index))
     rows = rows.assign(lower=rows["estimate"] / reaches, upper=rows["estimate"] * reaches)
     is_told = rows["factor"].isin(list(pricing.tariff.levels)) | (rows.index == 0)
     return rows[is_told & (exposure > 0)].reset_index(drop=True)

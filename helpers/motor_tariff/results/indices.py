@@ -11,9 +11,8 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.errors import Aside, InputError
+from helpers.errors import Aside
 from helpers.motor_tariff.data.factor_choice import is_about_sex
-from helpers.motor_tariff.data.perils import for_peril
 from helpers.motor_tariff.data.rule_checks import fixed_levels, rates_under
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.options import Rules
@@ -22,7 +21,7 @@ from helpers.motor_tariff.method.terms import Term
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import FEW_CLAIMS, Portfolio
-from helpers.motor_tariff.results.to_tariff import whole_tariff
+from helpers.motor_tariff.results.to_tariff import Fitted, fit_tariff
 from helpers.numerics import Array
 from helpers.parameters.options import checked
 
@@ -119,18 +118,15 @@ def build_tariff(
     >>> len(mt.build_tariff(portfolio, mt.Rules(cap=50_000)).indices)
     2
     """
-    plain = models if isinstance(models, Models) else None
-    given: Any = plain.frequency.portfolio if plain else models
-    rules = rules or Rules()
-    rates = rates_under(given, rules, models=plain.both if plain else ())
-    perils = {
-        name: build_tariff(*for_peril(given, costs, rules), alpha)
-        for name, costs in given.perils.items()
-    }
-    parts_by_name = {name: part.rates for name, part in perils.items()} or {"": rates}
-    portfolio, design = rates.portfolio, rates.portfolio.design
-    if not rates.terms:
-        raise InputError("Parameter leave_out or unpriced removes every factor. Keep at least one.")
+    return explained(fit_tariff(models, rules or Rules()), alpha)
+
+
+def explained(fitted: Fitted, alpha: float) -> Pricing:
+    """The tariff with its indices, their intervals and the balance."""
+    rates = fitted.rates
+    portfolio = rates.portfolio
+    design = portfolio.design
+    perils = {name: explained(part, alpha) for name, part in fitted.perils.items()}
     relativity, slots = np.exp(rates.log_frequency + rates.log_severity), _sums(rates)
     total, base, parts = slots.iloc[0], relativity[0], []
     variances = np.sum([source.variances() for source in rates.sources], axis=0)
@@ -195,15 +191,15 @@ def build_tariff(
             noun=noun,
         ),
         labelled("one_way", one_way),
-        whole_tariff(given, parts_by_name),
+        fitted.tariff,
         rates,
-        plain,
+        fitted.plain,
         labelled("unpriced", effects[effects["factor"].isin(rates.rules.unpriced)]),
-        given,
+        fitted.portfolio,
         perils,
         _by_peril(perils, alpha),
         warnings=tuple(
-            _of_perils(perils, rules) if perils else _cautions(rates, rows, balance["ratio"])
+            _of_perils(perils, rates.rules) if perils else _cautions(rates, rows, balance["ratio"])
         ),
     )
 

@@ -1,13 +1,46 @@
 """Fitted rates as a tariff that stands alone."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from helpers.errors import InputError
+from helpers.motor_tariff.data.perils import for_peril
+from helpers.motor_tariff.data.rule_checks import rates_under
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
+from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.rules import Rates
+from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """All that pricing a risk needs: the rates of all claims together, and those of each peril."""
+
+    portfolio: Portfolio
+    plain: Models | None
+    rates: Rates
+    perils: dict[str, "Fitted"]
+    tariff: Tariff
+
+
+def fit_tariff(models: Models | Portfolio, rules: Rules) -> Fitted:
+    """From the paper's plain fit, or else from the portfolio alone."""
+    plain = models if isinstance(models, Models) else None
+    portfolio: Any = plain.frequency.portfolio if plain else models
+    rates = rates_under(portfolio, rules, models=plain.both if plain else ())
+    if not rates.terms:
+        raise InputError("Parameter leave_out or unpriced removes every factor. Keep at least one.")
+    perils = {
+        name: fit_tariff(*for_peril(portfolio, costs, rules))
+        for name, costs in portfolio.perils.items()
+    }
+    parts = {name: part.rates for name, part in perils.items()} or {"": rates}
+    return Fitted(portfolio, plain, rates, perils, whole_tariff(portfolio, parts))
 
 
 def tariff_of(rates: Rates) -> Tariff:
