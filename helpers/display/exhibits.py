@@ -3,7 +3,8 @@
 A workbook lists them in paper/exhibits.toml, in the paper's order:
 
     table-7.title = "The constraints of each model"
-    table-7.note = "Optional."
+    table-7.concludes = "What the author takes from it."
+    table-7.note = "Where ours departs from it, if it does."
     table-7.verdict = "nothing to check"  # unless it has checks or needs the author's data
 """
 
@@ -20,12 +21,20 @@ from IPython.display import HTML
 
 from helpers.display.plotting import Chart
 from helpers.display.tables import block
-from helpers.display.verdicts import PRIVATE, PaperCheck
+from helpers.display.verdicts import ARITHMETIC, MISPRINT, PRIVATE, REPRODUCED, PaperCheck
 
 PRINTED, RECOMPUTED = "The printed values", "Recomputed from printed inputs"
 THEORY = "Generated from our code's specification"
 # What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
 Sides = Mapping[str, "pd.DataFrame | Chart | None"]
+# Whether our side bears out the author's conclusion, and what it shows; None if it cannot tell.
+Agreement = tuple[bool, str] | None
+_BY_VERDICT = {
+    REPRODUCED: "Our recomputation agrees.",
+    ARITHMETIC: "Our recomputation agrees.",
+    MISPRINT: "Our recomputation differs; see the list of where the paper is wrong.",
+    "nothing to check": "It makes no claim to test.",
+}
 
 
 def on(file: str) -> str:
@@ -61,6 +70,24 @@ class Exhibits:
     catalogue: Catalogue
     makers: Mapping[str, Callable[[], Sides]]
     checked: Callable[[], PaperCheck]
+    agreements: Mapping[str, Callable[[], Agreement]]
+    data: str = ""  # the name of those that the agreements rest on
+
+    @cached_property
+    def _units(self) -> pd.DataFrame:
+        return self.checked().units.set_index("unit")
+
+    def _conclusion(self, key: str) -> str:
+        """What the author concludes, and whether the recomputation and our data agree."""
+        parts = [self.catalogue.entries[key]["concludes"]]
+        if recomputed := _BY_VERDICT.get(self._units["verdict"].get(_label(key))):
+            parts.append(recomputed)
+        if found := self.agreements.get(key, lambda: None)():
+            side = f"Our side ({self.data})" if self.data else "Our side"
+            parts.append(f"{side} {'agrees' if found[0] else 'does not agree'}: {found[1]}.")
+        if len(parts) == 1:
+            parts.append("Our side cannot tell.")
+        return " ".join(parts)
 
     def __getitem__(self, key: str) -> HTML:
         return HTML(block("exhibits", self._section(key)))
@@ -79,11 +106,13 @@ class Exhibits:
             f'<p class="note"><small>{escape(entry["note"])}</small></p>' if "note" in entry else ""
         )
         heading = f'<h3>{title} <a href="#exhibits" title="Contents">↑</a></h3>'
-        body = f'{heading}<div class="sides">{sides}</div>{note}'
+        conclusion = f'<p class="conclusion">{escape(self._conclusion(key))}</p>'
+        body = f'{heading}<div class="sides">{sides}</div>{conclusion}{note}'
         return f'<section class="exhibit" id="{key}">{body}</section>'
 
     def _repr_html_(self) -> str:
-        entries, found = self.catalogue.entries, self.checked().units.set_index("unit")["finding"]
+        entries = self.catalogue.entries
+        found = self._units["finding"]
         rows = "".join(
             f'<tr><td><a href="#{key}">{_label(key)}</a></td>'
             f"<td>{escape(entries[key]['title'])}</td>"

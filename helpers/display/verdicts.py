@@ -16,6 +16,7 @@ from helpers.display.tables import Table, block, table, view
 
 REPRODUCED, MISPRINT, PRIVATE = "reproduced", "misprint", "needs the author's data"
 ERROR, ARITHMETIC = "error", "arithmetic"
+INHERITED = "inherits a misprint"  # which is counted where it arises
 # By rank: an exhibit or claim gets the first finding that any of its figures has.
 FINDINGS = {
     MISPRINT: "The paper is wrong",
@@ -146,7 +147,7 @@ def paper_check(
     rows, found, places = [], dict[str, set[str]](), dict[str, str]()
     for check in checks:
         unit, printed = check.unit or check.where, check.printed
-        found.setdefault(unit, set()).add(check.finding)
+        found.setdefault(unit, set()).add(INHERITED if check.inherited else check.finding)
         places.setdefault(unit, check.where)
         texts = {
             "printed_text": printed if isinstance(check.recomputed, str) else as_printed(printed),
@@ -154,7 +155,8 @@ def paper_check(
         }
         rows.append(asdict(check) | texts | {"unit": unit, "finding": FINDINGS[check.finding]})
     verdicts = dict(exhibits or {}) | {
-        unit: next(name for name in FINDINGS if name in own) for unit, own in found.items()
+        unit: next((name for name in FINDINGS if name in own), INHERITED)
+        for unit, own in found.items()
     }
     units = [
         {

@@ -137,3 +137,17 @@ def test_too_few_years_for_a_backtest_still_project(rows, window):
 def test_bad_input_names_the_cell_or_parameter(rows, spoil, message):
     with pytest.raises(InputError, match=message):
         study(spoil(rows))
+
+
+def test_the_figures_draw_the_years_and_models_that_wolke_does():
+    result = cp.analyse(select={"segment": "inpatient"}, n_bootstrap=10)
+    makers = cp.exhibits(result.study, result.reliability).makers
+
+    def lines(key):
+        [chart] = makers[key]().values()
+        return {line.get_label(): line.get_ydata() for line in chart.figure.axes[0].lines}
+
+    cells = result.tables["cells"]
+    assert list(lines("figure-2")) == ["2015", "2016", "2017"]
+    assert lines("figure-2")["2016"] == pytest.approx(np.log(cells.query("year == 2016")["value"]))
+    assert list(lines("figure-9"))[1:] == [*cp.MODELS, "RUSAM2", "LCA", "FDM"]

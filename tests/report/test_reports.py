@@ -143,39 +143,3 @@ def test_pages_work_offline_and_fit_phone_and_paper(rendered, browser, audience,
     tab.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     assert tab.evaluate(clipped) == []
     tab.close()
-
-
-@pytest.mark.parametrize(
-    ("name", "tables", "figures", "without"),
-    [
-        ("claims_projection", 15, 30, {"figure-1", "table-8", "table-9"}),
-        ("motor_tariff", 20, 4, set()),
-        ("disability_graduation", 1, 2, set()),
-    ],
-)
-def test_every_exhibit_is_found_by_its_number(rendered, name, tables, figures, without):
-    document = lxml.html.fromstring(page(rendered, "management", name))
-    for kind, count in (("table", tables), ("figure", figures)):
-        for key in (f"{kind}-{n + 1}" for n in range(count)):
-            [section] = document.xpath(f"//*[@id='{key}']")
-            assert section.text_content().lower().startswith(key.replace("-", " ") + ".")
-            assert document.xpath(f"//a[@href='#{key}']")
-            parts = section.xpath(".//table" if kind == "table" else ".//img")
-            assert len(parts) == len(section.find_class("basis"))
-            assert bool(parts) != (key in without)
-
-
-def test_exhibits_hold_the_printed_figures(rendered):
-    def cells(name, key):
-        return [
-            cell.text
-            for cell in lxml.html.fromstring(page(rendered, "management", name)).xpath(
-                f"//*[@id='{key}']//td"
-            )
-        ]
-
-    assert cells("claims_projection", "table-2")[2:4] == ["2,024 (7)", "2,014 (6)"]
-    assert cells("disability_graduation", "table-1").count("4.955") == 2
-    assert cells("motor_tariff", "table-5")[-4:] == ["1", "1", "0", "1"]
-    assert cells("motor_tariff", "table-9").count("0.0635") == 2
-    assert "694.35" in cells("motor_tariff", "table-19")

@@ -1,20 +1,20 @@
 """The six kinds of chart that make up Wolke's figures. Each is None if it has nothing to draw."""
 
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from helpers.claims_projection.method.fitting import Fit
-from helpers.claims_projection.method.specification import MODELS
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import Window
+from helpers.claims_projection.method.windows import PAPER_MODELS, Window
 from helpers.display import formatting as fmt
 from helpers.display.plotting import (
     BLUE,
     COLOURS,
+    RED,
     Chart,
     clip,
     legend,
@@ -46,16 +46,18 @@ def _name(window: Window) -> str:
 
 
 @themed
-def profiles(surfaces: Sequence[Surface]) -> Chart | None:
-    """The last year's values by age."""
-    if not surfaces:
+def profiles(windows: Sequence[Window]) -> Chart | None:
+    """The log of the values by age, with one curve for each year of the first window."""
+    if not windows:
         return None
-    figure, axes = small_multiples(1, len(surfaces), 2.4)
-    for ax, surface in zip(axes[0], surfaces, strict=True):
-        ax.plot(surface.ages, surface.values[:, -1], "o-", ms=2.5, lw=1)
-        ax.set(title=f"{clip(surface.segment)} {surface.years[-1]}", ylim=(0, None))
-        ax.locator_params(nbins=6)
-    return Chart(figure, "By age", f"{surfaces[0].measure.capitalize()} by age.", _DPI)
+    surface = windows[0].whole.between(windows[0].first, windows[0].last)
+    figure, [ax] = panels(1, "Age", f"Log of {surface.measure}", height=2.5)
+    logs = np.log(np.where(surface.values > 0, surface.values, np.nan))
+    for year, values, dash in zip(surface.years, logs.T, cycle(("-", "--", ":")), strict=False):
+        ax.plot(surface.ages, values, dash, lw=1.2, label=str(year))
+    ax.set_title(clip(surface.segment))
+    legend(figure, 6)
+    return Chart(figure, "By age", "The natural logarithm, with one curve for each year.", _DPI)
 
 
 @themed
@@ -158,7 +160,9 @@ def backtest(windows: Sequence[Window]) -> Chart | None:
         title=f"{clip(window.whole.segment, 26)} {window.years[-1]}",
         ylim=(0, 1.3 * np.nanmax(actual)),
     )
-    for name, colour, dash in zip(MODELS, cycle(COLOURS[:4]), ["-"] * 4 + ["--"] * 4):
+    for name, (dash, colour) in zip(
+        PAPER_MODELS, product(("-", "--", ":"), COLOURS[:4]), strict=False
+    ):
         if name in window.forecasts:
             values = np.minimum(window.forecasts[name].values[:, -1], 1e12)
             left.plot(ages, values, dash, color=colour, lw=0.9, label=name)
@@ -171,7 +175,7 @@ def backtest(windows: Sequence[Window]) -> Chart | None:
             )
     reach = min(40, max(map(abs, right.get_ylim())))
     right.set(title="Miss in %", ylim=(-reach, reach))
-    legend(figure, 5)
+    legend(figure, 6)
     return Chart(
         figure,
         "Projected against actual",
@@ -190,7 +194,7 @@ def fan_charts(percentiles: pd.DataFrame) -> Chart | None:
     for ax, (segment, rows) in zip(axes[0], groups, strict=True):
         for lower, upper in (("p2_5", "p97_5"), ("p10", "p90"), ("p25", "p75")):
             ax.fill_between(rows["age"], rows[lower], rows[upper], color=BLUE, alpha=0.22, lw=0)
-        ax.plot(rows["age"], rows["value"], color="black", lw=0.8)
+        ax.plot(rows["age"], rows["value"], color=RED, lw=0.9)
         ax.set(title=f"{clip(segment, 26)} {rows['year'].iloc[0]}", ylim=(0, None))
         ax.locator_params(nbins=6)
     return Chart(

@@ -8,7 +8,7 @@ import pandas as pd
 from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.ranking import ranks
 from helpers.claims_projection.method.specification import MODELS, Model
-from helpers.claims_projection.method.windows import Window
+from helpers.claims_projection.method.windows import PAPER_MODELS, Window
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.exhibits import PRINTED, THEORY, Sides, on, sheet
@@ -50,12 +50,23 @@ def constraints() -> Sides:
     return {THEORY: sheet(rows, ["Model", "Constraints"])}
 
 
+def _with_ranks(rows: pd.DataFrame) -> pd.DataFrame:
+    """The paper's models that have a `value`, ranked in each `segment` and `period`."""
+    rows = rows[rows["model"].isin(PAPER_MODELS)].dropna(subset="value")
+    return rows.assign(rank=ranks(rows, "value", ["segment", "period"]).astype(int))
+
+
+def overall_ranks(number: int, study: Study, windows: Sequence[Window]) -> pd.Series:
+    """The last row of our side of a table."""
+    sums = _with_ranks(_ours(number, study, windows)).groupby("model")["rank"].sum()
+    return sums.rank(method="min").astype(int)
+
+
 def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
-    """`value` with its rank, by `segment` and `period` down and his eight models across."""
-    rows = rows[rows["model"].isin(list(MODELS))].dropna(subset="value")
+    """`value` with its rank, by `segment` and `period` down and the models across."""
+    rows = _with_ranks(rows)
     if rows.empty:
         return None
-    rows = rows.assign(rank=ranks(rows, "value", ["segment", "period"]).astype(int))
     decimals = (
         0
         if (rows["value"] % 1 == 0).all() or measure.endswith("IC")
@@ -64,7 +75,8 @@ def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
     texts = [
         f"{fmt.number(v, decimals)} ({r})" for v, r in zip(rows["value"], rows["rank"], strict=True)
     ]
-    models, body = list(rows["model"].unique()), []
+    models = [name for name in PAPER_MODELS if name in set(rows["model"])]
+    body = []
     for segment, own in rows.assign(text=texts).groupby("segment", sort=False):
         wide = own.pivot(index="period", columns="model", values="text").reindex(columns=models)
         body += [
@@ -78,14 +90,25 @@ def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
     return sheet(body, [measure, "", *models])
 
 
+def _printed(number: int) -> pd.DataFrame:
+    rows = printed_table("wolke_2021_scores.csv")
+    return rows[rows["table"] == str(number)].astype({"value": float})
+
+
 def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
     """Tables 2 to 5 and 10 to 15: his values, and ours in some windows."""
-    printed = (
-        printed_table("wolke_2021_scores.csv")
-        .query(f"table == '{number}'")
-        .astype({"value": float})
-    )
-    measure, parts = printed["measure"].iloc[0], []
+    his = _printed(number)
+    ours = _ours(number, study, windows)
+    basis = on(study.experience.file)
+    if lacking := [name for name in his["model"].unique() if name not in set(study.fit["model"])]:
+        basis += f"; without {fmt.listing(lacking, 11)}, which these data or settings leave out"
+    measure = his["measure"].iloc[0]
+    return {f"{PRINTED}, with ranks recomputed": ranked(his, measure), basis: ranked(ours, measure)}
+
+
+def _ours(number: int, study: Study, windows: Sequence[Window]) -> pd.DataFrame:
+    measure = _printed(number)["measure"].iloc[0]
+    parts = []
     for window in windows:
         if measure.endswith("IC"):
             rows, period = (
@@ -105,10 +128,7 @@ def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
                 f", ages {ages}" for ages in set(rows["ages"]) - {"all", "21-40", "41-60", "61-80"}
             )
         parts.append(rows.assign(period=period, value=rows[measure.lower()]))
-    return {
-        f"{PRINTED}, with ranks recomputed": ranked(printed, measure),
-        on(study.experience.file): ranked(pd.concat(parts), measure),
-    }
+    return pd.concat(parts, ignore_index=True)
 
 
 def totals(ours: pd.DataFrame, file: str) -> Sides:

@@ -134,7 +134,11 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
     cause = "It uses the wrong means of tables 12 and 18. Those errors cancel in every premium."
     yield from as_claim(
         "The base premium",
-        [figure("Section 4.4", "Base premium", "173.8648", base, base * base_slack, cause)],
+        [
+            _inherits(
+                figure("Section 4.4", "Base premium", "173.8648", base, base * base_slack, cause)
+            )
+        ],
     )
     for name, value in her_premiums().items():
         yield figure(

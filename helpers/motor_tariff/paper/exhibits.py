@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Agreement, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, like, printed_table
-from helpers.motor_tariff.paper import CATALOGUE, figures, printed, theory
+from helpers.motor_tariff.paper import CATALOGUE, agreements, figures, printed, theory
 from helpers.motor_tariff.paper.checks import against_the_paper
 from helpers.motor_tariff.paper.rebuilt import her_premiums, her_tariff, index_columns
 from helpers.motor_tariff.results.diagnostics import Diagnostics
@@ -61,17 +61,28 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
         "figure-3": lambda: {basis: figures.scatter(diagnostics, "severity")},
         "figure-4": lambda: {basis: figures.residuals(diagnostics, "severity")},
     }
+    found: dict[str, Callable[[], Agreement]] = {
+        "figure-1": partial(agreements.even_spread, diagnostics, "frequency"),
+        "figure-2": partial(agreements.even_spread, diagnostics, "frequency"),
+        "figure-3": partial(agreements.outliers_upwards, diagnostics),
+        "figure-4": partial(agreements.even_spread, diagnostics, "severity"),
+        "table-8": partial(agreements.few_claims, pricing),
+        "table-19": partial(agreements.b_pays_more, pricing),
+    }
     spare = iter([name for name in pricing.tariff.levels if name not in printed.FACTORS])
     for number in range(9, 19):
         rows = levels[levels["table"] == str(number)]
         factor = rows["factor"].iloc[0]
         own = factor if factor in pricing.tariff.levels else next(spare, None)
         makers[f"table-{number}"] = partial(_indices, rows, pricing, own, basis)
-    return Exhibits(CATALOGUE, makers, against_the_paper)
+        found[f"table-{number}"] = partial(agreements.same_indices, pricing, factor)
+    return Exhibits(CATALOGUE, makers, against_the_paper, found, pricing.portfolio.file)
 
 
 def _factors(pricing: Pricing, basis: str) -> Sides:
-    sides = {PRINTED: her_tariff().tariff.levels, basis: pricing.tariff.levels}
+    hers = her_tariff().tariff.levels
+    order = [printed.FACTORS[i] for i in (0, 1, 3, 4, 2, 5, 6, 7, 8, 9)]  # that of her table
+    sides = {PRINTED: {name: hers[name] for name in order}, basis: pricing.tariff.levels}
     return {
         name: sheet(([fmt.words(f), len(own)] for f, own in levels.items()), ["Factor", "Levels"])
         for name, levels in sides.items()

@@ -4,13 +4,29 @@ import numpy as np
 import pandas as pd
 
 from helpers.motor_tariff.paper import printed
+from helpers.numerics import Array
 from helpers.parameters import kinds
 from helpers.parameters.options import checked
+
+# Round figures of the kind that motor liability has. None is fitted to her residuals.
+_SPREAD = 1.0  # of the log of an ordinary claim
+_LARGE_SHARE = 0.02  # of the claims, as with bodily injury
+_LARGE_FROM = 5  # times an ordinary claim
+_TAIL_INDEX = 2.5  # of their Pareto law
+
+
+def _sizes(count: int, generator: np.random.Generator) -> Array:
+    """Lognormal claims, a few of them multiplied by a Pareto factor. Their mean is 1."""
+    ordinary = generator.lognormal(-(_SPREAD**2) / 2, _SPREAD, count)
+    is_large = generator.random(count) < _LARGE_SHARE
+    factors = np.where(is_large, _LARGE_FROM * (1 + generator.pareto(_TAIL_INDEX, count)), 1)
+    mean = 1 - _LARGE_SHARE + _LARGE_SHARE * _LARGE_FROM * _TAIL_INDEX / (_TAIL_INDEX - 1)
+    return ordinary * factors / mean
 
 
 @checked(rows=kinds.Count)
 def simulate_portfolio(rows: int = printed.ROWS, seed: int = 1) -> pd.DataFrame:
-    """Independent factors with the printed shares, Poisson counts and Gamma costs.
+    """Independent factors with the printed shares, Poisson counts, and claims with a long tail.
 
     The paper prints no exposures. Here 60 % of rows run a full year and the rest 1 to 359 days.
 
@@ -43,8 +59,8 @@ def simulate_portfolio(rows: int = printed.ROWS, seed: int = 1) -> pd.DataFrame:
             logs[name] += own[name].astype(float).to_numpy()[codes]
     exposure = np.where(generator.random(rows) < 0.6, 1, generator.integers(1, 360, rows) / 360)
     counts = generator.poisson(exposure * np.exp(logs["frequency"]))
-    spread = printed.SEVERITY_DISPERSION
-    costs = generator.gamma(counts / spread, spread * np.exp(logs["severity"]))
+    sizes = np.bincount(np.repeat(np.arange(rows), counts), _sizes(counts.sum(), generator), rows)
+    costs = sizes * np.exp(logs["severity"])
     return pd.DataFrame(
         columns | {"exposure": exposure, "claim_count": counts, "claim_cost": costs}
     )
