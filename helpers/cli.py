@@ -101,6 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         status, message = explain(error)
     except KeyboardInterrupt:
-        status, message = 1, "Interrupted. Unfinished reports were not written."
+        status = 1
+        message = "Interrupted. Unfinished reports were not written."
     print(f"error: {message}", file=sys.stderr)
     return status

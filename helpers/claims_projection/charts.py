@@ -161,7 +161,8 @@ def against_actual(outlook: Outlook) -> Chart | None:
     count = min(len(tested), 3)
     figure, axes = panels(2 * count, "Age", across=count)
     for top, bottom, window in zip(axes[:count], axes[count:], tested, strict=False):
-        ages, actual = window.whole.ages, np.asarray(window.actual)
+        ages = window.whole.ages
+        actual = np.asarray(window.actual)
         top.plot(ages, actual, "o", color="black", ms=2.5, label="Actual")
         for name, forecast in window.forecasts.items():
             colour = BLUE if name == outlook.model else RED if name == STANDARD else None

@@ -75,7 +75,8 @@ def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:
         raise InputError("Parameter for_each splits your own file. Give it in the parameter data.")
     levels = levels_of(source, package.FORMS, column)
     limits.enforce("segments", len(levels), f"Column '{column}'", "Choose another for_each.")
-    jobs, taken = [], set()
+    jobs = []
+    taken = set()
     for level in levels:
         folder = re.sub(r"[^\w+-]+", "_", f"{column}-{level}")[:60]
         while folder.casefold() in taken:

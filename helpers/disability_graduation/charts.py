@@ -28,7 +28,9 @@ from helpers.display.plotting import (
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 
-_MOST_PANELS, _MOST_LINES, _MOST_CELLS = 6, 7, 30
+_MOST_PANELS = 6
+_MOST_LINES = 7
+_MOST_CELLS = 30
 _RATE = "Cases per 1,000 insured years"
 _DASHES = ("-", "--", "-.", ":")
 
@@ -37,7 +39,8 @@ def _curves(
     cells: Cells, most: int = _MOST_PANELS
 ) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, Any]]], str]:
     """One line per level of the factor with most levels, one panel per mix of the others."""
-    names, shape = cells.tariff_factors, cells.shape[:-1] or (1,)
+    names = cells.tariff_factors
+    shape = cells.shape[:-1] or (1,)
     axis = int(np.argmax(shape))
     grid = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, -1).reshape(-1, shape[axis])
     sizes = cells.by_curve(cells.exposure).sum(1)[grid].sum(1)
@@ -101,8 +104,8 @@ def graduated(
     return Chart(
         figure,
         finding(cells, fit.final),
-        "Faint curves were never observed. " * (not seen.all())
-        + "Levels that share a rate lie on top of each other." * bool(fit.recipe.order)
+        ("Faint curves were never observed. " if not seen.all() else "")
+        + ("Levels that share a rate lie on top of each other." if fit.recipe.order else "")
         + rest,
     )
 
@@ -111,7 +114,8 @@ def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Ch
     shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:most])
     raw = cells.events / np.where(cells.observed, cells.exposure, np.nan)
     figure, [ax] = panels(1, _RATE, height=1 + 0.22 * len(shown))
-    y, (lower, upper) = np.arange(len(shown)), _raw_interval(cells, alpha)
+    y = np.arange(len(shown))
+    (lower, upper) = _raw_interval(cells, alpha)
     ax.hlines(
         y,
         lower[shown],
@@ -190,7 +194,10 @@ def splines(fit: Graduation) -> Chart | None:
     return Chart(
         figure,
         "Splines, curve by curve",
-        "Each curve follows its own data, so nothing keeps two of them from crossing."
-        * (len(rates) > 1)
+        (
+            "Each curve follows its own data, so nothing keeps two of them from crossing."
+            if len(rates) > 1
+            else ""
+        )
         + rest,
     )

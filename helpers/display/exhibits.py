@@ -23,12 +23,13 @@ from helpers.display.plotting import Chart
 from helpers.display.tables import block
 from helpers.display.verdicts import ARITHMETIC, MISPRINT, PRIVATE, REPRODUCED, PaperCheck
 
-PRINTED, RECOMPUTED = "The printed values", "Recomputed from printed inputs"
+PRINTED = "The printed values"
+RECOMPUTED = "Recomputed from printed inputs"
 THEORY = "Generated from our code's specification"
 # What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
 Sides = Mapping[str, "pd.DataFrame | Chart | None"]
 # Whether our side bears out the author's conclusion, and what it shows; None if it cannot tell.
-Agreement = tuple[bool, str] | None
+Agreement = tuple[Any, str] | None
 _BY_VERDICT = {
     REPRODUCED: "Our recomputation agrees.",
     ARITHMETIC: "Our recomputation agrees.",
@@ -96,7 +97,8 @@ class Exhibits:
         return f"<Exhibits: {len(self.catalogue.entries)}>"
 
     def _section(self, key: str) -> str:
-        entry, parts = self.catalogue.entries[key], self.makers.get(key, dict)()
+        entry = self.catalogue.entries[key]
+        parts = self.makers.get(key, dict)()
         title = escape(f"{_label(key)}. {entry['title']}")
         sides = "".join(
             f'<div><p class="basis">{escape(basis)}</p>{_html(part, title)}</div>'

@@ -49,7 +49,7 @@ def short(value: float) -> str:
     return localise(f"{value:z,.10g}")
 
 
-def percent(value: float, decimals: int = 1, *, signed: bool = False) -> str:
+def percent(value: Any, decimals: int = 1, *, signed: bool = False) -> str:
     """A fraction as a percentage."""
     text = number(100 * value, decimals, signed=signed)
     return text if text == MISSING else f"{text}\u00a0%"

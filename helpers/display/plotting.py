@@ -94,7 +94,8 @@ class Chart:
         return "data:image/png;base64," + base64.b64encode(_png(self.figure, self.dpi)).decode()
 
     def _repr_html_(self) -> str:
-        title, description = escape(self.title), escape(self.description)
+        title = escape(self.title)
+        description = escape(self.description)
         return block(
             "chart",
             f'<p class="title"><strong>{title}</strong></p>'

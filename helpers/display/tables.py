@@ -126,11 +126,13 @@ def _cell(value: Any, write: Callable[[Any], str]) -> str:
 
 
 def _html(whole: Table) -> str:
-    caption, source = whole.caption, whole.drop(index=list(whole.caption.hidden))
+    caption = whole.caption
+    source = whole.drop(index=list(whole.caption.hidden))
     if source.empty:
         return ""
     shown = source.head(MOST_SHOWN)
-    heads, columns = [], []
+    heads = []
+    columns = []
     for name, (label, style) in caption.columns.items():
         values = shown[name]
         if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
@@ -153,7 +155,7 @@ def _html(whole: Table) -> str:
         body += f'<p class="note"><small>{escape(note)}</small></p>'
     title = f"<strong>{escape(caption.title)}</strong>"
     if len(source) > FOLD_ABOVE:
-        kind = ' class="huge"' * (len(source) > MOST_PRINTED)
+        kind = ' class="huge"' if len(source) > MOST_PRINTED else ""
         summary = f"<summary>{title} ({fmt.count(len(source), 'row')})</summary>"
         return block("table", f"<details{kind}>{summary}{body}</details>")
     return block("table", f'<p class="title">{title}</p>{body}')

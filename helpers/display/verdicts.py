@@ -14,8 +14,11 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table, block, table, view
 
-REPRODUCED, MISPRINT, PRIVATE = "reproduced", "misprint", "needs the author's data"
-ERROR, ARITHMETIC = "error", "arithmetic"
+REPRODUCED = "reproduced"
+MISPRINT = "misprint"
+PRIVATE = "needs the author's data"
+ERROR = "error"
+ARITHMETIC = "arithmetic"
 INHERITED = "inherits a misprint"  # which is counted where it arises
 # By rank: an exhibit or claim gets the first finding that any of its figures has.
 FINDINGS = {
@@ -118,7 +121,8 @@ class PaperCheck(Result):
         return {name: found[name] for name in (REPRODUCED, ARITHMETIC, MISPRINT, PRIVATE)}
 
     def _repr_html_(self) -> str:
-        counts, checks = self.counts(), self.checks
+        counts = self.counts()
+        checks = self.checks
         text = "Each numbered exhibit, and each claim in the text, counts once."
         rest = Counter(verdict for verdict in self.units["verdict"] if verdict not in counts)
         if rest:
@@ -144,9 +148,12 @@ def paper_check(
     headings: tuple[str, str, str] = ("Figure", "Printed", "Recomputed"),
 ) -> PaperCheck:
     """Collect checks. `exhibits` has the verdict that each exhibit gets if it has no check."""
-    rows, found, places = [], dict[str, set[str]](), dict[str, str]()
+    rows = []
+    found = dict[str, set[str]]()
+    places = dict[str, str]()
     for check in checks:
-        unit, printed = check.unit or check.where, check.printed
+        unit = check.unit or check.where
+        printed = check.printed
         found.setdefault(unit, set()).add(INHERITED if check.inherited else check.finding)
         places.setdefault(unit, check.where)
         texts = {

@@ -55,7 +55,8 @@ def within_bounds(
             ~rows["unreadable", name] & (rows["value", name].fillna(0) == 0) for name in amounts
         ]
         exclusions["no age and no amounts"] = np.all([rows["unreadable", "age"], *empty], axis=0)
-    keep, left_out = np.ones(len(rows), bool), list(dataset.left_out)
+    keep = np.ones(len(rows), bool)
+    left_out = list(dataset.left_out)
     for reason, marked in exclusions.items():
         if (marked := marked & keep).any():
             left_out.append((reason, rows.index.to_numpy()[marked]))

@@ -75,11 +75,10 @@ def stack(
     sheets: Sequence[Sheet], source: Source, factors: Sequence[Role]
 ) -> tuple[Dataset, list[Role]]:
     """The sheets' rows one under another, still unchecked, and the roles that all of them have."""
-    first, grids = sheets[0], [sheet.grid for sheet in sheets]
-    names, warnings = (
-        [grid.name for grid in grids],
-        [text for grid in grids for text in grid.warnings],
-    )
+    first = sheets[0]
+    grids = [sheet.grid for sheet in sheets]
+    names = [grid.name for grid in grids]
+    warnings = [text for grid in grids for text in grid.warnings]
     roles = []
     for sheet in sheets:
         if sheet.form != first.form:
@@ -135,7 +134,7 @@ def stack(
         *dict.fromkeys(note for grid in grids for note in grid.notes),
         f"Columns used: {used}.",
     ]
-    notes += [f"Not used: {fmt.listing(map(repr, unused))}."] * bool(unused)
+    notes += [f"Not used: {fmt.listing(map(repr, unused))}."] if unused else []
     left_out = [
         (why, rows + i * STRIDE) for i, grid in enumerate(grids) for why, rows in grid.left_out
     ]
@@ -213,10 +212,17 @@ def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> D
         **{role: np.bincount(theirs, second.frame[role], size)[own] / sharing.to_numpy()}
     )
     alone = ~np.isin(theirs, own)
-    warnings = [
-        f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in {dataset.name} left"
-        " out."
-    ] * bool(alone.any())
+    warnings = (
+        (
+            [
+                f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in "
+                f"{dataset.name} left"
+                " out."
+            ]
+        )
+        if alone.any()
+        else []
+    )
     return replace(
         dataset,
         frame=with_facts(frame, derived=(role,)),

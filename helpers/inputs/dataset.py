@@ -148,10 +148,13 @@ def refuse_rows(
     marked = np.asarray(bad)
     if not marked.any():
         return
-    first, file, column = int(marked.argmax()), origin(frame), column_of(frame, role)
+    first = int(marked.argmax())
+    file = origin(frame)
+    column = column_of(frame, role)
     row = frame.index[first]
     if len(parts := facts_of(frame).parts) > 1:
-        file, row = parts[row // STRIDE], row % STRIDE
+        file = parts[row // STRIDE]
+        row = row % STRIDE
     more = f" (and {fmt.count(marked.sum() - 1, 'more row')})" if marked.sum() > 1 else ""
     quoted = "" if cells is None else f"'{cell_text(cells.iloc[first])[:40]}' "
     raise BadRows(

@@ -56,12 +56,14 @@ def column_names(name: str, header: Sequence[Any]) -> list[str]:
 def empty_grid(name: str, rows: Rows, known: Known, header_row: int | None) -> tuple[Grid, int]:
     """A grid with the columns and no rows yet, and the position of the first row under them."""
     main = find_header(name, rows, known, header_row)
-    width, start = len(rows[main]), main + 1
+    width = len(rows[main])
+    start = main + 1
     head = [[" ".join(cell_text(c).split()) for c in row[:width]] for row in rows[: start + 8]]
     head = [row + [""] * (width - len(row)) for row in head]
     used = [main]
     while not known.verbatim and len(used) < 3 and _continues(head[main], head[start:], known):
-        used, start = [*used, start], start + 1
+        used = [*used, start]
+        start = start + 1
     for above in range(main - 1, -1, -1)[: 0 if known.verbatim else 3]:
         if _spans(head[above], _stacked([head[i] for i in used]), above == used[0] - 1, known):
             used.insert(0, above)
@@ -90,7 +92,8 @@ def _continues(header: list[str], below: list[list[str]], known: Known) -> bool:
     below = below[:1] + [row for row in below[1:] if any(row)]
     if len(below) < 2:
         return False
-    row, last = below[0], below[-1]
+    row = below[0]
+    last = below[-1]
     figures = [text for text in row if is_number(text) or read_age(text)]
     if figures:
         is_corner = known(row[0]) or (not row[0] and bool(last[0]))

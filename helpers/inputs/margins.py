@@ -21,7 +21,8 @@ def drop_margins(grid: Grid, known: Known) -> None:
     cells = grid.cells
     if len(cells) > 1 and not known.verbatim and not _quote(cells.iloc[0]).strip("-–_=: "):
         grid.drop(np.arange(len(cells)) == 0, "a rule under the header")
-    cells, numbers = grid.cells, grid.cells.index
+    cells = grid.cells
+    numbers = grid.cells.index
     end = start = len(cells)
     while start > max(1, len(cells) - 100) and _is_prose(grid, start - 1, known):
         start -= 1

@@ -122,7 +122,8 @@ def levels_of(source: Source, forms: Sequence[Form], column: str) -> list[str]:
 
 def _known(source: Source, forms: Sequence[Form], factors: Sequence[Role]) -> Known:
     amounts: set[str] = set()
-    others, usual = set(map(name_key, source.select)), set()
+    others = set(map(name_key, source.select))
+    usual = set()
     for role in [*(role for form in forms for role in form.roles), *factors]:
         given = source.columns.get(role.name, [])
         listed = set(map(name_key, given if isinstance(given, list) else [given]))

@@ -241,7 +241,8 @@ def assign(
         )
     attempts = []
     for form in fitting:
-        found, lacking = dict(listed), []
+        found = dict(listed)
+        lacking = []
         for role in (*extra, *form.roles):
             if role.name not in found:
                 free = [header for header in headers if header not in found.values()]

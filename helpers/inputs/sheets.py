@@ -92,16 +92,15 @@ def read_sheet(
     table: dict[tuple[str, str], Any] = {
         ("select", name): grid.cells[c] for name, c in selected.items()
     }
-    amounts, summed = {}, {role.name for form in forms for role in form.roles if role.sums}
+    amounts = {}
+    summed = {role.name for form in forms for role in form.roles if role.sums}
     for role in roles_found:
         column = found[role.name]
         table["cell", role.name] = grid.cells[column]
         if role.kind not in ("label", "text"):
             parsed = _parse(grid, role, roles_found, found, source)
-            table["value", role.name], table["unreadable", role.name] = (
-                parsed.values,
-                parsed.unreadable,
-            )
+            table["value", role.name] = parsed.values
+            table["unreadable", role.name] = parsed.unreadable
         if role.sums or (column == VALUE and summed & set(names_for_values(grid, forms)[:1])):
             amounts[column] = parsed.values
             table["merged", role.name] = _among(grid, grid.merged.get(column, []))

@@ -68,28 +68,33 @@ class Search:
 
         The sum of one number leaves no room: two levels may share an exposure and be much alike.
         """
-        size, given = np.abs(own), np.isfinite(np.column_stack([a[rows] for a in self.amounts]))
+        size = np.abs(own)
+        given = np.isfinite(np.column_stack([a[rows] for a in self.amounts]))
         room = np.minimum(self.halves * (counts[:, None] + 1), 0.02 * size) + slack * size
         room = np.where(counts[:, None] > 1, room, 1e-9 * size)
         return ((np.abs(own - sums) <= room) | ~given).all(1) & (counts > 0)
 
     def by_keys(self, family: Array, pool: Array, keys: list[Array], slack: float) -> Array:
         """For each row of the family, how many rows with its keys it sums; 0 if it does not."""
-        rows, others = np.flatnonzero(family), np.flatnonzero(pool & ~family)
+        rows = np.flatnonzero(family)
+        others = np.flatnonzero(pool & ~family)
         for codes in keys:
             others = others[np.isin(codes[others], codes[rows])]
         both = np.r_[rows, others]
         group = np.zeros(len(both), np.int64)
         for codes in keys:
             group = pd.factorize(group * (int(codes.max()) + 2) + codes[both] + 1)[0]
-        own, size = group[: len(rows)], group.max() + 1
+        own = group[: len(rows)]
+        size = group.max() + 1
 
         def total(members: Array, groups: Array) -> tuple[Array, Array]:
             sums = [np.bincount(groups, v[members], size) for v in self.values.T]
             return np.column_stack(sums)[own], np.bincount(groups, minlength=size)[own]
 
-        (inside, peers), (outside, count) = total(rows, own), total(others, group[len(rows) :])
-        alone, everyone = self.values[rows], count + peers - 1
+        (inside, peers) = total(rows, own)
+        (outside, count) = total(others, group[len(rows) :])
+        alone = self.values[rows]
+        everyone = count + peers - 1
         together = self.agree(rows, inside, outside, count, slack) & (
             (count > peers) | (peers == 1)
         )
@@ -107,14 +112,17 @@ class Search:
 
         The rows that are `gone` do not count, and those marked in `posts` may end a run.
         """
-        rows, data = np.flatnonzero(family), ~family & ~gone
+        rows = np.flatnonzero(family)
+        data = ~family & ~gone
         running = np.vstack([0 * self.values[0], np.cumsum(self.values * data[:, None], axis=0)])
-        counted, result = np.r_[0, np.cumsum(data)], np.zeros(len(rows))
+        counted = np.r_[0, np.cumsum(data)]
+        result = np.zeros(len(rows))
         for fences in (family, family | gone, family | gone | posts):
             ends = np.r_[0, np.flatnonzero(fences), len(data)]
             at = np.searchsorted(ends[1:-1], rows) + 1
             for start, end in ((ends[at - 1], rows), (rows, ends[at + 1])):
-                count, sums = counted[end] - counted[start], running[end] - running[start]
+                count = counted[end] - counted[start]
+                sums = running[end] - running[start]
                 result = np.maximum(
                     result, count * self.agree(rows, self.values[rows], sums, count, slack)
                 )

@@ -21,7 +21,8 @@ from helpers.inputs.summing import Search
 from helpers.inputs.suspects import Family, blanks, large, wide_bands, worded
 from helpers.numerics import Array
 
-_MOST, _FEW = 2 / 3, 50
+_MOST = 2 / 3
+_FEW = 50
 _DIGITS = 7  # in which a label that is no word for a total must agree, to rule out chance
 _SURELY = re.compile(r"(?i).*(tota+l|summe|gesamt|ergebnis|zusammen).*")
 
@@ -49,9 +50,12 @@ def find_totals(
     marked = words + [family for name in columns for family in blanks(cells[name], name in keys)]
     bands = [family for name in texts for family in wide_bands(cells[name])]
     prove = functools.partial(_proven, search, marked, _coder(cells, words))
-    accepted, doubts, before = [], list[str](), -1
+    accepted = []
+    doubts = list[str]()
+    before = -1
     while search.found.sum() > before:
-        before, doubts = search.found.sum(), []
+        before = search.found.sum()
+        doubts = []
         suspects = [f for f in (*marked, *large(search, texts)) if _is_worth_trying(search, f)]
         suspects.sort(key=lambda f: (f.kind == "large", -search.main[f.rows].mean()))
         for family in bands + suspects:
@@ -90,8 +94,11 @@ def _proven(
     search: Search, marked: list[Family], codes: Callable[[str], Array], family: Family
 ) -> Array:
     """The rows of a family that sum others; none unless they are most of it."""
-    own, is_word = family.rows & ~search.found, family.kind == "word"
-    counts, slack, main = np.zeros(len(own)), 2e-3 if is_word else 1e-9, search.main
+    own = family.rows & ~search.found
+    is_word = family.kind == "word"
+    counts = np.zeros(len(own))
+    slack = 2e-3 if is_word else 1e-9
+    main = search.main
     if not own.any():
         return own
     others = [f for f in marked if f.column != family.column and f.codes is None]
@@ -130,9 +137,11 @@ def _could_be_chance(search: Search, rows: Array) -> bool:
 
 def _unproven(grid: Grid, search: Search, marked: list[Family], accepted: list[Family]) -> Array:
     """The rows that are worded like proven totals, or look and weigh like one, but do not sum."""
-    doubtful, rest = np.zeros(len(search.found), bool), ~search.found
+    doubtful = np.zeros(len(search.found), bool)
+    rest = ~search.found
     for family in (f for f in marked if f.kind == "word" and (f.rows & rest).any()):
-        own, data = family.rows & rest, ~family.rows & rest
+        own = family.rows & rest
+        data = ~family.rows & rest
         if family in accepted:
             doubtful |= own
         elif _SURELY.fullmatch(family.label):
@@ -151,7 +160,8 @@ def _unproven(grid: Grid, search: Search, marked: list[Family], accepted: list[F
 
 def _beyond(search: Search) -> list[str]:
     """A finding on a few rows, such as an average, under the total of all that stands above."""
-    totals, data = np.flatnonzero(search.found), ~search.found
+    totals = np.flatnonzero(search.found)
+    data = ~search.found
     if len(totals) and 0 < len(data) - totals[-1] - 1 <= 5:
         last = totals[-1]
         if np.allclose(search.values[:last][data[:last]].sum(0), search.values[last], 2e-3):

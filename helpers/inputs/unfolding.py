@@ -39,7 +39,8 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
     named = {listed_column(grid.name, headers, given) for given in columns.values()}
     roles = [role for form in forms for role in form.roles]
     amounts = {key for role in roles if role.sums for key in role.keys}
-    is_matrix, levels = any(form.matrix for form in forms), ""
+    is_matrix = any(form.matrix for form in forms)
+    levels = ""
     for spread in _spreads(grid, known, is_matrix):
         beside = [header for header in headers if header not in spread]
         listed = {
@@ -68,7 +69,8 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
             _kind_of(set(map(cell_text, distinct(grid.cells[header])[1][:9])) - {""}) == "sex"
             and header not in named
         ):
-            grid.cells, levels = grid.cells.rename(columns={header: "sex"}), levels or "sex"
+            grid.cells = grid.cells.rename(columns={header: "sex"})
+            levels = levels or "sex"
     return levels
 
 
@@ -138,7 +140,8 @@ def _shortened(spread: Spread) -> Spread:
 
 
 def _lengthen(grid: Grid, spread: Spread, across: str) -> None:
-    beside, blocks = [name for name in grid.cells if name not in spread], []
+    beside = [name for name in grid.cells if name not in spread]
+    blocks = []
     for level in dict.fromkeys(level for level, _ in spread.values()):
         own = {name: measure or VALUE for name, (of, measure) in spread.items() if of == level}
         block = grid.cells[list(own)].astype(object).rename(columns=own)
@@ -167,7 +170,8 @@ def _name_the_corner(grid: Grid, corner: str, across: str) -> None:
 
 def _by_measure(grid: Grid, roles: list[Role]) -> None:
     """Put stacked matrices side by side, if a column says which is claims, deaths or exposure."""
-    known, long = {key for role in roles for key in role.keys}, grid.cells
+    known = {key for role in roles for key in role.keys}
+    long = grid.cells
     keys = [name for name in long if name != VALUE]
     for column in keys:
         measures = long[column].astype(object).map(cell_text)

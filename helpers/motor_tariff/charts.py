@@ -80,7 +80,9 @@ def factors(pricing: Pricing) -> Chart:
     shown = list(product(groups[:_MOST_FACTORS], parts))
     figure, axes = panels(len(shown), y="Relativity, log scale", across=2, height=2.7, yscale="log")
     for ax, ((name, rows), part) in zip(axes, shown, strict=True):
-        x, fitted, raw = np.arange(len(rows)), rows[part], rows[f"raw_{part}"]
+        x = np.arange(len(rows))
+        fitted = rows[part]
+        raw = rows[f"raw_{part}"]
         size = 4 + 50 * np.sqrt(rows["exposure"] / rows["exposure"].max())
         ax.scatter(
             x, raw.where(raw > 0), size, RED, alpha=0.45, lw=0, label="Raw, sized by exposure"

@@ -37,7 +37,8 @@ def best_bands(values: Array, weights: Array, most: int) -> Array:
     w, s = (np.r_[0, np.cumsum(x)] for x in (weights + 1e-12 * weights.sum(), weights * values))
     width = w - w[:, None]
     gain = np.where(width > 0, (s - s[:, None]) ** 2 / np.where(width > 0, width, 1), -inf)
-    best, choices = gain[0], []
+    best = gain[0]
+    choices = []
     for _ in range(min(most, size) - 1):
         choices.append((best[:, None] + gain).argmax(0))
         best = (best[:, None] + gain).max(0)

@@ -31,7 +31,8 @@ class _Calendar:
     """The real calendar, or one in which every year has YEAR_DAYS days, over a range of days."""
 
     def __init__(self, first: float, last: float, is_real: bool) -> None:
-        self.first, self.is_real = int(np.floor(first)), is_real
+        self.first = int(np.floor(first))
+        self.is_real = is_real
         self.origin = 1969 + int(first // YEAR_DAYS)
         years = np.arange(self.origin, 1973 + int(last // YEAR_DAYS))
         self.starts = new_year(years) if is_real else (years - 1970) * YEAR_DAYS
@@ -89,26 +90,24 @@ def split_exposure(
         )
     )
     first, last = calendar.place(np.array([start.min(), end.max()]))[0]
-    shape, powers = (len(keys), last - first + 1), 1 if amount is None else 3
+    shape = (len(keys), last - first + 1)
+    powers = 1 if amount is None else 3
     # By power of the amount: days in all, after the birthday, after the anniversary, after both.
     partial, whole, extra = np.zeros((3, powers, 4, shape[0] * shape[1]))
     events = np.zeros((powers, 4, shape[0] * shape[1]))
     for c in chunks:
-        (_, p, p_leap), (_, q, q_leap) = (
-            calendar.anniversary(birth[c]),
-            calendar.anniversary(entry[c]),
-        )
+        (_, p, p_leap) = calendar.anniversary(birth[c])
+        (_, q, q_leap) = calendar.anniversary(entry[c])
         common, leap = (
             np.array([0 * a, a, b, np.maximum(a, b)]) for a, b in ((p, q), (p_leap, q_leap))
         )
         weights: list[Any] = [1.0] if amount is None else [1.0, amount[c], amount[c] ** 2]
-        rest, more = calendar.length - common, 1 - (leap - common)
+        rest = calendar.length - common
+        more = 1 - (leap - common)
         for sign, days in ((-1, start[c]), (1, end[c])):
             year, gone = calendar.place(days)
-            cell, since = (
-                cohort[c] * shape[1] + year - first,
-                gone - common - calendar.is_leap.take(year) * (1 - more),
-            )
+            cell = cohort[c] * shape[1] + year - first
+            since = gone - common - calendar.is_leap.take(year) * (1 - more)
             for sums, values in ((partial, np.maximum(since, 0)), (whole, rest), (extra, more)):
                 for power, part in product(range(powers), range(4)):
                     add = np.add if sign > 0 else np.subtract
@@ -144,7 +143,8 @@ def _cells(
     }.items():
         time, hits = (np.tensordot(sums, signs, (1, 0)) for sums in (days, events))
         cohort, year = found = np.nonzero((time[0] > 1e-5) | (hits[0] > 0.5))
-        key, year = keys[cohort], years[year]
+        key = keys[cohort]
+        year = years[year]
         columns = {
             "group": key // count**2,
             "age": year - key // count % count - 1 + older,

@@ -13,7 +13,8 @@ def settle_parameters(workbook: str, namespace: dict[str, Any]) -> dict[str, Any
     """Check the notebook's variables against the workbook's parameters, and store them back."""
     parameters = parameters_of(json.loads(notebook_path(workbook).read_text(encoding="utf-8")))
     values = {name: namespace.get(name, p.default) for name, p in parameters.items()}
-    declared, injected = set(), set()
+    declared = set()
+    injected = set()
     for cell in namespace.get("In", []):
         if cell.startswith("# Parameters\n"):  # papermill's cell, which lets any name through
             injected = _assigned(cell)

@@ -20,8 +20,10 @@ import xlsxwriter
 
 from helpers.display.tables import Table
 
-_SHEET_ROWS, _BLOCK = 1_000_000, 50_000
-_CELL_LENGTH, _CUT = 32_767, " … (cut; the JSON file has it all)"
+_SHEET_ROWS = 1_000_000
+_BLOCK = 50_000
+_CELL_LENGTH = 32_767
+_CUT = " … (cut; the JSON file has it all)"
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -38,7 +40,8 @@ def _lines(frame: pd.DataFrame, template: str, write: Callable[[Any], str]) -> I
         columns = []
         for _, column in frame.iloc[start : start + _BLOCK].items():
             if column.dtype == object:  # where True and 1 would count as one value
-                codes, values = np.arange(len(column)), column
+                codes = np.arange(len(column))
+                values = column
             else:
                 codes, values = pd.factorize(column)
             texts = [write(_plain(value)) for value in [*values.tolist(), None]]
@@ -58,7 +61,7 @@ def write_json(path: Path, head: Mapping[str, Any], tables: Mapping[str, Table])
             keys = (_as_json(str(key)).replace("%", "%%") + ": %s" for key in frame)
             file.write(f"{', ' * (i > 0)}{_as_json(name)}: [")
             for j, rows in enumerate(_lines(frame, f"{{{', '.join(keys)}}}", _as_json)):
-                file.write(", " * (j > 0) + ", ".join(rows))
+                file.write((", " if j > 0 else "") + ", ".join(rows))
             file.write("]")
         file.write("}}\n")
 
@@ -116,7 +119,8 @@ def _headers_only(sheets: Mapping[str, pd.DataFrame], remarks: Sequence[str]) ->
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True, "bg_color": "#E8EEF3"})
         for number, (name, frame) in enumerate(sheets.items()):
-            sheet, top = book.add_worksheet(name), 0 if number else len(remarks) + 1
+            sheet = book.add_worksheet(name)
+            top = 0 if number else len(remarks) + 1
             for i, remark in enumerate(remarks[:top]):
                 sheet.write_string(i, 0, _fitting(remark))
             for i, (title, column) in enumerate(frame.head(50).items()):

@@ -30,7 +30,8 @@ class _Engine(NBClientEngine):
 
     @classmethod
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> Any:
-        progress, start = options.pop("progress"), nb_man.cell_start
+        progress = options.pop("progress")
+        start = nb_man.cell_start
 
         def cell_start(cell: Any, index: int) -> None:
             if stopping.is_set():

@@ -23,7 +23,8 @@ def formula(latex: str, inline: bool) -> str:
         ziamath.config.svg2 = False
         ziamath.config.precision = 2
         drawing = ziamath.Latex(latex, size=17, inline=inline)
-        svg, depth = drawing.svg(), drawing.getyofst()
+        svg = drawing.svg()
+        depth = drawing.getyofst()
     style = f' style="vertical-align:{depth - 1:.1f}px"' if inline else ""
     return svg.replace("<svg ", f'<svg role="img" aria-label="{escape(latex)}"{style} ', 1)
 

@@ -77,10 +77,8 @@ def rows_left_out(datasets: Sequence[Dataset]) -> Table:
 def _ranges(numbers: Array) -> str:
     numbers = np.unique(numbers)
     breaks = np.flatnonzero(np.diff(numbers) > 1)
-    firsts, lasts = (
-        numbers[np.r_[0, breaks + 1]][:_MOST_RANGES],
-        numbers[np.r_[breaks, -1]][:_MOST_RANGES],
-    )
+    firsts = numbers[np.r_[0, breaks + 1]][:_MOST_RANGES]
+    lasts = numbers[np.r_[breaks, -1]][:_MOST_RANGES]
     ranges = [f"{a}" if a == b else f"{a}–{b}" for a, b in zip(firsts, lasts, strict=True)]
     return ", ".join(ranges) + (", …" if len(breaks) >= _MOST_RANGES else "")
 

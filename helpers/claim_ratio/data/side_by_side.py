@@ -19,7 +19,8 @@ _MANY_ROWS = 20  # in the usual cell, from which its rows show its noise
 def _chosen_levels(
     rows: pd.DataFrame, levels: Sequence[Any] | None, warnings: list[str]
 ) -> list[str]:
-    file, present = origin(rows), list(as_levels(rows["level"]).categories)
+    file = origin(rows)
+    present = list(as_levels(rows["level"]).categories)
     if len(present) < 2:
         raise InputError(
             f"{file} has only the tariff level {present[0]}. Add one to compare it with."
@@ -34,9 +35,11 @@ def _chosen_levels(
         names.append(found)
     others = [level for level in present if level not in names]
     if len(names) > 1:
-        warnings += [
-            f"The rows of the levels {fmt.listing(others)} are not part of this comparison."
-        ] * bool(others)
+        warnings += (
+            ([f"The rows of the levels {fmt.listing(others)} are not part of this comparison."])
+            if others
+            else []
+        )
         return names
     if not levels and len(others) > 1:
         warnings.append(
@@ -51,7 +54,8 @@ def side_by_side(
     """Each other level beside the base, by `stratum`. Where cells have many rows, these give
     the `variance`.
     """
-    names, keys = _chosen_levels(rows, levels, warnings), ["level", "group", "stratum", "age"]
+    names = _chosen_levels(rows, levels, warnings)
+    keys = ["level", "group", "stratum", "age"]
     check_rows(rows)
     has_exposure = "exposure" in rows
     rows = rows.assign(
@@ -74,7 +78,8 @@ def side_by_side(
         .groupby(keys)[["claims", "exposure", "squares", "count"]]
         .sum()
     )
-    sums["per_head"], parts = sums["claims"] / sums["exposure"], []
+    sums["per_head"] = sums["claims"] / sums["exposure"]
+    parts = []
     for name in names[1:]:
         both = (
             sums.loc[names[0]]
@@ -95,9 +100,11 @@ def side_by_side(
 
 def _variances(cells: pd.DataFrame) -> pd.Series:
     """Of the log ratio by age. Claims are skewed, so neighbouring ages share their spread."""
-    near, total = kernel(len(cells), max(0.7, len(cells) / 8)), 0
+    near = kernel(len(cells), max(0.7, len(cells) / 8))
+    total = 0
     for side in ("base", "other"):
-        exposure, count = cells[f"{side}_exposure"], cells[f"{side}_count"]
+        exposure = cells[f"{side}_exposure"]
+        count = cells[f"{side}_count"]
         usual = near @ cells[f"{side}_claims"] / (near @ exposure)
         relative = (
             near

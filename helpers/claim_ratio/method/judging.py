@@ -30,7 +30,8 @@ def inverted_test(line: Line, null_ratio: float, alpha: float) -> dict[str, Any]
 
 def other_slopes(line: Line) -> dict[str, float]:
     """The ratio by ordinary regressions and by the geometric mean."""
-    v, w = line.base, line.other
+    v = line.base
+    w = line.other
     (vv, vw), (_, ww) = np.cov(v, w)
     positive = np.all(v * w > 0)
     return {
@@ -45,7 +46,8 @@ def other_slopes(line: Line) -> dict[str, float]:
 
 def linearity(line: Line) -> dict[str, float]:
     """The paper's test that the two levels rise together, equation (4.2)."""
-    correlation, df = np.corrcoef(line.base, line.other)[0, 1], len(line.base) - 2
+    correlation = np.corrcoef(line.base, line.other)[0, 1]
+    df = len(line.base) - 2
     t = t_statistic(correlation, df)
     return {"correlation": correlation, "t_linear": t, "p_linear": two_sided(t, df)}
 

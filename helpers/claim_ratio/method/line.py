@@ -59,10 +59,8 @@ class Line:
 
     def _scaled(self) -> tuple[Array, Array]:
         """Both levels on a scale with equal error variances, centred if there is an intercept."""
-        v, w = (
-            np.asarray(self.base, float),
-            np.asarray(self.other, float) / sqrt(self.variance_ratio),
-        )
+        v = np.asarray(self.base, float)
+        w = np.asarray(self.other, float) / sqrt(self.variance_ratio)
         if self.intercept:
             return v - v.mean(-1, keepdims=True), w - w.mean(-1, keepdims=True)
         return v, w
@@ -82,8 +80,10 @@ class Line:
         """The correlation between the distances across and along a line of this slope."""
         v, w = self._scaled()
         slope = ratio / sqrt(self.variance_ratio)
-        across, along = w - slope * v, slope * w + v
-        across_2, along_2 = (across**2).sum(-1), (along**2).sum(-1)
+        across = w - slope * v
+        along = slope * w + v
+        across_2 = (across**2).sum(-1)
+        along_2 = (along**2).sum(-1)
         on_line = across_2 <= 1e-26 * along_2  # what is left across is rounding
         scale = np.sqrt(np.where(on_line, inf, across_2) * np.maximum(along_2, 1e-300))
         return np.clip((across * along).sum(-1) / scale, -1, 1)
@@ -110,7 +110,8 @@ class Line:
         reach = 2 * self.critical_value(alpha) * long * short / sqrt(self.df)
         if reach >= long**2 - short**2:
             return [(0.0, inf)]
-        half, angle = asin(reach / (long**2 - short**2)) / 2, self._angle()
+        half = asin(reach / (long**2 - short**2)) / 2
+        angle = self._angle()
         centres = angle + np.array([0, 1, -1, 2]) * pi / 2
         arcs = [(max(c - half, 0), c + half) for c in centres if c + half > 0 and c - half < pi / 2]
         return [(self._slope_at(low), self._slope_at(high)) for low, high in arcs]
@@ -119,6 +120,8 @@ class Line:
         """For a line through the origin: each age's fitted base level, and its distance `other`
         − line.
         """
-        slope, v, w = self.slope(), np.asarray(self.base), np.asarray(self.other)
+        slope = self.slope()
+        v = np.asarray(self.base)
+        w = np.asarray(self.other)
         level = (self.variance_ratio * v + slope * w) / (self.variance_ratio + slope**2)
         return level, w - slope * v

@@ -14,7 +14,8 @@ from helpers.numerics.effects import waves
 
 # Leads in log likelihood of scatter that grows: from which it is as good an account, and from
 # which it is shown, by a one-sided test at 0.1 %.
-_POSSIBLE, _SHOWN = -0.5, 4.8
+_POSSIBLE = -0.5
+_SHOWN = 4.8
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def weighted_ratio(base: Array, other: Array, weights: Array) -> Ratio:
 
     Where a few ages carry most of the claims, the degrees of freedom fall accordingly.
     """
-    above, below = weights * other, weights * base
+    above = weights * other
+    below = weights * base
     with np.errstate(divide="ignore", invalid="ignore"):
         without = np.log((above.sum() - above) / (below.sum() - below))
     shares = (above / above.sum() + below / below.sum()) / 2
@@ -92,7 +94,8 @@ def growth_of_scatter(base: Array, other: Array) -> float:
     """How much better errors that grow with the level explain the data than constant ones."""
     ratio = other.sum() / base.sum()
     size = _sizes(base, other, ratio)
-    gaps, ones = (other / ratio - base) / size, np.ones((len(size), 1))
+    gaps = (other / ratio - base) / size
+    ones = np.ones((len(size), 1))
     growing, rooted, constant = (_scatter(gaps, size**-power, ones)[0] for power in (0, 1, 2))
     return max(growing, rooted) - constant if np.abs(gaps).max() > 1e-10 else -inf
 
@@ -152,7 +155,7 @@ def headline(line: Line, weights: Array | None, null_ratio: float, alpha: float)
     relative = relative_ratio(line.base, line.other).summary(null_ratio, alpha)
     if (growth := growth_of_scatter(line.base, line.other)) > _SHOWN:
         return relative | {"method": "relative"}
-    both = [inverted_test(line, null_ratio, alpha), *[relative] * bool(growth > _POSSIBLE)]
+    both = [inverted_test(line, null_ratio, alpha), *([relative] if growth > _POSSIBLE else [])]
     opposed = len(both) > 1 and (line.slope() - null_ratio) * (relative["ratio"] - null_ratio) < 0
     return {
         "ratio": line.slope(),

@@ -114,7 +114,12 @@ def estimate_ratio(
         refuse_rows(
             pairs, ~(pairs[role] >= 0), role, "the value is negative or missing", "Correct it."
         )
-    own, paper, regressions, chosen, ages, warnings = [], [], [], [], [], []
+    own = []
+    paper = []
+    regressions = []
+    chosen = []
+    ages = []
+    warnings = []
     for group, rows, line in _lines(pairs, variance_ratio):
         _check(pairs, group, line)
         free = replace(line, intercept=True)

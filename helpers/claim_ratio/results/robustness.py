@@ -58,7 +58,8 @@ def sensitivity(fit: RatioFit) -> Sensitivity:
     >>> len(cr.sensitivity(cr.analyse().fit).by_variance_ratio)
     18
     """
-    by_ratio, by_age = [], []
+    by_ratio = []
+    by_age = []
     for head, (_, rows, line) in zip(fit.heads, fit.lines(), strict=True):
         for ratio in fit.variance_ratio * 2.0 ** np.arange(-4, 5):
             refit = _refit(replace(line, variance_ratio=ratio), fit)

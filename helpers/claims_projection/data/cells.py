@@ -34,7 +34,8 @@ def with_amounts(
     rows: pd.DataFrame, allow_missing: bool, exclude_years: Sequence[int]
 ) -> pd.DataFrame:
     """Add the column `amount`: adjusted claims, deaths or claims per head."""
-    role, excluded = measure_of(rows), rows["year"].isin(exclude_years)
+    role = measure_of(rows)
+    excluded = rows["year"].isin(exclude_years)
     if "exposure" in rows:  # at the oldest ages, a row that is blank throughout has no insured
         blank = rows["exposure"].isna() & ~(rows[role] > 0)
         oldest = rows["age"] >= min(_OLD, rows["age"].quantile(0.9))
@@ -77,7 +78,8 @@ def surface_of(
 ) -> Surface:
     """One segment's rows, summed by cell."""
     where = part_of(origin(rows), "segment", segment)
-    ages, years = np.unique(rows["age"]), np.unique(rows["year"])
+    ages = np.unique(rows["age"])
+    years = np.unique(rows["year"])
     if years[0] < 50 < years[-1] < 100 and np.diff(years).max() > 20:
         raise InputError(
             f"{where}, column '{column_of(rows, 'year')}': the years have no century, so"
@@ -126,7 +128,8 @@ def surface_of(
             .to_numpy(float, copy=True)
         )
 
-    values, exposure = grid("amount"), grid("exposure") if "exposure" in rows else None
+    values = grid("amount")
+    exposure = grid("exposure") if "exposure" in rows else None
     absent = np.isnan(cells.size().unstack().reindex(index=ages, columns=years).to_numpy(float))
     # No exposure, or no row at the oldest ages, is a small portfolio and no gap in the file.
     empty = np.logical_and.accumulate(absent[::-1])[::-1] & ~absent.all(0)

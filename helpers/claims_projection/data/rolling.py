@@ -66,14 +66,16 @@ def roll(
             f" {fmt.count(len(whole.years), 'year')}, {whole.years[0]} to {whole.years[-1]}."
             " Shorten it; a trend needs at least two years."
         )
-    windows, ahead = [], whole.step * np.arange(1, -(-settings.horizon // whole.step) + 1)
+    windows = []
+    ahead = whole.step * np.arange(1, -(-settings.horizon // whole.step) + 1)
     if whole.step > 1:
         warnings.append(
             f"The data come in periods of {whole.step} years, so window counts periods and the"
             f" projection is {ahead[-1]} years ahead."
         )
     for last in whole.years[settings.window - 1 if backtests else -1 :].tolist():
-        first, years = last - (settings.window - 1) * whole.step, last + ahead
+        first = last - (settings.window - 1) * whole.step
+        years = last + ahead
         surface = whole.between(first, last)
         if len(surface.years) < 2 or (surface.values > 0).any(1).sum() < 3:
             problem = (

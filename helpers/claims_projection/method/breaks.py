@@ -12,7 +12,8 @@ from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
 
 # A jump lies this many robust standard deviations, and this far in logs, from the usual step.
-_ALL_AGES, _ONE_AGE = (4, 0.05), (5, 0.1)
+_ALL_AGES = (4, 0.05)
+_ONE_AGE = (5, 0.1)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class History:
 def _jumps(steps: Array, floor: Array | float, rule: tuple[float, float]) -> tuple[Array, Array]:
     """Each step's distance from the usual one where it is a jump, and everywhere."""
     usual = np.median(steps, axis=-1, keepdims=True)
-    off, count = steps - usual, steps.shape[-1]
+    off = steps - usual
+    count = steps.shape[-1]
     spread = np.maximum(
         1.48 * np.median(np.abs(off), axis=-1, keepdims=True) * count / max(count - 1, 1), floor
     )
@@ -65,11 +67,13 @@ def _undone(jumps: Array, off: Array) -> tuple[Array, Array]:
 
 def _fading(odd: Array, off: Array) -> tuple[Array, Array]:
     """The unusual years with those in which their shock still fades, and each one's distance."""
-    odd, beyond = odd.copy(), np.r_[0, off]
+    odd = odd.copy()
+    beyond = np.r_[0, off]
     for t in range(2, len(off)):
         left = beyond[t] + beyond[t - 1]
         if odd[t - 1] and abs(left) > _ALL_AGES[1] and left * beyond[t - 1] > 0 > left * off[t]:
-            odd[t], beyond[t] = True, left
+            odd[t] = True
+            beyond[t] = left
     return odd, beyond
 
 

@@ -15,7 +15,8 @@ def cohort_effects(surface: Surface, past: Array, years: Array) -> tuple[Array, 
     """
     born = (np.r_[surface.years, years] - surface.ages[:, None]).astype(int)
     born -= born.min()
-    effect, yearly = np.zeros(born.max() + 1), np.diff(surface.years) == 1
+    effect = np.zeros(born.max() + 1)
+    yearly = np.diff(surface.years) == 1
     if surface.consecutive_ages and yearly.sum() >= 3:
         steps = np.diff(past)[:, yearly]
         steps = steps - steps.mean(1, keepdims=True)

@@ -13,7 +13,8 @@ def _project(
 ) -> Array:
     mean = grid.mean(1, keepdims=True)
     shapes = np.linalg.svd(grid - mean, full_matrices=False)[0][:, :count]
-    scores, ahead = shapes.T @ (grid - mean), years - surface.years[-1]
+    scores = shapes.T @ (grid - mean)
+    ahead = years - surface.years[-1]
     start = observed[:, -1:] if jump_off == "observed" else mean + shapes @ scores[:, -1:]
     return start + shapes @ (
         walk(scores, surface.years, ahead.max())[:, ahead - 1] - scores[:, -1:]

@@ -87,7 +87,10 @@ def whole_portfolio(courses: Sequence[Course]) -> Course:
     years = reduce(np.intersect1d, (course.history.years for course in courses))
     ahead = reduce(np.intersect1d, (course.years for course in courses))
     sizes = np.array([1.0 if first.exposure is None else course.heads for course in courses])
-    past, exposure, weights, values = [], [], [], []
+    past = []
+    exposure = []
+    weights = []
+    values = []
     for course, size in zip(courses, sizes, strict=True):
         history = course.history.in_years(np.isin(course.history.years, years))
         for band in bands_of(history):

@@ -13,7 +13,8 @@ import numpy as np
 from helpers.numerics import Array
 
 # Of noise and of a change in the drift, each over that of a step of the walk.
-NOISES, WANDERS = np.array([0, 0.1, 0.3, 1, 3, 10, 50]), np.array([0, 0.01, 0.05, 0.2, 1, 5, 25])
+NOISES = np.array([0, 0.1, 0.3, 1, 3, 10, 50])
+WANDERS = np.array([0, 0.01, 0.05, 0.2, 1, 5, 25])
 _FADING = 0.9  # the weight of an error a period later
 _MEMORY = 0.95  # what is left after a period of the drift's distance from its long-run mean
 
@@ -55,17 +56,21 @@ def rules_for(
 ) -> Rules:
     """Best linear predictors for values at `times`, in periods, and at the `later` times."""
     at = np.rint(np.r_[times, later] - times[0]).astype(int)
-    count, periods = len(times) - 1, np.arange(at.max())
-    ends, starts = at[1:], np.r_[at[:count], np.full(len(later), at[count])]
+    count = len(times) - 1
+    periods = np.arange(at.max())
+    ends = at[1:]
+    starts = np.r_[at[:count], np.full(len(later), at[count])]
     spans = ((periods >= starts[:, None]) & (periods < ends[:, None])).astype(float)
     seen = np.eye(at.max() + 1)[ends] - np.eye(at.max() + 1)[starts]
     drift = spans @ (_MEMORY ** np.abs(periods[:, None] - periods) / (1 - _MEMORY**2)) @ spans.T
     covariance = np.array(
         [spans @ spans.T + n * seen @ seen.T + w * drift for n, w in product(NOISES, wanders)]
     )
-    inverse, gaps = np.linalg.inv(covariance[:, :count, :count]), spans.sum(1)
+    inverse = np.linalg.inv(covariance[:, :count, :count])
+    gaps = spans.sum(1)
     pull = inverse @ gaps[:count]
-    precision, ahead = pull @ gaps[:count], covariance[:, count:, :count] @ inverse
+    precision = pull @ gaps[:count]
+    ahead = covariance[:, count:, :count] @ inverse
     return Rules(
         ahead,
         gaps[count:] - ahead @ gaps[:count],

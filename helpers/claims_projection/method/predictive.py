@@ -59,7 +59,8 @@ class Uncertainty:
 
     def age_factors(self, chances: Sequence[float] | Array) -> Array:
         """The same by quantile and age."""
-        sides, offset = 2 * np.asarray(chances) - 1, np.median(self.errors, axis=0)
+        sides = 2 * np.asarray(chances) - 1
+        offset = np.median(self.errors, axis=0)
         usual, *reach = np.quantile(np.abs(self.errors - offset), [0.683, *np.abs(sides)], axis=0)
         widening = np.hypot(1, offset / usual * (sides[:, None] * offset > 0))
         factors = np.exp(np.sign(sides)[:, None] * np.minimum(reach * widening, 50))
@@ -73,8 +74,11 @@ def uncertainty(history: Surface, forecast: Array, year: int, seed: int = 1) -> 
     """The uncertainty of a forecast by age for `year`; None on fewer than three years."""
     if len(history.years) < FEWEST_YEARS:
         return None
-    generator, heads, logs = stream(seed, "intervals"), history.portfolio, history.steady_logs()
-    level, times = np.log(heads @ np.exp(logs)), history.years / history.step
+    generator = stream(seed, "intervals")
+    heads = history.portfolio
+    logs = history.steady_logs()
+    level = np.log(heads @ np.exp(logs))
+    times = history.years / history.step
     before, after = cohort_effects(history, logs - level, np.array([year]))
     own, noise = _departures(logs - level - before, times, year / history.step, generator)
     shares = heads * np.exp(logs[:, -1] - level[-1])
@@ -100,7 +104,10 @@ def _level(
     `noise` is the variance of a year's sampling error. It settles how much of the level's
     movement is noise, which does not last, and how much is the random walk, which does.
     """
-    steps, gaps, ahead, df = np.diff(past), np.diff(years), year - years[-1], len(years) - 2
+    steps = np.diff(past)
+    gaps = np.diff(years)
+    ahead = year - years[-1]
+    df = len(years) - 2
     seen = np.sum((steps - gaps * steps.sum() / gaps.sum()) ** 2 / gaps) / df
     noise = min(0.5, noise / max(seen, 1e-300))  # from here on as a share of a step's variance
     if winters:  # deaths swing from year to year beyond chance, and the next step takes that back
@@ -115,7 +122,8 @@ def _level(
     inverse = np.linalg.inv(walk * np.diag(gaps) + noise * second)
     precision = gaps @ inverse @ gaps
     drift = gaps @ inverse @ steps / precision
-    surprise, gain = steps - drift * gaps, -noise * inverse[-1]
+    surprise = steps - drift * gaps
+    gain = -noise * inverse[-1]
     spread = walk * ahead + noise * (2 + gain[-1]) + (ahead - gain @ gaps) ** 2 / precision
     scale = np.sqrt(spread * (surprise @ inverse @ surprise + _USUAL_STEP**2) / (df + 1))
     return past[-1] + drift * ahead + gain @ surprise, scale, df + 1
@@ -125,14 +133,17 @@ def _departures(
     past: Array, years: Array, year: float, generator: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draws of each age's departure from the level, and the variance of its noise."""
-    changes, count = past[:, :-1] - past[:, -1:], len(years) - 1
+    changes = past[:, :-1] - past[:, -1:]
+    count = len(years) - 1
     times = np.r_[years[:-1], year] - years[-1]
     same_side = np.outer(times, times) > 0
-    noise, walk = np.eye(count + 1) + 1, same_side * np.minimum.outer(abs(times), abs(times))
+    noise = np.eye(count + 1) + 1
+    walk = same_side * np.minimum.outer(abs(times), abs(times))
     covariance = (
         noise + _MIXES[:, 0, None, None] * walk + _MIXES[:, 1, None, None] * np.outer(times, times)
     )
-    inverse, link = np.linalg.inv(covariance[:, :-1, :-1]), covariance[:, -1, :-1]
+    inverse = np.linalg.inv(covariance[:, :-1, :-1])
+    link = covariance[:, -1, :-1]
     gain = np.einsum("mij,mj->mi", inverse, link)
     squares = np.einsum("xi,mij,xj->mx", changes, inverse, changes, optimize=True)
     near = near_ages(len(past)).T

@@ -40,7 +40,9 @@ class Predictor:
     """The log mean of the cells that count, as a function of one vector theta."""
 
     def __init__(self, model: Model, surface: Surface) -> None:
-        self.model, self.ages, self.years = model, surface.ages, surface.years
+        self.model = model
+        self.ages = surface.ages
+        self.years = surface.years
         self.age, self.year = np.nonzero(surface.valid)
         born = self.years[self.year] - self.ages[self.age]
         self.cohorts, self.cohort = np.unique(
@@ -56,7 +58,8 @@ class Predictor:
             self.terms * len(self.years),
             len(self.cohorts),
         ]
-        self._edges, self.size = np.cumsum([0, *sizes]).tolist(), sum(sizes)
+        self._edges = np.cumsum([0, *sizes]).tolist()
+        self.size = sum(sizes)
         self.positions = self.split(np.arange(self.size))
         self.own = self._edges[2]  # the parameters that belong to one age each
         self.period_basis = _free_of(self.years - self.years[0], 0 if model.static_age else -1)
@@ -75,7 +78,8 @@ class Predictor:
         periods = np.kron(np.eye(self.terms), self.period_basis)
         basis = np.zeros(np.add(periods.shape, self.cohort_basis.shape))
         rows, columns = periods.shape
-        basis[:rows, :columns], basis[rows:, columns:] = periods, self.cohort_basis
+        basis[:rows, :columns] = periods
+        basis[rows:, columns:] = self.cohort_basis
         return basis
 
     @cached_property
@@ -111,7 +115,9 @@ class Predictor:
 
     def jacobian(self, theta: Array) -> sparse.csr_array:
         """The derivatives of eta."""
-        parts, at, ones = self.split(theta), self.positions, np.ones(len(self.age))
+        parts = self.split(theta)
+        at = self.positions
+        ones = np.ones(len(self.age))
         entries = [
             (k[self.year], loading[self.age])
             for k, loading in zip(at.kappa, self.loadings(parts.beta), strict=True)

@@ -75,7 +75,8 @@ def against_standard(
 ) -> dict[str, Any]:
     """A model's weighted miss beside RUSAM2's, and whether the gap is more than chance."""
     errors = overall["weighted_miss"].round(9).groupby([overall["model"], overall["year"]]).mean()
-    own, standard = errors[model], errors[STANDARD]
+    own = errors[model]
+    standard = errors[STANDARD]
     gap = (own - standard).dropna()
     reach = (
         -special.stdtrit(len(gap) - 1, alpha / 2) * gap.sem() * np.sqrt(min(horizon, len(gap)))
@@ -107,13 +108,12 @@ def backtest_errors(windows: Sequence[Window]) -> pd.DataFrame:
 
 
 def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
-    whole, actual = window.whole, window.actual
+    whole = window.whole
+    actual = window.actual
     if actual is None:
         return
-    everyone, last = (
-        np.arange(len(actual)),
-        whole.ages if whole.last_ages is None else whole.last_ages,
-    )
+    everyone = np.arange(len(actual))
+    last = whole.ages if whole.last_ages is None else whole.last_ages
     thirds = {
         f"{whole.ages[part[0]]:g}-{last[part[-1]]:g}".replace("-inf", "+"): part
         for part in np.array_split(everyone, 3)

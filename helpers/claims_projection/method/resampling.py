@@ -65,11 +65,9 @@ def bootstrap(
     (20, 60)
     """
     limits.enforce("replicates", replicates, "The bootstrap", "Lower n_bootstrap.")
-    generator, batch, parts = (
-        stream(seed, f"{method} bootstrap"),
-        max(1, _BATCH // len(fit.response)),
-        [],
-    )
+    generator = stream(seed, f"{method} bootstrap")
+    batch = max(1, _BATCH // len(fit.response))
+    parts = []
     for start in range(0, replicates, batch):
         thetas = refit(fit, resample(fit, min(batch, replicates - start), method, generator))
         logs = fit.predictor.project(thetas[~np.isnan(thetas[:, 0])], np.array([year]), generator)
@@ -82,12 +80,11 @@ def resample(fit: Fit, size: int, method: str, generator: np.random.Generator) -
     """Poisson draws round the observed values, or responses that have resampled residuals."""
     if method == "semiparametric":
         return generator.poisson(fit.response, (size, len(fit.response))).astype(float)
-    residuals, mean = (
-        generator.choice(fit.deviance_residuals(), (size, len(fit.response))),
-        fit.mean,
-    )
+    residuals = generator.choice(fit.deviance_residuals(), (size, len(fit.response)))
+    mean = fit.mean
     # Solve x log x - x + 1 = target for x = response / mean. Below zero there is no solution.
-    target, possible = residuals**2 / (2 * mean), residuals > -np.sqrt(2 * mean)
+    target = residuals**2 / (2 * mean)
+    possible = residuals > -np.sqrt(2 * mean)
     z = np.where(possible, residuals / np.sqrt(mean), 0)
     x = np.maximum(1 + z + z**2 / 6, 1e-12)
     for _ in range(8):
@@ -101,7 +98,8 @@ def resample(fit: Fit, size: int, method: str, generator: np.random.Generator) -
 
 def refit(fit: Fit, responses: Array) -> Array:
     """The maximum likelihood theta for each row of responses; NaN where there is none."""
-    predictor, model = fit.predictor, fit.predictor.model
+    predictor = fit.predictor
+    model = fit.predictor.model
     thetas = np.full((len(responses), predictor.size), np.nan)
     rows = np.flatnonzero(_has_estimate(fit, responses))
     with np.errstate(all="ignore"):  # a replicate that runs off stays NaN and is tried alone below
@@ -119,11 +117,12 @@ def refit(fit: Fit, responses: Array) -> Array:
 
 def _has_estimate(fit: Fit, responses: Array) -> Array:
     """False where an age or cohort with a parameter of its own has only zeros."""
-    predictor, possible = fit.predictor, np.ones(len(responses), bool)
+    predictor = fit.predictor
+    possible = np.ones(len(responses), bool)
     if not responses.all():
-        groups = [predictor.age] * (predictor.model.static_age or predictor.model.free_age) + [
-            predictor.cohort
-        ] * predictor.model.has_cohort
+        groups = (
+            [predictor.age] if predictor.model.static_age or predictor.model.free_age else []
+        ) + ([predictor.cohort] if predictor.model.has_cohort else [])
         for group in [predictor.year, *groups]:
             possible &= (responses @ np.eye(group.max() + 1)[group]).all(1)
     return possible
@@ -131,15 +130,18 @@ def _has_estimate(fit: Fit, responses: Array) -> Array:
 
 def _with_fixed_information(fit: Fit, responses: Array) -> Array:
     """Newton steps that all use the information of the original fit: two matrix products each."""
-    mean, design = fit.mean, fit.predictor.jacobian(fit.theta) @ fit.predictor.basis
+    mean = fit.mean
+    design = fit.predictor.jacobian(fit.theta) @ fit.predictor.basis
     values, vectors = np.linalg.eigh(design.T @ (design * mean[:, None]))
     kept = slice(-fit.parameters, None)
     whiten = vectors[:, kept] / np.sqrt(values[kept])
     design = design @ whiten
     shift = (np.log(np.maximum(responses / mean, 0.1)) * mean) @ design
-    found, rows = np.full(shift.shape, np.nan), np.arange(len(shift))
+    found = np.full(shift.shape, np.nan)
+    rows = np.arange(len(shift))
     reach = np.linalg.norm(design, axis=1).max()  # a step of length 1 moves no log mean by more
-    weighted, scores = design * mean[:, None], responses @ design
+    weighted = design * mean[:, None]
+    scores = responses @ design
     for _ in range(100):
         step = scores - np.exp(shift @ design.T) @ weighted
         shift += step
@@ -148,7 +150,9 @@ def _with_fixed_information(fit: Fit, responses: Array) -> Array:
         if done.any():
             found[rows[done]] = shift[done]
             going = length >= _TOLERANCE
-            rows, shift, scores = rows[going], shift[going], scores[going]
+            rows = rows[going]
+            shift = shift[going]
+            scores = scores[going]
         if not len(rows):
             break
     return fit.theta + found @ (fit.predictor.basis @ whiten).T
@@ -156,8 +160,10 @@ def _with_fixed_information(fit: Fit, responses: Array) -> Array:
 
 def _by_turns(fit: Fit, responses: Array) -> Array:
     """For alpha + beta kappa: Newton steps for each age, then for each year, on all replicates."""
-    predictor, static = fit.predictor, fit.predictor.model.static_age
-    start, rows = predictor.split(fit.theta), np.arange(len(responses))
+    predictor = fit.predictor
+    static = fit.predictor.model.static_age
+    start = predictor.split(fit.theta)
+    rows = np.arange(len(responses))
     scale = (fit.surface.scale * fit.surface.valid).T[:, :, None]
     y = np.zeros((*scale.shape[:2], len(rows)))  # years by ages by replicates
     y[predictor.year, predictor.age] = responses.T
@@ -168,13 +174,12 @@ def _by_turns(fit: Fit, responses: Array) -> Array:
     found = np.full((len(rows), predictor.size), np.nan)
     for _ in range(300):
         mean = scale * np.exp(alpha + beta * kappa[:, None])
-        total, first, second = (
-            mean.sum(0),
-            np.einsum("txb,tb->xb", mean, kappa),
-            np.einsum("txb,tb->xb", mean, kappa**2),
-        )
+        total = mean.sum(0)
+        first = np.einsum("txb,tb->xb", mean, kappa)
+        second = np.einsum("txb,tb->xb", mean, kappa**2)
         error = y - mean
-        level, pull = error.sum(0) / total * static, np.einsum("txb,tb->xb", error, kappa)
+        level = error.sum(0) / total * static
+        pull = np.einsum("txb,tb->xb", error, kappa)
         tilt = (pull - first * level) / (second - static * first**2 / total)
         lift = (level - tilt * first / total) * static
         alpha += lift

@@ -34,12 +34,15 @@ def _chance_in(series: Array, years: Array, noise: Array, drift: float) -> Array
     """The expected part of chance in each series and year, if the truth is a drifting walk."""
     if not noise.any():
         return np.zeros_like(series)
-    gaps, change = np.diff(years), np.diff(np.eye(len(years)), axis=0)
-    fits, pulls = [], []
+    gaps = np.diff(years)
+    change = np.diff(np.eye(len(years)), axis=0)
+    fits = []
+    pulls = []
     for step in _STEPS:
         truth = step**2 * np.diag(gaps) + drift**2 * np.outer(gaps, gaps)
         sizes, vectors = linalg.eigh(truth, change @ change.T)
-        scores, variances = np.diff(series) @ vectors, sizes + noise[:, None]
+        scores = np.diff(series) @ vectors
+        variances = sizes + noise[:, None]
         fits.append(-0.5 * np.sum(np.log(variances) + scores**2 / variances, axis=1))
         pulls.append(scores / variances @ vectors.T)
     weights = special.softmax(np.array(fits) + np.mean(fits, axis=1, keepdims=True), axis=0)
@@ -50,7 +53,8 @@ def without_chance(surface: Surface, logs: Array) -> Array:
     """Logs by age and year, less what chance is expected to have added. Large data keep theirs."""
     if len(surface.years) < 3:
         return logs
-    heads, years = surface.portfolio, surface.years
+    heads = surface.portfolio
+    years = surface.years
     level = np.log(heads @ np.exp(logs))[None]
     own = logs - level
     rest = own - cohort_effects(surface, own, years[-1:])[0]

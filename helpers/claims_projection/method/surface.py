@@ -128,7 +128,8 @@ class Surface:
     @cached_property
     def _product(self) -> Array:
         """The closest profile times level."""
-        values, level = np.nan_to_num(self.values), np.ones(len(self.years))
+        values = np.nan_to_num(self.values)
+        level = np.ones(len(self.years))
         for _ in range(1 if self.valid.all() else 50):
             profile = values.sum(1) / np.maximum(self.valid @ level, 1e-300)
             level = values.sum(0) / np.maximum(profile @ self.valid, 1e-300)
@@ -211,19 +212,25 @@ class Surface:
         It follows the level, at its own average mixed with its neighbours'. Its own counts by the
         claims that it had, or that it would have had if it were like them.
         """
-        logs, hit, ended, sparse = self.logs(), self.values > 0, self.ended, self.sparse
+        logs = self.logs()
+        hit = self.values > 0
+        ended = self.ended
+        sparse = self.sparse
         if ended.any():  # restated at once, so that the step does not reach the neighbours
             course = np.log(self.portfolio[~ended] @ np.exp(logs[~ended])) if not ended.all() else 0
             logs[ended] = logs[ended, :1] - _ENDED + course - np.ravel(course)[0]
         if sparse.any():
-            heads, near = self.heads * self.valid, kernel(len(logs), max(1, len(logs) / 30)) + 1e-9
+            heads = self.heads * self.valid
+            near = kernel(len(logs), max(1, len(logs) / 30)) + 1e-9
             level = np.maximum(self._firm @ self.filled(), 1e-300)
-            claims, volume = np.nansum(self.values * heads, axis=1), heads @ level
+            claims = np.nansum(self.values * heads, axis=1)
+            volume = heads @ level
             others = near * (1 - np.eye(len(near)))
             zeros = (others @ (self.valid & ~hit).sum(1) + 0.1) / (others @ self.valid.sum(1) + 0.2)
             size = np.minimum(1, volume * others.sum(1) / np.maximum(others @ volume, 1e-300))
             count = np.maximum(hit.sum(1), -np.log(zeros) * self.valid.sum(1) * size)
-            trust, own = count / (count + 3), claims / np.maximum(volume, 1e-300)
+            trust = count / (count + 3)
+            own = claims / np.maximum(volume, 1e-300)
             profile = trust * own + (1 - trust) * (near @ claims) / (near @ volume)
             logs[sparse] = np.log(np.outer(profile, level))[sparse]
         return logs

@@ -20,7 +20,9 @@ from helpers.parameters.options import checked
 
 ENDLESS = 1e100  # a projection from here on counts as infinite
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
-STANDARD, NAIVE, AVERAGE = "RUSAM2", "NAIVE", "AVERAGE"
+STANDARD = "RUSAM2"
+NAIVE = "NAIVE"
+AVERAGE = "AVERAGE"
 
 HEADLINE = "HEADLINE"
 
@@ -116,7 +118,8 @@ def _forecast(model: str | Model, surface: Surface, years: Array, settings: Sett
 
 def _average(forecasts: Sequence[Forecast]) -> Forecast:
     """The mean of the middle half, cell by cell, so that one wild model does no harm."""
-    values, cut = np.sort([forecast.values for forecast in forecasts], axis=0), len(forecasts) // 4
+    values = np.sort([forecast.values for forecast in forecasts], axis=0)
+    cut = len(forecasts) // 4
     return Forecast(values[cut : len(values) - cut].mean(0))
 
 

@@ -53,7 +53,8 @@ def against_the_paper() -> PaperCheck:
 def _ranks(scores: pd.DataFrame) -> Iterator[Check]:
     sums = printed_table("wolke_2021_rank_sums.csv").set_index(["table", "model"])
     for (number, measure), rows in scores.groupby(["table", "measure"], sort=False):
-        where, found = f"Table {number}", ranks(rows, "value", ["segment", "period"])
+        where = f"Table {number}"
+        found = ranks(rows, "value", ["segment", "period"])
         agreeing = int((found == rows["rank"]).sum())
         yield claim(
             where,

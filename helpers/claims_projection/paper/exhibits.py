@@ -54,7 +54,8 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
         spans.append([window for window in own if window.actual is not None][-4:] or own[-1:])
     last = [span[-1:] for span in spans]
     outpatient, inpatient, dental = last
-    each, basis = list(chain(*last)), on(study.experience.file)
+    each = list(chain(*last))
+    basis = on(study.experience.file)
 
     def his(rows: pd.DataFrame, windows: Sequence[Window]) -> pd.DataFrame:
         if rows.empty or not windows:
@@ -75,10 +76,8 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     for i, (by_age, tested) in enumerate([(3, 29), (2, 9), (4, 30)]):
         drawn[by_age] = figures.profiles, last[i]
         drawn[12 + i] = figures.surface_plots, [window.whole for window in last[i]]
-        drawn[tested], drawn[23 + i] = (
-            (figures.backtest, last[i]),
-            (figures.parameter_rows, spans[i], "LC"),
-        )
+        drawn[tested] = (figures.backtest, last[i])
+        drawn[23 + i] = (figures.parameter_rows, spans[i], "LC")
     for number, model in enumerate(("LC", "CBD", "PLAT2"), 5):
         drawn[number] = figures.parameter_rows, inpatient, model
     for number, model in enumerate(MODELS, 15):
@@ -134,7 +133,7 @@ def _agreements(study: Study, spans: list[list[Window]]) -> dict[str, Callable[[
         30: (agreements.cbd_misses_most, dental),
     }
     found: dict[str, Callable[[], Agreement]] = {
-        f"figure-{number}": partial(*test) for number, test in tests.items()
+        f"figure-{number}": partial(test, *given) for number, (test, *given) in tests.items()
     }
 
     def leads(number: int) -> Agreement:

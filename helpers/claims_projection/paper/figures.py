@@ -153,7 +153,8 @@ def backtest(windows: Sequence[Window]) -> Chart | None:
     """The first window's projections against what happened: values left, misses right."""
     if not windows or (actual := windows[0].actual) is None:
         return None
-    window, ages = windows[0], windows[0].whole.ages
+    window = windows[0]
+    ages = windows[0].whole.ages
     figure, (left, right) = panels(2, "Age")
     left.plot(ages, actual, "o", color="black", ms=2.5, label="Actual", zorder=3)
     left.set(

@@ -25,14 +25,19 @@ _PERCENTILES = {"p2_5": "2.5", "p10": "10", "p25": "25", "p75": "75", "p90": "90
 
 
 def _kappas(model: Model) -> list[str]:
-    shapes = ["β(x) "] * model.free_age + [_SHAPES[shape] for shape in model.period]
+    shapes = (["β(x) "] if model.free_age else []) + [_SHAPES[shape] for shape in model.period]
     return [f"{shape}κ{mark}(t)" for shape, mark in zip(shapes, "¹²³", strict=False)]
 
 
 def predictors() -> Sides:
     """Table 1."""
     rows = (
-        [name, "α(x)" * m.static_age, " + ".join(_kappas(m)), "γ(t − x)" * m.has_cohort]
+        [
+            name,
+            "α(x)" if m.static_age else "",
+            " + ".join(_kappas(m)),
+            "γ(t − x)" if m.has_cohort else "",
+        ]
         for name, m in MODELS.items()
     )
     return {THEORY: sheet(rows, ["Model", "Age", "Calendar time", "Cohort"])}
@@ -42,7 +47,7 @@ def constraints() -> Sides:
     """Table 7."""
     rows = []
     for name, model in MODELS.items():
-        sums = ["Σ β(x) = 1"] * model.free_age
+        sums = ["Σ β(x) = 1"] if model.free_age else []
         sums += [f"Σ {term[-5:]} = 0" for term in _kappas(model)] * model.static_age
         if model.cohort_degree is not None:
             sums += [f"Σ {power}γ(c) = 0" for power in ("", "c ", "c² ")[: model.cohort_degree + 1]]
@@ -111,15 +116,11 @@ def _ours(number: int, study: Study, windows: Sequence[Window]) -> pd.DataFrame:
     parts = []
     for window in windows:
         if measure.endswith("IC"):
-            rows, period = (
-                study.fit[study.fit["last_year"] == window.last],
-                f"{window.first}–{window.last % 100:02}",
-            )
+            rows = study.fit[study.fit["last_year"] == window.last]
+            period = f"{window.first}–{window.last % 100:02}"
         else:
-            rows, period = (
-                study.backtest[study.backtest["year"] == window.years[-1]],
-                str(window.years[-1]),
-            )
+            rows = study.backtest[study.backtest["year"] == window.years[-1]]
+            period = str(window.years[-1])
         rows = rows[rows["segment"] == window.whole.segment]
         if "ages" in rows:  # all ages, then their thirds
             band = max(0, number // 2 - 4)
@@ -142,7 +143,8 @@ def totals(ours: pd.DataFrame, file: str) -> Sides:
         ]
 
     headings = ["", "", "Projection", *(f"{as_printed(p)} %" for p in _PERCENTILES.values())]
-    his, own = [], []
+    his = []
+    own = []
     for segment, rows in printed_table("wolke_2021_totals.csv").groupby("segment", sort=False):
         his += pair(segment, rows["total"].astype(float).tolist())
     for segment, rows in ours.groupby("segment", sort=False) if len(ours) else ():

@@ -53,8 +53,10 @@ def simulate_claims(seed: int = 1, first_year: int = 2012, last_year: int = 2019
     >>> list(cp.simulate_claims())
     ['segment', 'age', 'year', 'claims', 'exposure']
     """
-    generator, parts = np.random.default_rng(seed), []
-    ages, years = np.arange(21, 81)[:, None], np.arange(first_year, last_year + 1)
+    generator = np.random.default_rng(seed)
+    parts = []
+    ages = np.arange(21, 81)[:, None]
+    years = np.arange(first_year, last_year + 1)
     elapsed = years - first_year
     exposure = np.rint(
         900 + 70_000 * _bump(ages, 50 + 0.4 * elapsed, 11) + 6_000 * _bump(ages, 72, 9)

@@ -62,7 +62,8 @@ def trigger_table(study: Study, threshold: float) -> Table:
 def _growth(window: Window, model: str) -> float:
     """The projected yearly growth after the last observed year."""
     history = history_of(window)
-    last, end = history.filled()[:, -1], window.forecasts[model].values[:, -1]
+    last = history.filled()[:, -1]
+    end = window.forecasts[model].values[:, -1]
     ratio = max(history.portfolio @ end, 0) / (history.portfolio @ last)
     return float(ratio ** (1 / (window.years[-1] - history.years[-1])) - 1)
 
@@ -106,7 +107,8 @@ def outlook_doubts(study: Study, courses: Sequence[Course], lacking: float) -> I
 def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[str]:
     """What limits the projection."""
     for window in study.latest:
-        forecast, years = window.forecasts[model], len(history_of(window).years)
+        forecast = window.forecasts[model]
+        years = len(history_of(window).years)
         if forecast.flag:
             yield f"The chosen model {forecast.flag}. Do not rely on this projection."
         if forecast.depends_on_unit:

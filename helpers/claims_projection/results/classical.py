@@ -46,12 +46,11 @@ def classical_route(
     >>> len(cp.classical_route(cp.build_surfaces(cp.simulate_claims())).by_age)
     180
     """
-    bases, ages = [], []
+    bases = []
+    ages = []
     for whole in experience.surfaces:
-        surface, year = (
-            whole.between(whole.years[-1] - (window - 1) * whole.step, whole.years[-1]),
-            whole.years[-1] - (-horizon // whole.step) * whole.step,
-        )
+        surface = whole.between(whole.years[-1] - (window - 1) * whole.step, whole.years[-1])
+        year = whole.years[-1] - (-horizon // whole.step) * whole.step
         shape = profile_of(surface, profile, smoothing)
         base = base_claims(surface, shape)
         ends = {

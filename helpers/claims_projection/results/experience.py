@@ -68,9 +68,12 @@ def build_surfaces(
         raise InputError(
             f"Parameter exclude_years: {origin(rows)} has no year {strangers[0]}. Remove it."
         )
-    role, rows = measure_of(rows), with_amounts(rows, allow_missing, exclude_years)
-    warnings = [f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."] * bool(
-        exclude_years
+    role = measure_of(rows)
+    rows = with_amounts(rows, allow_missing, exclude_years)
+    warnings = (
+        ([f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."])
+        if exclude_years
+        else []
     )
     if last_year_share and last_year_share < 1:
         last = rows["year"].max()

@@ -55,10 +55,8 @@ def _percentiles(
     heads = window.portfolio
     forecast, spread = assess(window, outlook.model, outlook.seed)
     if spread:
-        by_age, total = (
-            forecast * spread.age_factors(PERCENTILES),
-            heads @ forecast * spread.total_factors(PERCENTILES),
-        )
+        by_age = forecast * spread.age_factors(PERCENTILES)
+        total = heads @ forecast * spread.total_factors(PERCENTILES)
         yield DEFAULT, outlook.model, forecast, by_age, total
     if model and (fit := window.forecasts[model].fit):
         for method in METHODS if window.is_latest else METHODS[:1]:
@@ -73,10 +71,8 @@ def _percentiles(
             failed.append(draws.failed)
             if draws.failed <= replicates / 2:
                 values = padded(draws.values.T, np.isin(window.whole.ages, draws.ages)).T
-                by_age, total = (
-                    np.quantile(values, PERCENTILES, axis=0),
-                    np.quantile(values @ heads, PERCENTILES),
-                )
+                by_age = np.quantile(values, PERCENTILES, axis=0)
+                total = np.quantile(values @ heads, PERCENTILES)
                 yield (
                     f"Wolke, {method}",
                     model,
@@ -107,10 +103,14 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
     >>> cp.check_intervals(cp.analyse(models=["LC"]).tested, 10).coverage.at[0, "method"]
     'default'
     """
-    model, totals, percentiles, hits = _bootstrap_model(outlook), [], [], []
+    model = _bootstrap_model(outlook)
+    totals = []
+    percentiles = []
+    hits = []
     failed: list[int] = []
     for window in outlook.study.windows:
-        actual, heads = window.actual, window.portfolio
+        actual = window.actual
+        heads = window.portfolio
         if actual is None and not window.is_latest:
             continue
         for method, name, forecast, by_age, total in _percentiles(

@@ -100,7 +100,8 @@ def compare_models(
     >>> sorted(study.ranking["model"])
     ['AVERAGE', 'LC', 'NAIVE', 'RUSAM2']
     """
-    settings, windows = settings or Settings(), []
+    settings = settings or Settings()
+    windows = []
     warnings: list[str] = []
     chosen = choose_models([*(models or PAPER_MODELS), *own_models], experience.surfaces, warnings)
     for surface in experience.surfaces:

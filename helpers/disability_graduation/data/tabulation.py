@@ -84,7 +84,7 @@ class Cells(Result, Grid):
     def bands(self) -> list[str]:
         """The labels of the age bands; none for single ages."""
         return [
-            f"{a:g}+" if np.isinf(z) else f"{a:g}" + f"–{z:g}" * (z > a)
+            f"{a:g}+" if np.isinf(z) else f"{a:g}" + (f"–{z:g}" if z > a else "")
             for a, z in zip(self.ages.tolist(), self.last_ages, strict=False)
         ]
 
@@ -155,8 +155,10 @@ def tabulate(
         rows = split_records(
             rows, by, Observation(study, event, age_basis, usual_events=CASE_WORDS), warnings
         )
-        rows, factors = within_ages(rows, ages, "case", warnings), [*by, *derived]
-    file, roles = origin(rows), ("exposure", "events", "age", "age_last")
+        rows = within_ages(rows, ages, "case", warnings)
+        factors = [*by, *derived]
+    file = origin(rows)
+    roles = ("exposure", "events", "age", "age_last")
     names = [
         name
         for name in (rows.columns if factors is None else factors)
@@ -170,7 +172,8 @@ def tabulate(
         raise InputError(f"{file} has no exposure at these ages. Widen the parameter ages.")
     check_rows(rows)
     columns = {name: as_levels(rows[name]) for name in names}
-    age, last_ages = None, tuple[float, ...]()
+    age = None
+    last_ages = tuple[float, ...]()
     if "age" in rows:
         age = column_of(rows, "age")
         age = "age" if age.casefold() == "age" else age
@@ -185,10 +188,8 @@ def tabulate(
             f"{file} has neither ages nor factors. List the rating columns in the parameter"
             " factors."
         )
-    shape, remedy = (
-        [len(column.categories) for column in columns.values()],
-        "Merge levels, or use fewer factors.",
-    )
+    shape = [len(column.categories) for column in columns.values()]
+    remedy = "Merge levels, or use fewer factors."
     for name, column in columns.items():
         refuse_rows(rows, column.codes < 0, name, "the cell is empty", "Fill it in.")
         limits.enforce("levels", len(column.categories), f"{file}, column '{name}'", remedy)

@@ -20,7 +20,8 @@ def breaches(cells: Grid, order: Order, rates: Array) -> pd.DataFrame:
         earlier = grid[ranked[0]]
         for later in grid[ranked[1:]]:
             wrong = rates[later] > rates[earlier] + 1e-9 * np.abs(rates[earlier])
-            rows, labels = cells.labels.iloc[later[wrong]], cells.labels[name].to_numpy()
+            rows = cells.labels.iloc[later[wrong]]
+            labels = cells.labels[name].to_numpy()
             rules = [
                 f"{name}: {a} ≥ {b}"
                 for a, b in zip(labels[earlier[wrong]], labels[later[wrong]], strict=True)
@@ -50,7 +51,8 @@ def crossings(cells: Grid, rates: Array) -> float:
     for axis, size in enumerate(cells.shape[:-1]):
         own = np.moveaxis(rates, axis, 0)
         for step in range(1, min(size, 13)):
-            gaps, noise = own[step:] - own[:-step], 1e-7 * np.abs(own[step:])
+            gaps = own[step:] - own[:-step]
+            noise = 1e-7 * np.abs(own[step:])
             count += np.count_nonzero((gaps > noise).any(-1) & (gaps < -noise).any(-1))
     return count
 

@@ -37,7 +37,8 @@ def cross_validate(
     folds[by_name] = stream(seed, "folds").multinomial(
         np.rint(cells.events[by_name]).astype(int), [1 / FOLDS] * FOLDS
     )
-    exposure, scores = cells.exposure / FOLDS, list[list[Any]]()
+    exposure = cells.exposure / FOLDS
+    scores = list[list[Any]]()
     for cases in folds.T:
         if len(scores) * cells.observed.sum() >= _ENOUGH:
             break
@@ -55,7 +56,9 @@ def cross_validate(
                 for fit in fits
             ]
         )
-    deviances, best, rows = np.moveaxis(np.array(scores), 1, 0) if scores else None, 0, []
+    deviances = np.moveaxis(np.array(scores), 1, 0) if scores else None
+    best = 0
+    rows = []
     for i, name in enumerate(starts):
         rows.append({"structure": name, "deviance": nan, "error": nan, "folds": len(scores)})
         if deviances is not None:

@@ -24,8 +24,10 @@ def single_ages(
 
     The ages of a band average to its rate. Beyond the data, the outer ten years' trend goes on.
     """
-    middles, logs = cells.middles, np.log(np.maximum(cells.by_curve(rates), 1e-300))
-    first, last = int(np.ceil(cells.ages[0])), int(2 * middles[-1] - cells.ages[-1])
+    middles = cells.middles
+    logs = np.log(np.maximum(cells.by_curve(rates), 1e-300))
+    first = int(np.ceil(cells.ages[0]))
+    last = int(2 * middles[-1] - cells.ages[-1])
     ages = np.arange(min([first, *(span or [])]), max([last, *(span or [])]) + 1)
     inside = np.arange(first, last + 1)
     band = np.searchsorted(cells.ages, inside, "right") - 1
@@ -37,7 +39,8 @@ def single_ages(
         fitted = line(near) + line(near, 1) * (inside - near)
         if cells.last_ages:
             gaps = logs - np.log(np.exp(fitted) @ members.T / members.sum(1))
-            knots, fitted = knots + gaps, fitted + gaps[:, band]
+            knots = knots + gaps
+            fitted = fitted + gaps[:, band]
     reach = min(_TREND_YEARS, last - first)
     found = fitted[:, np.clip(ages, first, last) - first]
     found += np.outer(fitted[:, reach] - fitted[:, 0], np.minimum(ages - first, 0) / reach)

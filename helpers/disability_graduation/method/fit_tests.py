@@ -15,9 +15,11 @@ ENOUGH = 5  # expected cases; with fewer, a cell falls below its mean more often
 
 def deviation_tests(result: Graduated) -> dict[str, Any]:
     """The tests of chi-square, signs and runs."""
-    df, deviations = result.covered.sum() - result.parameters, result.actual - result.expected
+    df = result.covered.sum() - result.parameters
+    deviations = result.actual - result.expected
     signs = np.sign(deviations) * ((result.expected >= ENOUGH) & (np.abs(deviations) > 1e-6))
-    above, below = int(np.sum(signs > 0)), int(np.sum(signs < 0))
+    above = int(np.sum(signs > 0))
+    below = int(np.sum(signs < 0))
     p_signs = (
         min(1, 2 * special.bdtr(min(above, below), above + below, 0.5)) if above + below else nan
     )
@@ -42,7 +44,8 @@ def _chi_square(q: float, df: float) -> float:
 
 def _pooled(result: Graduated, thin: Array) -> float:
     """The chi-square test after merging the `thin` cells, on which it misleads."""
-    actual, expected = result.actual, result.expected
+    actual = result.actual
+    expected = result.expected
     running = np.cumsum(expected[thin])
     groups = pd.factorize(np.ceil(running / running[-1] * (running[-1] // ENOUGH)))[0]
     cases, means = (
@@ -56,9 +59,11 @@ def _runs(signs: Any) -> dict[str, float]:
     """Wald and Wolfowitz's test for too few runs, summed over the curves."""
     signs = signs[np.count_nonzero(signs, axis=1) > 1]
     curves, ages = signs.nonzero()
-    size, pairs = np.count_nonzero(signs, axis=1), 2.0 * np.sum(signs > 0, 1) * np.sum(signs < 0, 1)
+    size = np.count_nonzero(signs, axis=1)
+    pairs = 2.0 * np.sum(signs > 0, 1) * np.sum(signs < 0, 1)
     runs = len(signs) + np.count_nonzero(np.diff(signs[curves, ages])[np.diff(curves) == 0])
-    mean, variance = np.sum(1 + pairs / size), np.sum(pairs * (pairs - size) / size**2 / (size - 1))
+    mean = np.sum(1 + pairs / size)
+    variance = np.sum(pairs * (pairs - size) / size**2 / (size - 1))
     if not variance:
         return {"runs": nan, "expected_runs": nan, "p_runs": nan}
     return {
@@ -70,7 +75,8 @@ def _runs(signs: Any) -> dict[str, float]:
 
 def outlying_cells(final: Graduated, leverage: Array, alpha: float) -> pd.DataFrame:
     """Cells that are extreme both by their standardised residual and by the exact Poisson tail."""
-    cells, expected = final.cells, final.expected
+    cells = final.cells
+    expected = final.expected
     rest = np.where(cells.observed & (leverage < 1 - 1e-6) & (expected > 0), 1 - leverage, np.nan)
     residual = (cells.events - expected) / np.sqrt(expected * rest)
     limit = alpha / 2 / cells.observed.sum()

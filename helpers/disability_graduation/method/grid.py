@@ -124,7 +124,8 @@ Order = dict[int, list[int]]  # a factor's position, and its levels from the hig
 
 def check(cells: Grid) -> None:
     """Refuse a level without cases, and factors whose effects cannot be told apart."""
-    design, cases = cells.design, cells.design.sums(cells.events)
+    design = cells.design
+    cases = cells.design.sums(cells.events)
     for i, (name, levels) in enumerate(cells.levels.items()):
         empty = [
             level for level, total in zip(levels, cases[design.slots(i)], strict=True) if not total

@@ -44,9 +44,11 @@ def precision(recipe: Recipe, final: Graduated) -> Precision:
         rates, effects = surface.variances(cells, found, base_levels(cells))
         scale = dispersion / found.dispersion if recipe.criterion == "bailey_simon" else 1
         return Precision(scale * rates, scale * effects, rates * final.expected / found.dispersion)
-    unit, additive = cells.overall_rate, recipe.structure == "additive"
+    unit = cells.overall_rate
+    additive = recipe.structure == "additive"
     weights = cells.exposure / np.maximum(final.rates, 0.01 * unit) if additive else final.expected
-    information, free = cells.design.gram(weights), cells.free_slots(cells.observed)
+    information = cells.design.gram(weights)
+    free = cells.free_slots(cells.observed)
     if cells.can_smooth:
         own = cells.design.slots(len(cells.shape) - 1)
         information[np.ix_(own, own)] += (
@@ -63,7 +65,8 @@ def without_outliers(recipe: Recipe, cells: Grid, alpha: float) -> tuple[Grid, l
 
     It stops at a twentieth of the cells, and where the rest could not be fitted.
     """
-    room, parts = max(1, int(_MOST_LEFT_OUT * cells.observed.sum())), list[pd.DataFrame]()
+    room = max(1, int(_MOST_LEFT_OUT * cells.observed.sum()))
+    parts = list[pd.DataFrame]()
     while room:
         final = recipe.apply(cells)
         found = outlying_cells(final, precision(recipe, final).leverage, alpha)
@@ -77,5 +80,7 @@ def without_outliers(recipe: Recipe, cells: Grid, alpha: float) -> tuple[Grid, l
             check(rest)
         except InputError:
             break
-        cells, room, parts = rest, room - len(worst), [*parts, found.loc[worst]]
+        cells = rest
+        room = room - len(worst)
+        parts = [*parts, found.loc[worst]]
     return cells, parts

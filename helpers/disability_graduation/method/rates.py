@@ -40,7 +40,8 @@ class Graduated:
     @property
     def q_by_cell(self) -> Array:
         """The terms of equation 16. A negative rate, or a zero rate with cases, has none."""
-        expected, actual = self.expected, self.actual
+        expected = self.expected
+        actual = self.actual
         return np.where(
             (expected == 0) & (actual == 0),
             0,

@@ -35,7 +35,8 @@ class Recipe:
             )
         if not cells.can_smooth:
             return multiplicative.fit(cells, self.criterion, self.order)
-        flexible, source = self.structure == "flexible", cells
+        flexible = self.structure == "flexible"
+        source = cells
         if not flexible and (self.strength or self.criterion == "bailey_simon"):
             fitted = multiplicative.fit(cells, self.criterion, self.order)
             if self.strength and all(factor.all() for factor in fitted.effects[:-1]):
@@ -58,17 +59,20 @@ def raw(cells: Grid) -> Graduated:
 
 def curve_by_curve(cells: Grid, kind: str, strength: float | None) -> Graduated | None:
     """Smooth each curve that has enough data, with no regard to the others."""
-    events, exposure = cells.by_curve(cells.events), cells.by_curve(cells.exposure)
+    events = cells.by_curve(cells.events)
+    exposure = cells.by_curve(cells.exposure)
     enough = np.flatnonzero(
         (np.count_nonzero(exposure, axis=1) >= FEWEST_AGES)
         & (np.count_nonzero(events, axis=1) >= 2)
     )
     if not len(enough):
         return None
-    rates, parameters = np.full(events.shape, np.nan), 0.0
+    rates = np.full(events.shape, np.nan)
+    parameters = 0.0
     for rows in np.array_split(enough, -(-len(enough) // 500)):
         smoothed = smooth_rates(events[rows], exposure[rows], cells.ages, kind, strength)
-        rates[rows], parameters = smoothed.values, parameters + smoothed.parameters.sum()
+        rates[rows] = smoothed.values
+        parameters = parameters + smoothed.parameters.sum()
     return Graduated(cells, rates.ravel(), parameters)
 
 
@@ -94,7 +98,8 @@ def all_methods(
         ),
         "constrained": lambda: order and multiplicative.fit(cells, order=order),
     }
-    found, failed = {}, {}
+    found = {}
+    failed = {}
     for name, make in makers.items():
         try:
             if isinstance(result := make(), Graduated):

@@ -27,13 +27,14 @@ def can_be_flexible(cells: Grid) -> bool:
 
 def _departure(cells: Grid, axis: int, kind: str) -> Effect:
     """A tilt and a few smooth waves for each level; alike in neighbours if levels are numbers."""
-    size, ages = cells.shape[axis], len(cells.ages)
+    size = cells.shape[axis]
+    ages = len(cells.ages)
     count = min(ages - 2, int(np.clip(400 // sum(cells.shape[:-1]), 1, 10)))
     stiffness, shapes = linalg.eigh(roughness(cells.middles, kind))
     line = cells.middles - cells.middles.mean()
     by_age = np.column_stack([line / np.linalg.norm(line), shapes[:, 2 : 2 + count]])
     by_level, near = margin(size, size * cells.is_numeric(axis))
-    sides = [np.ones(size - 1), *[near, near**2] * bool(np.ptp(near))]
+    sides = [np.ones(size - 1), *([near, near**2] if np.ptp(near) else [])]
     forms = np.arange(count + 1) == 0, np.r_[0, 1 / stiffness[2 : 2 + count]]
     both = np.kron(by_level, by_age)
     patterns = scaled(both, [np.kron(side, form) for side in sides[::-1] for form in forms])
@@ -69,8 +70,10 @@ def _needs_local(cells: Grid, kind: str) -> bool:
     shares = cells.by_curve(cells.events).sum(1) / np.maximum(
         cells.by_curve(cells.exposure).sum(1), 1e-300
     )
-    events, volume = cells.by_curve(cells.events).sum(0), shares @ cells.by_curve(cells.exposure)
-    seen, bends = np.flatnonzero(volume), bends_of(cells.middles, kind)
+    events = cells.by_curve(cells.events).sum(0)
+    volume = shares @ cells.by_curve(cells.exposure)
+    seen = np.flatnonzero(volume)
+    bends = bends_of(cells.middles, kind)
     response = Response(events[seen], volume[seen])
     even, local = (
         fit_penalised([curve(seen, *bends, local=local)], response) for local in (False, True)
@@ -134,7 +137,8 @@ def fit(
         start,
         _limits(cells, order, design),
     )
-    beta, age = found.beta, len(cells.shape) - 1
+    beta = found.beta
+    age = len(cells.shape) - 1
     factors = [np.exp(beta[design.slots(i)] + beta[0] * (i == age)) for i in range(age + 1)]
     variance = (effects[age].fixed + found.mixes[age] @ effects[age].patterns)[1:]
     return Graduated(
@@ -150,7 +154,8 @@ def fit(
 def variances(cells: Grid, found: Posterior, bases: Sequence[int]) -> tuple[Array, Array]:
     """Of each cell's log rate, and by slot of each log factor over that of its base level."""
     design = _design(cells, found.layout.effects)
-    own, by_slot = found.variances(), [np.zeros(1)]
+    own = found.variances()
+    by_slot = [np.zeros(1)]
     for i, base in enumerate(bases):
         slots = design.slots(i)
         shared = found.times(np.arange(design.width) == slots[base])

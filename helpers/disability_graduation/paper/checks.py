@@ -107,7 +107,8 @@ def _table_1() -> Iterator[Check]:
 
 def _claims() -> Iterator[Check]:
     cells = tabulate(table_1())
-    fit, rates = multiplicative.fit(cells), cells.labels.assign(rate=raw(cells).rates)
+    fit = multiplicative.fit(cells)
+    rates = cells.labels.assign(rate=raw(cells).rates)
     full = rates[rates["cover"] == "full"].pivot(
         index="sex", columns="waiting_period", values="rate"
     )
@@ -148,7 +149,8 @@ def _results() -> Iterator[Check]:
     rows = simulate_experience()
     cells = tabulate(rows[rows["age"].between(*PAPER_AGES)])
     fits = all_methods(cells, {}, None)[0]
-    fit, where = fits["bailey_simon_multiplicative"], "Section 4.2"
+    fit = fits["bailey_simon_multiplicative"]
+    where = "Section 4.2"
     printed = {
         "raw": ("4.27e-4", ""),
         "spline": ("3.01e-6", "165"),

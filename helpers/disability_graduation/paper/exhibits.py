@@ -75,9 +75,11 @@ def _curves_cross(fit: Graduation) -> Agreement:
 
 
 def _table_1() -> Sides:
-    printed, cells = printed_table("thurnherr_1997.csv"), table_1()
+    printed = printed_table("thurnherr_1997.csv")
+    cells = table_1()
     headings = [("", "Waiting period, cover"), *product(_COLUMNS.values(), ("Men", "Women"))]
-    his, ours = [], []
+    his = []
+    ours = []
     for (cover, period), rows in printed.groupby(["cover", "waiting_period"], sort=False):
         own = cells[
             (cells["cover"].eq(cover) | (cover == "all"))

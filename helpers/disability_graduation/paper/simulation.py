@@ -37,7 +37,8 @@ def simulate_experience(seed: int = 1) -> pd.DataFrame:
     >>> len(dg.simulate_experience())
     600
     """
-    generator, parts = np.random.default_rng(seed), []
+    generator = np.random.default_rng(seed)
+    parts = []
     for cell in table_1().to_dict("records"):
         women = cell["sex"] == "women"
         workforce = np.exp(-0.5 * ((AGES - (30 if women else 36)) / 17) ** 2) / (

@@ -53,7 +53,9 @@ def _is_biased(fit: Graduated) -> bool:
 
 def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
     """Settle whatever is "auto" in the recipe."""
-    warnings, structure, criterion = [], wanted.structure, wanted.criterion
+    warnings = []
+    structure = wanted.structure
+    criterion = wanted.criterion
     if structure == "flexible" and not surface.can_be_flexible(cells):
         if cells.can_smooth and len(cells.observed_curves) > 1:
             raise InputError(

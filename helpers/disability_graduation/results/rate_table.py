@@ -22,7 +22,8 @@ from helpers.numerics import Array
 from helpers.parameters.options import checked
 
 _WIDEST_SHEET = 16_000
-_BLOCK, _BLOCKS = 8, 4
+_BLOCK = 8
+_BLOCKS = 4
 
 
 class RateTable(Result):
@@ -49,9 +50,11 @@ def _in_blocks(wide: Table) -> str:
     keys = {name: label for name, label in columns.items() if label[1] == "plain"}
     curves = [item for item in columns.items() if item[0] not in keys]
     blocks = [dict(curves[start : start + _BLOCK]) for start in range(0, len(curves), _BLOCK)]
-    note = wide.caption.note + " The Excel file has all tariff cells." * (len(blocks) > _BLOCKS)
+    note = wide.caption.note + (
+        " The Excel file has all tariff cells." if len(blocks) > _BLOCKS else ""
+    )
     spans = [
-        f": {' to '.join(dict.fromkeys([next(iter(b)), list(b)[-1]]))}" * (len(curves) > 1)
+        (f": {' to '.join(dict.fromkeys([next(iter(b)), list(b)[-1]]))}" if len(curves) > 1 else "")
         for b in blocks
     ]
     parts = (
@@ -109,7 +112,8 @@ def rates_of(
     if fit.rival:
         spread = precision(replace(fit.recipe, criterion="marginal_totals"), fit.rival).rates
         other = _bounds(fit.rival.rates, spread, alpha, additive=False)
-        lower, upper = np.minimum(lower, other["lower"]), np.maximum(upper, other["upper"])
+        lower = np.minimum(lower, other["lower"])
+        upper = np.maximum(upper, other["upper"])
     rows = cells.labels.assign(
         rate=final.rates,
         lower=np.maximum(lower, 0),
@@ -120,10 +124,8 @@ def rates_of(
     rates = labelled("rates", cells.with_bands(rows), names=cells.headings, alpha=alpha)
     parts = []
     for i, (name, base) in enumerate(zip(cells.levels, base_levels(final.cells), strict=True)):
-        effects, levels = (
-            final.effects[i],
-            (name == cells.age and cells.bands) or cells.levels[name],
-        )
+        effects = final.effects[i]
+        levels = (name == cells.age and cells.bands) or cells.levels[name]
         relative = effects - effects[base] if additive else effects / effects[base]
         bounds = _bounds(relative, known.effects[cells.design.slots(i)], alpha, additive=additive)
         parts.append(
@@ -137,8 +139,11 @@ def rates_of(
         effect="Addition" if additive else "Multiplier",
         style="‰3" if additive else "3",
         alpha=alpha,
-        more="These are averages over the curves, which depart from them."
-        * (fit.recipe.structure == "flexible"),
+        more=(
+            "These are averages over the curves, which depart from them."
+            if fit.recipe.structure == "flexible"
+            else ""
+        ),
     )
     flagged = outlying_cells(final, known.leverage, alpha).assign(left_out=False)
     outliers = pd.concat([*(part.assign(left_out=True) for part in fit.left_out), flagged])
@@ -154,10 +159,8 @@ def rates_of(
             f" {len(cells.observed_curves):,}. Use select or fewer factors."
         )
     if cells.age and len(cells.observed_curves) <= _WIDEST_SHEET:
-        keys, values = (
-            cells.with_bands(pd.DataFrame({cells.age: cells.ages})),
-            cells.by_curve(final.rates),
-        )
+        keys = cells.with_bands(pd.DataFrame({cells.age: cells.ages}))
+        values = cells.by_curve(final.rates)
         wide = _wide("rate_table", cells, keys, values)
         if len(keys) > 1 and (extend_to or cells.last_ages or np.diff(cells.ages).max() > 1):
             ages, values, basis = single_ages(cells, final.rates, fit.recipe.order, extend_to)
@@ -177,7 +180,7 @@ def rates_of(
 def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array) -> Table:
     """Ages down and tariff cells across."""
     names = [
-        curve + " (not observed)" * (not seen)
+        curve + (" (not observed)" if not seen else "")
         for curve, seen in zip(cells.curve_names, cells.observed_curves, strict=True)
     ]
     return labelled(
@@ -185,7 +188,7 @@ def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array) -> Table:
         keys.join(pd.DataFrame(values.T, columns=names)),
         age={"age_band" if "age_band" in keys else cells.age: (cells.age, "plain")},
         curves={curve: (curve, "‰2") for curve in names},
-        across=f"Columns: {', '.join(cells.tariff_factors)}." * bool(cells.tariff_factors),
+        across=f"Columns: {', '.join(cells.tariff_factors)}." if cells.tariff_factors else "",
         ages="The ages of a band average to its rate."
         if cells.last_ages
         else "The file's ages are taken as single ages, not as bands.",

@@ -44,7 +44,8 @@ def raw_rates(cells: Cells, alpha: float = 0.05) -> RawRates:
         return rows.assign(rate=rows["events"] / rows["exposure"], lower=lower, upper=upper)
 
     rows = cells.labels.assign(exposure=cells.exposure, events=cells.events)[cells.observed]
-    factors, amounts = cells.tariff_factors, ["exposure", "events"]
+    factors = cells.tariff_factors
+    amounts = ["exposure", "events"]
     sums = [rows.groupby(factors, sort=False)[amounts].sum().reset_index()] if factors else []
     total = pd.DataFrame([dict.fromkeys(factors, "all") | rows[amounts].sum().to_dict()])
     return RawRates(

@@ -46,7 +46,8 @@ def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
             for name, rule in thurnherrs_rules(cells).items()
             if isinstance(rule, list)
         }
-    keep, rows = cells.observed, []
+    keep = cells.observed
+    rows = []
     for name, wanted in on.items():
         if name not in cells.tariff_factors:
             raise InputError(

@@ -43,14 +43,15 @@ def with_bands(
         return rows.assign(age_last=rows["age"] + width - 1) if width > 1 else rows
     if (last := _last_ages(rows)) is None:
         return rows
-    ages, column = np.unique(rows["age"]), column_of(rows, "age")
+    ages = np.unique(rows["age"])
+    column = column_of(rows, "age")
     steps = np.diff(ages[ages >= 5])
     is_even = np.mean(steps == steps.min()) >= 0.7
     lacking = needed is not None and np.isin(needed[needed < ages[-1]], ages, invert=True).any()
     if (lacking and is_even) or ages[:3].tolist() == [0, 1, 5] or _BANDED.search(column):
         warnings.append(
             f"{origin(rows)}: the ages in column '{column}' are taken as the first ages of bands."
-            + " Set band_width to 1 if they are single ages." * (needed is None)
+            + (" Set band_width to 1 if they are single ages." if needed is None else "")
         )
         return rows.assign(age_last=last)
     if needed is None:
@@ -80,7 +81,8 @@ def years_covered(rows: pd.DataFrame, unit: float, span: str | None, warnings: l
         if not own.any():
             return 1
         rates = -np.log1p(-chances[own]) / _usual_rate((rows["age"] + widths / 2)[own])
-        size, width = rates.median(), widths[own].median()
+        size = rates.median()
+        width = widths[own].median()
         if "age_last" not in rows and size < 0.7 * width:
             return 1
         if "age_last" not in rows or 1 / _DOUBT < size / np.sqrt(width) < _DOUBT:

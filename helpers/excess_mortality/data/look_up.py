@@ -59,7 +59,8 @@ def look_up(
     wanted = pd.DataFrame(
         {"age": ages} | {key: np.asarray(pair[0])[cell] for key, pair in keys.items()}
     )
-    is_open, found = np.isinf(np.asarray(rows.get("age_last", rows["age"]), float))[cell], {}
+    is_open = np.isinf(np.asarray(rows.get("age_last", rows["age"]), float))[cell]
+    found = {}
     for role in (role for role in _RATES if role in standard):
         rates, mended = _rates(offered.assign(rate=standard[role].to_numpy()[table]), wanted)
         if (lacking := np.isnan(rates)).any():
@@ -113,7 +114,8 @@ def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str
         .reindex(range(OLDEST + 1))
     )
     usable = given.where((given > 0) & (given < inf))
-    beyond, zero = usable.bfill().isna().to_numpy(), (given == 0).to_numpy()
+    beyond = usable.bfill().isna().to_numpy()
+    zero = (given == 0).to_numpy()
     grid = (
         np.exp(np.log(usable).interpolate(limit_direction="both"))
         .where(usable.notna() | zero | beyond)
@@ -125,7 +127,8 @@ def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str
         wanted["age"].to_numpy(),
         columns.get_indexer(pd.MultiIndex.from_frame(wanted[keys].assign(all=0))),
     )
-    rates, select = np.where(at[1] >= 0, grid[at], nan), np.full(len(wanted), nan)
+    rates = np.where(at[1] >= 0, grid[at], nan)
+    select = np.full(len(wanted), nan)
     if "duration" in offered:
         select = wanted.merge(offered[offered["duration"] >= 0], how="left")["rate"].to_numpy()
     is_select = (select > 0) & (select < inf)
@@ -204,7 +207,8 @@ def _years(
 ) -> tuple[Any, Any] | None:
     if not _needs(rows, standard, "year") or standard["year"].nunique() == 1:
         return None
-    known, own = np.unique(standard["year"]), rows["year"].to_numpy()
+    known = np.unique(standard["year"])
+    own = rows["year"].to_numpy()
     for frame, years in ((standard, known), (rows, own)):
         if years.min() < 1000 and not np.isin(own, known).all():
             raise InputError(

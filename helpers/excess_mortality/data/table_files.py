@@ -120,7 +120,7 @@ def load_standards(
     """One table for each entry of `whom`; without that, all the files as one table."""
     tables: Sequence[Data] = [table]
     if whom:
-        tables = Source(table).paths() or [table] * (table is not None)
+        tables = Source(table).paths() or ([table] if table is not None else [])
         if len(tables) != len(whom):
             raise InputError(
                 f"Parameter standard_for has {fmt.count(len(whom), 'entry', 'entries')}, but"

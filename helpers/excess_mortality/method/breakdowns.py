@@ -13,7 +13,8 @@ _SELECT_PERIODS = (1, 2, 3, 5, 10)
 
 def credibility_weights(deaths: Array, expected: Array) -> Array:
     """Bühlmann and Straub's weight of each group's own ratio against that of all groups."""
-    total, ratio = expected.sum(), deaths.sum() / expected.sum()
+    total = expected.sum()
+    ratio = deaths.sum() / expected.sum()
     if len(deaths) < 2 or not ratio:
         return np.zeros(len(deaths))
     spread = expected @ (deaths / expected - ratio) ** 2 - (len(deaths) - 1) * ratio
@@ -41,7 +42,8 @@ def fading(cells: pd.DataFrame, alpha: float) -> tuple[int, float, float] | None
     """The first years with clearly more deaths than later at the same ages, and both ratios."""
     options = []
     for years in _SELECT_PERIODS:
-        early, band = cells["duration"] < years, cells["age"] // 10
+        early = cells["duration"] < years
+        band = cells["age"] // 10
         deaths, expected, first = (
             values.groupby(band).sum()
             for values in (cells["deaths"], cells["expected"], cells["expected"] * early)

@@ -67,14 +67,16 @@ def tail(law: Law, counts: Array, theta: float, points: int) -> Tail:
     step = _width(tilted) / points
     lattice = _as_lattice(law, tilted, counts)
     if lattice and (parts := lattice[1] // step) >= 1:
-        scores, step = lattice[0] * parts, lattice[1] / parts
+        scores = lattice[0] * parts
+        step = lattice[1] / parts
     else:
         scores = law.scores / step
     scores = scores if law.poisson else scores - np.rint(tilted.chances @ scores)
     rounded = np.rint(scores)
     grid, log_scale = replace(law, scores=rounded).tilted(theta * step)
     errors = replace(grid, scores=rounded - scores)
-    shift, blur = errors.mean - counts @ errors.scores, 4 * np.sqrt(errors.cumulant(2))
+    shift = errors.mean - counts @ errors.scores
+    blur = 4 * np.sqrt(errors.cumulant(2))
     values, chances = _on_circle(grid, points)
     observed = counts @ rounded
     above = values - observed

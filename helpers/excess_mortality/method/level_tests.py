@@ -32,13 +32,9 @@ def expected_needed(ratio: float, power: float, alpha: float) -> float:
         max(1, int(0.8 * guess * min(1, ratio)) - 20), 1.3 * guess * max(1, ratio) + 50
     )
     if ratio > 1:
-        needed, allowed = (
-            special.gammaincinv(counts, power) / ratio,
-            special.gammaincinv(counts, alpha),
-        )
+        needed = special.gammaincinv(counts, power) / ratio
+        allowed = special.gammaincinv(counts, alpha)
     else:
-        needed, allowed = (
-            special.gammainccinv(counts, alpha),
-            special.gammainccinv(counts, power) / ratio,
-        )
+        needed = special.gammainccinv(counts, alpha)
+        allowed = special.gammainccinv(counts, power) / ratio
     return needed[np.argmax(needed <= allowed)]

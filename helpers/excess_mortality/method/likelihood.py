@@ -22,7 +22,9 @@ def _best(experience: Cells, fixed: Array, shape: Array) -> tuple[float, float]:
     """The most likely t for the rates fixed + t × shape that are nowhere negative, and its
     deviance.
     """
-    floor, total, deaths = np.max(-fixed / shape), experience.exposure @ shape, experience.deaths
+    floor = np.max(-fixed / shape)
+    total = experience.exposure @ shape
+    deaths = experience.deaths
     start = np.maximum(fixed + floor * shape, 0)
 
     def score(t: float) -> float:
@@ -45,7 +47,8 @@ def _interval(
     floor: float = -np.inf,
 ) -> list[float]:
     """Where a profile deviance has risen by the chi-square quantile."""
-    limit, ends = deviance(centre) + special.chdtri(1, alpha), []
+    limit = deviance(centre) + special.chdtri(1, alpha)
+    ends = []
     for reach in (-step, step):
         while centre + reach > floor and deviance(centre + reach) < limit:
             reach *= 2
@@ -60,8 +63,11 @@ def _interval(
 
 def fit_forms(experience: Cells, alpha: float) -> list[dict[str, Any]]:
     """One row for each form of loading that the data allow."""
-    q, ones, deaths = experience.rates, np.ones(len(experience.rates)), experience.deaths.sum()
-    multiple, unit = deaths / experience.expected, max(deaths, 1) / experience.exposure.sum()
+    q = experience.rates
+    ones = np.ones(len(experience.rates))
+    deaths = experience.deaths.sum()
+    multiple = deaths / experience.expected
+    unit = max(deaths, 1) / experience.exposure.sum()
     extra, _ = _best(experience, q, ones)
     rows = [
         _row(
@@ -101,16 +107,19 @@ def pearson(experience: Cells, rates: Array, least: float) -> tuple[float, int]:
     number.
     """
     age = np.unique(experience.cells["age"], return_inverse=True)[1]
-    actual, expected = (
-        np.bincount(age, experience.deaths),
-        np.bincount(age, experience.exposure * rates),
-    )
-    starts, held, left = [0], 0.0, expected.sum()
+    actual = np.bincount(age, experience.deaths)
+    expected = np.bincount(age, experience.exposure * rates)
+    starts = [0]
+    held = 0.0
+    left = expected.sum()
     for i, amount in enumerate(expected, 1):
-        held, left = held + amount, left - amount
+        held = held + amount
+        left = left - amount
         if min(held, left) >= least:
-            starts, held = [*starts, i], 0
-    actual, expected = np.add.reduceat(actual, starts), np.add.reduceat(expected, starts)
+            starts = [*starts, i]
+            held = 0
+    actual = np.add.reduceat(actual, starts)
+    expected = np.add.reduceat(expected, starts)
     return np.sum((actual - expected) ** 2 / np.maximum(expected, 1e-12)), len(starts)
 
 
@@ -122,8 +131,10 @@ def _row(
     multiple_ends: Any = (nan, nan),
     extra_ends: Any = (nan, nan),
 ) -> dict[str, Any]:
-    rates, parameters = multiple * experience.rates + extra, 1 + (form == "combined")
-    deviance, y = _deviance(experience, rates), experience.deaths
+    rates = multiple * experience.rates + extra
+    parameters = 1 + (form == "combined")
+    deviance = _deviance(experience, rates)
+    y = experience.deaths
     statistic, groups = pearson(experience, rates, max(5, y.sum() / 40))
     saturated = np.sum(special.xlogy(y, y) - y - special.gammaln(y + 1))
     row = {

@@ -34,9 +34,7 @@ def shape_p_value(
     chances, deaths, totals = (
         np.add.reduceat(x, starts) for x in (law.chances, deaths, law.chances * law.scores)
     )
-    scores, mixed = (
-        totals / chances,
-        generator.dirichlet(law.size * chances / (dispersion - 1), DRAWS),
-    )
+    scores = totals / chances
+    mixed = generator.dirichlet(law.size * chances / (dispersion - 1), DRAWS)
     sums = generator.multinomial(int(law.size), mixed) @ scores
     return (1 + np.sum(sums >= deaths @ scores - 1e-9 * np.ptp(scores))) / (1 + DRAWS)

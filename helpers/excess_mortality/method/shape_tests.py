@@ -51,7 +51,8 @@ def compare_curves(
     True
     """
     law = law_of(experience, null, alternative, conditional)
-    found, (critical, size) = tail(law, experience.deaths), critical_value(law, alpha)
+    found = tail(law, experience.deaths)
+    (critical, size) = critical_value(law, alpha)
     if experience.dispersion > 1 and found.log_p < 0:
         widening = np.sqrt(experience.dispersion)
         log_p = special.log_ndtr(special.ndtri_exp(found.log_p) / widening)

@@ -68,10 +68,8 @@ class Law:
         """The law reweighted by exp(theta × sum), and the log of the mean of that weight."""
         logs = np.log(self.chances) + theta * self.scores
         weights = np.exp(logs - logs.max())
-        total, chances = (
-            logs.max() + np.log(weights.sum()),
-            np.maximum(weights / weights.sum(), 1e-300),
-        )
+        total = logs.max() + np.log(weights.sum())
+        chances = np.maximum(weights / weights.sum(), 1e-300)
         if self.poisson:
             return replace(
                 self, chances=chances, size=self.size * np.exp(total)

@@ -52,17 +52,19 @@ def _can_list(law: Law) -> bool:
 
 def outcomes(law: Law) -> tuple[Array, Array]:
     """The sum and log probability of every multinomial outcome."""
-    left, values, logs = np.array([int(law.size)]), np.zeros(1), special.gammaln([law.size + 1])
+    left = np.array([int(law.size)])
+    values = np.zeros(1)
+    logs = special.gammaln([law.size + 1])
     for i, (score, chance) in enumerate(zip(law.scores, law.chances, strict=True), 1):
         taken = left
         if i < len(law.scores):
             parent = np.repeat(np.arange(len(left)), left + 1)
             taken = np.arange(len(parent)) - np.searchsorted(parent, parent)
-            left, values, logs = left[parent] - taken, values[parent], logs[parent]
-        values, logs = (
-            values + taken * score,
-            logs + taken * np.log(chance) - special.gammaln(taken + 1),
-        )
+            left = left[parent] - taken
+            values = values[parent]
+            logs = logs[parent]
+        values = values + taken * score
+        logs = logs + taken * np.log(chance) - special.gammaln(taken + 1)
     return values, logs
 
 
@@ -70,8 +72,10 @@ def _saddlepoint(law: Law, observed: float, theta: float) -> Tail:
     """Barndorff-Nielsen's r*. Its error is judged by the next term and by any lattice-like echo."""
     tilted, log_scale = law.tilted(theta)
     spread = np.sqrt(tilted.cumulant(2))
-    skew, kurtosis = tilted.cumulant(3) / spread**3, tilted.cumulant(4) / spread**4
-    w, u = np.sign(theta) * np.sqrt(2 * max(theta * observed - log_scale, 0)), theta * spread
+    skew = tilted.cumulant(3) / spread**3
+    kurtosis = tilted.cumulant(4) / spread**4
+    w = np.sign(theta) * np.sqrt(2 * max(theta * observed - log_scale, 0))
+    u = theta * spread
     r = w + (np.log(u / w) / w if abs(w) > 0.05 else skew / 6)
     accuracy = abs(kurtosis) / 8 + 5 * skew**2 / 24
     if accuracy < 0.1:

@@ -17,7 +17,9 @@ from helpers.excess_mortality.results.experience import Experience, prepare
 from helpers.inputs import Source
 from helpers.numerics import Array
 
-RUNS, ALPHA, DEATHS = 20_000, 0.05, 100
+RUNS = 20_000
+ALPHA = 0.05
+DEATHS = 100
 
 
 def against_the_paper() -> PaperCheck:
@@ -61,12 +63,11 @@ def _invariances(experience: Experience) -> Iterator[Check]:
 
 
 def _simulations(experience: Experience) -> Iterator[Check]:
-    generator, band = np.random.default_rng(1), experience.cells["age"].clip(50, 90) // 10
+    generator = np.random.default_rng(1)
+    band = experience.cells["age"].clip(50, 90) // 10
     sums = experience.sums(band)
-    q, mean = (
-        (sums["expected"] / sums["exposure"]).to_numpy(),
-        DEATHS * sums["expected"].to_numpy() / experience.expected,
-    )
+    q = (sums["expected"] / sums["exposure"]).to_numpy()
+    mean = DEATHS * sums["expected"].to_numpy() / experience.expected
     upper, lower = critical_counts(DEATHS, ALPHA)
     scores = np.log(1 + 0.01 / q)
     tilted = mean * np.exp(scores)
@@ -93,8 +94,10 @@ def _simulations(experience: Experience) -> Iterator[Check]:
     ]
     noise = 3 * np.sqrt(ALPHA * (1 - ALPHA) / RUNS)
     for where, name, draw, alternative, rejects in tests:
-        null, other = draw(mean), draw(alternative)
-        size, power = rejects(null).mean(), rejects(other).mean()
+        null = draw(mean)
+        other = draw(alternative)
+        size = rejects(null).mean()
+        power = rejects(other).mean()
         chi_null, chi_other = (((d - mean) ** 2 / mean).sum(1) for d in (null, other))
         rival = np.mean(chi_other > np.quantile(chi_null, 1 - ALPHA))
         found = [
@@ -119,21 +122,17 @@ def _simulations(experience: Experience) -> Iterator[Check]:
 def _exact_power(law: Law, truth: Array) -> float:
     """The power at a size of exactly alpha, rejecting by lot on the boundary."""
     critical, size = critical_value(law, ALPHA)
-    (values, null), (_, other) = (
-        distribution(law),
-        distribution(replace(law, chances=truth / truth.sum())),
-    )
+    (values, null) = distribution(law)
+    (_, other) = distribution(replace(law, chances=truth / truth.sum()))
     return (
         other[values > critical].sum() + (ALPHA - size) * (other / null)[values == critical].sum()
     )
 
 
 def _corrections() -> Iterator[Check]:
-    q, mean, counts = (
-        np.array([0.001, 0.004, 0.02, 0.09]),
-        np.array([2.0, 4, 6, 8]),
-        np.array([3, 5, 5, 7]),
-    )
+    q = np.array([0.001, 0.004, 0.02, 0.09])
+    mean = np.array([2.0, 4, 6, 8])
+    counts = np.array([3, 5, 5, 7])
     law = Law(np.log(0.001 / q), mean / mean.sum(), 20)
     his = prod(m**t / factorial(t) for m, t in zip(mean, counts, strict=True)) / (
         mean.sum() ** 20 / factorial(20)
@@ -148,10 +147,8 @@ def _corrections() -> Iterator[Check]:
         "His formula is right; only its name is not.",
     )
     truth = mean * (1 + 0.001 / q)
-    own, best = (
-        _exact_power(law, truth),
-        _exact_power(replace(law, scores=np.log(1 + 0.001 / q)), truth),
-    )
+    own = _exact_power(law, truth)
+    best = _exact_power(replace(law, scores=np.log(1 + 0.001 / q)), truth)
     cause = (
         "His statistic is best against mortality constant in age; against q + delta, log(1 + delta"
         " / q) is."

@@ -44,14 +44,17 @@ def mixed_poisson(
     >>> em.mixed_poisson(found.experience, found.shape, found.loadings).at[0, "law"]
     'Poisson'
     """
-    deaths, mean, q = experience.deaths.sum(), (1 + excess) * experience.expected, experience.rates
+    deaths = experience.deaths.sum()
+    mean = (1 + excess) * experience.expected
+    q = experience.rates
     statistic, groups = pearson(
         experience.independent, loadings.rates(loadings.summary["form"].iloc[-1], q), 5
     )
     estimated = max(1, statistic / (groups - 2)) if groups > 4 else 1
     exact = [shape.p_value("additive"), shape.p_value("multiplicative")]
     laws = law_of(experience, q, q + shape.delta), law_of(experience, q + shape.delta, q)
-    generator, rows = stream(seed, "mixed Poisson"), []
+    generator = stream(seed, "mixed Poisson")
+    rows = []
     cases = {
         "Poisson": (1, False),
         f"The whole group varies by {fmt.percent(heterogeneity, 0)}": (

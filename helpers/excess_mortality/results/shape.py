@@ -81,7 +81,8 @@ def assess_shape(
     >>> em.assess_shape(em.analyse().experience).conditional["alternative"].tolist()
     ['constant', 'additive', 'multiplicative']
     """
-    q, warnings = experience.rates, []
+    q = experience.rates
+    warnings = []
     origin = "" if delta or matching_extra(experience) <= 0 else ", which explains the total deaths"
     delta = delta or matching_extra(experience)
     if delta <= 0:
@@ -99,7 +100,8 @@ def assess_shape(
         _head(null, name) | compare_curves(experience, base, curve, alpha)
         for null, base, name, curve in pairs
     ]
-    loaded, plain = (1 + excess) * q, []
+    loaded = (1 + excess) * q
+    plain = []
     for name, curve in list(curves.items())[1:]:
         rule = (
             "a: above at every age"

@@ -53,5 +53,6 @@ def parse_ages(column: pd.Series) -> tuple[Array, Array]:
     codes, cells = distinct(column)
     first, last = np.array([read_age(cell_text(cell)) or (nan, nan) for cell in cells]).T
     for i in (i for i, cell in enumerate(cells) if cell_text(cell) == "Y_OPEN"):  # Eurostat's last
-        first[i], last[i] = np.max(last, initial=-1, where=np.isfinite(last)) + 1, inf
+        first[i] = np.max(last, initial=-1, where=np.isfinite(last)) + 1
+        last[i] = inf
     return first[codes], last[codes]

@@ -44,7 +44,8 @@ _NO_DATE = re.compile(
     r"|(0001-?01-?01|1753-?01-?01|1899-?12-?3[01]|1900-?01-?0[01]|0[01][./]01[./](1900|0001|1753)"
     r"|3[01][./]12[./]1899)([ T]00:00.*)?"
 )
-_EPOCH, _EXCEL_EPOCH = datetime.date(1970, 1, 1).toordinal(), -25_569
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = -25_569
 
 
 def _days(year: Any, month: Any, day: Any) -> float:
@@ -89,7 +90,8 @@ def days_of_numbers(numbers: Array) -> tuple[Array, str]:
     if 1800 <= typical <= 2200:
         valid = (numbers >= 1800) & (numbers <= 9999)
         years = np.where(valid, numbers, 1970).astype(int)
-        start, end = new_year(years), new_year(years + 1)
+        start = new_year(years)
+        end = new_year(years + 1)
         kind = "decimal years" if (known % 1).any() else "years, each from 1 January"
         return np.where(valid, start + (numbers - years) * (end - start), nan), kind
     if typical > 1e7:
@@ -181,7 +183,8 @@ def _order(grid: Grid, name: str, others: Iterable[str], example: Any) -> str:
 def parse_years(grid: Grid, name: str) -> Numbers:
     """Calendar years. A period such as 2019/20 counts as its first year, a date as its year."""
     codes, cells = distinct(grid.cells[name])
-    years, example = np.full(len(cells), nan), None
+    years = np.full(len(cells), nan)
+    example = None
     for i, text in enumerate(map(cell_text, cells)):
         if plain := read_number(text, ".") or read_number(text, ","):
             years[i] = plain[0]
@@ -189,9 +192,11 @@ def parse_years(grid: Grid, name: str) -> Numbers:
                 day = days_of_numbers(np.array(plain[:1]))[0][0]
                 years[i], example = (nan, example) if np.isnan(day) else (year_of(np.array(day)), i)
         elif period := _PERIOD.fullmatch(text):
-            years[i], example = int(period[1]), i
+            years[i] = int(period[1])
+            example = i
         elif not np.isnan(day := np.fmax(*read_date(text))):
-            years[i], example = year_of(np.array(day)), i
+            years[i] = year_of(np.array(day))
+            example = i
     if example is not None:
         grid.warnings.append(
             f"Column '{name}': '{cell_text(cells[example])}' counts as the year"

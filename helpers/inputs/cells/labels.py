@@ -70,7 +70,8 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
     for i, key in enumerate(keys):
         if key:
             spellings.setdefault(key, []).append(i)
-    chosen, warnings = {}, []
+    chosen = {}
+    warnings = []
     for key, members in spellings.items():
         variants = sorted({typed[i] for i in members})
         chosen[key] = variants[0]

@@ -218,7 +218,8 @@ def _parse_distinct(
     column: pd.Series, mark: str, units: set[str], as_typed: bool
 ) -> tuple[Array, Array]:
     codes, cells = distinct(column)
-    values, unreadable = np.full(len(cells), nan), np.zeros(len(cells), bool)
+    values = np.full(len(cells), nan)
+    unreadable = np.zeros(len(cells), bool)
     for i, cell in enumerate(cells):
         if isinstance(cell, Percent) and as_typed:
             values[i] = cell.shown

@@ -47,7 +47,8 @@ def read_chosen(
     read: Callable[[str, T], list[Grid]],
 ) -> list[Grid]:
     """The grids of the chosen tables, each named after its table if there are several."""
-    chosen, grids = choose(file, tables, wanted, score), []
+    chosen = choose(file, tables, wanted, score)
+    grids = []
     is_stack = str(wanted).casefold() == "all" or len(chosen) > 1
     for name in chosen:
         grids += read(f"{file}, {name}" if is_stack else file, tables[name])

@@ -49,7 +49,9 @@ def read_text(name: str, raw: Raw, encoding: str, source: Source, known: Known) 
         main = find_header(name, rows, known, source.header_row)
         rows[main] = _aligned_header(rows[main], rows[main + 1 :], separator)
         grid, first = empty_grid(name, rows, known, main + 1)
-        names, start, cells = list(grid.cells), len("".join(head[:first]).encode()), None
+        names = list(grid.cells)
+        start = len("".join(head[:first]).encode())
+        cells = None
         if len(rows) == len(head) and not padded and _is_regular(raw, start, separator):
             full = [row for row in rows[first:] if len(row) == len(names)]
             sample = {column: [row[i] for row in full] for i, column in enumerate(names)}
@@ -130,7 +132,8 @@ def _is_regular(raw: Raw, start: int, separator: str) -> bool:
 
 def _parse(grid: Grid, numbered: Iterable[tuple[int, list[str]]], separator: str) -> pd.DataFrame:
     """Parse row by row, and remember the rows of another width than the header."""
-    width, rows = grid.cells.shape[1], []
+    width = grid.cells.shape[1]
+    rows = []
     for number, row in numbered:
         if any(cell.count("\n") and cell.count(separator) >= width - 1 for cell in row):
             raise csv.Error(f"row {number} runs on into the rows below it")

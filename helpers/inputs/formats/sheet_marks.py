@@ -118,7 +118,8 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     # Programs that cannot calculate store no value or a zero, and ask for a calculation on opening.
     unknown = [b"", b"0"] if b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml") else [b""]
     for place, attributes, content in map(re.Match.groups, _CELL.finditer(xml)):
-        value, cell = b"".join(_VALUE.findall(content)), xl_cell_to_rowcol(place.decode())
+        value = b"".join(_VALUE.findall(content))
+        cell = xl_cell_to_rowcol(place.decode())
         if b't="e"' in attributes:
             marks.errors[cell] = _error(value.decode())
         elif value in unknown and b't="str"' not in attributes and _FORMULA.search(content):

@@ -70,5 +70,5 @@ def sheet_grid(
             f" {hidden[0]}). If they should not, delete them or use the parameter select."
         )
     grid.notes.append("Spreadsheet.")
-    grid.warnings += [f"{name}: {marks.caution}"] * bool(marks.caution)
+    grid.warnings += [f"{name}: {marks.caution}"] if marks.caution else []
     return grid

@@ -53,7 +53,8 @@ def coded_factors(
     warnings: list[str],
 ) -> tuple[list[Term], list[Term], Design]:
     """The terms of the plain GLM and of the smooth model, and the design of the first."""
-    exposure, hit = rows["exposure"].to_numpy(float), np.flatnonzero(paid > 0)
+    exposure = rows["exposure"].to_numpy(float)
+    hit = np.flatnonzero(paid > 0)
     plain, fine = map(
         list,
         zip(*(factor_terms(rows, n, edges.get(n), n in categories) for n in factors), strict=True),
@@ -71,13 +72,17 @@ def coded_factors(
         if term.name in base_levels:
             own_base = position_of(own, base_levels[term.name], "base_levels")
             base = int(term.codes[np.argmax(own.codes == own_base)])
-        plain[i], fine[i] = replace(term, base=base), replace(own, base=own_base)
+        plain[i] = replace(term, base=base)
+        fine[i] = replace(own, base=own_base)
     return plain, fine, design
 
 
 def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> None:
-    name, size, column = term.name, len(term.levels), rows[term.name]
-    where, remedy = f"{origin(rows)}, column '{name}'", "If it is an ID, remove it from factors."
+    name = term.name
+    size = len(term.levels)
+    column = rows[term.name]
+    where = f"{origin(rows)}, column '{name}'"
+    remedy = "If it is an ID, remove it from factors."
     limits.enforce("levels" if method == "glm" else "levels with credibility", size, where, remedy)
     is_id = size > max(MANY, len(rows) / 2) and not term.edges
     if (
@@ -142,7 +147,8 @@ def yearly_premium(rows: pd.DataFrame, basis: str | None, warnings: list[str]) -
     if not known.any():
         return None
     if basis is None and np.any(exposure != 1):
-        x, y = np.log(exposure[known]), np.log(premium[known])
+        x = np.log(exposure[known])
+        y = np.log(premium[known])
         basis = "annual" if np.ptp(x) > 0.1 and np.cov(x, y)[0, 1] < 0.5 * x.var() else "earned"
         meaning = "for a whole year" if basis == "annual" else "earned on the row's exposure"
         warnings.append(

@@ -63,7 +63,8 @@ def factor_terms(
     rows: pd.DataFrame, name: str, edges: Sequence[float] | None, is_category: bool
 ) -> tuple[Term, Term]:
     """A factor as the plain GLM takes it, and as the smooth model does."""
-    column, exposure = rows[name], rows["exposure"].to_numpy(float)
+    column = rows[name]
+    exposure = rows["exposure"].to_numpy(float)
     is_numeric = column.dtype.kind in "iuf" and not edges and not is_category
     if not (is_numeric and column.nunique() > MANY):
         levels = rating_levels(rows, name, edges)

@@ -54,7 +54,8 @@ def is_by_policy(rows: pd.DataFrame) -> bool:
 def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
     """Exposure that may not be in years, and policies that a join may have repeated."""
     exposure, counts = (rows[role].to_numpy(float) for role in ("exposure", "claim_count"))
-    frequency, longest = counts.sum() / exposure.sum(), exposure.max()
+    frequency = counts.sum() / exposure.sum()
+    longest = exposure.max()
     unit = "days" if longest > 12 else "months"
     if frequency < 0.003 if unit == "days" else longest == 12 and frequency < 0.04:
         yield (
@@ -67,7 +68,7 @@ def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
     factors = [*factors, *periods]
     several = rows[counts > 1]
     if 0 < len(several) < 200_000:
-        keys = [*factors, "exposure", "claim_count", *["policy"] * has_policy]
+        keys = [*factors, "exposure", "claim_count", *(["policy"] if has_policy else [])]
         sizes = several.groupby(keys, observed=True, dropna=False)["exposure"].transform("size")
         repeated = sizes == several["claim_count"]
         if repeated.mean() > 0.8 and (has_policy or repeated.sum() > 6):

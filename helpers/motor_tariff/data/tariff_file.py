@@ -128,7 +128,9 @@ class Tariff(pydantic.BaseModel, frozen=True):
             return rating_levels(risks, name, edges, name in self.open_below)
 
         for rating in self.ratings:
-            bands, codes, places = self.bands | rating.bands, [], []
+            bands = self.bands | rating.bands
+            codes = []
+            places = []
             for i, name in enumerate(rating.factors):
                 if name not in risks:
                     raise InputError(

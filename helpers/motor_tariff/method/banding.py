@@ -7,7 +7,8 @@ from helpers.motor_tariff.method.terms import NO_VALUE, Term, band_names
 from helpers.numerics import Array
 from helpers.numerics.bands import even_bands, round_edge
 
-FINE, FEW = 100, 10
+FINE = 100
+FEW = 10
 
 
 def banded(name: str, values: Array, exposure: Array) -> Term:
@@ -26,7 +27,7 @@ def banded(name: str, values: Array, exposure: Array) -> Term:
         ),
     ]
     band = np.r_[np.searchsorted(starts, np.arange(len(distinct)), "right") - 1, len(starts)]
-    names = band_names(edges, True) + [NO_VALUE] * bool(codes.min() < 0)
+    names = band_names(edges, True) + ([NO_VALUE] if codes.min() < 0 else [])
     return Term(
         (name,),
         [(n,) for n in names],
@@ -51,11 +52,13 @@ def are_codes(values: Array, counts: Array, exposure: Array) -> bool:
     def pairs(terms: Array, groups: Array) -> float:
         return float(np.sum(np.bincount(groups, terms) ** 2) - terms @ terms)
 
-    band, own = banded("", values, exposure).codes, codes + 1
+    band = banded("", values, exposure).codes
+    own = codes + 1
     mean = exposure * counts.sum() / exposure.sum()
     rates = np.bincount(band, counts) / np.maximum(np.bincount(band, exposure), 1e-300)
     off = counts - exposure * rates[band]
-    within, volume = pairs(off, own), pairs(mean, own)
+    within = pairs(off, own)
+    volume = pairs(mean, own)
     if within < 4 * np.sqrt(2 * volume) * (off @ off) / mean.sum():
         return False
     return bool(within / volume > pairs(counts - mean, band) / pairs(mean, band))

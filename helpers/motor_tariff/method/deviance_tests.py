@@ -13,7 +13,8 @@ from helpers.parameters.options import checked
 
 def compare(model: Glm, small: tuple[float, int], large: tuple[float, int]) -> dict[str, Any]:
     """The test between two fits, each given as its deviance and number of coefficients."""
-    change, df = max(small[0] - large[0], 0), large[1] - small[1]
+    change = max(small[0] - large[0], 0)
+    df = large[1] - small[1]
     scaled = change / model.dispersion if model.dispersion > 0 else nan
     return {
         "df": df,

@@ -124,7 +124,8 @@ def _smooth(
         *rules.unpriced,
         *rules.smooth_only,
     }
-    fits, terms = {}, {term.name: term for term in factors}
+    fits = {}
+    terms = {term.name: term for term in factors}
     for name, response in responses.items():
         own = [t for t in factors if response.power == 1 or t.name not in rules.frequency_only]
         response = (
@@ -146,8 +147,10 @@ def _spread_out(
     fit: Smooth, portfolio: Risks, ties: Mapping[str, list[int]], given: Array
 ) -> Estimate:
     """A fit on the portfolio's slots, of which it may use only some."""
-    posterior, names = fit.posterior, [term.name for term in portfolio.terms]
-    design, source = posterior.layout.design, np.full(portfolio.design.width, -1)
+    posterior = fit.posterior
+    names = [term.name for term in portfolio.terms]
+    design = posterior.layout.design
+    source = np.full(portfolio.design.width, -1)
     source[0] = 0
     for i, term in enumerate(fit.terms):
         own = design.slots(i)

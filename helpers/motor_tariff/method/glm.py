@@ -103,7 +103,9 @@ class Glm:
 
     def deviance_residuals(self) -> Array:
         """Raw deviance residuals."""
-        y, mean, p = self.amounts / self.weights, self.mean, self.power
+        y = self.amounts / self.weights
+        mean = self.mean
+        p = self.power
         if p == 1:
             half = special.kl_div(y, mean)
         elif p == 2:
@@ -186,7 +188,8 @@ class Glm:
             flat[0] = np.log(self.amounts.sum() / self.weights.sum())
             is_sound = np.abs(start).max() < _FARTHEST_GUESS
             if not (is_sound and self.loss.evaluate(start)[0] <= self.loss.evaluate(flat)[0]):
-                start, hessian = flat, None
+                start = flat
+                hessian = None
         return 2 * minimise(self.loss, start, free, hessian, 1e-5, _SLIGHT * loose)[1], len(free)
 
     def residuals(self) -> pd.DataFrame:
@@ -197,7 +200,8 @@ class Glm:
             leverage < 1 - 1e-8, 1 - leverage, nan
         )  # a row fitted exactly tells nothing
         scale = np.sqrt(self.dispersion * rest)
-        pearson, deviance = self.pearson_residuals(), self.deviance_residuals()
+        pearson = self.pearson_residuals()
+        deviance = self.deviance_residuals()
         columns = {"fitted": self.mean, "pearson": pearson, "deviance": deviance}
         columns |= {
             "standardised_pearson": pearson / scale,
@@ -246,7 +250,9 @@ def fit_glm(
     """
     terms = tuple(range(len(portfolio.terms)) if terms is None else terms)
     rows: Any = slice(None) if weights.min() > 0 else np.flatnonzero(weights > 0)
-    design, amounts, weights = portfolio.design.subset(rows), amounts[rows], weights[rows]
+    design = portfolio.design.subset(rows)
+    amounts = amounts[rows]
+    weights = weights[rows]
     offset = None if offset is None else offset[rows]
     claims = np.flatnonzero(amounts > 0)
     support = design.subset(claims).gram(np.ones(len(claims)))
@@ -255,11 +261,13 @@ def fit_glm(
     free, loose = _free_slots(portfolio, support, reach, terms, held)
     loss = TweedieLoss(design, amounts, weights, power, offset)
     volume = weights.sum() if offset is None else weights @ np.exp(offset)
-    start, ridge = np.zeros(design.width), _SLIGHT * loose
+    start = np.zeros(design.width)
+    ridge = _SLIGHT * loose
     start[0] = np.log(amounts[claims].sum() / volume)
     beta, half = minimise(loss, start, free, ridge=ridge)
     if cautious and loose.any():
-        ridge, centre = 1.0 * loose, _neighbours(portfolio, np.where(loose, nan, beta))
+        ridge = 1.0 * loose
+        centre = _neighbours(portfolio, np.where(loose, nan, beta))
         beta, half = minimise(loss, start, free, ridge=ridge, centre=centre)
     return Glm(
         name,

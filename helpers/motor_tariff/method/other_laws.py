@@ -22,7 +22,8 @@ def negative_binomial(poisson: Glm) -> tuple[Array, float, float, Array]:
     loss = NegativeBinomialLoss(poisson.design, poisson.amounts, poisson.weights, 0)
     beta = poisson.beta
     for _ in range(100):
-        in_nu, before = loss.in_nu(beta), loss.nu
+        in_nu = loss.in_nu(beta)
+        before = loss.nu
         bounds = np.log([_SMALLEST_NU, 1e6])
         best = optimize.minimize_scalar(
             lambda x, f=in_nu: f(np.exp(x)), bounds=bounds, options={"xatol": 1e-6}

@@ -64,7 +64,8 @@ class Rates:
 
     def scale_to_today(self, premiums: Array | None = None) -> float:
         """What turns pure premiums into prices: the target loss ratio, or else today's total."""
-        today, exposure = self.portfolio.today, self.portfolio.exposure
+        today = self.portfolio.today
+        exposure = self.portfolio.exposure
         if self.rules.loss_ratio or today is None:
             return 1 / (self.rules.loss_ratio or 1)
         known = today > 0
@@ -89,13 +90,12 @@ def fit_rates(
     exposure = risks.volume * used
     counts = risks.counts * used
     responses = {"frequency": Response(counts, exposure)}
-    loading, actual = 1.0, counts.sum()
+    loading = 1.0
+    actual = counts.sum()
     if risks.costs is not None:
-        capped, paid, actual = (
-            risks.capped(rules.cap) * used,
-            risks.paid * used,
-            np.sum(risks.costs * used),
-        )
+        capped = risks.capped(rules.cap) * used
+        paid = risks.paid * used
+        actual = np.sum(risks.costs * used)
         loading = actual / capped.sum()
         if not np.allclose(paid, counts):
             responses["paid"] = Response(paid, exposure)
@@ -118,7 +118,8 @@ def fit_rates(
                 / (exposure @ np.exp(risks.design.linear(b)))
                 for a, b in zip(logs, rest, strict=True)
             ]
-            unpriced[own], logs = logs[1, own] - np.log(ratios[1]), rest
+            unpriced[own] = logs[1, own] - np.log(ratios[1])
+            logs = rest
             logs[:, 0] += np.log(ratios)
         elif len(term.factors) == 1 and np.isnan(fixed(term)[term.base]):
             logs[:, 0] += logs[:, own[term.base]]

@@ -50,7 +50,8 @@ def _side(term: Term, exposure: Array) -> tuple[Term, tuple[Array, Array]]:
 
 
 def _pair(first: tuple[Term, Any], second: tuple[Term, Any], rows: Any) -> tuple[Term, Effect]:
-    (a, a_shapes), (b, b_shapes) = first, second
+    (a, a_shapes) = first
+    (b, b_shapes) = second
     levels = [x + y if x and y else () for x, y in product(a.levels, b.levels)]
     term = Term(
         a.factors + b.factors,
@@ -95,7 +96,8 @@ def fit_smooth(
     sides = {t.name: _side(t, exposure) for t in terms if t.name in involved and len(t.levels) > 1}
     for first, second in (names for names in pairs if set(names) <= set(sides)):
         term, effect = _pair(sides[first], sides[second], rows)
-        terms, effects = [*terms, term], [*effects, effect]
+        terms = [*terms, term]
+        effects = [*effects, effect]
     given = [set(names) for names in pairs]
     options = [
         (sides[a], sides[b])
@@ -104,7 +106,8 @@ def fit_smooth(
     ]
     start = fit_penalised(effects, response, rough=True) if options else None
     for term, effect in _paying(options, rows, start) if start else ():
-        terms, effects = [*terms, term], [*effects, effect]
+        terms = [*terms, term]
+        effects = [*effects, effect]
     return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, rules.monotone)))
 
 
@@ -113,10 +116,14 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
 
     Taking one pair seldom adds to the evidence for another, so only the leader is scored anew.
     """
-    response, eta, room = fit.response, fit.eta, _MOST_WEIGHTS
+    response = fit.response
+    eta = fit.eta
+    room = _MOST_WEIGHTS
     _, score, curvature = response.at(eta)
-    queue, taken = [(-inf, i, -1) for i in range(len(options))], 0
-    hit, estimates = np.flatnonzero(response.amounts > 0), [np.zeros(0)] * len(options)
+    queue = [(-inf, i, -1) for i in range(len(options))]
+    taken = 0
+    hit = np.flatnonzero(response.amounts > 0)
+    estimates = [np.zeros(0)] * len(options)
     while queue and -queue[0][0] > 2 + np.log(len(options)):
         _, i, scored = heapq.heappop(queue)
         term, effect = _pair(options[i][0], options[i][1], rows)
@@ -125,11 +132,9 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
         codes = effect.codes.astype(np.intp)
         if scored == taken:
             yield term, effect
-            eta, taken, room = (
-                eta + estimates[i].take(codes),
-                taken + 1,
-                room - effect.patterns.shape[1],
-            )
+            eta = eta + estimates[i].take(codes)
+            taken = taken + 1
+            room = room - effect.patterns.shape[1]
             _, score, curvature = response.at(eta)
             continue
         information = np.bincount(codes, response.information(curvature), effect.size)

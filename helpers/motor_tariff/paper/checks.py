@@ -78,12 +78,12 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
     """Her coefficients and shares through our own code, allowing for the shares' rounding."""
     base_slack = 0.0
     for factor, rows in levels.iloc[1:].set_index("level").groupby("factor", sort=False):
-        where, ours = f"Table {rows['table'].iloc[0]}", index_columns(her_tariff(), factor)
-        share, share_slack = (
-            rows["share_percent"].astype(float),
-            rows["share_percent"].map(rounding),
-        )
-        slack, mean = share_slack / 100 * ours["relativity"] + 1e-6 * share, ours["product"].sum()
+        where = f"Table {rows['table'].iloc[0]}"
+        ours = index_columns(her_tariff(), factor)
+        share = rows["share_percent"].astype(float)
+        share_slack = rows["share_percent"].map(rounding)
+        slack = share_slack / 100 * ours["relativity"] + 1e-6 * share
+        mean = ours["product"].sum()
         base_slack += slack.sum() / mean
         total = figure(
             where,
@@ -159,10 +159,8 @@ def _deviance_tables(rows: pd.DataFrame) -> Iterator[Check]:
         scale = 1 if row.model == "frequency" else printed.SEVERITY_DISPERSION
         changes = float(row.type_1) + np.array([0, -rounding(row.type_1)])
         p, highest = special.chdtrc(int(row.df), changes / scale)
-        where, item = (
-            "Section 4.2" if scale == 1 else "Section 4.3",
-            f"Type I p-value, {row.model}, {row.factor}",
-        )
+        where = "Section 4.2" if scale == 1 else "Section 4.3"
+        item = f"Type I p-value, {row.model}, {row.factor}"
         if row.p_value.startswith("<"):
             yield claim(
                 where,

@@ -44,7 +44,8 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
     >>> "Table 9" in mt.exhibits(found.pricing, found.diagnostics)["table-9"].data
     True
     """
-    basis, levels = on(pricing.rates.portfolio.file), printed.levels()
+    basis = on(pricing.rates.portfolio.file)
+    levels = printed.levels()
     makers: dict[str, Callable[[], Sides]] = {
         "table-1": theory.family,
         "table-2": theory.variances,
@@ -137,15 +138,16 @@ def _indices(rows: pd.DataFrame, pricing: Pricing, own: str | None, basis: str) 
     }
     if own:
         found = index_columns(pricing, own)
-        name = f"{basis}: {fmt.words(own)}" + f", the first {_MOST_LEVELS} levels" * (
-            len(found) > _MOST_LEVELS
+        name = f"{basis}: {fmt.words(own)}" + (
+            f", the first {_MOST_LEVELS} levels" if len(found) > _MOST_LEVELS else ""
         )
         parts[name] = laid_out(found, ["0.00"] * _MOST_LEVELS, found["product"].sum())
     return parts
 
 
 def _policyholders(pricing: Pricing, basis: str) -> Sides:
-    risks, headings = printed.QUOTES, ["", *printed.QUOTES]
+    risks = printed.QUOTES
+    headings = ["", *printed.QUOTES]
     rows = [
         [fmt.words(factor), *(risk[factor] for risk in risks.values())]
         for factor in printed.FACTORS

@@ -42,7 +42,8 @@ def residuals(diagnostics: Diagnostics, model: str = "frequency") -> Chart | Non
     if rows.empty:
         return None
     figure, axes = panels(4)
-    eta, standard = np.log(rows["fitted"].to_numpy()), rows["standardised_deviance"].to_numpy()
+    eta = np.log(rows["fitted"].to_numpy())
+    standard = rows["standardised_deviance"].to_numpy()
     _cloud(axes[0], eta, rows["deviance"].to_numpy())
     axes[0].set(
         title="Residuals against fitted",
@@ -60,10 +61,8 @@ def residuals(diagnostics: Diagnostics, model: str = "frequency") -> Chart | Non
     axes[2].set(
         title="Scale and location", xlabel="Log of the fitted value", ylabel="Root of its size"
     )
-    leverage, pearson = (
-        np.log10(rows["leverage"].to_numpy()),
-        rows["standardised_pearson"].to_numpy(),
-    )
+    leverage = np.log10(rows["leverage"].to_numpy())
+    pearson = rows["standardised_pearson"].to_numpy()
     _cloud(axes[3], leverage, pearson)
     top = np.argpartition(-rows["cook"].to_numpy(), min(5, len(rows) - 1))[:5]
     axes[3].plot(leverage[top], pearson[top], "o", mfc="none", color=RED, ms=8)
@@ -99,5 +98,5 @@ def scatter(diagnostics: Diagnostics, model: str) -> Chart | None:
     return Chart(
         figure,
         f"Residuals of the {model} model",
-        "Darker squares hold more rows." * (len(x) > _DOTS),
+        "Darker squares hold more rows." if len(x) > _DOTS else "",
     )

@@ -12,7 +12,8 @@ from helpers.motor_tariff.results.models import fit_models
 from helpers.motor_tariff.results.portfolio import build_portfolio
 from helpers.motor_tariff.results.quotes import quote
 
-_LAYERS, _YEARS = 20, 1e12
+_LAYERS = 20
+_YEARS = 1e12
 
 
 def _layer(factors: Mapping[str, pd.DataFrame], generator: np.random.Generator) -> pd.DataFrame:
@@ -30,7 +31,8 @@ def _layer(factors: Mapping[str, pd.DataFrame], generator: np.random.Generator) 
 @cache
 def her_tariff() -> Pricing:
     """From cells whose exposure has her shares, and whose claims are just what she expects."""
-    generator, levels = np.random.default_rng(1), printed.levels()
+    generator = np.random.default_rng(1)
+    levels = printed.levels()
     factors = dict(list(levels.iloc[1:].groupby("factor", sort=False)))
     cells = pd.concat([_layer(factors, generator) for _ in range(_LAYERS)], ignore_index=True)
     logs = levels[["frequency", "severity"]].to_numpy(float)

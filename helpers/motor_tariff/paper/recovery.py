@@ -36,7 +36,8 @@ def recovery(models: Models, alpha: float = 0.05) -> Table:
     >>> mt.recovery(mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models).empty
     True
     """
-    portfolio, rows = models.frequency.portfolio, []
+    portfolio = models.frequency.portfolio
+    rows = []
     levels = printed.levels().set_index(["factor", "level"])
     if (
         [term.name for term in portfolio.terms if term.name in printed.FACTORS] == printed.FACTORS
@@ -53,7 +54,8 @@ def recovery(models: Models, alpha: float = 0.05) -> Table:
                 slots = portfolio.design.slots(i)
                 truth[0] += truth[slots[term.base]]
                 truth[slots] -= truth[slots[term.base]]
-            error, free = (model.beta - truth)[model.free], model.free
+            error = (model.beta - truth)[model.free]
+            free = model.free
             covariance = model.dispersion * model.unscaled_covariance[np.ix_(free, free)]
             inside = np.abs(error) <= -special.ndtri(alpha / 2) * np.sqrt(np.diag(covariance))
             joint = special.chdtrc(len(free), error @ np.linalg.solve(covariance, error))
@@ -91,7 +93,8 @@ def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -
     >>> mt.quote_gap(pricing, None).empty
     True
     """
-    rows, sentences = [], []
+    rows = []
+    sentences = []
     if (
         risks == printed.QUOTES
         and not any(vars(pricing.rates.rules).values())
@@ -99,10 +102,8 @@ def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -
     ):
         ours, hers = (p.indices.set_index(["factor", "level"]) for p in (pricing, her_tariff()))
         for row in quote(pricing, risks, alpha).to_dict("records"):
-            truth, levels = (
-                float(printed.PREMIUMS[row["quote"]]),
-                list(printed.QUOTES[row["quote"]].items()),
-            )
+            truth = float(printed.PREMIUMS[row["quote"]])
+            levels = list(printed.QUOTES[row["quote"]].items())
             rows.append(row | {"paper": truth, "gap": row["premium"] / truth - 1})
             gaps = (ours["index"][levels] / hers["index"][levels] - 1).sort_values(
                 key=np.abs, ascending=False

@@ -47,7 +47,8 @@ def simulate_portfolio(rows: int = printed.ROWS, seed: int = 1) -> pd.DataFrame:
     >>> mt.simulate_portfolio(100).shape
     (100, 13)
     """
-    generator, levels = np.random.default_rng(seed), printed.levels()
+    generator = np.random.default_rng(seed)
+    levels = printed.levels()
     logs = {name: np.full(rows, float(levels.at[0, name])) for name in ("frequency", "severity")}
     columns = {}
     for factor in printed.FACTORS:

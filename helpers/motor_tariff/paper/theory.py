@@ -59,7 +59,8 @@ def links() -> Sides:
 def cells(*, dummies: bool) -> Sides:
     """Tables 4 and 5: two factors, of two and three levels."""
     codes = np.indices((2, 3)).reshape(2, -1)
-    design, marks = Design(list(codes), (2, 3)), "₁₂₃₄"
+    design = Design(list(codes), (2, 3))
+    marks = "₁₂₃₄"
     free = [0, *design.slots(0)[1:], *design.slots(1)[1:]]
     matrix = np.array([design.linear(np.eye(design.width)[slot]) for slot in free], int).T
     rows = [

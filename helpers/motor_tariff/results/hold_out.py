@@ -88,7 +88,10 @@ def hold_out(pricing: Pricing, share: float = 0.2, seed: int = 1) -> HoldOut:
     policies = policy_codes(risks)
     fitted, held, part = _split(pricing, policies, share, seed)
     predicted = np.full(len(held), np.nan)
-    scores, lift, comparison, curves = [], pd.DataFrame(), [], []
+    scores = []
+    lift = pd.DataFrame()
+    comparison = []
+    curves = []
     warnings: list[str] = []
     claims = [np.count_nonzero(risks.actual[rows]) for rows in (fitted, held)]
     if min(claims) >= _FEWEST_ROWS and all(p.portfolio.actual[fitted].any() for p in pricing.parts):

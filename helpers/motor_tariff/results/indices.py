@@ -127,14 +127,19 @@ def explained(fitted: Fitted, alpha: float) -> Pricing:
     portfolio = rates.portfolio
     design = portfolio.design
     perils = {name: explained(part, alpha) for name, part in fitted.perils.items()}
-    relativity, slots = np.exp(rates.log_frequency + rates.log_severity), _sums(rates)
-    total, base, parts = slots.iloc[0], relativity[0], []
+    relativity = np.exp(rates.log_frequency + rates.log_severity)
+    slots = _sums(rates)
+    total = slots.iloc[0]
+    base = relativity[0]
+    parts = []
     variances = np.sum([source.variances() for source in rates.sources], axis=0)
     for i in rates.terms:
-        own, term = design.slots(i), portfolio.terms[i]
+        own = design.slots(i)
+        term = portfolio.terms[i]
         share = slots["exposure"].to_numpy()[own] / total["exposure"]
         mean = share @ relativity[own]
-        index, base = relativity[own] / mean, base * mean
+        index = relativity[own] / mean
+        base = base * mean
         with_mean = rates.times(np.bincount(own, share * index, design.width))[own]
         variance = variances[own] - 2 * with_mean + with_mean @ (share * index)
         reach = np.exp(np.minimum(-special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)), 50))
@@ -224,8 +229,10 @@ def _of_perils(perils: Mapping[str, Pricing], rules: Rules) -> Iterator[str]:
 
 def _sums(rates: Rates) -> pd.DataFrame:
     """By slot: the experience, the relativities, and those that the level's own claims suggest."""
-    portfolio, design = rates.portfolio, rates.portfolio.design
-    exposure, premiums = portfolio.exposure, rates.premiums()
+    portfolio = rates.portfolio
+    design = rates.portfolio.design
+    exposure = portfolio.exposure
+    premiums = rates.premiums()
     frequencies = rates.frequencies()
     capped = (
         portfolio.capped(rates.rules.cap) * (1 + rates.large_claim_loading)
@@ -244,10 +251,8 @@ def _sums(rates: Rates) -> pd.DataFrame:
     slots = portfolio.slot_names().assign(
         **{name: design.sums(values) for name, values in columns.items()}
     )
-    frequency, severity = (
-        np.exp(rates.log_frequency),
-        np.exp(rates.log_severity) if rates.severity else np.nan,
-    )
+    frequency = np.exp(rates.log_frequency)
+    severity = np.exp(rates.log_severity) if rates.severity else np.nan
     return slots.assign(
         frequency=frequency,
         severity=severity,
@@ -259,7 +264,8 @@ def _sums(rates: Rates) -> pd.DataFrame:
 
 
 def _basis(rates: Rates, term: Term, own: Array) -> Array:
-    is_fixed, is_base = ~np.isnan(fixed_levels(rates.rules, term)), np.arange(len(own)) == term.base
+    is_fixed = ~np.isnan(fixed_levels(rates.rules, term))
+    is_base = np.arange(len(own)) == term.base
     if rates.method == "smooth":
         rest = "smoothed" if term.ordered or term.parts else "credibility"
         return np.select([is_fixed, is_base & (not term.parts)], ["fixed", "base level"], rest)
@@ -271,7 +277,8 @@ def _basis(rates: Rates, term: Term, own: Array) -> Array:
 
 
 def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
-    portfolio, names = rates.portfolio, rows["factor"] + " " + rows["level"]
+    portfolio = rates.portfolio
+    names = rows["factor"] + " " + rows["level"]
     main = rows["factor"].isin([term.name for term in portfolio.fine])
     if abs(ratio - 1) > 0.01:
         yield (

@@ -81,7 +81,9 @@ def fit_models(portfolio: Portfolio, alpha: float = 0.05) -> Models:
     >>> mt.fit_models(portfolio).summary["model"].tolist()
     ['frequency', 'severity']
     """
-    frequency, severity, warnings = fit_frequency(portfolio), None, []
+    frequency = fit_frequency(portfolio)
+    severity = None
+    warnings = []
     if portfolio.costs is not None:
         severity = fit_glm("severity", portfolio, portfolio.costs, portfolio.paid, POWERS["Gamma"])
         if (
@@ -149,8 +151,10 @@ def coefficient_rows(
     name: str, model: Glm, beta: Array, covariance: Array, alpha: float
 ) -> pd.DataFrame:
     """Estimates on the log scale for the slots that `model` estimates, with Wald intervals."""
-    estimate, error = beta[model.free], np.sqrt(np.diag(covariance)[model.free])
-    reach, z = -special.ndtri(alpha / 2) * error, estimate / np.where(error > 0, error, nan)
+    estimate = beta[model.free]
+    error = np.sqrt(np.diag(covariance)[model.free])
+    reach = -special.ndtri(alpha / 2) * error
+    z = estimate / np.where(error > 0, error, nan)
     rows = model.portfolio.slot_names().loc[model.free]
     rows.insert(0, "model", name)
     return rows.assign(

@@ -50,7 +50,9 @@ def other_laws(
     >>> next(mt.other_laws(models).tables()).caption.name
     'overdispersion'
     """
-    poisson, portfolio, warnings = models.frequency, models.frequency.portfolio, []
+    poisson = models.frequency
+    portfolio = models.frequency.portfolio
+    warnings = []
     expected = poisson.mean * poisson.weights
     # Cameron and Trivedi's terms, weighted as in `count_dispersion`
     surplus = ((poisson.amounts - expected) ** 2 - poisson.amounts) / np.maximum(expected, 1)

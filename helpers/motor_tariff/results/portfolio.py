@@ -123,9 +123,11 @@ def build_portfolio(
         rows, factors, edges, [*categories, *codes], base_levels or {}, paid, method, warnings
     )
     many = [t.name for t in terms if t.is_open or t.name in codes]
-    unfit = [
-        f"{fmt.listing(many, 4)} {'have' if len(many) > 1 else 'has'} many values and no bands"
-    ] * bool(many)
+    unfit = (
+        [f"{fmt.listing(many, 4)} {'have' if len(many) > 1 else 'has'} many values and no bands"]
+        if many
+        else []
+    )
     unfit += [
         f"{f.name} has {fmt.count(len(f.levels), 'level')}"
         for t, f in zip(terms, fine, strict=True)
@@ -179,9 +181,11 @@ def _with_thin_levels(portfolio: Portfolio) -> Portfolio:
     """Note the levels that the plain GLM cannot price. For it, refuse factors that are one."""
     if portfolio.unfit and portfolio.method_for(False) == "smooth":
         return portfolio
-    rows, design = np.flatnonzero(portfolio.counts > 0), portfolio.design
+    rows = np.flatnonzero(portfolio.counts > 0)
+    design = portfolio.design
     support = design.subset(rows).gram(portfolio.counts[rows])
-    names, every = portfolio.slot_names(), range(len(portfolio.terms))
+    names = portfolio.slot_names()
+    every = range(len(portfolio.terms))
     labels = names["factor"] + " " + names["level"]
     lost = np.isin(names.index, list(portfolio.estimable(support, every)[1]))
     main = names["factor"].isin([term.name for term in portfolio.fine]).to_numpy()

@@ -80,7 +80,8 @@ def _price(pricing: Pricing, name: str, risk: Mapping[str, Any]) -> dict[str, An
 
 def _log_error(pricing: Pricing, risk: Mapping[str, Any]) -> float:
     """The standard error of a risk's log premium."""
-    rates, design = pricing.rates, pricing.rates.portfolio.design
+    rates = pricing.rates
+    design = pricing.rates.portfolio.design
     vector = np.zeros(design.width)
     vector[0] = 1
     for i, [place] in zip(rates.terms, pricing.tariff.positions(pd.DataFrame([risk])), strict=True):

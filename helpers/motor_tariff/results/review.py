@@ -47,7 +47,8 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
     >>> len(mt.review(mt.analyse(rows, factors=["mileage"]).pricing).summary)
     1
     """
-    rates, risks = pricing.rates, pricing.portfolio
+    rates = pricing.rates
+    risks = pricing.portfolio
     if risks.today is None or risks.costs is None:
         names = ("rate_review", "premium_changes", "double_lift", "loss_ratios")
         summary, changes, lift, levels = (labelled(name, [], basis="", rows="") for name in names)
@@ -55,7 +56,8 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
         return Review(
             summary, changes, lift, levels, warnings=() if risks.today is None else unused
         )
-    known, reach = risks.today > 0, rates.rules.max_change or inf
+    known = risks.today > 0
+    reach = rates.rules.max_change or inf
     exposure = risks.exposure * known
     premiums = pricing.premiums()
     new = premiums * rates.scale_to_today(premiums)

@@ -36,7 +36,8 @@ def deviance_tables(models: Sequence[Glm]) -> Table:
     """
     rows = []
     for model in models:
-        fit, terms = functools.cache(model.reduced), model.terms
+        fit = functools.cache(model.reduced)
+        terms = model.terms
         pairs = [("I", i, terms[:k], terms[: k + 1]) for k, i in enumerate(terms)]
         pairs += [("III", i, without_term(model, terms, i), terms) for i in terms]
         for kind, i, small, large in pairs:
@@ -67,7 +68,8 @@ def backward_selection(models: Sequence[Glm]) -> Table:
     """
     rows: list[dict[str, Any]] = []
     for model in models:
-        fit, terms = functools.cache(model.reduced), model.terms
+        fit = functools.cache(model.reduced)
+        terms = model.terms
         while terms:
             options = {i: without_term(model, terms, i) for i in terms}
             options = {i: rest for i, rest in options.items() if len(rest) == len(terms) - 1}

@@ -45,7 +45,9 @@ def fit_tariff(models: Models | Portfolio, rules: Rules) -> Fitted:
 
 def tariff_of(rates: Rates) -> Tariff:
     """The base values and ratings of one set of rates."""
-    portfolio, rules, ratings = rates.portfolio, rates.rules, []
+    portfolio = rates.portfolio
+    rules = rates.rules
+    ratings = []
     logs = np.column_stack([rates.log_frequency, rates.log_severity])
 
     def item(level: tuple[str, ...], own: Array) -> Relativity:
