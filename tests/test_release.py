@@ -24,10 +24,13 @@ def lost_columns(name, record):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("release", ["release_1", "release_2"])
 @pytest.mark.parametrize("name", TABLES)
-def test_a_users_copy_of_the_notebook_gives_every_column(name, run_cells):
+def test_a_users_copy_of_the_notebook_gives_every_column(name, release, run_cells):
     parameters = {"structure": "multiplicative"} if name == "disability_graduation" else {}
-    assert not lost_columns(name, run_cells(RELEASE / f"{name}.ipynb", parameters, skip=())[1])
+    notebook = RELEASE.with_name(release) / f"{name}.ipynb"
+    lost = lost_columns(name, run_cells(notebook, parameters, skip=())[1])
+    assert not {c for c in lost if release == "release_1" or not c.startswith("outliers.")}
 
 
 @pytest.mark.parametrize("name", TABLES)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.inputs.cells.ages import read_age
-from helpers.inputs.cells.labels import TOTAL, level_key
+from helpers.inputs.cells.labels import TOTAL, TOTAL_WORD, is_total, level_key
 from helpers.inputs.cells.numbers import MISSING
 from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.margins import is_blank
@@ -18,6 +18,7 @@ from helpers.inputs.summing import Search
 from helpers.numerics import Array
 
 _MOST_BANDS = 300
+_FEW_TEXTS = 1_000
 _SIGNS = ["*", *(f(sign) for sign in MISSING for f in (str.lower, str.upper, str.title))]
 
 
@@ -39,9 +40,12 @@ class Family:
 
 def worded(column: pd.Series) -> Iterator[Family]:
     """A family for each wording of a total, unless it fills the column."""
-    texts = column.cat.categories.to_series() if column.dtype == "category" else column
-    pattern = TOTAL.replace("(.", "(?:.")
-    if texts.dtype.kind != "O" or not texts.astype("str").str.contains(pattern).any():
+    texts = column.cat.categories if column.dtype == "category" else column
+    if texts.dtype.kind != "O":
+        return
+    if len(texts) > _FEW_TEXTS:  # the bare words are far quicker to find than the whole pattern
+        texts = texts[texts.astype("str").str.contains(TOTAL_WORD, case=False)].unique()
+    if not any(map(is_total, texts.tolist())):
         return
     codes, labels = distinct(column)
     levels = {level_key(label): i for i, label in enumerate(labels)}

@@ -14,6 +14,7 @@ import pandas as pd
 from helpers.numerics import Array
 
 YEAR_DAYS = 365.25
+_MOST_CELLS = 700_000  # cohorts times years, for which the sums take about 300 MB
 _CHUNK = 200_000
 
 
@@ -91,6 +92,17 @@ def split_exposure(
     )
     first, last = calendar.place(np.array([start.min(), end.max()]))[0]
     shape = (len(keys), last - first + 1)
+    if shape[0] * shape[1] > _MOST_CELLS and np.ptp(group):  # half of the groups at a time
+        is_low = group <= (group.min() + group.max()) // 2
+        halves = (
+            split_exposure(
+                *(values[own] for values in (birth, entry, start, end, event, group)),
+                None if amount is None else amount[own],
+                is_real=is_real,
+            )
+            for own in (is_low, ~is_low)
+        )
+        return pd.concat(halves, ignore_index=True)
     powers = 1 if amount is None else 3
     # By power of the amount: days in all, after the birthday, after the anniversary, after both.
     partial, whole, extra = np.zeros((3, powers, 4, shape[0] * shape[1]))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from helpers import InputError
 from helpers.inputs.records import check_records, dated_forms, split_records
 from helpers.inputs.spans import Observation
+from helpers.numerics import exposure
 
 STUDY = date(2015, 3, 1), date(2020, 12, 31)
 special = st.sampled_from(
@@ -95,3 +96,14 @@ def test_dates_out_of_order_are_refused_by_row(read, row, message):
     )
     with pytest.raises(InputError, match=message):
         check_records(found.frame, Observation(event=["death"]))
+
+
+def test_many_groups_are_split_in_parts_to_the_same_cells(monkeypatch):
+    generator = np.random.default_rng(1)
+    entry = generator.integers(11_000, 18_000, 500).astype(float)
+    birth = entry - generator.integers(7_000, 25_000, 500)
+    end = entry + generator.integers(1, 4_000, 500)
+    lives = birth, entry, entry, end, generator.random(500) < 0.2, generator.integers(7, size=500)
+    whole = exposure.split_exposure(*lives)
+    monkeypatch.setattr(exposure, "_MOST_CELLS", 10)
+    pd.testing.assert_frame_equal(exposure.split_exposure(*lives), whole)

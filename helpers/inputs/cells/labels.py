@@ -21,11 +21,11 @@ _SEXES = {
     "female": "f w v woman women female females frau frauen weiblich vrouw vrouwen damen femmes",
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
-_TOTAL_WORD = (
+TOTAL_WORD = (
     r"(?:grand |sub-?)?tota+l[se]?|sum|(?:gesamt|zwischen)?summe|(?:gesamt|teil)?ergebnis"
     r"|(?:ins)?gesamt|zusammen|all|alle|overall|both sexes|σ"
 )
-TOTAL = rf"(?i)^\s*(?:\(?(?:{_TOTAL_WORD})\)?(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{_TOTAL_WORD}):?)\s*$"
+TOTAL = rf"(?i)^\s*(?:\(?(?:{TOTAL_WORD})\)?(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{TOTAL_WORD}):?)\s*$"
 
 
 def is_total(cell: Any) -> bool:
