@@ -11,6 +11,7 @@ from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import is_date
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.grid import HEAD, YEAR, Grid, Known, Rows, cell_text
@@ -98,7 +99,8 @@ def _continues(header: list[str], below: list[list[str]], known: Known) -> bool:
     if figures:
         is_corner = known(row[0]) or (not row[0] and bool(last[0]))
         return is_corner and len(figures) > 1 and all(map(YEAR.fullmatch, figures))
-    if any(row[0] and row[0] == other[0] for other in below[1:]) or is_total(row[0]):
+    has_dates = any(is_date(text) and is_date(under) for text, under in zip(row, last, strict=True))
+    if has_dates or any(row[0] and row[0] == other[0] for other in below[1:]) or is_total(row[0]):
         return False
     return any(
         text.casefold() not in MISSING

@@ -1,5 +1,6 @@
 """From when to when each life is observed, and whether that ends in an event."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, nan
@@ -123,6 +124,18 @@ def exits(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> tuple[Ar
                     f"Exits with the status {fmt.listing(map(repr, counted))} count as events; the"
                     f" parameter event names others."
                 )
+            )
+        words = set(how.usual_events.split())
+        alike = [
+            repr(level)
+            for level in status.categories
+            if level not in counted and words & set(re.findall(r"\w+", level.casefold()))
+        ]
+        if alike and not how.event:
+            warnings.append(
+                f"Exits with the status {fmt.listing(alike)} do not count as events. If they "
+                f"should,"
+                " list all that do in the parameter event."
             )
         if counted and "death_date" in rows:
             dated = _shares_with_a_date(rows)

@@ -67,8 +67,11 @@ def blanks(column: pd.Series, is_key: bool) -> Iterator[Family]:
     """The cells that are empty or hold a mere sign, in a key or a column that is mostly filled."""
     rows = is_blank(column)
     texts = column.cat.categories if column.dtype == "category" else column
-    if texts.dtype.kind == "O" and texts.isin(_SIGNS).any():
-        rows = rows | column.isin(_SIGNS).to_numpy()
+    if texts.dtype.kind == "O" and (is_sign := np.asarray(texts.isin(_SIGNS))).any():
+        if column.dtype == "category":
+            codes = np.flatnonzero(is_sign).tolist()
+            is_sign = np.any([column.array.codes == code for code in codes], axis=0)
+        rows = rows | is_sign
     if rows.any() and not rows.all() and (is_key or rows.mean() <= 0.7):
         yield Family("blank", str(column.name), "", rows)
 

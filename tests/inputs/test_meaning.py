@@ -315,3 +315,31 @@ def test_what_no_field_ever_sees_is_doubted():
     assert "'bonus': all rows fall in one band" in doubted(
         mt.build_portfolio(loaded.frame, bands={"bonus": [0, 75]})
     )
+
+
+def test_a_line_break_in_an_excel_header_is_no_part_of_its_name(tmp_path):
+    """Excel stores a carriage return as _x000D_, which python-calamine decodes from 0.6 on."""
+    rows = pd.DataFrame({"age": [40, 41], "exposure\r\n(years)": 100, "deaths": 1})
+    rows.assign(standard_rate=0.01).to_excel(tmp_path / "a.xlsx", index=False, engine="xlsxwriter")
+    assert em.load(tmp_path / "a.xlsx").frame["exposure"].tolist() == [100, 100]
+
+
+DATED = """policy,birth_date,entry_date,exit_date,status,amount
+A1,1950-03-14,2012-05-21,2018-11-30,{},{}
+A2,1961-07-25,2013-01-15,2019-01-15,death,100
+A3,1948-12-31,2011-09-13,2016-02-29,lapse,75
+"""
+
+
+def test_a_first_row_with_dates_is_no_header_because_its_amount_is_bad(tmp_path):
+    (tmp_path / "a.csv").write_text(DATED.format("death", "about 125"))
+    with pytest.raises(InputError, match="row 2, column 'amount'"):
+        em.load(tmp_path / "a.csv", standard_table="any")
+
+
+def test_a_status_that_sounds_like_an_event_is_not_passed_over_in_silence(tmp_path):
+    (tmp_path / "a.csv").write_text(DATED.format("accidental death", 125))
+    result = em.analyse(
+        tmp_path / "a.csv", standard_table=pd.DataFrame({"age": range(40, 80), "mx": 0.02})
+    )
+    assert any("'accidental death' do not count" in text for text in result.brief.shown_warnings)
