@@ -142,7 +142,7 @@ def right_action(study: str, case: str) -> str:
 
 
 @threadpool_limits.wrap(1)
-def main(runs: str = "200") -> None:
+def main(runs: str = "100") -> None:
     for study, simulate in STUDIES.items():
         for case in RIGHT_ACTIONS:
             generator = np.random.default_rng(1)

@@ -52,7 +52,8 @@ def decide(outlook: Outlook) -> Verdict:
     if outlook.shortfall or np.isnan(needed.lower):
         return Verdict(WAIT, whole, needed)
     action = judge_level(needed, whole.priced, outlook.threshold)
-    if action == WAIT and outlook.breaks["kind"].astype(str).str.startswith("break").any():
+    kinds = outlook.breaks.loc[outlook.breaks["ages"] == "all", "kind"]
+    if action == WAIT and any(kind.startswith("break") for kind in kinds):
         action = KEEP if whole.priced else SET  # a break widens the interval, whatever the data
     if not whole.priced or action == SET:
         return Verdict(action, whole, needed)
