@@ -179,11 +179,14 @@ def split_records(
 
 
 def within_ages(
-    cells: pd.DataFrame, ages: Sequence[int] | None, noun: str, warnings: list[str]
+    cells: pd.DataFrame, ages: Sequence[int] | None, role: str, noun: str, warnings: list[str]
 ) -> pd.DataFrame:
-    """Split records at the chosen ages, with a word on the rest and on any that are too old."""
+    """Split records at the chosen ages, with a word on the rest and on any that are too old.
+
+    The column `role` counts the events, each of which is called a `noun`.
+    """
     if ages and not (inside := cells["age"].between(*ages)).all():
-        years, events = cells.loc[~inside, ["exposure", "events"]].sum()
+        years, events = cells.loc[~inside, ["exposure", role]].sum()
         warnings.append(
             Aside(
                 f"Outside the chosen ages, and left out: {fmt.count(round(years), 'year')} and"

@@ -78,7 +78,7 @@ def execute(
     """The executed notebook. Cells tagged SKIP are passed over."""
     with tempfile.TemporaryDirectory(prefix="workbooks-", ignore_cleanup_errors=True) as scratch:
         try:
-            return papermill.execute_notebook(
+            executed = papermill.execute_notebook(
                 notebook,
                 None,
                 parameters,
@@ -99,6 +99,8 @@ def execute(
             ) from error
         except DeadKernelError:
             raise NotebookError("The kernel stopped. It may have run out of memory.") from None
+    executed.metadata.papermill.input_path = None  # else a second copy of the whole notebook
+    return executed
 
 
 def stop_all() -> None:

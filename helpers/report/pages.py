@@ -21,6 +21,9 @@ _templates = jinja2.Environment(
 )
 
 
+_PLAIN_FRAME = '<table border="1" class="dataframe">'  # as pandas displays it, of any width
+
+
 @dataclass(frozen=True)
 class Card:
     """A report as the index shows it. `failure` says why there is none."""
@@ -41,7 +44,9 @@ def _outputs(cell: Any) -> str:
     parts = []
     for output in cell.get("outputs", []):
         data = output.get("data", {})
-        if "text/html" in data:
+        if _PLAIN_FRAME in data.get("text/html", ""):
+            parts.append(f'<div class="scroll">{data["text/html"]}</div>')
+        elif "text/html" in data:
             parts.append(data["text/html"])
         elif "image/png" in data:
             parts.append(f'<img alt="Chart" src="data:image/png;base64,{data["image/png"]}">')

@@ -69,7 +69,7 @@ def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     assert "Price “b” by age, from 0.84 to 1.51" in text and "1.51 for age groups 75–85" in text
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
     rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
-    assert "lower at ages 20 to" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
+    assert "1.51 for ages 31–33" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
 
 
 @pytest.mark.slow

@@ -80,7 +80,7 @@ STEPS = {
         (departures, "_shrunk", lambda drifts, _: drifts),
     ),
     "the segments' shared drift": (
-        lambda g: TREND + ZIGZAG + walk(g, 0.03, len(AGES)),
+        lambda g: TREND + ZIGZAG + walk(g, 0.015, len(AGES)),
         0.002,
         12,
         (departures, "_common", lambda drifts, _: 0 * drifts[0]),

@@ -69,7 +69,9 @@ def test_own_file_from_another_folder_then_a_failure_that_changes_nothing(
         (out / "claim_ratio.html").read_text(encoding="utf-8"),
     )
     assert (record["parameters"]["alpha"], record["inputs"][0]["rows_used"]) == (0.05, 4)
-    assert "<h1>Q4: review</h1>" in html and "<strong>1,20</strong>" in html
+    assert "<title>Q4: review</title>" in html and "<strong>Q4: review</strong>" in html
+    assert f"<h1>{record['summary']['decision']['sentence']}</h1>" in html
+    assert "<strong>1,20</strong>" in html
     assert "Against the paper" not in html and str(tmp_path) not in html
 
     before = {path.name: path.read_bytes() for path in out.iterdir()}

@@ -147,7 +147,6 @@ def test_the_papers_figures_and_misprints():
         "100.61",
         "0.0120",
         "0.0833",
-        "173.8648",
         "6",
         "1606",
         "vehicle_class",
@@ -156,5 +155,5 @@ def test_the_papers_figures_and_misprints():
     assert checks.at["Base premium", "recomputed"] == pytest.approx(
         173.8648 * 0.2387 / 0.2305 / 1.0061, rel=3e-3
     )
-    assert set(checks.query("inherited")["where"]) == {"Table 12", "Table 18"}
+    assert set(checks.query("inherited")["where"]) == {"Table 12", "Table 18", "Section 4.4"}
     assert "reverses her finding" in checks.at["Deviance change in the text, cover", "remark"]

@@ -93,6 +93,7 @@ def test_siedloks_indices(exhibit, number):
     hers = printed.levels().query(f"table == '{number}'").set_index("level").replace("", "0")
     for level, row in hers.iterrows():
         columns = ["share_percent", "summed", "relativity", "product", "index"]
+        row["summed"] = f"{float(row['summed']):.4f}"  # here she rounds her list of estimates
         assert numbers(shown.loc[level]) == numbers(row[columns])
     assert float(shown["Product"].iloc[-1]) == float(hers["mean"].iloc[0])
 

@@ -95,8 +95,10 @@ def noisy_when_young(windows: Sequence[Window]) -> Agreement:
 def speeds_up(windows: Sequence[Window]) -> Agreement:
     """The level grew faster after the window than within it."""
     for window in (window for window in windows if window.actual is not None):
-        whole = window.whole
-        level = pd.Series(np.log(whole.portfolio @ whole.filled()), whole.years)
+        whole = window.whole.between(window.first, window.years[-1])
+        if not {window.first, window.last, window.years[-1]} <= set(whole.years):
+            continue
+        level = pd.Series(np.log(whole.portfolio @ np.exp(whole.logs())), whole.years)
         within, after = (
             (level[last] - level[first]) / (last - first)
             for first, last in ((window.first, window.last), (window.last, window.years[-1]))

@@ -155,7 +155,7 @@ def tabulate(
         rows = split_records(
             rows, by, Observation(study, event, age_basis, usual_events=CASE_WORDS), warnings
         )
-        rows = within_ages(rows, ages, "case", warnings)
+        rows = within_ages(rows, ages, "events", "case", warnings)
         factors = [*by, *derived]
     file = origin(rows)
     roles = ("exposure", "events", "age", "age_last")

@@ -139,7 +139,8 @@ def prepare(
         cells = as_split(rows[rows["age"].between(*ages)] if ages else rows, warnings)
         dispersion = 1.0
     else:
-        cells = within_ages(as_cells(rows, groupings, how, warnings), ages, "death", warnings)
+        cells = as_cells(rows, groupings, how, warnings)
+        cells = within_ages(cells, ages, "deaths", "death", warnings)
         dispersion = policies_per_death(rows, how, warnings)
     check_rows(cells)
     cells = cells[cells["exposure"] > 0]

@@ -169,9 +169,9 @@ def _covered(years: pd.Series, period: tuple[float, float] | None) -> list[str]:
     if period:
         first = pd.Timestamp(round(period[0]), unit="D")
         last = pd.Timestamp(round(period[1]) - 1, unit="D")
-        if first.dayofyear > 15 and first.year in found:
+        if first.day_of_year > 15 and first.year in found:
             found[first.year] = f"only from {first.day} {first.month_name()} "
-        if last.dayofyear < 350 and last.year in found:
+        if last.day_of_year < 350 and last.year in found:
             found[last.year] += f"only to {last.day} {last.month_name()}"
     return list(found.values())
 
