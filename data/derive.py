@@ -60,7 +60,7 @@ def baxter_cells() -> pd.DataFrame:
 
 
 def us_death_rates() -> pd.DataFrame:
-    """Men aged 25 to 44 from 1997, the first of the yearly tables. Earlier ones are interpolated."""
+    """Men aged 25 to 44 from 1997, the first yearly table. Earlier ones are interpolated."""
     daily = data("survival", "survexp.us")["x"].to_numpy().reshape((110, 2, -1), order="F")
     cells = pd.MultiIndex.from_product([range(1997, 2015), range(25, 45)], names=["year", "age"])
     rows = cells.to_frame(index=False)

@@ -19,6 +19,7 @@ from helpers.numerics import Array
 
 _MOST_BANDS = 300
 _FEW_TEXTS = 1_000
+_SAMPLE = 5_000  # rows that show which amount is most often zero
 _SIGNS = ["*", *(f(sign) for sign in MISSING for f in (str.lower, str.upper, str.title))]
 
 
@@ -92,7 +93,8 @@ def wide_bands(column: pd.Series) -> Iterator[Family]:
 
 def large(search: Search, columns: list[str]) -> Iterator[Family]:
     """The labels whose rows are larger than usual, and hold a quarter of the amounts or more."""
-    sparse = min(search.amounts, key=lambda a: np.count_nonzero(a[:5_000]) or inf)
+    stride = len(search.found) // _SAMPLE + 1
+    sparse = min(search.amounts, key=lambda a: np.count_nonzero(a[::stride]) or inf)
     rows = np.flatnonzero((sparse > 0) & ~search.found)
     amounts = [np.nan_to_num(np.abs(amount[rows]), posinf=0) for amount in search.amounts]
     for name in columns if len(rows) >= 3 else ():

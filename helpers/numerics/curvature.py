@@ -91,30 +91,16 @@ class System:
 
     def solve(self, vector: Array) -> Array:
         head, tail = vector[: self.small], vector[self.small :]
-        head = linalg.cho_solve((self.factor, True), head - self.pull.T @ tail, check_finite=False)
+        head = linalg.blas.dtrsv(self.factor, head - self.pull.T @ tail, lower=1)
+        head = linalg.blas.dtrsv(self.factor, head, lower=1, trans=1)
         return np.concatenate([head, tail / self.own - self.pull @ head])
 
     @cached_property
     def root(self) -> Array:
         """R, where R'R is the covariance of the dense weights."""
-        return _inverse(self.factor)
+        return linalg.lapack.dtrtri(self.factor, lower=True)[0]
 
     @cached_property
     def diagonal(self) -> Array:
         large = 1 / self.own + np.sum((self.pull @ self.root.T) ** 2, axis=1)
         return np.r_[np.einsum("ij,ij->j", self.root, self.root), large]
-
-
-def _inverse(lower: Array) -> Array:
-    """Of a lower triangle, by halves. Matrix products are far quicker than LAPACK's routine."""
-    if len(lower) <= 128:
-        return linalg.lapack.dtrtri(lower, lower=True)[0]
-    half = len(lower) // 2
-    first = _inverse(lower[:half, :half])
-    second = _inverse(lower[half:, half:])
-    corner = linalg.blas.dtrmm(-1, first, lower[half:, :half], side=1, lower=1)
-    found = np.zeros_like(lower, order="F")
-    found[:half, :half] = first
-    found[half:, half:] = second
-    found[half:, :half] = linalg.blas.dtrmm(1, second, corner, lower=1, overwrite_b=1)
-    return found

@@ -96,8 +96,13 @@ def split_exposure(
         is_low = group <= (group.min() + group.max()) // 2
         halves = (
             split_exposure(
-                *(values[own] for values in (birth, entry, start, end, event, group)),
-                None if amount is None else amount[own],
+                birth=birth[own],
+                entry=entry[own],
+                start=start[own],
+                end=end[own],
+                event=event[own],
+                group=group[own],
+                amount=None if amount is None else amount[own],
                 is_real=is_real,
             )
             for own in (is_low, ~is_low)

@@ -29,7 +29,7 @@ def parse_columns(
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(body),
-                pyarrow.csv.ReadOptions(column_names=list(sample), block_size=4 << 20),
+                pyarrow.csv.ReadOptions(column_names=list(sample), block_size=1 << 20),
                 pyarrow.csv.ParseOptions(
                     delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
                 ),

@@ -137,17 +137,11 @@ class Tariff(pydantic.BaseModel, frozen=True):
                         f"{origin(risks)} has no value for the factor '{name}'. Add it."
                     )
                 given = levels_of(name, tuple(bands.get(name, ())))
-                keys = pd.Index(
-                    pd.unique(
-                        np.array([level_key(item.level[i]) for item in rating.relativities], object)
-                    )
-                )
-                codes.append(
-                    keys.get_indexer([level_key(level) for level in given.categories])[given.codes]
-                )
-                places.append(
-                    keys.get_indexer([level_key(item.level[i]) for item in rating.relativities])
-                )
+                own = [level_key(item.level[i]) for item in rating.relativities]
+                place, keys = pd.Index(own, dtype=object).factorize()
+                wanted = pd.Index(map(level_key, given.categories.tolist()), dtype=object)
+                codes.append(keys.get_indexer(wanted)[given.codes])
+                places.append(place)
             lookup = np.full([own.max(initial=-1) + 2 for own in places], -1)
             lookup[tuple(places)] = np.arange(len(rating.relativities))
             found.append(lookup[tuple(codes)])

@@ -123,6 +123,7 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
     queue = [(-inf, i, -1) for i in range(len(options))]
     taken = 0
     hit = np.flatnonzero(response.amounts > 0)
+    claims = response.amounts[hit]
     estimates = [np.zeros(0)] * len(options)
     while queue and -queue[0][0] > 2 + np.log(len(options)):
         _, i, scored = heapq.heappop(queue)
@@ -139,7 +140,7 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
             continue
         information = np.bincount(codes, response.information(curvature), effect.size)
         if response.power == 1:  # few rows have claims
-            sums = np.bincount(codes[hit], response.amounts[hit], effect.size) - information
+            sums = np.bincount(codes[hit], claims, effect.size) - information
         else:
             sums = np.bincount(codes, score, effect.size)
         gain, estimates[i] = evidence_for(
