@@ -238,6 +238,8 @@ class _Words:
         if verdict.extra:
             rows = pd.DataFrame([part("all lives", verdict.extra, 0 if self.today else None)])
             title = "The flat extra a year, on top of 100 % of standard"
+            if self.today and self.today != 1:
+                title += f" in place of {_share(self.today)}"
             return advice_table(rows, verdict.action, title=title, style="rate", alpha=alpha)
         rows = self.parts.assign(
             today=self.today or np.nan,
