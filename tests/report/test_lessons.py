@@ -4,9 +4,14 @@ import ast
 import importlib
 
 import nbformat
+import pandas as pd
 import pytest
 
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers import claim_ratio as cr
+from helpers import claims_projection as cp
+from helpers import excess_mortality as em
+from helpers import motor_tariff as mt
+from helpers.catalog import DATA, WORKBOOKS, notebook_path
 from helpers.display.lessons import check_answer
 from helpers.parameters import parameters_of
 
@@ -80,3 +85,25 @@ def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
     stored = {node.id for node in names if isinstance(node.ctx, ast.Store)}
     assert not stored & {"result", *parameters_of(notebook)}
     assert not {node.id for node in names} & set(parameters_of(notebook))  # they could be stale
+
+
+def test_what_the_real_cases_say_in_words_is_so():
+    rand = cr.analyse(
+        DATA / "rand_outpatient.csv", levels=["coinsurance", "free care"], null_ratio=1, alpha=0.05
+    )
+    assert rand.tables["estimates"].at[0, "lower"] < 1 < rand.tables["advice"].at[0, "lower"]
+
+    british = pd.read_csv(DATA / "baxter_cells.csv")
+    prices = mt.analyse(british, factors=["district", "engine", "driver"]).predict(british)
+    assert british.at[prices.idxmax(), "claim_count"] == 0
+
+    us_men = pd.read_csv(DATA / "us_death_rates.csv")
+    means = us_men.groupby("year")["death_rate"].mean()
+    in_2006 = cp.analyse(us_men, years=[1997, 2006])
+    ours = in_2006.predict(us_men.query("year == 2008")).mean()
+    assert ours < means[2008] < means[2006] < in_2006.tables["classical"]["linear"].mean()
+    assert "shock of 2005 and 2006" in " ".join(in_2006.sentences)
+
+    mgus = em.analyse(excess=0.5)
+    level = mgus.tables["level"].iloc[0]
+    assert level["lower"] < 1.5 < level["upper"] and mgus.decision.action == "reshape"
