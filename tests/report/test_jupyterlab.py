@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -27,7 +28,10 @@ def lab(tmp_path_factory):
         "JUPYTER_CONFIG_DIR": "config",
         "IPYTHONDIR": "ipython",
     }
+    with socket.create_server(("127.0.0.1", 0)) as free:  # or two workers race for the usual port
+        port = free.getsockname()[1]
     options = [
+        f"--port={port}",
         "--no-browser",
         "--allow-root",
         "--ip=127.0.0.1",
