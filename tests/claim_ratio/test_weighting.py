@@ -123,3 +123,18 @@ def test_the_interval_over_strata_holds():
     pairs = (cr.pair_levels(mixed_levels(generator, 1.2)).per_capita for _ in range(300))
     found = pd.concat(cr.estimate_ratio(own, alpha=0.05).weighted for own in pairs)
     assert 0.92 < np.mean((found["lower"] < 1.2) & (found["upper"] > 1.2)) < 0.99
+
+
+def test_levels_that_are_alike_are_not_said_to_differ():
+    result = cr.analyse(cells({"a": 1, "b": 1.3, "c": 1.3}), null_ratio=1)
+    assert result.decision.sentence.startswith("Raise every level's ratio")
+    assert "does not serve" not in repr(result)
+    assert [name for name, *_ in result.advice.figures[:2]] == ["Claim ratio, b", "Claim ratio, c"]
+
+
+def test_the_briefs_claims_per_head_have_its_ratio():
+    ratio, base, other = (
+        float(text.replace(",", ""))
+        for _, text, _ in cr.analyse(cells({"a": 1, "b": 1.2})).advice.figures
+    )
+    assert other / base == pytest.approx(ratio, abs=0.006)

@@ -83,7 +83,7 @@ def test_without_exposure_the_noisy_ages_do_not_rule_and_the_brief_says_so():
     rate = 0.001 * np.exp(0.093 * (rows["age"] - 40) - 0.02 * (rows["year"] - 2000))
     result = cp.analyse(rows.assign(death_rate=generator.poisson(lived * rate) / lived))
     assert result.tables["outlook"].at[0, "change"] == pytest.approx(np.expm1(-0.04), abs=0.01)
-    assert "no exposure" in repr(result) and "unchanged age mix" not in repr(result)
+    assert "for want of exposure" in repr(result) and "unchanged age mix" not in repr(result)
     assert result.tables["against_classical"].at[0, "error"] < 0.04
 
 
@@ -135,3 +135,15 @@ def test_rates_and_exposures_of_the_mortality_database_go_together(tmp_path):
     lived = write("Exposures_1x1.txt", "Exposure to risk", lambda x: f"{x}00.5 {x}01.5 {2 * x}02.0")
     segments = cp.analyse(rates, exposure_data=lived).tables["outlook"]["segment"]
     assert segments.tolist() == ["Female", "Male"]
+
+
+@pytest.mark.parametrize("options", [{}, {"breaks": [2018]}, {"model": "LC"}])
+@pytest.mark.parametrize("empty", [2017, 2018, 2019])
+def test_a_handful_of_deaths_with_an_empty_year_waits(empty, options):
+    rows = portfolio(STEADY, exposure=5.0).drop(columns="claims")
+    deaths = np.random.default_rng(2).poisson(0.25, len(rows)) * (rows["year"] != empty)
+    result = cp.analyse(rows.assign(deaths=deaths), n_bootstrap=20, models=["LC"], **options)
+    assert result.decision.action == "wait"
+    assert "classical" in dict(result.tables) and "inf" not in repr(result)
+    if not options:
+        assert 0.005 < value(result) < 0.5  # the truth is 0.05

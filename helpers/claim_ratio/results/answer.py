@@ -8,7 +8,9 @@ import pandas as pd
 
 from helpers.analysis.decision import (
     KEEP,
+    LOWER,
     MATERIALITY,
+    RAISE,
     SET,
     WAIT,
     Advice,
@@ -71,6 +73,8 @@ def by_age_in_words(verdict: Verdict) -> str:
         return f"The ratio changes with age, {_range(verdict.parts)}"
     if verdict.action == WAIT:
         return "The ages scatter too widely to settle the ratio"
+    if verdict.by == "level":
+        return f"The levels' ratios run {_range(verdict.parts)}"
     if verdict.by:
         return f"The ratio differs by {verdict.by}, {_range(verdict.parts)}"
     return f"A ratio of {_ratio(verdict.parts.at[0, 'estimate'])} serves at all ages"
@@ -90,6 +94,11 @@ def _sentence(verdict: Verdict, base: str, today: float | None) -> str:
         return "Wait: the data are too thin to settle the ratio."
     if verdict.action == KEEP:
         return f"Keep the ratio of {fmt.short(today or 1)} to “{base}”."
+    if verdict.by == "level" and verdict.action in (RAISE, LOWER):
+        return (
+            f"{verdict.action.capitalize()} every level's ratio to “{base}”: they run"
+            f" {_range(parts)}, in place of {fmt.short(today or 1)}."
+        )
     if verdict.by:
         other = f"“{fmt.label(parts.at[0, 'level'])}” " if len(verdict.overall) == 1 else ""
         instead = f", in place of {fmt.short(today)} for all" if today else ""
@@ -121,6 +130,8 @@ def _why(fit: RatioFit, verdict: Verdict, today: float | None, materiality: floa
     if verdict.action == WAIT:
         widest = max(verdict.overall.values(), key=lambda needed: needed.reach)
         return more_data(widest, today, "number of insured")
+    if verdict.by == "level":
+        return "Each level is judged on its own, and one ratio serves it at all ages."
     if verdict.by:
         low = parts.loc[parts["estimate"].idxmin()]
         high = parts.loc[parts["estimate"].idxmax()]
@@ -168,37 +179,29 @@ def _tile(name: str, needed: Interval, alpha: float) -> Tile:
 
 
 def _figures(fit: RatioFit, verdict: Verdict) -> list[Tile]:
-    """The ratio, and then the two parts or groups that lie furthest apart, or else the ages."""
+    """The ratio, and then the two parts or groups that lie furthest apart, or else the claims."""
     level, needed = next(iter(verdict.overall.items()))
-    first = _tile(f"Claim ratio, {fmt.label(level)}", needed, fit.alpha)
+    tiles = [_tile(f"Claim ratio, {fmt.label(level)}", needed, fit.alpha)]
     rows = fit.headline.assign(
         part=fit.headline["comparison"].map(fmt.label), estimate=fit.headline["ratio"]
     )
-    if verdict.by in ("age", "group"):
-        rows = verdict.parts
+    if verdict.by == "level":
+        rows = verdict.parts.iloc[1:].assign(part="Claim ratio, " + verdict.parts["part"][1:])
     elif verdict.by:
-        rows = verdict.parts.iloc[1:]
-    if len(rows) > 1:
-        ends = rows.sort_values("estimate").iloc[[0, -1]].itertuples()
-        return [
-            first,
-            *(
-                _tile(
-                    fmt.sentence(row.part), Interval(row.estimate, row.lower, row.upper), fit.alpha
-                )
-                for row in ends
-            ),
+        rows = verdict.parts
+    if verdict.by or len(rows) > 1:
+        ends = rows.sort_values("estimate").iloc[[0, -1]].drop_duplicates("part")
+        tiles += [
+            _tile(fmt.sentence(row.part), Interval(row.estimate, row.lower, row.upper), fit.alpha)
+            for row in ends.itertuples()
         ]
     pairs = fit.pairs[fit.pairs["level"] == level]
-    weights = pairs.get("weight")
-    means = [
-        (f"Claims per head, {name}", fmt.number(np.average(pairs[role], weights=weights)), remark)
-        for role, name, remark in (
-            ("base", "base level", "averaged over the ages"),
-            ("other", fmt.label(level), "on the same mix"),
-        )
+    base = np.average(pairs["base"], weights=pairs.get("weight"))
+    tiles += [
+        ("Claims per head, base level", fmt.number(base), "averaged over the ages"),
+        (f"Claims per head, {fmt.label(level)}", fmt.number(base * needed.value), "at that ratio"),
     ]
-    return [first, *means]
+    return tiles[:3]
 
 
 @checked(names=kinds.Labels, with_warnings=kinds.Switch)

@@ -134,12 +134,13 @@ def _by_age(fit: RatioFit, today: float | None) -> pd.DataFrame:
             if all(above[band].any() and below[band].any() for band in bands):
                 break
         head = rows.iloc[0]
-        noun = "age groups" if rows["age"].diff().min() > 1 else "ages"
+        noun = "age group" if rows["age"].diff().min() > 1 else "age"
         for band in bands:
             error = np.linalg.norm(below[band] * ages["error"][band]) / below[band].sum()
             needed = _around(above[band].sum() / below[band].sum(), error, quantile)
             span = "–".join(dict.fromkeys(f"{age:g}" for age in rows["age"][band[[0, -1]]]))
-            words = ", ".join([*_name(fit, head["level"], head["group"]), f"{noun} {span}"])
+            ages_in_words = f"{noun}s {span}" if len(band) > 1 else f"{noun} {span}"
+            words = ", ".join([*_name(fit, head["level"], head["group"]), ages_in_words])
             parts.append(
                 part(words, needed, today)
                 | {"level": head["level"], "group": head["group"], "age": rows["age"][band[0]]}

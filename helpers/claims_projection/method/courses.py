@@ -56,6 +56,11 @@ class Course:
             for year, values in zip(self.years, self.values.T, strict=True)
         ]
 
+    @property
+    def latest(self) -> float:
+        """What a change is measured from: the last year, or NaN if it had no claim at all."""
+        return self.past[-1] or np.nan
+
     def quantiles(self, chances: Sequence[float], step: int = -1) -> Array:
         """Of the average in one projected year; NaN on too few years."""
         spread = self.spreads[step]

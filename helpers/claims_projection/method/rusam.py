@@ -41,10 +41,10 @@ def base_claims(surface: Surface, profile: Array) -> Array:
 
 
 def extrapolate(years: Array, values: Array, later: Array, log: bool = False) -> Array:
-    """Equation 18: a least-squares line through the values or their logs."""
-    line = np.polynomial.Polynomial.fit(
-        years, np.log(np.maximum(values, 1e-300)) if log else values, 1
-    )
+    """Equation 18: a least-squares line through the values or their logs. Zero has no log."""
+    if log and not np.all(values > 0):
+        return np.full(np.shape(later), np.nan)
+    line = np.polynomial.Polynomial.fit(years, np.log(values) if log else values, 1)
     return np.exp(line(later)) if log else line(later)
 
 

@@ -142,9 +142,9 @@ class Surface:
     def logs(self) -> Array:
         """Logs of the filled values; a zero counts as half of profile times level."""
         values = self.filled()
-        return np.log(
-            np.where(values > 0, values, np.maximum(self._product / 2, 1e-9 * values.mean()))
-        )
+        product = np.outer(self._product.sum(1), _above_zero(self._product.sum(0)))
+        half = product / (2 * max(self._product.sum(), 1e-300))
+        return np.log(np.where(values > 0, values, np.maximum(half, 1e-9 * values.mean())))
 
     @cached_property
     def _scatter(self) -> Array:
@@ -222,7 +222,7 @@ class Surface:
         if sparse.any():
             heads = self.heads * self.valid
             near = kernel(len(logs), max(1, len(logs) / 30)) + 1e-9
-            level = np.maximum(self._firm @ self.filled(), 1e-300)
+            level = _above_zero(self._firm @ self.filled())
             claims = np.nansum(self.values * heads, axis=1)
             volume = heads @ level
             others = near * (1 - np.eye(len(near)))
@@ -239,3 +239,9 @@ class Surface:
 def near_ages(size: int) -> Array:
     """The weights by which neighbouring ages share a variance; each row sums to 1."""
     return kernel(size, max(1.5, size / 15))
+
+
+def _above_zero(levels: Array) -> Array:
+    """A year without any claim counts as half of the lowest year that had some."""
+    lowest = levels[levels > 0].min() if (levels > 0).any() else 1e-300
+    return np.where(levels > 0, levels, lowest / 2)

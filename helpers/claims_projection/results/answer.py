@@ -71,6 +71,13 @@ def readings(outlook: Outlook, completed: Outlook | None) -> Table:
     return labelled("readings", rows, alpha=outlook.alpha)
 
 
+def _chance(value: float) -> str:
+    """A projection is never certain, so a chance is not rounded to none or all."""
+    if value < 0.01:
+        return f"under {fmt.percent(0.01, 0)}"
+    return f"over {fmt.percent(0.99, 0)}" if value > 0.99 else fmt.percent(value, 0)
+
+
 def _heading(measure: str, ahead: int) -> tuple[str, str]:
     when = "two years" if ahead == 2 else fmt.count(ahead, "year")
     if measure == "claims per head":
@@ -100,7 +107,7 @@ class _Words:
         self.has_exposure = history.exposure is not None
         self.year = self.whole.years[-1]
         self.last_year = history.years[-1]
-        self.change = self.whole.value / self.whole.past[-1] - 1
+        self.change = self.whole.value / self.whole.latest - 1
         self.amount = fmt.rate if self.is_mortality else fmt.price
         self.unit = "" if self.is_mortality else fmt.in_currency()
         self.subject = f"a {self.measure}" if self.is_mortality else self.measure
@@ -142,19 +149,19 @@ class _Words:
             )
         mix = "on an unchanged age mix"
         if not self.has_exposure:
-            mix = "as an average over the ages, since there is no exposure; noisy ages count less"
+            mix = "as an average in which noisy ages count less, for want of exposure"
         if self.whole.priced and not isnan(self.needed.lower):
             review = review_of(self.whole, self.outlook.threshold)
             scope = "The" if self.whole is self.outlook.whole else "Where there is a price, the"
             return (
-                f"{scope} projection is {value} {mix}, "
-                f"{fmt.change(review['deviation'], 'above', 'below')}"
-                f" the priced level, and the chance of passing the review threshold of"
-                f" {fmt.percent(review['threshold'], 0)} is {fmt.percent(review['p_above'], 0)}"
-                f" upwards and {fmt.percent(review['p_below'], 0)} downwards."
+                f"{scope} projection is {value}, {mix}. That is"
+                f" {fmt.change(review['deviation'], 'above', 'below')} the priced level, and the"
+                f" chance of passing the review threshold of {fmt.percent(review['threshold'], 0)}"
+                f" is {_chance(review['p_above'])} upwards and {_chance(review['p_below'])}"
+                " downwards."
             )
         if isnan(self.needed.lower):
-            return f"The projection is {value} {mix}, but two years cannot show how sure that is."
+            return f"The projection is {value}, {mix}, but two years cannot show how sure that is."
         return (
             f"The outcome should lie between {self.amount(self.needed.lower)} and"
             f" {self.amount(self.needed.upper)}, {mix}."
@@ -173,7 +180,8 @@ class _Words:
             )
             return f"{remedy} would settle it."
         courses = [c for c in self.outlook.courses if c.priced or not self.whole.priced]
-        if len(courses) == 1:
+        courses = [course for course in courses if not isnan(self._gap(course))]
+        if len(courses) < 2:
             return ""
         gaps = sorted((self._gap(course), course.history.segment) for course in courses)
         ends = [
@@ -187,7 +195,7 @@ class _Words:
 
     @staticmethod
     def _gap(course: Course) -> float:
-        return course.value / (course.priced or course.past[-1]) - 1
+        return course.value / (course.priced or course.latest) - 1
 
     def basis(self) -> str:
         """What the trend rests on, or leaves out."""
@@ -290,7 +298,7 @@ class _Words:
             ]
         if self.whole.priced and not isnan(self.needed.lower):
             review = review_of(self.whole, self.outlook.threshold)
-            chance = fmt.percent(review["p_above"] + review["p_below"], 0)
+            chance = _chance(review["p_above"] + review["p_below"])
             limit = fmt.percent(review["threshold"], 0)
             return [first, change, ("Chance of a review", chance, f"at a gap of over {limit}")]
         yearly = (1 + self.change) ** (1 / (self.year - self.last_year)) - 1
@@ -300,7 +308,7 @@ class _Words:
                 change,
                 ("Change a year", fmt.percent(yearly, signed=True), "on average"),
             ]
-        high = fmt.percent(self.needed.upper / self.whole.past[-1] - 1, signed=True)
+        high = fmt.percent(self.needed.upper / self.whole.latest - 1, signed=True)
         return [first, change, ("In a bad case", high, "the upper end of the interval")]
 
     def finding(self) -> str:
@@ -308,6 +316,8 @@ class _Words:
             return (
                 f"{self.last_year} lies {fmt.percent(self.outlook.shortfall, 0)} below its course"
             )
+        if isnan(self.change):
+            return f"{self.last_year} had nothing to project from"
         return f"The projection for {self.year} is {fmt.change(self.change)} than {self.last_year}"
 
 

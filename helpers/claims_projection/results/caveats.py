@@ -62,7 +62,7 @@ def trigger_table(study: Study, threshold: float) -> Table:
 def _growth(window: Window, model: str) -> float:
     """The projected yearly growth after the last observed year."""
     history = history_of(window)
-    last = history.filled()[:, -1]
+    last = np.exp(history.logs()[:, -1])
     end = window.forecasts[model].values[:, -1]
     ratio = max(history.portfolio @ end, 0) / (history.portfolio @ last)
     return float(ratio ** (1 / (window.years[-1] - history.years[-1])) - 1)

@@ -19,6 +19,7 @@ from helpers.analysis.decision import (
     judge_level,
 )
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
+from helpers.claims_projection.method.sampling import level_noise
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.numerics import Array
 
@@ -49,12 +50,15 @@ def decide(outlook: Outlook) -> Verdict:
     priced = [course for course in outlook.courses if course.priced]
     whole = outlook.whole if outlook.whole.priced or not priced else whole_portfolio(priced)
     needed = interval_of(whole, outlook.alpha)
-    if outlook.shortfall or np.isnan(needed.lower):
+    if outlook.shortfall or np.isnan(needed.lower) or np.isnan(whole.latest):
         return Verdict(WAIT, whole, needed)
     action = judge_level(needed, whole.priced, outlook.threshold)
     kinds = outlook.breaks.loc[outlook.breaks["ages"] == "all", "kind"]
-    if action == WAIT and any(kind.startswith("break") for kind in kinds):
-        action = KEEP if whole.priced else SET  # a break widens the interval, whatever the data
+    is_thick = 2 * np.sqrt(level_noise(whole.history)) < np.log(FIRM)
+    if action == WAIT and is_thick and any(kind.startswith("break") for kind in kinds):
+        action = (
+            KEEP if whole.priced else SET
+        )  # a break widens the interval, however many are insured
     if not whole.priced or action == SET:
         return Verdict(action, whole, needed)
     deviation = whole.value / whole.priced - 1

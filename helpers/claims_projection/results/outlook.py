@@ -211,7 +211,7 @@ def _summary(course: Course, alpha: float) -> dict[str, Any]:
         "last_year": course.history.years[-1],
         "last": course.past[-1],
         "value": course.value,
-        "change": course.value / course.past[-1] - 1,
+        "change": course.value / course.latest - 1,
         "lower": lower,
         "upper": upper,
     }
@@ -219,7 +219,7 @@ def _summary(course: Course, alpha: float) -> dict[str, Any]:
 
 def review_of(course: Course, threshold: float) -> dict[str, Any]:
     """The chances of passing the threshold round the priced level, or else the latest year's."""
-    priced = course.priced or course.past[-1]
+    priced = course.priced or course.latest
     return {
         "segment": course.history.segment,
         "basis": "given" if course.priced else f"level of {course.history.years[-1]}",

@@ -179,7 +179,8 @@ class _Words:
         gaps = (cells["ratio"] - (self.today or 1)) * cells["at_risk"] / years
         if not self.today:
             side = "more" if gaps.sum() >= 0 else "less"
-            return f"That is about {fmt.money(abs(gaps.sum()))} {period} {side} than at standard."
+            size = fmt.money(abs(gaps.sum()))
+            return f"The claims cost {side} than at standard, by about {size} {period}."
         keys = [cells[name] for name in self.verdict.by] or np.zeros(len(cells))
         return worth_in_words(gaps.groupby(keys).sum(), self.verdict.action, period)
 

@@ -141,9 +141,10 @@ class _Words:
                 f" {self.amount(self.dear)}{scope}."
             )
         text = f"Claims take {fmt.percent(self._loss_ratio, 0)} of today's premium"
-        if not self.target:
-            return f"{text}; with no target in loss_ratio, it need only cover them."
         chance = ", a gap too small or too uncertain to act on" if verdict.action == KEEP else ""
+        if not self.target:
+            short = chance if self._loss_ratio > 1 else ""
+            return f"{text}{short}; with no target in loss_ratio, it need only cover them."
         return f"{text}, against a target of {fmt.percent(self.target, 0)}{chance}."
 
     def structure(self) -> str:
