@@ -168,8 +168,7 @@ class Advice(Result):
             self,
             decision=Decision(WAIT, "Wait: the data may have been misread."),
             reasons=[
-                "A figure lies outside what this field ever sees, as the first warning explains."
-                " Checking those columns would settle it.",
+                "The first warning explains the doubt. Checking those columns would settle it.",
                 "The figures here take the data as they were read. Do not price with them yet.",
             ],
             worth="",

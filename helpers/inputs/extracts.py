@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import InputError
+from helpers.errors import Doubt, InputError
 from helpers.inputs.cells.dates import today
 from helpers.inputs.cells.labels import identities
 from helpers.inputs.dataset import STRIDE, Dataset, refuse_rows
@@ -14,6 +14,7 @@ from helpers.inputs.rows import facts_of
 from helpers.inputs.spans import days_of
 from helpers.numerics import Array
 
+_ENDS = ("exit_date", "death_date", "time", "exit_age")
 _CHANCE_ERRORS = 4  # standard errors by which matches must exceed those of chance
 
 
@@ -43,11 +44,16 @@ def counted_once(dataset: Dataset) -> Dataset:
             is_known = is_known[~outdated]
         _refuse_overlaps(dataset.frame[is_known], keys[is_known])
     if (again := is_known & keys.duplicated()).any():
-        dataset = dataset.warned(
+        text = (
             f"{dataset.name}: {fmt.count(again.sum(), 'row repeats', 'rows repeat')} a policy and"
             f" its entry, from row {again.idxmax() % STRIDE}, and each counts. If extracts were"
-            f" pasted together, give them as files of their own."
+            f" pasted together, give them as files of their own; if the rows are separate covers,"
+            f" give each a policy number of its own."
         )
+        # Covers of one policy mostly end together; a later extract knows more than an earlier one.
+        ends = [role for role in _ENDS if role in rows]
+        is_same = keys.join(pd.DataFrame(dataset.frame[ends])).duplicated()
+        dataset = dataset.warned(Doubt(text) if (again & ~is_same).any() else text)
     return dataset
 
 

@@ -183,6 +183,16 @@ def test_stacked_extracts_count_a_policy_once(tmp_path):
         totals(files)
 
 
+def test_extracts_pasted_into_one_table_are_a_doubt():
+    def leading(earlier):
+        standard = pd.DataFrame({"age": range(120), "standard_rate": 0.05})
+        return em.analyse(pd.concat([earlier, LIVES]), standard_table=standard).warnings[0]
+
+    text = leading(LIVES.assign(exit_date="", status="active"))
+    assert isinstance(text, Doubt) and "4 rows repeat a policy" in text
+    assert not isinstance(leading(LIVES), Doubt)
+
+
 def test_dates_that_excel_half_converted_are_refused():
     cells = [datetime(2015, 4, 3), "25/03/2015", datetime(2015, 1, 9), "13/01/2016"]
     with pytest.raises(InputError, match="swapped day and month"):

@@ -131,6 +131,17 @@ def test_exposure_comes_from_dates_or_else_is_one_year():
     assert any("one year" in text for text in by_rows.brief.shown_warnings)
 
 
+@pytest.mark.parametrize("end", ["", "00.00.0000", "2099-12-31"])
+def test_cover_that_has_not_ended_counts_up_to_the_last_claim(end):
+    rows = POLICIES.query("year == 2022").drop(columns=["exposure", "year"])
+    claims = CLAIMS.query("year == 2022").drop(columns="year").assign(claim_date="2022-06-30")
+    result = mt.analyse(
+        rows.assign(start_date="2022-01-01", end_date=end), claims_data=claims, factors=["area"]
+    )
+    assert totals(result)["exposure"] == pytest.approx(len(rows) * 181 / 365.25)
+    assert any("counts up to 2022-06-30" in text for text in result.brief.shown_warnings)
+
+
 def test_perils_are_priced_apart_and_add_up(tmp_path):
     quotes = {name: {"area": name} for name in AREAS["area"]}
     result = mt.analyse(

@@ -139,9 +139,11 @@ class _Files:
 
     def read(self, factors: Sequence[Role]) -> Dataset:
         """The selected rows with these factors, their exposure and their claims."""
-        dataset = with_exposure(self._policies(self.source, factors), self.exposure_unit)
-        if self.claims_data is not None:
-            dataset = with_claims(dataset, self.whole, self.claims, self.join_on)
+        policies = self._policies(self.source, factors)
+        claims = None if self.claims_data is None else self.claims
+        dataset = with_exposure(policies, self.exposure_unit, claims)
+        if claims is not None:
+            dataset = with_claims(dataset, self.whole, claims, self.join_on)
         dataset = dataset.screened(check_rows)
         return dataset.without(dataset.frame["exposure"] == 0, "no exposure and no claims")
 

@@ -1,6 +1,7 @@
 """The time that a row covers: from its exposure, from its dates, or else one year."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,17 @@ from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
 
 _DATES = ("start_date", "end_date", "claim_date")
+_NEVER = 100_000  # in days since 1970, the end of cover that is still in force
 
 
 def days_in(rows: pd.DataFrame, role: str, order: str | None) -> Array:
-    """A column of dates that was copied as text, in days since 1970. Every row needs one."""
+    """A column of dates that was copied as text, in days since 1970. Only an end may be open."""
     names = {own: column_of(rows, own) for own in _DATES if own in rows}
     grid = Grid(origin(rows), pd.DataFrame(rows[list(names)]).rename(columns=names))
-    days = parse_dates(grid, names[role], order, names.values(), may_be_open=True).values
+    parsed = parse_dates(grid, names[role], order, names.values(), may_be_open=True)
+    days = parsed.values
+    if role == "end_date":
+        days = np.where(np.isnan(days) & ~parsed.unreadable, _NEVER, days)
     problem = "is not a date such as 2020-12-31"
     refuse_rows(rows, np.isnan(days), role, problem, "Correct the cell.", rows[role])
     return days
@@ -57,7 +62,8 @@ def cover(rows: pd.DataFrame, order: str | None) -> tuple[Array, Array]:
 
     def round_ends(ends: Array) -> Any:
         day = _day_of_month(ends)
-        return np.count_nonzero((ends > start) & ((day == 0) | (day == _day_of_month(start))))
+        is_round = (day == 0) | (day == _day_of_month(start))
+        return np.count_nonzero(is_round & (ends > start) & (end != _NEVER))
 
     return start, end + 1 if round_ends(end + 1) > 2 * round_ends(end) else end
 
@@ -67,8 +73,22 @@ def _day_of_month(days: Array) -> Array:
     return (dates - dates.astype("datetime64[M]")).astype(int)
 
 
-def with_exposure(dataset: Dataset, unit: str) -> Dataset:
-    """The rows with their exposure in years."""
+def _last_observed(start: Array, end: Array, claims: Dataset | None) -> float:
+    """The last day of cover that has not ended: the latest that the files know of.
+
+    Without dated claims, policies that began within the last year may have run until today.
+    """
+    claim_days = np.zeros(0)
+    if claims is not None and "claim_date" in claims.frame:
+        days_of = partial(days_in, role="claim_date", order=claims.source.date_order)
+        claim_days = days_of(claims.screened(days_of).frame)
+    days = np.concatenate([start, end - 1, claim_days])
+    latest = days[days <= today()].max(initial=-np.inf)
+    return latest if len(claim_days) or latest < today() - YEAR_DAYS else today()
+
+
+def with_exposure(dataset: Dataset, unit: str, claims: Dataset | None = None) -> Dataset:
+    """The rows with their exposure in years. Dated `claims` show how far open cover has run."""
     rows = dataset.frame
     if "exposure" in rows:
         unit = unit_to_apply(rows, "exposure", "exposure_unit", unit)
@@ -80,13 +100,19 @@ def with_exposure(dataset: Dataset, unit: str) -> Dataset:
         dataset = dataset.screened(lambda own: cover(own, order))
         rows = dataset.frame
         start, end = cover(rows, order)
-        days = np.maximum(np.minimum(np.maximum(end, start + 1), today() + 1) - start, 0)
+        is_open = end > today() + 1
+        last = _last_observed(start, end, claims) if is_open.any() else today()
+        days = np.maximum(np.minimum(np.maximum(end, start + 1), last + 1) - start, 0)
         text = (
             f"{dataset.name} has no exposure, so it is the time from"
             f" '{column_of(rows, 'start_date')}' to '{column_of(rows, 'end_date')}'."
         )
-        if later := np.count_nonzero(end > today() + 1):
-            text += f" Cover after today is left out in {fmt.count(later, 'row')}."
+        if is_open.any() and np.isfinite(last):
+            text += (
+                f" In {fmt.count(is_open.sum(), 'row')} the cover has not ended, and counts up to"
+                f" {np.datetime64(int(last), 'D')}. If the claims run to another day, give that"
+                f" as their end."
+            )
         frame = with_facts(
             rows.assign(exposure=days / YEAR_DAYS), period=(start.min(), (start + days).max())
         )
