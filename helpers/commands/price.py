@@ -26,7 +26,7 @@ def main(options: Namespace) -> int:
         priced = tariff.price_file(source, options.keep)
     except InputError as error:
         hint = " Or price the other rows with --bad-rows mark."
-        text = str(error) + hint * isinstance(error, BadRows)
+        text = f"{error}{hint}" if isinstance(error, BadRows) else str(error)
         raise InputError(text.replace(f" {OR_DROP}", hint)) from None
     for remark in priced.remarks:
         print(f"warning: {remark}", file=sys.stderr)

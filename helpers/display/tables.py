@@ -139,7 +139,8 @@ def _html(whole: Table) -> str:
             continue
         is_text = any(isinstance(value, str | bool) for value in values)
         longest = values.astype(str).str.len().max() * is_text
-        wraps = f' class="text{" long" * int(longest > 60)}"' if longest > 13 else ""
+        kind = "text long" if longest > 60 else "text"
+        wraps = f' class="{kind}"' if longest > 13 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
         write = _writer(values, style or ("each" if is_text else ""))
         key = "" if str(name) == label else _KEY.format(escape(str(name)))

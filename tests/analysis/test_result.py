@@ -213,3 +213,22 @@ def test_a_changed_parameter_needs_only_the_answer_cell_in_a_real_kernel(tmp_pat
     before, after, level = (notebook.cells[i].outputs[0].data["text/html"] for i in (3, 5, 6))
     assert "963 deaths" in before and "mgus_by_age.csv" in before
     assert "140 deaths" in after and "other.csv" in after and ">140<" in level
+
+
+def test_a_ratio_is_predicted_for_its_level_and_age():
+    rows = pd.MultiIndex.from_product([range(20, 80), list("abc")], names=["age", "level"])
+    rows = rows.to_frame(index=False).assign(exposure=1000)
+    truth = np.select(
+        [rows["level"] == "b", rows["level"] == "c"], [np.where(rows["age"] < 50, 1.1, 1.6), 0.8], 1
+    )
+    noise = np.random.default_rng(1).lognormal(0, 0.01, len(rows))
+    result = cr.analyse(rows.assign(claims=1e5 * np.exp(0.03 * rows["age"]) * truth * noise))
+    asked = pd.DataFrame({"age": [18, 45, 70, 70], "level": list("bbbc")})
+    assert result.predict(asked).tolist() == pytest.approx([1.1, 1.1, 1.6, 0.8], rel=0.02)
+
+
+def test_a_rate_is_predicted_at_an_extended_age():
+    ages = np.arange(30, 60)
+    rows = pd.DataFrame({"age": ages, "exposure": 1e6, "events": np.rint(100 * 1.07**ages)})
+    found = dg.analyse(rows, extend_to=[25, 65]).predict(pd.DataFrame({"age": [25, 45, 65]}))
+    assert found.tolist() == pytest.approx(1e-4 * 1.07 ** np.array([25, 45, 65]), rel=0.01)

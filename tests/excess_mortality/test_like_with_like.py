@@ -151,3 +151,45 @@ def test_of_m_and_q_side_by_side_for_both_sexes_the_rate_is_taken(tmp_path):
     (tmp_path / "table.csv").write_text("\n".join(lines))
     rows = pd.DataFrame({"age": 61, "sex": ["M", "F"], "exposure": [1e3, 2e3], "deaths": 20})
     assert expected(em.analyse(rows, standard_table=tmp_path / "table.csv")) == pytest.approx(40)
+
+
+LIVES = pd.DataFrame(
+    {
+        "birth_date": ["1970-01-01", "1965-01-01", "1985-01-01"],
+        "entry_date": "2015-01-01",
+        "exit_date": ["2018-01-01", "2020-01-01", "2019-01-01"],
+        "status": ["death", "lapse", "death"],
+    }
+)
+
+
+def test_a_life_without_a_rate_is_refused_by_its_own_row():
+    with pytest.raises(InputError, match=r"row 3.*no rate for age 30"):
+        em.analyse(LIVES, standard_table=TABLE)
+
+
+def test_each_life_may_bring_its_expected_deaths():
+    found = expected(em.analyse(LIVES.assign(expected=[0.2, 0.3, 0.1])))
+    assert found == pytest.approx(0.6, rel=1e-3)  # a death on an anniversary adds half a day
+
+
+def test_ages_choose_among_the_years_of_single_lives():
+    result = em.analyse(LIVES, standard_table=TABLE, ages=[40, 69])
+    level = result.tables["level"].iloc[0]
+    assert level["deaths"] == 1 and level["exposure"] == pytest.approx(8, abs=0.01)
+    assert any("left out: 4 years and 1 death" in text for text in result.warnings)
+
+
+def test_an_entry_age_and_a_date_stand_for_the_birth():
+    aged = LIVES.drop(columns="birth_date").assign(entry_age=[45, 50, 30])
+    by_age, by_birth = (
+        expected(em.analyse(rows[:2], standard_table=TABLE)) for rows in (aged, LIVES)
+    )
+    assert by_age == pytest.approx(by_birth, rel=1e-3)
+
+
+def test_a_probability_is_improved_before_it_becomes_a_rate():
+    rows = pd.DataFrame({"age": [60], "year": 2020, "exposure": 100, "deaths": 20})
+    table = pd.DataFrame({"age": [60, 61], "qx": [0.3, 0.4]})
+    result = em.analyse(rows, standard_table=table, improvement=0.02, standard_year=2010)
+    assert expected(result) == pytest.approx(-100 * np.log(1 - 0.3 * 0.98**10))

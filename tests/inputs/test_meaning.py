@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from helpers import InputError
 from helpers import claim_ratio as cr
+from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.cli import main
@@ -353,3 +354,13 @@ def test_a_status_that_sounds_like_an_event_is_not_passed_over_in_silence(tmp_pa
         tmp_path / "a.csv", standard_table=pd.DataFrame({"age": range(40, 80), "mx": 0.02})
     )
     assert any("'accidental death' do not count" in text for text in result.brief.shown_warnings)
+
+
+def test_a_period_that_stands_above_its_rows_is_their_year(tmp_path):
+    blocks = [
+        f"{year},,\n" + "".join(f"{age},1000,{age * (year - 2000)}\n" for age in (40, 41, 42))
+        for year in (2017, 2018, 2019)
+    ]
+    (tmp_path / "a.csv").write_text("age,exposure,claims\n" + "".join(blocks))
+    rows = cp.load(tmp_path / "a.csv").frame
+    assert len(rows) == 9 and (rows["claims"] == rows["age"] * (rows["year"] - 2000)).all()

@@ -182,3 +182,36 @@ def test_a_value_far_outside_those_fitted_is_flagged_by_row():
     assert result.tariff.price(risks)["flag"].astype(bool).tolist() == [True, False, False, True]
     with pytest.warns(UserWarning, match=r"row 0 \(−5\) and 3 \(999\)"):
         result.predict(risks)
+
+
+def test_a_thin_peril_keeps_only_its_strongest_factor():
+    generator = np.random.default_rng(3)
+    policies = POLICIES.assign(colour=generator.choice(list("abcdef"), len(POLICIES)))
+    thefts = policies.query("area == 'town'").sample(60, random_state=1)[["policy", "year"]]
+    claims = pd.concat([CLAIMS, thefts.assign(kind="theft", claim_cost=9000.0)])
+    result = mt.analyse(
+        policies, claims_data=claims, columns={"peril": "kind"}, factors=["colour", "area", "age"]
+    )
+    perils = result.tariff.perils
+    assert list(perils["theft"].levels) == ["area"] and len(perils["glass"].levels) == 3
+    prices = result.tariff.price(policies)
+    assert prices["premium_theft"].sum() == pytest.approx(60 * 9000, rel=0.01)
+
+
+def test_numbers_of_vehicles_and_calendar_years_are_no_factors():
+    rows = POLICIES.drop(columns=["policy", "year"]).assign(
+        claim_count=np.random.default_rng(1).poisson(0.1, len(POLICIES)),
+        vehicle=np.arange(len(POLICIES)) * 2 // 3,
+        underwriting_year=POLICIES["year"],
+        street=[f"street {i % 5000}" for i in range(len(POLICIES))],
+    )
+    reasons = mt.analyse(rows).tables["factor_choice"].set_index("column")["reason"]
+    assert reasons["vehicle"] == "is an identifier" and "too many" in reasons["street"]
+    assert reasons["underwriting_year"] == "holds calendar years" and reasons["age"] == ""
+
+
+def test_what_is_fitted_describes_itself():
+    result = mt.analyse(POLICIES, claims_data=CLAIMS, factors=["area"])
+    for part in (result.tariff, result.pricing, result.pricing.rates):
+        assert "area" in repr(part) and " at 0x" not in repr(part)
+    assert "frequency: 2 coefficients, 20,000 rows" in repr(result.models.both[0])
