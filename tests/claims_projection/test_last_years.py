@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import claims_projection as cp
+from helpers.errors import InputError
 
 AGES = np.arange(20, 80, 5)
 
@@ -147,3 +148,9 @@ def test_a_handful_of_deaths_with_an_empty_year_waits(empty, options):
     assert "classical" in dict(result.tables) and "inf" not in repr(result)
     if not options:
         assert 0.005 < value(result) < 0.5  # the truth is 0.05
+
+
+def test_a_line_that_falls_below_zero_is_refused_as_the_projection():
+    rows = portfolio(np.log([10, 10, 10, 6, 2]))
+    with pytest.raises(InputError, match="RUSAM2 has no finite projection above zero"):
+        repr(cp.analyse(rows, model="RUSAM2"))

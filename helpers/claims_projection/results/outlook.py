@@ -191,10 +191,10 @@ def _check(study: Study, priced: Any, breaks: Sequence[int] | None) -> None:
 def _course(window: Window, model: str, priced: Any, seed: int) -> Course:
     history = history_of(window)
     forecast = window.forecasts[model]
-    if not np.all(forecast.values < ENDLESS):
+    if not np.all(forecast.values < ENDLESS) or np.any(history.portfolio @ forecast.values < 0):
         raise InputError(
-            f"Parameter model: {model} has no finite projection for segment '{history.segment}'."
-            " Choose another, or leave the parameter out."
+            f"Parameter model: {model} has no finite projection above zero for segment"
+            f" '{history.segment}'. Choose another, or leave the parameter out."
         )
     given = priced.get(history.segment) if isinstance(priced, Mapping) else priced
     if not given and history.priced is not None:

@@ -326,6 +326,6 @@ def _cautions(rates: Rates, rows: pd.DataFrame, ratio: float) -> Iterator[str]:
     priced = [term for term in portfolio.fine if term.name in set(rows["factor"])]
     if sexes := [term.name for term in priced if is_about_sex(term.name, term.labels[:9])]:
         yield (
-            f"The tariff rates by {fmt.listing(sexes)}, which seems to be the sex. Tariffs in"
+            f"The tariff rates by {fmt.listing(sexes)}, apparently the sex. Tariffs in"
             f" the EU may not; the parameter leave_out removes it."
         )
