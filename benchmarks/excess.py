@@ -3,8 +3,7 @@
 import numpy as np
 
 from benchmarks.timing import best_of, faster
-from helpers.excess_mortality.method.sum_law import Law
-from helpers.excess_mortality.method.tails import tail
+from helpers.excess_mortality.method.tails import Law, tail
 
 DEATHS, P, ERROR = 5000, 0.01, 0.01
 

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
+from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from matplotlib.figure import Figure
 
 from helpers.analysis.brief import Brief
 from helpers.analysis.decision import Advice, Decision
-from helpers.analysis.steps import Lazy, NoSuchName, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Html, Result
@@ -21,9 +21,52 @@ from helpers.display.tables import Table, warning_box
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source
-from helpers.inputs.rows import Facts, facts_of, with_facts
+from helpers.inputs.dataset import Facts, facts_of, with_facts
 from helpers.report import provenance
 from helpers.report.record import Record, command_folder
+
+Value = TypeVar("Value")
+
+
+class step(cached_property[Value]):
+    """A cached property that writes its text in its result's own style."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is not None:
+            fmt.use_style(instance.parameters)
+        return super().__get__(instance, owner)
+
+
+class NoSuchName(InputError, KeyError):
+    """A name that a result has no table or chart for."""
+
+    __str__ = InputError.__str__
+
+
+class Lazy(Mapping[str, Value]):
+    """A mapping that runs through its items only as far as it must. `noun` is what they are."""
+
+    def __init__(self, noun: str, items: Callable[[], Iterator[tuple[str, Value]]]) -> None:
+        self._noun = noun
+        self._items = items
+
+    def __getitem__(self, name: str) -> Value:
+        for key, value in self._items():
+            if key == name:
+                return value
+        raise NoSuchName(f"There is no {self._noun} '{name}'. {suggest(name, self)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, _ in self._items())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self._items())
+
+    def __repr__(self) -> str:
+        return f"<{self._noun.capitalize()}s: {', '.join(self)}>"
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
 
 
 class Analysis(ABC):

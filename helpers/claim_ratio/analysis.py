@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.entry import entry
-from helpers.analysis.result import Analysis
-from helpers.analysis.rows import numbers_in, places_in
-from helpers.analysis.steps import step
-from helpers.analysis.totals import control_totals, span
+from helpers.analysis.prediction import numbers_in, places_in
+from helpers.analysis.result import Analysis, step
 from helpers.claim_ratio import charts
-from helpers.claim_ratio.data.forms import load
-from helpers.claim_ratio.paper.checks import against_the_paper
+from helpers.claim_ratio.data import load
+from helpers.claim_ratio.paper.exhibits import against_the_paper
 from helpers.claim_ratio.results.answer import advise
-from helpers.claim_ratio.results.mix import mix
 from helpers.claim_ratio.results.pairs import Pairs, pair_levels, rand_example
-from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio
+from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio, mix
 from helpers.claim_ratio.results.robustness import Sensitivity, sensitivity, size_and_power
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table, renamed

@@ -1,4 +1,4 @@
-"""The charts of the claim ratio workbook."""
+"""The charts of the claim ratio workbook, and its what-if panel."""
 
 from typing import Any
 
@@ -8,9 +8,10 @@ from matplotlib.ticker import PercentFormatter
 
 from helpers.analysis.decision import Advice
 from helpers.claim_ratio.results.pairs import Pairs
-from helpers.claim_ratio.results.ratio import RatioFit
+from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio
 from helpers.claim_ratio.results.robustness import TESTS, Sensitivity
 from helpers.display import formatting as fmt
+from helpers.display.panels import panel
 from helpers.display.plotting import (
     BLUE,
     GREY,
@@ -24,6 +25,7 @@ from helpers.display.plotting import (
     themed,
 )
 from helpers.numerics import Array
+from helpers.parameters.options import checked
 
 
 @themed
@@ -171,3 +173,31 @@ def power(simulation: pd.DataFrame) -> Chart:
     name = "the paper's test" if "paper" in strongest else "the test through zero"
     title = f"Of the two exact tests, {name} detects more (simulated)"
     return Chart(figure, title, text + rest)
+
+
+@checked()
+def what_if(fit: RatioFit) -> Any:
+    """A slider for the variance ratio.
+
+    Parameters
+    ----------
+    fit
+        From `estimate_ratio`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> cr.what_if(cr.analyse().fit).children[0].description
+    'Variance ratio'
+    """
+
+    def show(variance_ratio: float) -> list[Any]:
+        refit = estimate_ratio(fit.pairs, variance_ratio, fit.null_ratio, fit.alpha)
+        return [refit.through_origin, lines(refit)]
+
+    options = [fit.variance_ratio * 2.0**power for power in range(-5, 6)]
+    return panel(show, {"Variance ratio": ("slider", options, fit.variance_ratio)})

@@ -2,25 +2,23 @@
 
 import sys
 
-from helpers.claims_projection import charts
 from helpers.claims_projection.analysis import analyse
-from helpers.claims_projection.data.forms import FORMS, load, sample
+from helpers.claims_projection.charts import what_if
+from helpers.claims_projection.data import FORMS, load, sample
 from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.fitting import Fit, fit_model
 from helpers.claims_projection.method.resampling import bootstrap
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import Settings
-from helpers.claims_projection.panel import what_if
 from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.paper.exhibits import exhibits
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.answer import answer
 from helpers.claims_projection.results.classical import classical_route
-from helpers.claims_projection.results.experience import build_surfaces
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import check_intervals
-from helpers.claims_projection.results.study import Study, compare_models
+from helpers.claims_projection.results.study import Study, build_surfaces, compare_models
 
 __all__ = [
     "FORMS",

@@ -6,23 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.entry import entry
-from helpers.analysis.result import Analysis
-from helpers.analysis.rows import bands_in, places_in
-from helpers.analysis.steps import step
-from helpers.analysis.totals import control_totals, span
+from helpers.analysis.prediction import bands_in, places_in
+from helpers.analysis.result import Analysis, step
 from helpers.claims_projection import charts
-from helpers.claims_projection.data.forms import load
-from helpers.claims_projection.data.rolling import choose_models
+from helpers.claims_projection.data import load
 from helpers.claims_projection.method.windows import STANDARD, Settings
 from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.results.answer import advise, readings
 from helpers.claims_projection.results.classical import Classical, classical_route
-from helpers.claims_projection.results.experience import Experience, build_surfaces
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import Reliability, check_intervals
-from helpers.claims_projection.results.study import Study, compare_models
+from helpers.claims_projection.results.study import (
+    Segments,
+    Study,
+    build_surfaces,
+    choose_models,
+    compare_models,
+)
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table
 from helpers.display.verdicts import PaperCheck
@@ -51,16 +54,16 @@ class ClaimsProjection(Analysis):
         """The second file as it was read."""
         return self.dataset.second
 
-    def _surfaces(self, last_year_share: float | None) -> Experience:
+    def _surfaces(self, last_year_share: float | None) -> Segments:
         options = self._options("allow_missing", "exclude_years")
         return build_surfaces(self.dataset.frame, last_year_share=last_year_share, **options)
 
     @step
-    def experience(self) -> Experience:
+    def experience(self) -> Segments:
         """Each segment as a grid of ages by years."""
         return self._surfaces(self.parameters["last_year_share"])
 
-    def _compare(self, experience: Experience, models: list[str] | None, backtests: bool) -> Study:
+    def _compare(self, experience: Segments, models: list[str] | None, backtests: bool) -> Study:
         settings = Settings(**self._options("window", "horizon", "jump_off", "lca_logs"))
         alpha = self.parameters["alpha"]
         return compare_models(experience, models, settings, alpha, backtests=backtests)
@@ -69,7 +72,7 @@ class ClaimsProjection(Analysis):
         options = self._options("model", "priced", "threshold", "alpha", "seed", "breaks", "trend")
         return project(study, **options)
 
-    def _from_last_window(self, experience: Experience) -> Outlook:
+    def _from_last_window(self, experience: Segments) -> Outlook:
         models = self.parameters["models"] if self.parameters["model"] else [STANDARD]
         return self._project(self._compare(experience, models, backtests=False))
 

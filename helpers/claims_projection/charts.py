@@ -1,4 +1,7 @@
-"""The charts of the claims projection workbook."""
+"""The charts of the claims projection workbook, and its what-if panel."""
+
+from dataclasses import replace
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -7,13 +10,14 @@ from matplotlib.axes import Axes
 
 from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import STANDARD
+from helpers.claims_projection.method.windows import AVERAGE, PAPER_MODELS, STANDARD
 from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
 from helpers.claims_projection.results import shown
-from helpers.claims_projection.results.experience import Experience
-from helpers.claims_projection.results.outlook import Outlook, by_year
+from helpers.claims_projection.results.outlook import Outlook, by_year, project
 from helpers.claims_projection.results.reliability import Reliability
+from helpers.claims_projection.results.study import Segments, compare_models
 from helpers.display import formatting as fmt
+from helpers.display.panels import panel
 from helpers.display.plotting import (
     BLUE,
     GREEN,
@@ -28,6 +32,8 @@ from helpers.display.plotting import (
     themed,
     whole_numbers,
 )
+from helpers.display.results import Result
+from helpers.parameters.options import checked
 
 _MOST = 6
 _BANDS = {95: 0.13, 80: 0.2, 50: 0.28}
@@ -192,7 +198,7 @@ def against_actual(outlook: Outlook) -> Chart | None:
 
 
 @themed
-def by_age(experience: Experience) -> Chart:
+def by_age(experience: Segments) -> Chart:
     """Every year's values by age on a log scale."""
     surfaces = experience.surfaces
     figure, axes, rest = panels_for(
@@ -226,7 +232,7 @@ def _steepness(surface: Surface) -> str:
     return f"The oldest third of the ages stands at {times} times the youngest{where}"
 
 
-def surfaces(experience: Experience) -> Chart | None:
+def surfaces(experience: Segments) -> Chart | None:
     """The age-year surface in three dimensions."""
     return surface_plots(experience.surfaces)
 
@@ -243,3 +249,48 @@ def residuals(outlook: Outlook, segment: int = 0) -> Chart | None:
     """Heat maps of every likelihood model's scaled residuals, in one segment's last window."""
     window = outlook.study.latest[segment]
     return residual_maps([(window, name) for name in window.forecasts], 2)
+
+
+@checked()
+def what_if(outlook: Outlook) -> Any:
+    """A menu for the model and a slider for the window.
+
+    Parameters
+    ----------
+    outlook
+        From `project`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> cp.what_if(cp.analyse().outlook).children[0].description
+    'Model'
+    """
+    study = outlook.study
+    own = {name: f.fit.predictor.model for name, f in study.latest[0].forecasts.items() if f.fit}
+    fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]
+
+    def show(model: str, window: int) -> list[Any]:
+        needed = [own.get(name, name) for name in (fitted if model == AVERAGE else [model])]
+        trial = project(
+            compare_models(study.experience, needed, replace(study.settings, window=window)),
+            model,
+            alpha=outlook.alpha,
+            seed=outlook.seed,
+            breaks=outlook.stated_breaks,
+            trend=outlook.trend,
+        )
+        return [Result(warnings=trial.warnings), trial.summary, path(trial)]
+
+    longest = min(len(surface.years) for surface in study.experience.surfaces)
+    return panel(
+        show,
+        {
+            "Model": ("menu", [(shown(n), n) for n in study.latest[0].forecasts], outlook.model),
+            "Years fitted": ("slider", list(range(2, longest + 1)), study.settings.window),
+        },
+    )

@@ -7,7 +7,7 @@ from argparse import Namespace
 from itertools import groupby
 
 from helpers.catalog import WORKBOOKS
-from helpers.commands.notebooks import open_notebook
+from helpers.commands import open_notebook
 from helpers.errors import in_yaml
 from helpers.parameters import parameters_of
 

@@ -9,7 +9,7 @@ from typing import Any
 import nbformat
 
 from helpers.catalog import WORKBOOKS
-from helpers.commands.notebooks import open_notebook
+from helpers.commands import open_notebook
 from helpers.errors import InputError, in_yaml
 from helpers.parameters import parameters_of
 from helpers.report.publish import publishing

@@ -1,19 +1,20 @@
 """Which smooth, consistent disability rates fit our experience? After Thurnherr (1997)."""
 
-from helpers.disability_graduation import charts
 from helpers.disability_graduation.analysis import analyse
+from helpers.disability_graduation.charts import what_if
 from helpers.disability_graduation.data.forms import FORMS, load, sample
 from helpers.disability_graduation.data.tabulation import Cells, tabulate
-from helpers.disability_graduation.panel import what_if
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
 from helpers.disability_graduation.paper.exhibits import exhibits
 from helpers.disability_graduation.paper.simulation import simulate_experience
-from helpers.disability_graduation.results.adherence import graduation_tests
 from helpers.disability_graduation.results.answer import answer
-from helpers.disability_graduation.results.comparison import Graduation, graduate
-from helpers.disability_graduation.results.rate_table import rate_table
-from helpers.disability_graduation.results.raw_rates import raw_rates
-from helpers.disability_graduation.results.refit import refit
+from helpers.disability_graduation.results.comparison import (
+    Graduation,
+    graduate,
+    graduation_tests,
+    refit,
+)
+from helpers.disability_graduation.results.rate_table import rate_table, raw_rates
 
 __all__ = [
     "FORMS",

@@ -7,26 +7,32 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.entry import entry
-from helpers.analysis.result import Analysis
-from helpers.analysis.rows import bands_in, places_in
-from helpers.analysis.steps import step
-from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.analysis.prediction import bands_in, places_in
+from helpers.analysis.result import Analysis, step
 from helpers.disability_graduation import charts
 from helpers.disability_graduation.data.forms import load
-from helpers.disability_graduation.data.stated_order import resolve
-from helpers.disability_graduation.data.tabulation import Cells, tabulate
+from helpers.disability_graduation.data.tabulation import Cells, resolve, tabulate
+from helpers.disability_graduation.method.comparison import all_methods
+from helpers.disability_graduation.method.final_table import Recipe
 from helpers.disability_graduation.method.finishing import single_ages
-from helpers.disability_graduation.method.recipes import Recipe, all_methods
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
-from helpers.disability_graduation.results.adherence import graduation_tests
 from helpers.disability_graduation.results.answer import advise
 from helpers.disability_graduation.results.choice import Choice, final_table
-from helpers.disability_graduation.results.comparison import Graduation, compared
-from helpers.disability_graduation.results.rate_table import RateTable, rates_of
-from helpers.disability_graduation.results.raw_rates import RawRates, raw_rates
-from helpers.disability_graduation.results.refit import refit
+from helpers.disability_graduation.results.comparison import (
+    Graduation,
+    compared,
+    graduation_tests,
+    refit,
+)
+from helpers.disability_graduation.results.rate_table import (
+    RateTable,
+    RawRates,
+    rates_of,
+    raw_rates,
+)
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table
 from helpers.display.verdicts import PaperCheck

@@ -1,6 +1,7 @@
-"""The charts of the disability graduation workbook."""
+"""The charts of the disability graduation workbook, and its what-if panel."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -9,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.method.final_table import STRUCTURES, can_be_flexible
 from helpers.disability_graduation.method.rates import Graduated
+from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.answer import finding
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
+from helpers.display.panels import panel
 from helpers.display.plotting import (
     BLUE,
     COLOURS,
@@ -27,6 +31,7 @@ from helpers.display.plotting import (
 )
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
+from helpers.parameters.options import checked
 
 _MOST_PANELS = 6
 _MOST_LINES = 7
@@ -201,3 +206,46 @@ def splines(fit: Graduation) -> Chart | None:
         )
         + rest,
     )
+
+
+@checked()
+def what_if(fit: Graduation) -> Any:
+    """A slider for the strength of the smoothing, and a menu for the structure.
+
+    Parameters
+    ----------
+    fit
+        From `graduate`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> dg.what_if(dg.analyse(factors=["sex"]).fit).children[0].description
+    'Smoothing'
+    """
+
+    def show(strength: float, structure: str) -> list[Any]:
+        final = replace(fit.recipe, strength=strength or None, structure=structure).apply(
+            fit.final.cells
+        )
+        row = {"parameters": final.parameters, "q": final.q, "roughness": 1e6 * final.smoothness}
+        measures = labelled("what_if", [row])
+        return [measures, final_rates(replace(fit, results=fit.results | {"final": final}))]
+
+    strengths = [
+        ("from the data", 0),
+        *((fmt.short(10.0**power), 10.0**power) for power in range(8)),
+    ]
+    controls: dict[str, Any] = {
+        "Smoothing": ("slider", strengths, 0),
+        "Structure": (
+            "menu",
+            list(STRUCTURES[: 2 + can_be_flexible(fit.cells)]),
+            fit.recipe.structure,
+        ),
+    }
+    return panel(show, controls)

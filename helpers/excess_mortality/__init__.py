@@ -1,20 +1,20 @@
 """Is our loading for impaired lives right in level and shape? After Bühlmann (1961)."""
 
-from helpers.excess_mortality import charts
 from helpers.excess_mortality.analysis import analyse
+from helpers.excess_mortality.charts import what_if
 from helpers.excess_mortality.data.forms import FORMS, load, sample
 from helpers.excess_mortality.data.table_files import load_standard
-from helpers.excess_mortality.method.shape_tests import compare_curves
-from helpers.excess_mortality.panel import what_if
+from helpers.excess_mortality.method.tests import compare_curves
 from helpers.excess_mortality.paper.checks import against_the_paper
 from helpers.excess_mortality.results.answer import answer
 from helpers.excess_mortality.results.experience import Experience, prepare
-from helpers.excess_mortality.results.level import assess_level
-from helpers.excess_mortality.results.loadings import fit_loadings
-from helpers.excess_mortality.results.mixed import mixed_poisson
-from helpers.excess_mortality.results.power import power_of_level
-from helpers.excess_mortality.results.recommendation import recommend
-from helpers.excess_mortality.results.shape import assess_shape
+from helpers.excess_mortality.results.level import assess_level, power_of_level
+from helpers.excess_mortality.results.shape import (
+    assess_shape,
+    fit_loadings,
+    mixed_poisson,
+    recommend,
+)
 
 __all__ = [
     "FORMS",

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.entry import entry
-from helpers.analysis.result import Analysis
-from helpers.analysis.steps import step
-from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.analysis.result import Analysis, step
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table
 from helpers.display.verdicts import PaperCheck
@@ -18,19 +17,26 @@ from helpers.excess_mortality import charts
 from helpers.excess_mortality.data.forms import load
 from helpers.excess_mortality.data.table_files import load_scale, load_standards
 from helpers.excess_mortality.paper.checks import against_the_paper
-from helpers.excess_mortality.results.adjusted import adjust
 from helpers.excess_mortality.results.answer import advise
-from helpers.excess_mortality.results.decision import Verdict, decide
+from helpers.excess_mortality.results.decision import Verdict, decide, loaded_rates
 from helpers.excess_mortality.results.experience import Experience, prepare
-from helpers.excess_mortality.results.level import Level, assess_level
-from helpers.excess_mortality.results.loaded_rates import loaded_rates
-from helpers.excess_mortality.results.loadings import Loadings, fit_loadings
-from helpers.excess_mortality.results.mixed import mixed_poisson
-from helpers.excess_mortality.results.power import Power, power_of_level
-from helpers.excess_mortality.results.recommendation import recommend
-from helpers.excess_mortality.results.shape import Shape, assess_shape
+from helpers.excess_mortality.results.level import (
+    Level,
+    Power,
+    adjust,
+    assess_level,
+    power_of_level,
+)
+from helpers.excess_mortality.results.shape import (
+    Loadings,
+    Shape,
+    assess_shape,
+    fit_loadings,
+    mixed_poisson,
+    recommend,
+)
 from helpers.inputs import Dataset
-from helpers.inputs.rows import facts_of
+from helpers.inputs.dataset import facts_of
 from helpers.inputs.source import Data
 from helpers.numerics import Array
 

@@ -1,4 +1,6 @@
-"""The charts of the excess mortality workbook."""
+"""The charts of the excess mortality workbook, and its what-if panel."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 
 from helpers.analysis.decision import Advice, largest
 from helpers.display import formatting as fmt
+from helpers.display.panels import panel
 from helpers.display.plotting import (
     BLUE,
     GREEN,
@@ -19,16 +22,15 @@ from helpers.display.plotting import (
     panels,
     themed,
 )
-from helpers.excess_mortality.method.shape_tests import law_of
 from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.method.tails import distribution
+from helpers.excess_mortality.method.tests import law_of
 from helpers.excess_mortality.results.answer import margins
 from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
-from helpers.excess_mortality.results.level import Level
-from helpers.excess_mortality.results.loadings import Loadings
-from helpers.excess_mortality.results.power import Power
-from helpers.excess_mortality.results.shape import Shape
+from helpers.excess_mortality.results.level import Level, Power, assess_level
+from helpers.excess_mortality.results.shape import Loadings, Shape
+from helpers.parameters.options import checked
 
 _CLEAR_LEAD = 6  # in AIC
 _FORMS = {
@@ -232,3 +234,34 @@ def _detectable(rows: pd.DataFrame) -> str:
         f"Levels from about {fmt.number(hidden.min(), 0)} to {fmt.number(hidden.max(), 0)} % of"
         " standard may go undetected"
     )
+
+
+@checked()
+def what_if(experience: Experience, level: Level) -> Any:
+    """A slider for the loading under test.
+
+    Parameters
+    ----------
+    experience, level
+        From `prepare` and `assess_level`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> found = em.analyse(excess=0.5)
+    >>> em.what_if(found.experience, found.level).children[0].description
+    'Share of standard'
+    """
+
+    def show(excess: float) -> list[Any]:
+        trial = assess_level(experience, excess, level.alpha)
+        return [trial.tests, by_age(experience, trial)]
+
+    options = [
+        (fmt.percent(1 + x, 1), x) for x in sorted({level.excess, *(np.arange(61) / 20).tolist()})
+    ]
+    return panel(show, {"Share of standard": ("slider", options, level.excess)})

@@ -1,10 +1,9 @@
 """From a user's file to a checked table."""
 
 from helpers.inputs.cells.labels import as_levels, find_level
-from helpers.inputs.dataset import Dataset, refuse_rows
+from helpers.inputs.dataset import Dataset, origin, refuse_rows
 from helpers.inputs.reader import read_table
 from helpers.inputs.roles import Form, Role
-from helpers.inputs.rows import origin
 from helpers.inputs.source import Source
 
 __all__ = [

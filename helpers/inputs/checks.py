@@ -12,10 +12,9 @@ from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import has_short_year, is_date
 from helpers.inputs.cells.labels import common_key, find_level, parse_labels, tidy
 from helpers.inputs.cells.numbers import is_number
-from helpers.inputs.dataset import STRIDE, BadRows, Dataset, refuse_rows
+from helpers.inputs.dataset import STRIDE, BadRows, Dataset, facts_of, refuse_rows
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.inputs.roles import Role
-from helpers.inputs.rows import facts_of
 from helpers.numerics import Array
 
 _ERROR = re.compile(

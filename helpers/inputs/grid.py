@@ -14,11 +14,13 @@ from helpers.numerics import Array
 Rows = Sequence[Sequence[Any]]
 HEAD = 200
 SMALLER = "Export fewer columns, or sum identical rows first."
-YEAR = re.compile(r"[Xx_]?((?:18|19|20|21)\d\d)")  # R and SAS put a letter before a numeric name
+YEAR_TEXT = re.compile(
+    r"[Xx_]?((?:18|19|20|21)\d\d)"
+)  # R and SAS put a letter before a numeric name
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownNames:
     """The keys of the column names that are looked for, and of those that can only be amounts.
 
     A list of risks has no amounts to tell data from other rows, so it is read `verbatim`.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.errors import Doubt
-from helpers.inputs.rows import facts_of
+from helpers.inputs.dataset import facts_of
 
 
 @dataclass(frozen=True)

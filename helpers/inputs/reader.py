@@ -15,19 +15,18 @@ from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds
-from helpers.inputs.combining import (
+from helpers.inputs.dataset import OTHER, Dataset, Part, column_of, facts_of, with_facts
+from helpers.inputs.formats.files import open_grids
+from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
+from helpers.inputs.layout.stacking import (
     is_called_total,
     sexes_of,
     stack,
     without_summary,
     years_in_names,
 )
-from helpers.inputs.dataset import Dataset, Part
-from helpers.inputs.files import open_grids
-from helpers.inputs.grid import Grid, Known, cell_text, distinct
+from helpers.inputs.parsing import parse_grid
 from helpers.inputs.roles import MANY, Form, Role, find_column, name_key
-from helpers.inputs.rows import OTHER, column_of, facts_of, with_facts
-from helpers.inputs.sheets import read_sheet
 from helpers.inputs.source import Source, as_source
 
 
@@ -88,7 +87,7 @@ def _read(
     for grid, year, sex in zip(grids, years, sexes, strict=True):
         named = {"year": 1 if grid in called else year, "sex": sex}
         named = {key: value for key, value in named.items() if value}
-        sheets.append(read_sheet(grid, source, forms, factors, known, named))
+        sheets.append(parse_grid(grid, source, forms, factors, known, named))
     sheets = without_summary(sheets)
     grids = [sheet.grid for sheet in sheets]
     for grid in (grid for grid in called if grid in grids):
@@ -120,7 +119,7 @@ def levels_of(source: Source, forms: Sequence[Form], column: str) -> list[str]:
     return list(found.frame[role.name].cat.categories)
 
 
-def _known(source: Source, forms: Sequence[Form], factors: Sequence[Role]) -> Known:
+def _known(source: Source, forms: Sequence[Form], factors: Sequence[Role]) -> KnownNames:
     amounts: set[str] = set()
     others = set(map(name_key, source.select))
     usual = set()
@@ -129,7 +128,9 @@ def _known(source: Source, forms: Sequence[Form], factors: Sequence[Role]) -> Kn
         listed = set(map(name_key, given if isinstance(given, list) else [given]))
         (amounts if role.is_measure else others).update(listed or role.keys)
         usual |= role.keys
-    return Known(amounts | others | usual, amounts - others, not any(form.roles for form in forms))
+    return KnownNames(
+        amounts | others | usual, amounts - others, not any(form.roles for form in forms)
+    )
 
 
 def _settled(role: Role, grids: Sequence[Grid]) -> Role:

@@ -9,39 +9,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.entry import entry
-from helpers.analysis.result import Analysis
-from helpers.analysis.steps import step
-from helpers.analysis.totals import control_totals, days_in_words, span
+from helpers.analysis.result import Analysis, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart, against_today
 from helpers.display.tables import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.rows import facts_of
+from helpers.inputs.dataset import facts_of
 from helpers.inputs.source import Data
 from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
-from helpers.motor_tariff.data.periods import years_in
+from helpers.motor_tariff.data.policies import years_in
 from helpers.motor_tariff.data.tariff_file import Tariff
-from helpers.motor_tariff.method.options import Rules
+from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.paper.checks import against_the_paper
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.results.answer import advise
 from helpers.motor_tariff.results.decision import Verdict, decide, is_reviewed
-from helpers.motor_tariff.results.diagnostics import Diagnostics, diagnose
 from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
-from helpers.motor_tariff.results.indices import Pricing, explained
-from helpers.motor_tariff.results.large_claims import Caps, under_caps
-from helpers.motor_tariff.results.models import Models, fit_models
+from helpers.motor_tariff.results.models import (
+    Diagnostics,
+    Models,
+    backward_selection,
+    deviance_tables,
+    diagnose,
+    fit_models,
+)
 from helpers.motor_tariff.results.other_laws import other_laws
 from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
-from helpers.motor_tariff.results.premium_shift import premium_shift
-from helpers.motor_tariff.results.quotes import next_year, quote, quotes_by_peril, with_defaults
-from helpers.motor_tariff.results.review import Review, review
-from helpers.motor_tariff.results.term_tests import backward_selection, deviance_tables
-from helpers.motor_tariff.results.to_tariff import Fitted, fit_tariff
+from helpers.motor_tariff.results.pricing import Fitted, Pricing, explained, fit_tariff
+from helpers.motor_tariff.results.quotes import (
+    next_year,
+    premium_shift,
+    quote,
+    quotes_by_peril,
+    with_defaults,
+)
+from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
 

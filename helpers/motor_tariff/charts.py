@@ -1,6 +1,7 @@
-"""The charts of the motor tariff workbook."""
+"""The charts of the motor tariff workbook, and its what-if panel."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from helpers.display import formatting as fmt
+from helpers.display.panels import panel
 from helpers.display.plotting import (
     BLUE,
     GREEN,
@@ -22,10 +24,11 @@ from helpers.display.plotting import (
     panels_for,
     themed,
 )
-from helpers.motor_tariff.paper.figures import residuals as residuals
 from helpers.motor_tariff.results.hold_out import HoldOut
-from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.pricing import Pricing
+from helpers.motor_tariff.results.quotes import base_risk, choices, quote
 from helpers.motor_tariff.results.review import Review
+from helpers.parameters.options import checked
 
 _MOST_FACTORS = 16
 _MOST_IN_A_BRIEF = 10
@@ -270,4 +273,34 @@ def lift(held_out: HoldOut) -> Chart | None:
         f"{fmt.number(dearest, 1)}"
         " times the average",
         "A tariff that ranks and prices risks well has bars that climb with the line.",
+    )
+
+
+@checked()
+def what_if(pricing: Pricing) -> Any:
+    """A menu for each factor, and the quote that they give.
+
+    Parameters
+    ----------
+    pricing
+        From `build_tariff`.
+
+    Returns
+    -------
+    VBox
+        To display in JupyterLab.
+
+    Examples
+    --------
+    >>> pricing = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).pricing
+    >>> mt.what_if(pricing).children[0].description
+    'mileage'
+    """
+    start = base_risk(pricing)
+    menus = {
+        name: ("menu", list(choices(pricing, name).items()), value) for name, value in start.items()
+    }
+    return panel(
+        lambda *values: [quote(pricing, {"Your risk": dict(zip(start, values, strict=True))})],
+        menus,
     )

@@ -1,6 +1,8 @@
-"""The HTML of a report and of the index."""
+"""The HTML of a report and of the index, with prose, formulas and code that need no script."""
 
+import functools
 import re
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,18 +12,54 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
+from markdown_it import MarkdownIt
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
 from helpers.display import formatting as fmt
 from helpers.display.tables import warning_box, without_keys
 from helpers.display.verdicts import FINDINGS
-from helpers.report import markup
 
+_font_lock = threading.Lock()  # ziamath keeps one open font for all threads
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("helpers.report"), autoescape=True, undefined=jinja2.StrictUndefined
 )
-
-
 _PLAIN_FRAME = '<table border="1" class="dataframe">'  # as pandas displays it, of any width
+
+
+@functools.cache
+def formula(latex: str, inline: bool) -> str:
+    """A formula as SVG, so that it needs no script and no font."""
+    with _font_lock:
+        import ziamath  # slow to load, and many reports have no formula
+
+        ziamath.config.svg2 = False
+        ziamath.config.precision = 2
+        drawing = ziamath.Latex(latex, size=17, inline=inline)
+        svg = drawing.svg()
+        depth = drawing.getyofst()
+    style = f' style="vertical-align:{depth - 1:.1f}px"' if inline else ""
+    return svg.replace("<svg ", f'<svg role="img" aria-label="{escape(latex)}"{style} ', 1)
+
+
+def _render_math(latex: str, options: dict[str, Any]) -> str:
+    return formula(" ".join(latex.split()), not options["display_mode"])
+
+
+def prose(markdown: str) -> str:
+    """Markdown with tables and formulas."""
+    parser = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin, renderer=_render_math)
+    html = parser.render(markdown)
+    return html.replace("<table>", '<div class="scroll"><table class="prose">').replace(
+        "</table>", "</table></div>"
+    )
+
+
+def highlighted(source: str) -> str:
+    """Python with its colours."""
+    return highlight(source, PythonLexer(), HtmlFormatter(noclasses=True, nobackground=True))
 
 
 @dataclass(frozen=True)
@@ -61,7 +99,7 @@ def _tagged(cells: Sequence[Any], tag: str) -> str:
 
 def _code(cell: Any, teaching: bool) -> str:
     tags = set(cell.metadata.tags)
-    source = markup.code(cell.source) if teaching and "plumbing" not in tags else ""
+    source = highlighted(cell.source) if teaching and "plumbing" not in tags else ""
     html = source + ("" if tags & {"answer", "exercise"} else _outputs(cell))
     for tag, title in {"solution": "Solution", "parameters": "Parameters and defaults"}.items():
         if tag in tags and html:
@@ -77,7 +115,7 @@ def _section(cells: Sequence[Any], teaching: bool) -> str:
     first = cells[0]
     is_folded = "fold" in first.metadata.tags and not teaching
     heading, _, rest = first.source.partition("\n")
-    parts = [markup.prose(rest)] if is_folded else []
+    parts = [prose(rest)] if is_folded else []
     outputs = []
     for cell in cells[1:] if is_folded else cells:
         if cell.cell_type == "code":
@@ -85,9 +123,9 @@ def _section(cells: Sequence[Any], teaching: bool) -> str:
             parts.append(outputs[-1])
         elif "why" in cell.metadata.tags:  # goes into the fold of the solution before it
             solution = parts.pop().removesuffix("</details>")
-            parts.append(f"{solution}{markup.prose(cell.source)}</details>")
+            parts.append(f"{solution}{prose(cell.source)}</details>")
         elif cell.cell_type == "markdown":
-            parts.append(markup.prose(cell.source))
+            parts.append(prose(cell.source))
     if heading.startswith("###") and outputs and not any(outputs):
         return ""
     html = "\n".join(parts)

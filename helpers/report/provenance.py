@@ -15,9 +15,8 @@ import helpers
 from helpers.display import formatting as fmt
 from helpers.display.results import Html
 from helpers.display.tables import Table, block, table
-from helpers.inputs import Dataset
+from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import STRIDE
-from helpers.inputs.source import Source
 from helpers.numerics import Array
 
 _MOST_RANGES = 100

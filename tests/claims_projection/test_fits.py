@@ -8,7 +8,10 @@ import statsmodels.formula.api as smf
 from scipy import linalg, optimize, special
 
 from helpers import claims_projection as cp
-from helpers.claims_projection.method import components, fitting, predictor, resampling, rusam
+from helpers.claims_projection.method import classical as components
+from helpers.claims_projection.method import classical as rusam
+from helpers.claims_projection.method import fitting, resampling
+from helpers.claims_projection.method import fitting as predictor
 
 FORMULAS = {
     "APC": "C(age) + C(year) + C(year - age)",

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from helpers.claims_projection import Surface
-from helpers.claims_projection.method import breaks, departures, headline
-from helpers.claims_projection.method.breaks import History
+from helpers.claims_projection.method import headline
+from helpers.claims_projection.method import headline as departures
+from helpers.claims_projection.method import history as breaks
+from helpers.claims_projection.method.history import History
 
 AGES = np.arange(30, 60)
 TIME = np.arange(14)  # the last two years are to be projected

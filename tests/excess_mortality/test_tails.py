@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from helpers.excess_mortality.method import tails
-from helpers.excess_mortality.method.sum_law import Law
+from helpers.excess_mortality.method.tails import Law
 
 seeds = st.integers(0, 10**6)
 

@@ -8,9 +8,10 @@ from scipy import stats
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.excess_mortality.method import level_tests, negative_binomial
-from helpers.excess_mortality.method.level_tests import expected_needed
-from helpers.excess_mortality.method.sum_law import Law
+from helpers.excess_mortality.method import loadings as negative_binomial
+from helpers.excess_mortality.method import tests as level_tests
+from helpers.excess_mortality.method.tails import Law
+from helpers.excess_mortality.method.tests import expected_needed
 from helpers.inputs import Source
 
 AGES = np.arange(30, 81)

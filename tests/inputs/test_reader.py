@@ -8,8 +8,8 @@ import xlsxwriter
 
 from helpers import InputError, limits
 from helpers.claims_projection import FORMS
-from helpers.inputs import files
 from helpers.inputs.cells.ages import read_age
+from helpers.inputs.formats import files
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from helpers import InputError
+from helpers.inputs.observation import Observation
 from helpers.inputs.records import check_records, dated_forms, split_records
-from helpers.inputs.spans import Observation
 from helpers.numerics import exposure
 
 STUDY = date(2015, 3, 1), date(2020, 12, 31)

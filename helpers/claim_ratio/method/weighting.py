@@ -1,4 +1,4 @@
-"""Ratios that weight the ages by what they tell, and the ratio age by age."""
+"""Our ratios: the ages weighted by what they tell, age by age, and pooled over groups."""
 
 from dataclasses import dataclass
 from math import inf, nan
@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from helpers.claim_ratio.method.judging import inverted_test
-from helpers.claim_ratio.method.line import Line, two_sided
+from helpers.claim_ratio.method.line import Line, inverted_test, two_sided
 from helpers.numerics import Array
 from helpers.numerics.effects import waves
 
@@ -164,3 +163,28 @@ def headline(line: Line, weights: Array | None, null_ratio: float, alpha: float)
         "p_value": 1.0 if opposed else max(test["p_value"] for test in both),
         "method": "paper",
     }
+
+
+def log_errors(lower: Array, upper: Array, alpha: float) -> Array:
+    """The normal standard errors of log ratios that have these intervals."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        width = np.log(upper / lower)
+    return np.maximum(np.nan_to_num(width, nan=np.inf, posinf=np.inf), 1e-12) / (
+        -2 * special.ndtri(alpha / 2)
+    )
+
+
+def pooled(ratios: Array, errors: Array) -> tuple[float, float, float]:
+    """The inverse-variance mean of the logs, its error, and the p-value of Cochran's Q."""
+    weights = 1 / errors**2
+    if not weights.any():
+        return np.exp(np.log(ratios).mean()), np.inf, 1.0
+    mean = np.average(np.log(ratios), weights=weights)
+    q = weights @ (np.log(ratios) - mean) ** 2
+    return np.exp(mean), weights.sum() ** -0.5, special.chdtrc(max(len(ratios) - 1, 1), q)
+
+
+def combined_p(p_values: Array) -> float:
+    """Fisher's combination of independent p-values."""
+    known = np.clip(p_values[~np.isnan(p_values)], 1e-300, 1)
+    return special.chdtrc(2 * len(known), -2 * np.log(known).sum()) if len(known) else 1.0

@@ -24,8 +24,7 @@ from helpers.analysis.decision import (
     worth_in_words,
 )
 from helpers.claim_ratio.results.decision import Verdict, decide
-from helpers.claim_ratio.results.mix import evened_out, mix
-from helpers.claim_ratio.results.ratio import RatioFit
+from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.parameters import kinds

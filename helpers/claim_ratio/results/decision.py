@@ -16,7 +16,7 @@ from helpers.analysis.decision import (
     judge_level,
     part,
 )
-from helpers.claim_ratio.method.pooling import combined_p, log_errors, pooled
+from helpers.claim_ratio.method.weighting import combined_p, log_errors, pooled
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt
 

@@ -6,16 +6,21 @@ from typing import Any
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.claim_ratio.data.forms import FORMS
-from helpers.claim_ratio.data.side_by_side import side_by_side
-from helpers.claim_ratio.data.strata import EXPOSURES, evened, strata_of, stratum_codes
+from helpers.claim_ratio.data import (
+    EXPOSURES,
+    FORMS,
+    evened,
+    side_by_side,
+    strata_of,
+    stratum_codes,
+)
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, read_table, refuse_rows
-from helpers.inputs.rows import Facts, column_of, require_columns
+from helpers.inputs.dataset import Facts, column_of, require_columns
 from helpers.parameters.options import checked
 
 

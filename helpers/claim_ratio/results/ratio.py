@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.claim_ratio.method.judging import inverted_test, linearity, other_slopes
-from helpers.claim_ratio.method.line import Line
+from helpers.claim_ratio.method.line import Line, inverted_test, linearity, other_slopes
 from helpers.claim_ratio.method.weighting import headline, mantel_haenszel, ratio_by_age
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
@@ -18,8 +17,7 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible, refuse_rows
-from helpers.inputs.dataset import part_of
-from helpers.inputs.rows import column_of, require_columns, with_facts
+from helpers.inputs.dataset import column_of, facts_of, part_of, require_columns, with_facts
 from helpers.parameters.options import checked
 
 _HEAD = ["group", "level", "comparison"]
@@ -238,3 +236,22 @@ def _cautions(own: dict[str, Any], paper: dict[str, Any], alpha: float) -> Itera
             "The ratio lies outside the interval of the paper's test. The levels seem to differ "
             "by a constant amount per head as well as by a multiple."
         )
+
+
+def evened_out(fit: RatioFit) -> str:
+    """What both levels have the same mix of, in words."""
+    return fmt.listing(["age", *map(fmt.words, facts_of(fit.pairs).factors)])
+
+
+def mix(fit: RatioFit, benefits: dict[str, float]) -> Table:
+    """The ratio of the plain averages beside that on one mix. Empty without exposure."""
+    rows = pd.DataFrame()
+    if "base_claims" in fit.pairs:
+        amounts = ["base_claims", "base_exposure", "other_claims", "other_exposure"]
+        sums = fit.pairs.groupby("comparison")[amounts].sum()
+        rows = fit.headline[["group", "level", "comparison", "ratio"]].join(sums, on="comparison")
+        base = rows["base_claims"] / rows["base_exposure"] / next(iter(benefits.values()))
+        other = rows["other_claims"] / rows["other_exposure"] / rows["level"].map(benefits)
+        rows = rows.drop(columns=amounts).assign(plain=other / base)
+        rows["mix"] = rows["plain"] / rows["ratio"] - 1
+    return labelled("mix", rows, evened=evened_out(fit))

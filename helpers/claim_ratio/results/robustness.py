@@ -5,8 +5,7 @@ from math import nan
 
 import numpy as np
 
-from helpers.claim_ratio.method.judging import rejections
-from helpers.claim_ratio.method.line import Line
+from helpers.claim_ratio.method.line import Line, rejections
 from helpers.claim_ratio.results import labelled
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt

@@ -7,10 +7,9 @@ from math import nan
 
 import numpy as np
 
-from helpers.claims_projection.method.last_years import Shock
-from helpers.claims_projection.method.predictive import Uncertainty
+from helpers.claims_projection.method.history import Shock
+from helpers.claims_projection.method.predictive import Uncertainty, uncertainty_with
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import uncertainty_with
 from helpers.numerics import Array
 
 _BANDS = 3  # of ages, in which a segment enters the whole portfolio

@@ -2,29 +2,204 @@
 
     log value[age, year] = level[year] + departure[age, year] + what is left of a shock
 
-1. Breaks, unusual years and a shock at the end are taken out (`breaks`), and so is chance
-   (`sampling`).
-2. The level is projected by the rules of `growth`, each weighted by its record.
+1. Breaks, unusual years and a shock at the end are taken out of the `history`, and so is chance.
+2. The level is projected by several growth models, each weighted by its record.
 3. The departures are projected by `departures`.
 4. A share of the classical method is mixed in.
 """
 
+import functools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import special
 
-from helpers.claims_projection.method.breaks import History, restate
-from helpers.claims_projection.method.departures import departures, rules_of
-from helpers.claims_projection.method.growth import WANDERS
-from helpers.claims_projection.method.rusam import rusam2
-from helpers.claims_projection.method.sampling import without_chance
-from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.classical import rusam2
+from helpers.claims_projection.method.history import (
+    History,
+    cohort_effects,
+    restate,
+    without_chance,
+)
+from helpers.claims_projection.method.surface import Surface, near_ages
+from helpers.claims_projection.method.windows import HEADLINE, Forecast, Window
 from helpers.numerics import Array
+from helpers.numerics.smoothing import kernel
 
+# Of noise and of a change in the drift, each over that of a step of the walk.
+NOISES = np.array([0, 0.1, 0.3, 1, 3, 10, 50])
+WANDERS = np.array([0, 0.01, 0.05, 0.2, 1, 5, 25])
+_FADING = 0.9  # the weight of an error a period later
+_MEMORY = 0.95  # what is left after a period of the drift's distance from its long-run mean
+_CALM_WANDERS = WANDERS[:4]  # an age's own drift changes slowly, if at all
+_NEIGHBOURS_WORTH = 10  # at most so many neighbouring ages count as independent evidence on a rule
+_TEMPER = 0.5  # of that evidence, since neighbours' errors are alike
+_SCATTERS = (0.01, 0.1, 1)  # equally likely variances of a drift's scatter, over that of its curve
+_SIGNALS = np.array([0.01, 0.05, 0.2, 0.5, 1, 3])  # and of both, over the typical squared estimate
 CLASSICAL_SHARE = 0.25  # of RUSAM2 in the mix, up to two periods ahead
 _OWN_RECORD = 0.5  # segments move much alike, so the rest of a rule's record is their average one
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthModels:
+    """For each rule, weights that turn the steps of a series into estimates."""
+
+    ahead: (
+        Array  # rules by horizons by steps: the change from the last value, without the mean drift
+    )
+    carried: Array  # rules by horizons: how many times the mean drift adds to that
+    mean: Array  # rules by steps: the mean drift
+    precision: Array  # rules: of that mean
+    residual: Array  # rules by steps by steps: the quadratic form of the misfit
+    volume: Array  # rules: the log determinant that goes with it
+    surprise: Array  # rules by steps by steps: to the standardised errors one step ahead
+
+    def squares(self, steps: Array) -> Array:
+        """Rules by series: the weighted sum of squared surprises."""
+        return np.maximum(np.sum(steps @ self.residual * steps, axis=-1), 1e-20)
+
+    def record(self, steps: Array) -> Array:
+        """Each rule's log likelihood one step ahead, with recent steps counting most."""
+        weights = _FADING ** np.arange(len(steps))[::-1][1:]
+        weights *= len(weights) / max(weights.sum(), 1)
+        sizes = np.diagonal(self.surprise, axis1=1, axis2=2)[:, 1:]
+        squares = np.maximum((self.surprise @ steps)[:, 1:] ** 2 @ weights, 1e-20)
+        return np.log(sizes) @ weights - 0.5 * len(weights) * np.log(squares)
+
+    def change(self, steps: Array, drift: Array) -> Array:
+        """Rules by series by horizons, given the mean drift by rule and series."""
+        return steps @ self.ahead.swapaxes(1, 2) + drift[..., None] * self.carried[:, None]
+
+
+@functools.lru_cache(64)
+def rules_for(
+    times: tuple[float, ...], later: tuple[float, ...], wanders: tuple[float, ...]
+) -> GrowthModels:
+    """Best linear predictors for values at `times`, in periods, and at the `later` times."""
+    at = np.rint(np.r_[times, later] - times[0]).astype(int)
+    count = len(times) - 1
+    periods = np.arange(at.max())
+    ends = at[1:]
+    starts = np.r_[at[:count], np.full(len(later), at[count])]
+    spans = ((periods >= starts[:, None]) & (periods < ends[:, None])).astype(float)
+    seen = np.eye(at.max() + 1)[ends] - np.eye(at.max() + 1)[starts]
+    drift = spans @ (_MEMORY ** np.abs(periods[:, None] - periods) / (1 - _MEMORY**2)) @ spans.T
+    covariance = np.array(
+        [spans @ spans.T + n * seen @ seen.T + w * drift for n, w in product(NOISES, wanders)]
+    )
+    inverse = np.linalg.inv(covariance[:, :count, :count])
+    gaps = spans.sum(1)
+    pull = inverse @ gaps[:count]
+    precision = pull @ gaps[:count]
+    ahead = covariance[:, count:, :count] @ inverse
+    return GrowthModels(
+        ahead,
+        gaps[count:] - ahead @ gaps[:count],
+        pull / precision[:, None],
+        precision,
+        inverse - pull[:, :, None] * pull[:, None] / precision[:, None, None],
+        np.log(precision) - np.linalg.slogdet(inverse)[1],
+        np.linalg.inv(
+            np.linalg.cholesky((covariance + 1e6 * np.outer(gaps, gaps))[:, :count, :count])
+        ),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """One segment's departures, by age."""
+
+    rules: GrowthModels
+    steps: Array  # ages by past steps, without the year of birth
+    weights: Array  # rules by ages
+    start: Array  # ages by projected years: the last value, with the coming years of birth
+    drift: Array
+    drift_variance: Array
+
+
+def rules_of(history: History, years: Array, wanders: Array) -> GrowthModels:
+    """The rules that lead from a history's years to later ones."""
+    past = history.surface.years
+    step = history.surface.step
+    return rules_for(
+        tuple((past - past[0]) / step), tuple((years - past[0]) / step), tuple(wanders)
+    )
+
+
+def departures(histories: Sequence[History], years: Array) -> list[Array]:
+    """Each segment's log departures by age in `years`."""
+    series = [_series(history, years) for history in histories]
+    drifts = _shrunk(
+        np.array([own.drift for own in series]),
+        np.array([own.drift_variance for own in series]) + 1e-12,
+    )
+    return [
+        own.start + np.einsum("rx,rxh->xh", own.weights, own.rules.change(own.steps, drift[None]))
+        for own, drift in zip(series, drifts, strict=True)
+    ]
+
+
+def _series(history: History, years: Array) -> _Series:
+    past = history.logs - history.level
+    born_before, born_after = cohort_effects(history.surface, past, years)
+    steps = np.diff(past - born_before)
+    ages, count = steps.shape
+    rules = rules_of(history, years, _CALM_WANDERS)
+    near = near_ages(ages)
+
+    # Each rule's restricted log likelihood at each age, shared with the neighbours and with all
+    df = max(count - 1, 1)
+    squares = rules.squares(steps)
+    likelihood = -0.5 * (rules.volume[:, None] + df * np.log(squares))
+    sharing = near * min(_NEIGHBOURS_WORTH, ages / 4) + 1 / ages
+    weights = special.softmax(_TEMPER * likelihood @ sharing.T, axis=0)
+
+    # The drift over the rules, with its variance within and between them
+    variances = 0.5 * (squares + np.exp(np.log(squares) @ near.T)) / df
+    drifts = rules.mean @ steps.T
+    drift = np.sum(weights * drifts, axis=0)
+    within = variances / rules.precision[:, None]
+    drift_variance = np.sum(weights * (within + (drifts - drift) ** 2), axis=0)
+    if count < 2:  # one step shows no variance
+        drift_variance = np.ones(ages)
+    start = past[:, -1:] - born_before[:, -1:] + born_after
+    return _Series(rules, steps, weights, start, drift, drift_variance)
+
+
+def _common(drifts: Array, variances: Array) -> Array:
+    """By age, the drift that the segments share, as in a random effects meta-analysis."""
+    if len(drifts) == 1:
+        return np.zeros(drifts.shape[1])
+    between = np.maximum(drifts.var(0, ddof=1) - variances.mean(0), 0)
+    weights = 1 / (variances + between)
+    return _smoothed(np.average(drifts, 0, weights), 1 / weights.sum(0))
+
+
+def _shrunk(drifts: Array, variances: Array) -> Array:
+    """Segments by ages. What the segments share is estimated first, then what each adds."""
+    common = _common(drifts, variances)
+    pairs = zip(drifts, variances, strict=True)
+    return np.array([common + _smoothed(drift - common, variance) for drift, variance in pairs])
+
+
+def _smoothed(values: Array, variances: Array) -> Array:
+    """The posterior mean under a smooth curve plus scatter round zero, of unknown sizes."""
+    near = kernel(len(values), max(1, len(values) / 10))
+    correlation = near / near.diagonal()[:, None]
+    typical = np.median(values**2 + variances)
+    errors = np.sqrt(variances)
+    likelihoods = []
+    means = []
+    for scatter in _SCATTERS:
+        prior = (correlation + scatter * np.eye(len(values))) / (1 + scatter)
+        sizes, vectors = np.linalg.eigh(prior / np.outer(errors, errors))
+        scores = vectors.T @ (values / errors)
+        signal = typical * _SIGNALS[:, None] * np.maximum(sizes, 0)
+        likelihoods.append(-0.5 * np.sum(np.log1p(signal) + scores**2 / (1 + signal), axis=1))
+        means.append(errors * ((scores * signal / (1 + signal)) @ vectors.T))
+    return special.softmax(np.concatenate(likelihoods)) @ np.concatenate(means)
 
 
 def headline(
@@ -77,3 +252,33 @@ def _with_classical(values: Array, history: History, years: Array) -> Array:
     if surface.deaths:  # the last year's profile of deaths is mostly noise, so take only its level
         classical = values * (surface.portfolio @ classical) / (surface.portfolio @ values)
     return (1 - share) * values + share * classical
+
+
+def with_headline(
+    windows: Sequence[Window], breaks: Sequence[int] | None, trend: float | None
+) -> list[Window]:
+    """The windows with the headline's forecast from all that was known at the end of each.
+
+    `trend` replaces the yearly growth from the last observed year, in the latest windows alone.
+    """
+    found = list(windows)
+    for key in {(window.last, window.whole.step) for window in windows}:
+        alike = [i for i, window in enumerate(windows) if (window.last, window.whole.step) == key]
+        known = [windows[i].whole.between(windows[i].whole.years[0], key[0]) for i in alike]
+        years = windows[alike[0]].years
+        for i, surface, (values, history) in zip(
+            alike, known, headline(known, years, breaks), strict=True
+        ):
+            if trend is not None and windows[i].is_latest:
+                start = surface.portfolio @ surface.filled()[:, -1]
+                values *= (
+                    start
+                    * (1 + trend) ** (years - surface.years[-1])
+                    / (surface.portfolio @ values)
+                )
+            found[i] = replace(
+                windows[i],
+                forecasts=windows[i].forecasts
+                | {HEADLINE: Forecast(values, breaks=history.breaks, shock=history.shock)},
+            )
+    return found

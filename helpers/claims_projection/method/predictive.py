@@ -8,15 +8,16 @@ distance between the two, so a forecast far from the long-run trend leaves room 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from helpers.claims_projection.method.cohorts import cohort_effects
+from helpers.claims_projection.method.history import Shock, cohort_effects
 from helpers.claims_projection.method.surface import Surface, near_ages
+from helpers.claims_projection.method.windows import ENDLESS, Window
 from helpers.numerics import Array, stream
 
 FEWEST_YEARS = 3
@@ -156,3 +157,35 @@ def _departures(
     spread = np.sqrt(size * (covariance[:, -1, -1] - np.sum(gain * link, axis=1))[:, None])
     shocks = generator.standard_t(count / np.sum(near**2, axis=0), (_DRAWS, len(past)))
     return past[:, -1] + (gain @ changes.T)[mix] + spread[mix] * shocks, special.softmax(fit) @ size
+
+
+def history_of(window: Window) -> Surface:
+    """What was known at the end of a window."""
+    return window.whole.between(
+        min(window.first, window.last - (HISTORY - 1) * window.whole.step), window.last
+    )
+
+
+def assess(
+    window: Window, model: str, seed: int, step: int = -1
+) -> tuple[Array, Uncertainty | None]:
+    """A model's forecast by age for one projected year, and its uncertainty."""
+    forecast = window.forecasts[model]
+    values = forecast.values[:, step]
+    if not (np.all((values >= 0) & (values < ENDLESS)) and values.any()):
+        return values, None
+    return values, uncertainty_with(
+        history_of(window), values, window.years[step], forecast.shock, seed
+    )
+
+
+def uncertainty_with(
+    history: Surface, values: Array, year: int, shock: Shock | None, seed: int
+) -> Uncertainty | None:
+    """Round a forecast that holds what is left of a shock: the usual, plus its staying or going."""
+    if not shock:
+        return uncertainty(history, values, year, seed)
+    left = float(shock.left_in(np.array(year)))
+    calm = history.in_years(history.years < shock.years[0])
+    spread = uncertainty(calm, values / np.exp(left), year, seed)
+    return spread and replace(spread, either_way=(-left, shock.heights[-1] - left))

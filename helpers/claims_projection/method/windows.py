@@ -1,18 +1,17 @@
-"""Every candidate's forecast from every rolling window."""
+"""Wolke's backtest: every model's forecast from every rolling window, and their ranks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import inf, nan
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
-from helpers.claims_projection.method.breaks import Break
-from helpers.claims_projection.method.components import fdm, lca
+from helpers.claims_projection.method.classical import fdm, lca, rusam2
 from helpers.claims_projection.method.fitting import Fit, fit_model
-from helpers.claims_projection.method.headline import headline
-from helpers.claims_projection.method.last_years import Shock
-from helpers.claims_projection.method.predictive import HISTORY, Uncertainty, uncertainty
-from helpers.claims_projection.method.rusam import rusam2
+from helpers.claims_projection.method.history import Break, Shock
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
@@ -23,7 +22,6 @@ PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
 STANDARD = "RUSAM2"
 NAIVE = "NAIVE"
 AVERAGE = "AVERAGE"
-
 HEADLINE = "HEADLINE"
 
 
@@ -141,38 +139,6 @@ def forecasts_from(
     return forecasts
 
 
-def history_of(window: Window) -> Surface:
-    """What was known at the end of a window."""
-    return window.whole.between(
-        min(window.first, window.last - (HISTORY - 1) * window.whole.step), window.last
-    )
-
-
-def assess(
-    window: Window, model: str, seed: int, step: int = -1
-) -> tuple[Array, Uncertainty | None]:
-    """A model's forecast by age for one projected year, and its uncertainty."""
-    forecast = window.forecasts[model]
-    values = forecast.values[:, step]
-    if not (np.all((values >= 0) & (values < ENDLESS)) and values.any()):
-        return values, None
-    return values, uncertainty_with(
-        history_of(window), values, window.years[step], forecast.shock, seed
-    )
-
-
-def uncertainty_with(
-    history: Surface, values: Array, year: int, shock: Shock | None, seed: int
-) -> Uncertainty | None:
-    """Round a forecast that holds what is left of a shock: the usual, plus its staying or going."""
-    if not shock:
-        return uncertainty(history, values, year, seed)
-    left = float(shock.left_in(np.array(year)))
-    calm = history.in_years(history.years < shock.years[0])
-    spread = uncertainty(calm, values / np.exp(left), year, seed)
-    return spread and replace(spread, either_way=(-left, shock.heights[-1] - left))
-
-
 def padded(values: Array, alive: Any) -> Array:
     """Values by age, with zeros at the ages that were not fitted."""
     full = np.zeros((len(alive), *values.shape[1:]))
@@ -180,31 +146,125 @@ def padded(values: Array, alive: Any) -> Array:
     return full
 
 
-def with_headline(
-    windows: Sequence[Window], breaks: Sequence[int] | None, trend: float | None
-) -> list[Window]:
-    """The windows with the headline's forecast from all that was known at the end of each.
+def ranks(rows: pd.DataFrame, measure: str, by: list[str]) -> pd.Series:
+    """Ranks within each comparison. Ties take the lowest rank, as in the paper."""
+    return rows.groupby(by)[measure].rank(method="min")
 
-    `trend` replaces the yearly growth from the last observed year, in the latest windows alone.
-    """
-    found = list(windows)
-    for key in {(window.last, window.whole.step) for window in windows}:
-        alike = [i for i, window in enumerate(windows) if (window.last, window.whole.step) == key]
-        known = [windows[i].whole.between(windows[i].whole.years[0], key[0]) for i in alike]
-        years = windows[alike[0]].years
-        for i, surface, (values, history) in zip(
-            alike, known, headline(known, years, breaks), strict=True
-        ):
-            if trend is not None and windows[i].is_latest:
-                start = surface.portfolio @ surface.filled()[:, -1]
-                values *= (
-                    start
-                    * (1 + trend) ** (years - surface.years[-1])
-                    / (surface.portfolio @ values)
+
+def recommend(
+    overall: pd.DataFrame, barred: dict[str, str], horizon: int, alpha: float
+) -> dict[str, Any]:
+    """The lowest rank sum among the models that can be recommended, ranked among themselves."""
+    row = {
+        "model": AVERAGE if STANDARD in barred else STANDARD,
+        "years": 0,
+        "gain": nan,
+        "lower": nan,
+        "upper": nan,
+        "verdict": "no backtest",
+    }
+    if overall.empty:
+        return row
+    eligible = overall[~overall["model"].isin(list(barred))]
+    rounded = eligible.assign(
+        **{m: (eligible[m] / eligible["mean"]).round(9) for m in ("mae", "rmse")}
+    )
+    sums = (
+        (ranks(rounded, "mae", ["segment", "year"]) + ranks(rounded, "rmse", ["segment", "year"]))
+        .groupby(eligible["model"])
+        .sum()
+    )
+    best = min(
+        sums.index,
+        key=lambda name: (sums[name], rounded.loc[rounded["model"] == name, "mae"].sum()),
+    )
+    mae = overall.pivot(index=["year", "segment"], columns="model", values="mae")
+    mae = mae.clip(lower=1e-9 * overall["mean"].max() + 1e-300)  # errors of rounding are a tie
+    logs = np.log(mae[best] / mae[STANDARD]).groupby("year").mean()
+    row |= {
+        "model": best,
+        "years": len(logs),
+        "gain": -np.expm1(logs.mean()),
+        "verdict": "too few backtests to tell",
+    }
+    if best == STANDARD:
+        return row | {"verdict": "no model did better"}
+    if logs.mean() >= 0:
+        row["verdict"] = "first by rank, but its errors are no smaller"
+    if len(logs) >= 3:
+        reach = (
+            -special.stdtrit(len(logs) - 1, alpha / 2 / max(1, len(sums) - 1))
+            * logs.sem()
+            * np.sqrt(min(horizon, len(logs)))
+        )
+        row |= {
+            "lower": -np.expm1(min(logs.mean() + reach, 700)),
+            "upper": -np.expm1(logs.mean() - reach),
+        }
+        row["verdict"] = "clearly better" if logs.mean() + reach < 0 else row["verdict"]
+    return row
+
+
+def against_standard(
+    overall: pd.DataFrame, model: str, horizon: int, alpha: float
+) -> dict[str, Any]:
+    """A model's weighted miss beside RUSAM2's, and whether the gap is more than chance."""
+    errors = overall["weighted_miss"].round(9).groupby([overall["model"], overall["year"]]).mean()
+    own = errors[model]
+    standard = errors[STANDARD]
+    gap = (own - standard).dropna()
+    reach = (
+        -special.stdtrit(len(gap) - 1, alpha / 2) * gap.sem() * np.sqrt(min(horizon, len(gap)))
+        if len(gap) >= 3
+        else inf
+    )
+    verdict = (
+        "could be chance"
+        if abs(gap.mean()) <= reach
+        else "clearly better"
+        if gap.mean() < 0
+        else "clearly worse"
+    )
+    return {
+        "years": len(gap),
+        "error": own.mean(),
+        "classical_error": standard.mean(),
+        "verdict": verdict,
+    }
+
+
+def backtest_errors(windows: Sequence[Window]) -> pd.DataFrame:
+    """Each forecast's errors, over all ages and by thirds of them."""
+    errors = pd.DataFrame(
+        [row for window in windows for row in _error_rows(window)],
+        columns=["segment", "model", "year", "ages", "mae", "rmse", "mean", "weighted_miss"],
+    )
+    return errors.astype({"mae": float, "rmse": float, "mean": float, "weighted_miss": float})
+
+
+def _error_rows(window: Window) -> Iterator[tuple[Any, ...]]:
+    whole = window.whole
+    actual = window.actual
+    if actual is None:
+        return
+    everyone = np.arange(len(actual))
+    last = whole.ages if whole.last_ages is None else whole.last_ages
+    thirds = {
+        f"{whole.ages[part[0]]:g}-{last[part[-1]]:g}".replace("-inf", "+"): part
+        for part in np.array_split(everyone, 3)
+    }
+    for band, part in ({"all": everyone} | thirds).items():
+        if len(part := part[~np.isnan(actual[part])]):
+            heads = window.portfolio[part]  # so that ages with almost nobody do not rule the miss
+            for name, forecast in window.forecasts.items():
+                error = np.minimum(np.abs(forecast.values[part, -1] - actual[part]), 1e100)
+                yield (
+                    whole.segment,
+                    name,
+                    int(window.years[-1]),
+                    band,
+                    error.mean(),
+                    np.sqrt(np.mean(error**2)),
+                    actual[part].mean(),
+                    heads @ error / (heads @ actual[part] or nan),
                 )
-            found[i] = replace(
-                windows[i],
-                forecasts=windows[i].forecasts
-                | {HEADLINE: Forecast(values, breaks=history.breaks, shock=history.shock)},
-            )
-    return found

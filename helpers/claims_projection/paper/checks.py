@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from helpers.claims_projection.method.fitting import fit_model
-from helpers.claims_projection.method.ranking import ranks
 from helpers.claims_projection.method.specification import MODELS
+from helpers.claims_projection.method.windows import ranks
 from helpers.claims_projection.paper import CATALOGUE
 from helpers.claims_projection.paper.simulation import simulate_claims
-from helpers.claims_projection.results.experience import build_surfaces
+from helpers.claims_projection.results.study import build_surfaces
 from helpers.display.verdicts import (
     PRIVATE,
     Check,

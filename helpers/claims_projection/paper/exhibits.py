@@ -1,4 +1,4 @@
-"""Which of the general pieces makes each of Wolke's tables and figures."""
+"""Wolke's tables and figures, made of grids of value and rank and six kinds of chart."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,17 +7,28 @@ from typing import Any
 
 import pandas as pd
 
-from helpers.claims_projection.method.specification import MODELS
-from helpers.claims_projection.method.windows import Window
-from helpers.claims_projection.paper import CATALOGUE, agreements, figures, grids
+from helpers.claims_projection.method import specification
+from helpers.claims_projection.method.specification import MODELS, Model
+from helpers.claims_projection.method.windows import PAPER_MODELS, Window, ranks
+from helpers.claims_projection.paper import CATALOGUE, agreements, figures
 from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study
-from helpers.display.exhibits import Agreement, Exhibits, Sides, on
+from helpers.display import formatting as fmt
+from helpers.display.exhibits import PRINTED, THEORY, Agreement, Exhibits, Sides, on, sheet
+from helpers.display.verdicts import as_printed, printed_table
 from helpers.parameters.options import checked
 
 _CARE = ("outpatient", "inpatient", "dental")
 _FAVOURITES = {2: ["M7"], 3: ["RUSAM"], 4: ["APC", "PLAT2"], 5: ["APC", "PLAT2"]}  # by table
+_SHAPES: dict[Any, str] = {
+    specification.level: "",
+    specification.slope: "(x − x̄) ",
+    specification.reversed_slope: "(x̄ − x) ",
+    specification.young_slope: "(x̄ − x)⁺ ",
+    specification.curvature: "((x − x̄)² − σ²) ",
+}
+_PERCENTILES = {"p2_5": "2.5", "p10": "10", "p25": "25", "p75": "75", "p90": "90", "p97_5": "97.5"}
 
 
 @checked()
@@ -85,12 +96,12 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     for number, models in ((26, list(MODELS)[:4]), (27, list(MODELS)[4:])):
         drawn[number] = figures.residual_maps, [(w, m) for m in models for w in each], len(each)
     makers: dict[str, Callable[[], Sides]] = {
-        "table-1": grids.predictors,
-        "table-6": partial(grids.totals, his(reliability.totals, each), study.experience.file),
-        "table-7": grids.constraints,
+        "table-1": predictors,
+        "table-6": partial(totals, his(reliability.totals, each), study.experience.file),
+        "table-7": constraints,
     }
     for number in (2, 3, 4, 5, *range(10, 16)):
-        makers[f"table-{number}"] = partial(grids.scores, number, study, list(chain(*spans)))
+        makers[f"table-{number}"] = partial(scores, number, study, list(chain(*spans)))
     for number, (draw, *arguments) in drawn.items():
         makers[f"figure-{number}"] = partial(lambda f, *a: {basis: f(*a)}, draw, *arguments)
     found = _agreements(study, spans)
@@ -137,7 +148,139 @@ def _agreements(study: Study, spans: list[list[Window]]) -> dict[str, Callable[[
     }
 
     def leads(number: int) -> Agreement:
-        ranks = grids.overall_ranks(number, study, list(chain(*spans)))
+        ranks = overall_ranks(number, study, list(chain(*spans)))
         return agreements.leads(ranks, _FAVOURITES.get(number, ["PLAT2"]))
 
     return found | {f"table-{n}": partial(leads, n) for n in (2, 3, 4, 5, *range(10, 16))}
+
+
+def _kappas(model: Model) -> list[str]:
+    shapes = (["β(x) "] if model.free_age else []) + [_SHAPES[shape] for shape in model.period]
+    return [f"{shape}κ{mark}(t)" for shape, mark in zip(shapes, "¹²³", strict=False)]
+
+
+def predictors() -> Sides:
+    """Table 1."""
+    rows = (
+        [
+            name,
+            "α(x)" if m.static_age else "",
+            " + ".join(_kappas(m)),
+            "γ(t − x)" if m.has_cohort else "",
+        ]
+        for name, m in MODELS.items()
+    )
+    return {THEORY: sheet(rows, ["Model", "Age", "Calendar time", "Cohort"])}
+
+
+def constraints() -> Sides:
+    """Table 7."""
+    rows = []
+    for name, model in MODELS.items():
+        sums = ["Σ β(x) = 1"] if model.free_age else []
+        sums += [f"Σ {term[-5:]} = 0" for term in _kappas(model)] * model.static_age
+        if model.cohort_degree is not None:
+            sums += [f"Σ {power}γ(c) = 0" for power in ("", "c ", "c² ")[: model.cohort_degree + 1]]
+        rows.append([name, ", ".join(sums) or "none"])
+    return {THEORY: sheet(rows, ["Model", "Constraints"])}
+
+
+def _with_ranks(rows: pd.DataFrame) -> pd.DataFrame:
+    """The paper's models that have a `value`, ranked in each `segment` and `period`."""
+    rows = rows[rows["model"].isin(PAPER_MODELS)].dropna(subset="value")
+    return rows.assign(rank=ranks(rows, "value", ["segment", "period"]).astype(int))
+
+
+def overall_ranks(number: int, study: Study, windows: Sequence[Window]) -> pd.Series:
+    """The last row of our side of a table."""
+    sums = _with_ranks(_ours(number, study, windows)).groupby("model")["rank"].sum()
+    return sums.rank(method="min").astype(int)
+
+
+def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
+    """`value` with its rank, by `segment` and `period` down and the models across."""
+    rows = _with_ranks(rows)
+    if rows.empty:
+        return None
+    decimals = (
+        0
+        if (rows["value"] % 1 == 0).all() or measure.endswith("IC")
+        else max(0, fmt.decimals_for(rows["value"].median()) - 1)
+    )
+    texts = [
+        f"{fmt.number(v, decimals)} ({r})" for v, r in zip(rows["value"], rows["rank"], strict=True)
+    ]
+    models = [name for name in PAPER_MODELS if name in set(rows["model"])]
+    body = []
+    for segment, own in rows.assign(text=texts).groupby("segment", sort=False):
+        wide = own.pivot(index="period", columns="model", values="text").reindex(columns=models)
+        body += [
+            [segment * (i == 0), *cells] for i, cells in enumerate(wide.reset_index().to_numpy())
+        ]
+    sums = rows.groupby("model")["rank"].sum()[models]
+    body += [
+        ["Sum", "", *(f"({s})" for s in sums)],
+        ["Rank", "", *sums.rank(method="min").astype(int)],
+    ]
+    return sheet(body, [measure, "", *models])
+
+
+def _printed(number: int) -> pd.DataFrame:
+    rows = printed_table("wolke_2021_scores.csv")
+    return rows[rows["table"] == str(number)].astype({"value": float})
+
+
+def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
+    """Tables 2 to 5 and 10 to 15: his values, and ours in some windows."""
+    his = _printed(number)
+    ours = _ours(number, study, windows)
+    basis = on(study.experience.file)
+    if lacking := [name for name in his["model"].unique() if name not in set(study.fit["model"])]:
+        basis += f"; without {fmt.listing(lacking, 11)}, which these data or settings leave out"
+    measure = his["measure"].iloc[0]
+    return {f"{PRINTED}, with ranks recomputed": ranked(his, measure), basis: ranked(ours, measure)}
+
+
+def _ours(number: int, study: Study, windows: Sequence[Window]) -> pd.DataFrame:
+    measure = _printed(number)["measure"].iloc[0]
+    parts = []
+    for window in windows:
+        if measure.endswith("IC"):
+            rows = study.fit[study.fit["last_year"] == window.last]
+            period = f"{window.first}–{window.last % 100:02}"
+        else:
+            rows = study.backtest[study.backtest["year"] == window.years[-1]]
+            period = str(window.years[-1])
+        rows = rows[rows["segment"] == window.whole.segment]
+        if "ages" in rows:  # all ages, then their thirds
+            band = max(0, number // 2 - 4)
+            rows = rows[rows["ages"].isin(rows["ages"].unique()[band : band + 1])]
+            period += "".join(
+                f", ages {ages}" for ages in set(rows["ages"]) - {"all", "21-40", "41-60", "61-80"}
+            )
+        parts.append(rows.assign(period=period, value=rows[measure.lower()]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def totals(ours: pd.DataFrame, file: str) -> Sides:
+    """Table 6."""
+
+    def pair(name: str, values: Sequence[float], label: str = "Deviation") -> list[list[str]]:
+        changes = [fmt.percent(value / values[0] - 1) for value in values]
+        return [
+            [name, "Total", *(fmt.number(v, max(0, fmt.decimals_for(values[0]))) for v in values)],
+            ["", label, *changes],
+        ]
+
+    headings = ["", "", "Projection", *(f"{as_printed(p)} %" for p in _PERCENTILES.values())]
+    his = []
+    own = []
+    for segment, rows in printed_table("wolke_2021_totals.csv").groupby("segment", sort=False):
+        his += pair(segment, rows["total"].astype(float).tolist())
+    for segment, rows in ours.groupby("segment", sort=False) if len(ours) else ():
+        whole, summed = rows[["total", *_PERCENTILES]].to_numpy().tolist()
+        own += [*pair(segment, summed), pair("", whole, "Of the total")[1]]
+    return {
+        f"{PRINTED}, with deviations recomputed": sheet(his, headings),
+        on(file): sheet(own, headings) if own else None,
+    }

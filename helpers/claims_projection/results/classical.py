@@ -2,9 +2,14 @@
 
 import pandas as pd
 
-from helpers.claims_projection.method.rusam import BASE_AGE, base_claims, extrapolate, profile_of
+from helpers.claims_projection.method.classical import (
+    BASE_AGE,
+    base_claims,
+    extrapolate,
+    profile_of,
+)
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.experience import Experience
+from helpers.claims_projection.results.study import Segments
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
@@ -20,7 +25,7 @@ class Classical(Result):
 
 @checked()
 def classical_route(
-    experience: Experience,
+    experience: Segments,
     window: int = 3,
     horizon: int = 2,
     profile: str = "last",

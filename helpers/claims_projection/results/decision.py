@@ -19,7 +19,7 @@ from helpers.analysis.decision import (
     judge_level,
 )
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
-from helpers.claims_projection.method.sampling import level_noise
+from helpers.claims_projection.method.history import level_noise
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.numerics import Array
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers.claims_projection.method.predictive import assess
 from helpers.claims_projection.method.resampling import METHODS, bootstrap
-from helpers.claims_projection.method.windows import Window, assess, padded
+from helpers.claims_projection.method.windows import Window, padded
 from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt

@@ -1,4 +1,4 @@
-"""Rolling backtests: every fit, error and projection as a table."""
+"""Rolling backtests: the models that the data allow, and every fit and error as a table."""
 
 from collections.abc import Iterator, Sequence
 from math import nan
@@ -8,18 +8,206 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from helpers.claims_projection.data.rolling import choose_models, roll
-from helpers.claims_projection.method.ranking import backtest_errors, ranks, recommend
-from helpers.claims_projection.method.specification import Model
-from helpers.claims_projection.method.windows import PAPER_MODELS, Settings, Window
+from helpers import limits
+from helpers.claims_projection.data import (
+    ADJUSTMENTS,
+    exposure_counted_once,
+    measure_of,
+    surface_of,
+    with_amounts,
+)
+from helpers.claims_projection.method.specification import MODELS, Model
+from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.windows import (
+    AVERAGE,
+    HEADLINE,
+    NAIVE,
+    PAPER_MODELS,
+    STANDARD,
+    Settings,
+    Window,
+    backtest_errors,
+    forecasts_from,
+    ranks,
+    recommend,
+)
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.experience import Experience
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.inputs.dataset import part_of
+from helpers.errors import InputError, suggest
+from helpers.inputs import origin
+from helpers.inputs.dataset import column_of, part_of, require_columns
 from helpers.parameters import kinds
 from helpers.parameters.options import checked
+
+
+class Segments(Result):
+    """Every segment's surface, and the cells as a table."""
+
+    cells: Table
+    surfaces: list[Surface]
+    file: str
+    is_complete: bool = False  # whether the user has said how much of the last year there is
+
+
+@checked()
+def build_surfaces(
+    rows: pd.DataFrame,
+    allow_missing: bool = False,
+    exclude_years: Sequence[int] = (),
+    last_year_share: float | None = None,
+) -> Segments:
+    """Sum rows into cells and check the grid. Missing cells and excluded years get weight zero.
+
+    Parameters
+    ----------
+    rows
+        Columns named after the roles, as from `load`.
+    allow_missing, exclude_years, last_year_share
+        As in `analyse`.
+
+    Returns
+    -------
+    Experience
+        With one of `surfaces` for each segment.
+
+    Examples
+    --------
+    >>> [surface.segment for surface in cp.build_surfaces(cp.simulate_claims()).surfaces]
+    ['dental', 'inpatient', 'outpatient']
+    """
+    require_columns(rows, ["age", "year", measure_of(rows)])
+    rows = rows.assign(segment=rows["segment"].astype(str) if "segment" in rows else "all")
+    limits.enforce("segments", rows["segment"].nunique(), origin(rows), "Choose some with select.")
+    if strangers := sorted(
+        set(exclude_years) - set(range(rows["year"].min(), rows["year"].max() + 1))
+    ):
+        raise InputError(
+            f"Parameter exclude_years: {origin(rows)} has no year {strangers[0]}. Remove it."
+        )
+    role = measure_of(rows)
+    rows = with_amounts(rows, allow_missing, exclude_years)
+    warnings = (
+        ([f"These years have weight zero: {fmt.listing(sorted(exclude_years))}."])
+        if exclude_years
+        else []
+    )
+    if last_year_share and last_year_share < 1:
+        last = rows["year"].max()
+        rows = rows.assign(
+            amount=rows["amount"].mask(rows["year"] == last, rows["amount"] / last_year_share)
+        )
+        warnings.append(
+            f"The file is taken to hold {fmt.percent(last_year_share, 0)} of {last}, which is"
+            f" scaled up to a whole year. The intervals take that share as certain."
+        )
+    rows = exposure_counted_once(rows, warnings)
+    if role == "per_capita" and (
+        given := [column_of(rows, name) for name in ADJUSTMENTS if name in rows]
+    ):
+        effect = (
+            "is divided by the exposure and applied to the claims per head, which must not have"
+            " it yet"
+            if "exposure" in rows
+            else "is not applied, for want of exposure"
+        )
+        warnings.append(f"Column {fmt.listing(map(repr, given))} {effect}.")
+    surfaces = [
+        surface_of(name, part, role, allow_missing, exclude_years, warnings)
+        for name, part in rows.groupby("segment", sort=True)
+    ]
+    cells = pd.concat(
+        pd.DataFrame(
+            {
+                "segment": s.segment,
+                "year": np.repeat(s.years, len(s.ages)),
+                "age": np.tile(s.ages, len(s.years)),
+                "value": s.values.ravel("F"),
+                "exposure": np.nan if s.exposure is None else s.exposure.ravel("F"),
+            }
+        )
+        for s in surfaces
+    )
+    return Segments(
+        labelled("cells", cells, measure=surfaces[0].measure.capitalize()),
+        surfaces,
+        origin(rows),
+        is_complete=last_year_share is not None,
+        warnings=tuple(warnings),
+    )
+
+
+def choose_models(
+    wanted: Sequence[str | Model], surfaces: list[Surface], warnings: list[str]
+) -> list[str | Model]:
+    """The models that the data allow. RUSAM2 always takes part, as the yardstick."""
+    chosen: dict[str, str | Model] = {}
+    for item in [*wanted, STANDARD]:
+        if isinstance(item, Model):
+            chosen[item.name] = item
+        elif item.upper() in PAPER_MODELS:
+            chosen[item.upper()] = MODELS.get(item.upper(), item.upper())
+        elif item.upper() not in (NAIVE, AVERAGE, HEADLINE):
+            raise InputError(
+                f"Parameter models: there is no model '{item}'. {suggest(item, PAPER_MODELS)}"
+            )
+    cohorts = [
+        name for name, model in chosen.items() if isinstance(model, Model) and model.has_cohort
+    ]
+    if cohorts and not all(surface.single_ages for surface in surfaces):
+        warnings.append(
+            f"Left out: {fmt.listing(cohorts)}. "
+            + (
+                "The last age is a band, which has no one year of birth. To fit them, end the"
+                " parameter ages below it."
+                if all(surface.consecutive_ages for surface in surfaces)
+                else "The ages are bands or have gaps, so year minus age is not a year of birth."
+            )
+        )
+        return [model for name, model in chosen.items() if name not in cohorts]
+    return list(chosen.values())
+
+
+def roll(
+    where: str,
+    whole: Surface,
+    models: Sequence[str | Model],
+    settings: Settings,
+    warnings: list[str],
+    backtests: bool = True,
+) -> list[Window]:
+    """Fit every window of a segment; without `backtests`, only the last."""
+    if settings.window > len(whole.years):
+        raise InputError(
+            f"Parameter window is {settings.window}, but {where} has only"
+            f" {fmt.count(len(whole.years), 'year')}, {whole.years[0]} to {whole.years[-1]}."
+            " Shorten it; a trend needs at least two years."
+        )
+    windows = []
+    ahead = whole.step * np.arange(1, -(-settings.horizon // whole.step) + 1)
+    if whole.step > 1:
+        warnings.append(
+            f"The data come in periods of {whole.step} years, so window counts periods and the"
+            f" projection is {ahead[-1]} years ahead."
+        )
+    for last in whole.years[settings.window - 1 if backtests else -1 :].tolist():
+        first = last - (settings.window - 1) * whole.step
+        years = last + ahead
+        surface = whole.between(first, last)
+        if len(surface.years) < 2 or (surface.values > 0).any(1).sum() < 3:
+            problem = (
+                f"the window {first} to {last} has fewer than two years with weight, or three ages"
+                " with claims"
+            )
+            if last == whole.years[-1]:
+                raise InputError(f"{where}: {problem}. Lengthen the parameter window.")
+            warnings.append(f"{where}: {problem}, and is skipped.")
+            continue
+        windows.append(
+            Window(whole, first, last, years, forecasts_from(surface, years, models, settings))
+        )
+    return windows
 
 
 class Study(Result):
@@ -49,7 +237,7 @@ class Study(Result):
     backtest: Table
     fit: Table
     projection: Table
-    experience: Experience
+    experience: Segments
     settings: Settings
     windows: list[Window]
 
@@ -67,7 +255,7 @@ class Study(Result):
 @checked(models=kinds.Models)
 @threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def compare_models(
-    experience: Experience,
+    experience: Segments,
     models: Sequence[str | Model] | None = None,
     settings: Settings | None = None,
     alpha: float = 0.05,

@@ -11,11 +11,11 @@ from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table
+from helpers.inputs.dataset import facts_of, with_facts
+from helpers.inputs.observation import Observation
 from helpers.inputs.records import ENTRY_AGE, TIME, checked_records, dated_forms, timed_forms
 from helpers.inputs.roles import EXPOSURE, name_key
-from helpers.inputs.rows import facts_of, with_facts
 from helpers.inputs.source import as_source
-from helpers.inputs.spans import Observation
 from helpers.parameters.options import checked
 
 _AGE = Role("age", "age or age band", "age", optional=True)

@@ -1,6 +1,7 @@
-"""Rows summed into the grid of all factor levels."""
+"""Rows summed into the cells of all factor levels, and the order that their rates must keep."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from html import escape
 from math import prod
@@ -10,20 +11,16 @@ import numpy as np
 import pandas as pd
 
 from helpers import limits
-from helpers.disability_graduation.method.grid import Grid, check
+from helpers.disability_graduation.method.rates import Incidence, Order, check
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import warning_box
 from helpers.errors import Aside, InputError, suggest
-from helpers.inputs import as_levels, origin, plausible, refuse_rows
-from helpers.inputs.records import (
-    dated_forms,
-    split_records,
-    timed_forms,
-    within_ages,
-)
-from helpers.inputs.rows import column_of, facts_of, require_columns
-from helpers.inputs.spans import Observation, refuse_study
+from helpers.inputs import as_levels, find_level, origin, plausible, refuse_rows
+from helpers.inputs.dataset import column_of, facts_of, require_columns
+from helpers.inputs.observation import Observation, refuse_study
+from helpers.inputs.records import dated_forms, split_records, timed_forms, within_ages
+from helpers.inputs.roles import USUAL_NAMES, name_key
 from helpers.numerics.smoothing import FEWEST_AGES
 from helpers.parameters.options import checked
 
@@ -49,9 +46,11 @@ _RESERVED = {
     "left_out",
 }
 CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
+Stated = Mapping[str, Sequence[Any] | str]
+_COVERS = (("full", "sickness"), ("voll", "krankheit"), ("volldeckung", "krankheitsdeckung"))
 
 
-class Cells(Result, Grid):
+class Cells(Result, Incidence):
     """The grid of all levels, with what its rows gave cause to warn of.
 
     Parameters
@@ -263,3 +262,62 @@ def check_rows(rows: pd.DataFrame) -> None:
         "there are cases on zero exposure",
         "Give the row its exposure.",
     )
+
+
+def thurnherrs_rules(cells: Cells) -> dict[str, Any]:
+    """Rules (2) and (3), for factors that are called and labelled as in the paper."""
+    rules: dict[str, Any] = {}
+    for name in cells.tariff_factors:
+        levels = cells.levels[name]
+        kind = next(
+            (
+                k
+                for k in ("waiting_period", "cover")
+                if name_key(name) in map(name_key, [k, *USUAL_NAMES[k].split()])
+            ),
+            "",
+        )
+        if kind == "waiting_period" and all(map(str.isdigit, levels)):
+            rules[name] = "falling"
+        for pair in _COVERS if kind == "cover" else ():
+            if all(find_level(level, levels) for level in pair):
+                rules[name] = list(pair)
+    return rules
+
+
+def resolve(cells: Cells, stated: Stated | None) -> Order:
+    """Check a stated order. None stands for the paper's rules where they apply."""
+    order = {}
+    for name, wanted in (thurnherrs_rules(cells) if stated is None else stated).items():
+        if name not in cells.tariff_factors:
+            raise InputError(
+                f"Parameter order: '{name}' is no factor, or it is the age."
+                f" {suggest(name, cells.tariff_factors)}"
+            )
+        levels = cells.levels[name]
+        if isinstance(wanted, str):
+            if len({re.sub(r"[\d.,]+", "#", level) for level in levels}) > 1 and len(levels) > 1:
+                raise InputError(
+                    f"Parameter order: the levels of {name} have no numeric order. List them from"
+                    " the highest rate to the lowest."
+                )
+            wanted = levels if wanted == "falling" else levels[::-1]
+        found = [find_level(level, levels) for level in wanted]
+        for level, match in zip(wanted, found, strict=True):
+            if match is None or found.count(match) > 1:
+                raise InputError(
+                    f"Parameter order: '{level}' is no level of {name}, or is listed twice."
+                    f" {suggest(level, levels)}"
+                )
+        if len(found) > 1:
+            order[list(cells.levels).index(name)] = [levels.index(match) for match in found]
+    return order
+
+
+def in_words(cells: Cells, order: Order) -> list[str]:
+    """Each rule as text, such as "cover (full ≥ sickness)"."""
+    names = list(cells.levels)
+    return [
+        f"{fmt.words(names[i])} ({' ≥ '.join(cells.levels[names[i]][k] for k in ranked)})"
+        for i, ranked in order.items()
+    ]

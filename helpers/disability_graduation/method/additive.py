@@ -9,8 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from helpers.disability_graduation.method.grid import Grid, Order
-from helpers.disability_graduation.method.rates import Graduated
+from helpers.disability_graduation.method.rates import Graduated, Incidence, Order
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.design import Design
@@ -20,7 +19,7 @@ MOST_STEPS = 200
 _BARRIERS = 10.0 ** -np.arange(0, 10, 1.5)
 
 
-def _result(cells: Grid, beta: Array, priced: Array, parameters: float) -> Graduated:
+def _result(cells: Incidence, beta: Array, priced: Array, parameters: float) -> Graduated:
     effects = [beta[cells.design.slots(i)] for i in range(len(cells.shape))]
     effects[-1] = effects[-1] + beta[0]
     return Graduated(
@@ -28,12 +27,12 @@ def _result(cells: Grid, beta: Array, priced: Array, parameters: float) -> Gradu
     )
 
 
-def _priced(cells: Grid) -> Array:
+def _priced(cells: Incidence) -> Array:
     """All cells but those of an age without exposure."""
     return (np.bincount(cells.codes[-1], cells.exposure) > 0)[cells.codes[-1]]
 
 
-def least_squares(cells: Grid) -> Graduated:
+def least_squares(cells: Incidence) -> Graduated:
     """Chang and Fairley's method: squared errors weighted by exposure.
 
     Its rates can be negative.
@@ -46,7 +45,7 @@ def least_squares(cells: Grid) -> Graduated:
 
 
 def fit(
-    cells: Grid,
+    cells: Incidence,
     criterion: str = "bailey_simon",
     order: Order | None = None,
     age_terms: Array | None = None,

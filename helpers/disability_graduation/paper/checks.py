@@ -9,12 +9,11 @@ import numpy as np
 from helpers.disability_graduation.data.forms import PAPER_AGES
 from helpers.disability_graduation.data.tabulation import tabulate
 from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.method.recipes import all_methods, raw
+from helpers.disability_graduation.method.comparison import all_methods, raw
 from helpers.disability_graduation.paper import CATALOGUE
 from helpers.disability_graduation.paper.simulation import simulate_experience, table_1
 from helpers.disability_graduation.results import NAMES
-from helpers.disability_graduation.results.comparison import graduate
-from helpers.disability_graduation.results.refit import refit
+from helpers.disability_graduation.results.comparison import graduate, refit
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table, table
 from helpers.display.verdicts import (

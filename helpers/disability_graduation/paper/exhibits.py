@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from helpers.disability_graduation import charts
-from helpers.disability_graduation.method.consistency import crossings
+from helpers.disability_graduation.method.comparison import crossings
 from helpers.disability_graduation.paper import CATALOGUE
 from helpers.disability_graduation.paper.checks import against_the_paper
 from helpers.disability_graduation.paper.simulation import table_1

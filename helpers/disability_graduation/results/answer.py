@@ -18,10 +18,8 @@ from helpers.analysis.decision import (
     largest,
     more_data,
 )
-from helpers.disability_graduation.data.stated_order import in_words
-from helpers.disability_graduation.data.tabulation import Cells
-from helpers.disability_graduation.method.consistency import crossings, rough_ages
-from helpers.disability_graduation.method.fit_tests import deviation_tests
+from helpers.disability_graduation.data.tabulation import Cells, in_words
+from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation

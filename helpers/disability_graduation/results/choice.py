@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from helpers.disability_graduation.method import additive, multiplicative, surface
-from helpers.disability_graduation.method.cross_validation import FOLDS, STRUCTURES, cross_validate
-from helpers.disability_graduation.method.grid import Grid
-from helpers.disability_graduation.method.precision import without_outliers
-from helpers.disability_graduation.method.rates import Graduated
-from helpers.disability_graduation.method.recipes import Recipe
+from helpers.disability_graduation.method import additive, multiplicative
+from helpers.disability_graduation.method.final_table import (
+    FOLDS,
+    STRUCTURES,
+    Recipe,
+    can_be_flexible,
+    cross_validate,
+)
+from helpers.disability_graduation.method.finishing import without_outliers
+from helpers.disability_graduation.method.rates import Graduated, Incidence
 from helpers.disability_graduation.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
@@ -33,7 +37,7 @@ class Choice:
 
 
 @threadpool_limits.wrap(1)
-def final_table(cells: Grid, wanted: Recipe, seed: int, outliers: str, alpha: float) -> Choice:
+def final_table(cells: Incidence, wanted: Recipe, seed: int, outliers: str, alpha: float) -> Choice:
     """The choice on all cells; or, if `outliers` is "drop", once more without those."""
     choice = choose(cells, wanted, seed)
     if outliers == "drop":
@@ -51,12 +55,12 @@ def _is_biased(fit: Graduated) -> bool:
     )
 
 
-def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
+def choose(cells: Incidence, wanted: Recipe, seed: int) -> Choice:
     """Settle whatever is "auto" in the recipe."""
     warnings = []
     structure = wanted.structure
     criterion = wanted.criterion
-    if structure == "flexible" and not surface.can_be_flexible(cells):
+    if structure == "flexible" and not can_be_flexible(cells):
         if cells.can_smooth and len(cells.observed_curves) > 1:
             raise InputError(
                 "Parameter structure: there are too many levels and ages for flexible. Merge"
@@ -71,9 +75,7 @@ def choose(cells: Grid, wanted: Recipe, seed: int) -> Choice:
             Aside("A flexible table is fitted by maximum likelihood, not by Bailey-Simon.")
         )
     free = Recipe("", "marginal_totals", {}, wanted.smoother, wanted.strength)
-    flexible = surface.can_be_flexible(cells) and (
-        criterion != "bailey_simon" or structure == "flexible"
-    )
+    flexible = can_be_flexible(cells) and (criterion != "bailey_simon" or structure == "flexible")
     names = STRUCTURES[: 2 + flexible]
     fits = {
         n: replace(free, structure=n).apply(cells)

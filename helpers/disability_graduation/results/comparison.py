@@ -1,4 +1,4 @@
-"""Graduate by every method, compare them as the paper does, and choose the final table."""
+"""Graduate by every method, and compare, test and refit them as the paper does."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -9,17 +9,31 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from helpers.disability_graduation.data.stated_order import Stated, resolve
-from helpers.disability_graduation.data.tabulation import Cells
-from helpers.disability_graduation.method.consistency import breaches, crossings
+from helpers.disability_graduation.data.tabulation import (
+    Cells,
+    Stated,
+    resolve,
+    tabulate,
+    thurnherrs_rules,
+)
+from helpers.disability_graduation.method import multiplicative
+from helpers.disability_graduation.method.comparison import (
+    ENOUGH,
+    all_methods,
+    breaches,
+    crossings,
+    deviation_tests,
+)
+from helpers.disability_graduation.method.final_table import Recipe
 from helpers.disability_graduation.method.rates import Graduated
-from helpers.disability_graduation.method.recipes import Recipe, all_methods
 from helpers.disability_graduation.results import NAMES, labelled
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table, showing
-from helpers.errors import InputError
+from helpers.errors import InputError, suggest
+from helpers.inputs import find_level
+from helpers.inputs.dataset import with_facts
 from helpers.parameters.options import checked
 
 
@@ -219,3 +233,97 @@ def _left_out(
                 " of their own. The final table covers them."
             )
     return warnings
+
+
+@checked()
+def graduation_tests(fit: Graduation) -> Table:
+    """Test every method's deviations from the data.
+
+    Parameters
+    ----------
+    fit
+        From `graduate`.
+
+    Returns
+    -------
+    Table
+        One row for each method.
+
+    Examples
+    --------
+    >>> dg.graduation_tests(dg.analyse(factors=["sex"]).fit)["method"].iloc[-1]
+    'final'
+    """
+    rows = [
+        {"method": name, "name": NAMES[name]} | deviation_tests(result)
+        for name, result in fit.results.items()
+        if name != "raw"
+    ]
+    tests = labelled("graduation_tests", rows, enough=ENOUGH)
+    return showing(tests, tests["method"].isin(telling(fit.results)))
+
+
+@checked(on="refit_on")
+def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
+    """Bailey-Simon on part of the cells alone; by default on full cover, if there is such a
+    level.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    on
+        As `refit_on` in `analyse`.
+
+    Returns
+    -------
+    Table
+        The same cells, measured under both fits.
+
+    Examples
+    --------
+    >>> dg.refit(dg.analyse().cells)["fitted_on"].tolist()
+    ['all cells', 'these cells alone']
+    """
+    if on is None:
+        on = {
+            name: rule[0]
+            for name, rule in thurnherrs_rules(cells).items()
+            if isinstance(rule, list)
+        }
+    keep = cells.observed
+    rows = []
+    for name, wanted in on.items():
+        if name not in cells.tariff_factors:
+            raise InputError(
+                f"Parameter refit_on: '{name}' is no factor. {suggest(name, cells.tariff_factors)}"
+            )
+        levels = [
+            find_level(level, cells.levels[name])
+            for level in (wanted if isinstance(wanted, list) else [wanted])
+        ]
+        if None in levels:
+            raise InputError(
+                f"Parameter refit_on: {name} has no level '{wanted}'."
+                f" {suggest(wanted, cells.levels[name])}"
+            )
+        keep = keep & cells.labels[name].isin(levels).to_numpy()
+    note = "Both rows measure the same cells."
+    if on:
+        whole = multiplicative.fit(cells)
+        fits = {"all cells": replace(whole, rates=np.where(keep, whole.rates, np.nan))}
+        part = cells.labels.rename(columns={cells.age: "age"}).assign(
+            exposure=cells.exposure, events=cells.events
+        )[keep]
+        part = with_facts(part, file="This part of the cells")
+        try:
+            fits["these cells alone"] = multiplicative.fit(tabulate(part))
+        except InputError as error:
+            note = f"The refit is not possible. {error}"
+        rows = [{"fitted_on": name, "q": fit.q, "v": fit.v} for name, fit in fits.items()]
+    return labelled(
+        "refit",
+        rows,
+        name=fmt.listing((f"{name} {level}" for name, level in on.items())),
+        note=note,
+    )

@@ -1,4 +1,4 @@
-"""The final table with its intervals, its factors, and the cells that sway it."""
+"""The raw and the final rates with their intervals, and the cells that sway the table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +9,13 @@ from IPython.display import HTML
 from scipy import special
 
 from helpers.disability_graduation.data.tabulation import Cells
-from helpers.disability_graduation.method.finishing import probability, single_ages
-from helpers.disability_graduation.method.fit_tests import outlying_cells
-from helpers.disability_graduation.method.precision import base_levels, precision
+from helpers.disability_graduation.method.comparison import outlying_cells
+from helpers.disability_graduation.method.finishing import (
+    base_levels,
+    precision,
+    probability,
+    single_ages,
+)
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
@@ -19,11 +23,66 @@ from helpers.display.results import Result
 from helpers.display.tables import Table, table
 from helpers.errors import InputError
 from helpers.numerics import Array
+from helpers.numerics.poisson import exact_interval
 from helpers.parameters.options import checked
 
 _WIDEST_SHEET = 16_000
 _BLOCK = 8
 _BLOCKS = 4
+
+
+class RawRates(Result):
+    """Raw rates by tariff cell over all ages, and cell by cell."""
+
+    overview: Table
+    by_cell: Table
+
+
+@checked()
+def raw_rates(cells: Cells, alpha: float = 0.05) -> RawRates:
+    """Cases over exposure (equation 4), with exact Poisson intervals.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    RawRates
+        By tariff cell, and cell by cell.
+
+    Examples
+    --------
+    >>> dg.raw_rates(dg.analyse(factors=["sex"]).cells).overview["sex"].tolist()
+    ['men', 'women', 'all']
+    """
+
+    def with_rates(rows: pd.DataFrame) -> pd.DataFrame:
+        lower, upper = exact_interval(rows["events"], alpha, rows["exposure"])
+        return rows.assign(rate=rows["events"] / rows["exposure"], lower=lower, upper=upper)
+
+    rows = cells.labels.assign(exposure=cells.exposure, events=cells.events)[cells.observed]
+    factors = cells.tariff_factors
+    amounts = ["exposure", "events"]
+    sums = [rows.groupby(factors, sort=False)[amounts].sum().reset_index()] if factors else []
+    total = pd.DataFrame([dict.fromkeys(factors, "all") | rows[amounts].sum().to_dict()])
+    return RawRates(
+        labelled(
+            "overview",
+            with_rates(pd.concat([*sums, total])),
+            headings={name: (name, "plain") for name in cells.levels},
+            alpha=alpha,
+        ),
+        labelled(
+            "raw_rates",
+            with_rates(cells.with_bands(rows)),
+            headings=cells.headings,
+            alpha=alpha,
+        ),
+    )
 
 
 class RateTable(Result):

@@ -8,15 +8,32 @@ import pandas as pd
 
 from helpers.catalog import DATA
 from helpers.errors import InputError
-from helpers.excess_mortality.data.roles import AGE, ALTERNATIVE, RATE, SEX, YEAR
-from helpers.inputs.dataset import Dataset, refuse_rows
-from helpers.inputs.reader import read_table
+from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
+from helpers.inputs.observation import Observation
 from helpers.inputs.records import checked_records, dated_forms, timed_forms
-from helpers.inputs.roles import EXPOSURE, Form, Role, name_key
-from helpers.inputs.source import Data, Source, as_source
-from helpers.inputs.spans import Observation
+from helpers.inputs.roles import EXPOSURE, name_key
+from helpers.inputs.source import Data, as_source
 from helpers.parameters.options import checked
 
+PROBABILITIES = "q qx nqx 5qx probability sterbewahrscheinlichkeit death_probability"
+CENTRAL_RATES = "rate mu mx nmx hazard sterberate death_rate death_rates"
+AGE = Role("age", "age or age band", "age")
+RATE = Role(
+    "standard_rate",
+    "standard mortality",
+    aliases=f"standard {CENTRAL_RATES} {PROBABILITIES}",
+    additive=False,
+    unit="rate",
+)
+ALTERNATIVE = Role(
+    "alternative_rate",
+    "mortality curve to test against",
+    optional=True,
+    additive=False,
+    unit="rate",
+)
+SEX = Role("sex", "sex, to look up the standard table", "label", optional=True)
+YEAR = Role("year", "calendar year, to look up the standard table", "year", optional=True)
 _GROUP = Role("group", "group to show actual over expected for", "label", optional=True)
 _AMOUNT = Role(
     "amount",

@@ -11,7 +11,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
-from helpers.excess_mortality.data.roles import (
+from helpers.excess_mortality.data.forms import (
     AGE,
     ALTERNATIVE,
     CENTRAL_RATES,
@@ -20,11 +20,9 @@ from helpers.excess_mortality.data.roles import (
     SEX,
     YEAR,
 )
-from helpers.inputs.dataset import Dataset, refuse_rows
-from helpers.inputs.reader import read_table
-from helpers.inputs.roles import Form, Role
-from helpers.inputs.rows import column_of, facts_of, origin, with_facts
-from helpers.inputs.source import Data, Source, as_source
+from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
+from helpers.inputs.dataset import column_of, facts_of, with_facts
+from helpers.inputs.source import Data, as_source
 from helpers.parameters.options import checked
 
 _AGE = replace(AGE, aliases="x exact_age vollendetes_alter")

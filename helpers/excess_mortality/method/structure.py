@@ -1,6 +1,9 @@
 """Which divisions of the lives need loadings of their own.
 
-All are fitted together, and the weakest is dropped until each that is left is both clear and large.
+    log E[deaths] = log expected + level + one effect for each division
+
+Each division is judged with the others held fixed, so none is blamed for its mix. The weakest is
+dropped until each that is left is both clear and large.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,11 +13,64 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from helpers.excess_mortality.method.joint import Joint, fit_joint, indicators
+from helpers.errors import InputError
 from helpers.numerics import Array
+from helpers.numerics.poisson import exact_interval
 
+_RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
+_MOST_STEPS = 100
+_LONGEST_STEP = 2.0  # in logs
 AGE = "age"
 _CLEAR = 2.0  # standard errors by which a level must be off for its size to count
+FULL_CREDIBILITY = 1537  # deaths, with which the ratio is within 5 % with a chance of 95 %
+_SELECT_PERIODS = (1, 2, 3, 5, 10)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """`design` has a column of ones, and then each term's `columns`."""
+
+    design: sparse.csr_array
+    columns: dict[str, slice]
+    beta: Array
+    covariance: Array
+    fitted: Array
+    deviance: float
+
+    def ratios(self, alpha: float) -> tuple[Array, Array, Array]:
+        """Each cell's mortality over the standard, and its Wald interval."""
+        logs = self.design @ self.beta
+        variances = self.design.multiply(self.design @ self.covariance).sum(1)
+        reach = np.minimum(-special.ndtri(alpha / 2) * np.sqrt(variances), 50)
+        return np.exp(logs), np.exp(logs - reach), np.exp(logs + reach)
+
+
+def indicators(codes: Array, expected: Array) -> tuple[sparse.csr_array, Array]:
+    """A column for each level but that with the most expected deaths, and those levels."""
+    sizes = np.bincount(codes, expected)
+    levels = np.delete(np.arange(len(sizes)), sizes.argmax())
+    return sparse.eye_array(len(sizes), format="csr")[codes][:, levels], levels
+
+
+def fit_joint(deaths: Array, expected: Array, terms: Mapping[str, sparse.csr_array]) -> Joint:
+    """Maximum likelihood by Newton's method."""
+    design = sparse.hstack([sparse.csr_array(np.ones((len(deaths), 1))), *terms.values()], "csr")
+    ends = np.cumsum([1, *(term.shape[1] for term in terms.values())])
+    columns = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(terms)}
+    ridge = _RIDGE * np.eye(design.shape[1])
+    beta = np.zeros(design.shape[1])
+    for _ in range(_MOST_STEPS):
+        fitted = expected * np.exp(design @ beta)
+        score = design.T @ (deaths - fitted) - ridge @ beta
+        information = (design.T @ design.multiply(fitted[:, None])).toarray() + ridge
+        step = np.linalg.solve(information, score)
+        if step @ score < 1e-12:
+            deviance = 2 * special.kl_div(deaths, fitted).sum()
+            return Joint(design, columns, beta, np.linalg.inv(information), fitted, deviance)
+        beta = beta + step * min(1, _LONGEST_STEP / np.abs(step).max())
+    raise InputError(
+        "The joint model of the groups did not converge. Merge levels, or list fewer groups."
+    )
 
 
 @dataclass(frozen=True)
@@ -90,3 +146,54 @@ def needed(divisions: Divisions, level: float, materiality: float) -> Mapping[st
             return dict(sorted(found.items(), key=lambda item: -item[1].moved))
         names.remove(max(idle, key=lambda name: found[name].p_value))
     return {}
+
+
+def credibility_weights(deaths: Array, expected: Array) -> Array:
+    """Bühlmann and Straub's weight of each group's own ratio against that of all groups."""
+    total = expected.sum()
+    ratio = deaths.sum() / expected.sum()
+    if len(deaths) < 2 or not ratio:
+        return np.zeros(len(deaths))
+    spread = expected @ (deaths / expected - ratio) ** 2 - (len(deaths) - 1) * ratio
+    between = max(spread, 0) / (total - expected @ expected / total)
+    return expected * between / (expected * between + ratio)
+
+
+def by_amount(actual: float, expected: float, squares: float, alpha: float) -> dict[str, float]:
+    """`squares` sums each amount's square times its expected deaths.
+
+    The claims are then about a Poisson count of the amount squares / expected.
+    """
+    unit = squares / expected
+    lower, upper = exact_interval(actual / unit, alpha, expected / unit)
+    return {
+        "actual": actual,
+        "expected": expected,
+        "ratio": actual / expected,
+        "lower": lower,
+        "upper": upper,
+    }
+
+
+def fading(cells: pd.DataFrame, alpha: float) -> tuple[int, float, float] | None:
+    """The first years with clearly more deaths than later at the same ages, and both ratios."""
+    options = []
+    for years in _SELECT_PERIODS:
+        early = cells["duration"] < years
+        band = cells["age"] // 10
+        deaths, expected, first = (
+            values.groupby(band).sum()
+            for values in (cells["deaths"], cells["expected"], cells["expected"] * early)
+        )
+        if (variance := deaths @ (first / expected * (1 - first / expected))) > 1:
+            z = (cells["deaths"] @ early - deaths @ (first / expected) - 0.5) / np.sqrt(variance)
+            before, after = (
+                cells["deaths"] @ part / (cells["expected"] @ part) for part in (early, ~early)
+            )
+            options.append((z, years, before, after))
+    z, years, before, after = max(options, default=(0, 0, 0, 0))
+    return (
+        (years, before, after)
+        if before > max(after, 1) and special.ndtr(-z) * len(options) < alpha
+        else None
+    )

@@ -9,10 +9,8 @@ import numpy as np
 from helpers.display import formatting as fmt
 from helpers.display.verdicts import Check, PaperCheck, as_claim, as_error, claim, paper_check
 from helpers.excess_mortality.data.forms import load
-from helpers.excess_mortality.method.level_tests import critical_counts
-from helpers.excess_mortality.method.shape_tests import law_of
-from helpers.excess_mortality.method.sum_law import Law
-from helpers.excess_mortality.method.tails import critical_value, distribution, tail
+from helpers.excess_mortality.method.tails import Law, critical_value, distribution, tail
+from helpers.excess_mortality.method.tests import critical_counts, law_of
 from helpers.excess_mortality.results.experience import Experience, prepare
 from helpers.inputs import Source
 from helpers.numerics import Array

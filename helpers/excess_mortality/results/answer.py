@@ -26,8 +26,8 @@ from helpers.display.tables import Table
 from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.results.decision import DURATION, Verdict, decide
 from helpers.excess_mortality.results.level import Level
-from helpers.excess_mortality.results.loadings import Loadings
-from helpers.inputs.rows import facts_of
+from helpers.excess_mortality.results.shape import Loadings
+from helpers.inputs.dataset import facts_of
 from helpers.numerics.exposure import YEAR_DAYS
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.options import checked

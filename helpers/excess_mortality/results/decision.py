@@ -1,23 +1,19 @@
-"""The rules that lead from deaths and standard to one action."""
+"""The rules that lead from deaths and standard to one action, and to each life's rate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import (
-    RESHAPE,
-    SET,
-    SPLIT,
-    STRUCTURE_SHARE,
-    Interval,
-    judge_level,
-)
+from helpers.analysis.decision import RESHAPE, SET, SPLIT, STRUCTURE_SHARE, Interval, judge_level
+from helpers.analysis.prediction import numbers_in, places_in
+from helpers.excess_mortality.data.look_up import NoRate
 from helpers.excess_mortality.method.structure import AGE, Divisions, bands_with_enough, needed
-from helpers.excess_mortality.results.adjusted import grouped
 from helpers.excess_mortality.results.experience import Experience
-from helpers.excess_mortality.results.loadings import Loadings
+from helpers.excess_mortality.results.level import grouped
+from helpers.excess_mortality.results.shape import Loadings
+from helpers.inputs import refuse_rows
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 
@@ -118,3 +114,54 @@ def _flat_extra(loadings: Loadings, alpha: float) -> Interval | None:
     fits = flat["extra_lower"] > 0 and not flat["p_value"] < _FLAT_FITS * alpha
     is_better = flat["deviance"] < loadings.of("multiplicative")["deviance"]
     return Interval(*flat[["extra", "extra_lower", "extra_upper"]]) if fits and is_better else None
+
+
+def loaded_rates(rows: pd.DataFrame, experience: Experience, verdict: Verdict) -> Array:
+    """Deaths per year lived: the standard times each division's relativity, or plus the extra."""
+    rows = rows.assign(age=numbers_in(rows, AGE))
+    if DURATION not in rows and "policy_year" in rows:
+        rows[DURATION] = numbers_in(rows, "policy_year") - 1
+    standard = _standard(rows, experience)
+    if verdict.extra:
+        return standard + verdict.extra.value
+    if not verdict.by:
+        return standard * verdict.overall.value
+    cells = verdict.cells
+    fit = Divisions(cells, verdict.by).fit(verdict.by)
+    logs = np.full(len(rows), fit.beta[0])
+    for name in verdict.by:
+        own = fit.columns[name]
+        effects = pd.Series(fit.design[:, own] @ fit.beta[own]).groupby(cells[name]).first()
+        if name in (AGE, DURATION):
+            places = np.maximum(effects.index.searchsorted(numbers_in(rows, name), "right") - 1, 0)
+        else:
+            places = places_in(rows, name, list(effects.index))
+        logs += effects.to_numpy()[places]
+    return standard * np.exp(logs)
+
+
+def _standard(rows: pd.DataFrame, experience: Experience) -> Array:
+    """From the standard table, from the rows themselves, or else as it was in the data."""
+    if not experience.standard.tables and "standard_rate" not in rows:
+        return _as_in_the_data(rows, experience)
+    cells = rows.assign(exposure=1.0, deaths=0).reset_index(drop=True)
+    try:
+        basis = replace(experience.standard, band_width=experience.standard.band_width or 1)
+        return basis.attach(cells, [])[0]["standard_rate"].to_numpy()
+    except NoRate as lack:
+        refuse_rows(rows, cells.index == lack.label, AGE, lack.problem, lack.remedy)
+        raise
+
+
+def _as_in_the_data(rows: pd.DataFrame, experience: Experience) -> Array:
+    """Averaged over the data at that age, and in that group as far as the rows name one."""
+    detail = grouped(experience)
+    keys = {AGE: rows[AGE].to_numpy()}
+    for name in (name for name in experience.groupings if name in rows):
+        levels = detail[name].unique()
+        keys[name] = levels[places_in(rows, name, list(levels))]
+    sums = detail.astype({AGE: float}).groupby(list(keys))[["expected", "exposure"]].sum()
+    found = pd.DataFrame(keys).join(sums, on=list(keys))
+    remedy = "Add a column standard_rate."
+    refuse_rows(rows, found["expected"].isna(), AGE, "the data have no standard for it", remedy)
+    return (found["expected"] / found["exposure"]).to_numpy()

@@ -10,27 +10,29 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
-from helpers.excess_mortality.data.attaching import Standard
 from helpers.excess_mortality.data.forms import DEATH_WORDS, check_rows
-from helpers.excess_mortality.data.grouped import as_split
-from helpers.excess_mortality.data.improvement import improvement_of
-from helpers.excess_mortality.data.lives import as_cells, first_life, policies_per_death
-from helpers.excess_mortality.data.look_up import NoRate
-from helpers.excess_mortality.data.standard import UNIT_REMEDY
-from helpers.excess_mortality.method.cells import Cells
+from helpers.excess_mortality.data.look_up import NoRate, improvement_of
+from helpers.excess_mortality.data.rates import UNIT_REMEDY
+from helpers.excess_mortality.data.splitting import (
+    as_cells,
+    as_split,
+    first_life,
+    policies_per_death,
+)
+from helpers.excess_mortality.data.standard import Standard
+from helpers.excess_mortality.method.tests import Mortality
 from helpers.excess_mortality.results import labelled
-from helpers.inputs import plausible
-from helpers.inputs.dataset import refuse_rows
+from helpers.inputs import origin, plausible, refuse_rows
+from helpers.inputs.dataset import column_of, facts_of, require_columns
+from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import within_ages
-from helpers.inputs.rows import column_of, facts_of, origin, require_columns
-from helpers.inputs.spans import Observation, refuse_study
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.options import checked
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
 
 
-class Experience(Result, Cells):
+class Experience(Result, Mortality):
     """Exposure, deaths and standard rates, as `prepare` gives them.
 
     Parameters
@@ -63,9 +65,9 @@ class Experience(Result, Cells):
     standard: Standard
 
     @property
-    def independent(self) -> Cells:
+    def independent(self) -> Mortality:
         """The cells shrunk to as many independent deaths as they are worth."""
-        return Cells(
+        return Mortality(
             self.cells.assign(
                 deaths=self.deaths / self.dispersion, exposure=self.exposure / self.dispersion
             )

@@ -1,29 +1,34 @@
-"""The level of mortality: actual over expected, and the tests of section 4."""
+"""The level of mortality: actual over expected, the tests of section 4, and their power."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.excess_mortality.method.breakdowns import (
+from helpers.excess_mortality.method.structure import (
     FULL_CREDIBILITY,
     by_amount,
     credibility_weights,
     fading,
+    fit_joint,
+    indicators,
 )
-from helpers.excess_mortality.method.level_tests import critical_counts
+from helpers.excess_mortality.method.tests import critical_counts, expected_needed
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
-from helpers.inputs.rows import facts_of
+from helpers.inputs.dataset import facts_of
 from helpers.numerics.poisson import at_least, at_most, exact_interval
 from helpers.parameters.options import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
 _AMOUNTS = ["exposure", "deaths", "expected"]
+AMOUNTS = ["exposure", "deaths", "expected"]
 
 
 class Level(Result):
@@ -187,3 +192,119 @@ def _with_credibility(rows: pd.DataFrame, spread: float) -> pd.DataFrame:
         credible_ratio=credible,
         loading=credible - 1,
     )
+
+
+class Power(Result):
+    """The power of the level tests on this exposure, and the exposure that a finding needs."""
+
+    needed: Table
+    curves: Table
+
+
+@checked()
+def power_of_level(
+    experience: Experience, excess: float = 0.5, alpha: float = 0.05, detect: float | None = None
+) -> Power:
+    """Power curves, and the years needed to tell other levels, and `detect`, from 1 + `excess`.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    excess, alpha, detect
+        As in `analyse`.
+
+    Returns
+    -------
+    Power
+        The tables `needed` and `curves`.
+
+    Examples
+    --------
+    >>> len(em.power_of_level(em.analyse().experience).needed)
+    5
+    """
+    mean = (1 + excess) * experience.independent.expected
+    upper, lower = critical_counts(mean, alpha)
+    ratios = np.exp(np.linspace(-1, 1, 41) * min(1.5, 5 / np.sqrt(mean)))
+    curves = {
+        "level": (1 + excess) * ratios,
+        "higher": at_least(upper + 1, mean * ratios),
+        "lower": at_most(lower - 1, mean * ratios),
+    }
+    rows = []
+    for level in sorted(
+        {
+            *((1 + excess) * np.array([0.75, 0.9, 1.1, 1.25, 1.5])),
+            *([] if detect is None else [1 + detect]),
+        }
+    ):
+        ratio = level / (1 + excess)
+        years = {
+            f"years_{round(100 * p)}": (
+                expected_needed(ratio, p, alpha) / mean * experience.exposure.sum()
+            )
+            for p in (0.8, 0.9)
+        }
+        rows.append(
+            {
+                "level": level,
+                "power": (
+                    at_least(upper + 1, mean * ratio)
+                    if ratio > 1
+                    else at_most(lower - 1, mean * ratio)
+                ),
+            }
+            | years
+        )
+    return Power(
+        labelled("exposure_needed", rows, excess=fmt.percent(1 + excess, 0)),
+        labelled("power", curves),
+    )
+
+
+def grouped(experience: Experience) -> pd.DataFrame:
+    """The detail, with each grouping's levels as text."""
+    detail = pd.DataFrame(experience.detail)
+    for name in experience.groupings:
+        detail[name] = detail[name].astype("str").fillna("(missing)")
+    return detail
+
+
+def adjust(experience: Experience, alpha: float) -> Table:
+    """Each level's relativity against its grouping's level with the most expected deaths."""
+    names = list(experience.groupings)
+    if not names or not experience.deaths.any():
+        return labelled("adjusted", [], alpha=alpha)
+    cells = grouped(experience).groupby(names)[AMOUNTS].sum().reset_index()
+    deaths = cells["deaths"].to_numpy(float) / experience.dispersion
+    expected = cells["expected"].to_numpy() / experience.dispersion
+    coded = {name: indicators(pd.factorize(cells[name], sort=True)[0], expected) for name in names}
+    limits.enforce(
+        "coefficients",
+        sum(len(own[1]) for own in coded.values()),
+        "The model of the groups",
+        "Merge levels, or list fewer groups.",
+    )
+    fit = fit_joint(deaths, expected, {name: own[0] for name, own in coded.items()})
+    errors = np.sqrt(np.diag(fit.covariance))
+    parts = []
+    for name, (_, levels) in coded.items():
+        rows = cells.groupby(name)[["deaths", "expected"]].sum().rename_axis("level").reset_index()
+        raw = rows["deaths"] / rows["expected"]
+        logs = np.zeros(len(rows))
+        reach = np.full(len(rows), np.nan)
+        logs[levels] = fit.beta[fit.columns[name]]
+        reach[levels] = -special.ndtri(alpha / 2) * errors[fit.columns[name]]
+        reach[reach > 20] = np.nan  # no deaths, or a level that follows from the other groupings
+        base = raw[rows["expected"].idxmax()] or np.nan
+        parts.append(
+            rows.assign(
+                factor=experience.groupings[name],
+                raw=raw / base,
+                relativity=np.exp(logs).round(12),
+                lower=np.exp(logs - reach),
+                upper=np.exp(logs + reach),
+            )
+        )
+    return labelled("adjusted", pd.concat(parts), alpha=alpha)

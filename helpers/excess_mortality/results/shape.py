@@ -1,18 +1,30 @@
-"""The shape of mortality: the tests of section 5, given the total deaths and without that."""
+"""The shape of mortality: the fitted loadings, the tests of section 5, and what they say."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from helpers.analysis.decision import FIRM
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError
-from helpers.excess_mortality.method.shape_tests import compare_curves, matching_extra
+from helpers.excess_mortality.method.loadings import (
+    DRAWS,
+    fit_forms,
+    level_p_values,
+    pearson,
+    shape_p_value,
+)
+from helpers.excess_mortality.method.tails import tail
+from helpers.excess_mortality.method.tests import compare_curves, law_of, matching_extra
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
-from helpers.numerics import Array
+from helpers.excess_mortality.results.level import Level
+from helpers.numerics import Array, stream
+from helpers.numerics.poisson import at_least
 from helpers.parameters.options import checked
 
 _SMALL_EXTRA = 0.001
@@ -22,6 +34,51 @@ _WORDS = {
     "constant": "constant in age",
     "given": "your curve",
 }
+TOO_FEW = "too few deaths to tell"
+_FORMS = {  # by whether the percentage and the flat extra are rejected
+    (False, False): TOO_FEW,
+    (False, True): "percentage",
+    (True, False): "flat extra",
+    (True, True): "neither fits",
+}
+
+
+class Loadings(Result):
+    """Mortality as multiple × standard + extra, in three forms."""
+
+    summary: Table
+
+    def of(self, form: str) -> Any:
+        """The row of "multiplicative", "additive" or "combined"."""
+        return self.summary.set_index("form").loc[form]
+
+    def rates(self, form: str, standard: Array) -> Array:
+        """The loaded rates."""
+        return self.of(form)["multiple"] * standard + self.of(form)["extra"]
+
+
+@checked()
+def fit_loadings(experience: Experience, alpha: float = 0.05) -> Loadings:
+    """The percentage has an exact interval; the others have profile likelihood intervals.
+
+    Parameters
+    ----------
+    experience
+        From `prepare`.
+    alpha
+        As in `analyse`.
+
+    Returns
+    -------
+    Loadings
+        A percentage, a flat extra, and both together.
+
+    Examples
+    --------
+    >>> em.fit_loadings(em.analyse().experience).summary["form"].tolist()
+    ['multiplicative', 'additive', 'combined']
+    """
+    return Loadings(labelled("loadings", fit_forms(experience.independent, alpha), alpha=alpha))
 
 
 class Shape(Result):
@@ -136,3 +193,131 @@ def _head(null: str, alternative: str) -> dict[str, Any]:
         "tested": _WORDS[null],
         "against": _WORDS[alternative],
     }
+
+
+@checked()
+def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table:
+    """Whether the level under test holds in total, and which form the tests leave standing.
+
+    A form is out if the test against the other form rejects it, with the flat extra that explains
+    the deaths, or if it fails the chi-square test across the ages at a fifth of alpha.
+
+    Parameters
+    ----------
+    experience, level, loadings
+        From `prepare`, `assess_level` and `fit_loadings`.
+
+    Returns
+    -------
+    Table
+        One row, with `level` and `shape`. The decision of `analyse` weighs more than these.
+
+    Examples
+    --------
+    >>> found = em.analyse(excess=0.5)
+    >>> em.recommend(found.experience, found.level, found.loadings).at[0, "shape"]
+    'flat extra'
+    """
+    total = level.summary.iloc[0]
+    judged = "consistent"
+    if total["lower"] > 1 + level.excess:
+        judged = "too low"
+    elif total["upper"] < 1 + level.excess:
+        judged = "too high"
+    shape = _form(experience, level, loadings) if total["lower"] > 1 else _without_excess(level)
+    return labelled("recommendation", [{"level": judged, "shape": shape}])
+
+
+def _without_excess(level: Level) -> str:
+    parts = pd.concat(rows for _, rows in level.breakdowns())
+    p_value = at_least(parts["deaths"], parts["expected"]).min() * len(parts)
+    if len(level.temporary) or p_value < level.alpha / 2:
+        return "excess in some parts"
+    is_firm = level.summary.at[0, "upper"] < max(1 + level.excess, FIRM)
+    return "no excess shown" if is_firm else TOO_FEW
+
+
+def _form(experience: Experience, level: Level, loadings: Loadings) -> str:
+    if experience.is_flat:
+        return "the two forms are the same"
+    standard = experience.rates
+    flat = standard + matching_extra(experience)
+
+    def is_out(form: str, tested: Array, rival: Array) -> bool:
+        p_value = tail(law_of(experience, tested, rival), experience.deaths).p_value
+        return bool(p_value < level.alpha or loadings.of(form)["p_value"] < level.alpha / 5)
+
+    return _FORMS[is_out("multiplicative", standard, flat), is_out("additive", flat, standard)]
+
+
+@checked()
+def mixed_poisson(
+    experience: Experience,
+    shape: Shape,
+    loadings: Loadings,
+    excess: float = 0.5,
+    dispersion: float = 2.0,
+    heterogeneity: float = 0.1,
+    alpha: float = 0.05,
+    seed: int = 1,
+) -> Table:
+    """The tests when the whole group's level is uncertain, and when each cell's is.
+
+    Parameters
+    ----------
+    experience, shape, loadings
+        From `prepare`, `assess_shape` and `fit_loadings`.
+    excess, dispersion, heterogeneity, alpha, seed
+        As in `analyse`.
+
+    Returns
+    -------
+    Table
+        One row for each assumption.
+
+    Examples
+    --------
+    >>> found = em.analyse()
+    >>> em.mixed_poisson(found.experience, found.shape, found.loadings).at[0, "law"]
+    'Poisson'
+    """
+    deaths = experience.deaths.sum()
+    mean = (1 + excess) * experience.expected
+    q = experience.rates
+    statistic, groups = pearson(
+        experience.independent, loadings.rates(loadings.summary["form"].iloc[-1], q), 5
+    )
+    estimated = max(1, statistic / (groups - 2)) if groups > 4 else 1
+    exact = [shape.p_value("additive"), shape.p_value("multiplicative")]
+    laws = law_of(experience, q, q + shape.delta), law_of(experience, q + shape.delta, q)
+    generator = stream(seed, "mixed Poisson")
+    rows = []
+    cases = {
+        "Poisson": (1, False),
+        f"The whole group varies by {fmt.percent(heterogeneity, 0)}": (
+            1 + mean * heterogeneity**2,
+            False,
+        ),
+        "Cells vary, as estimated": (estimated, True),
+        "Cells vary, as assumed": (dispersion, True),
+    }
+    for name, (ratio, by_cell) in cases.items():
+        spread = ratio * experience.dispersion if by_cell else ratio + experience.dispersion - 1
+        level = level_p_values(deaths, mean, spread)
+        p_values = (
+            [shape_p_value(law, experience.deaths, spread, generator) for law in laws]
+            if by_cell and ratio > 1
+            else exact
+        )
+        tested = {
+            "level": 2 * min(level.values()),
+            "percentage": p_values[0],
+            "flat extra": p_values[1],
+        }
+        rejected = ", ".join(what for what, p in tested.items() if p < alpha) or "nothing"
+        rows.append(
+            {"law": name, "variance_over_mean": spread}
+            | level
+            | {"p_percentage": p_values[0], "p_flat_extra": p_values[1], "rejected": rejected}
+        )
+    return labelled("mixed_poisson", rows, draws=fmt.p_value(1 / DRAWS))

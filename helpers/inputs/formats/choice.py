@@ -6,8 +6,8 @@ from typing import TypeVar
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.labels import sex_of
-from helpers.inputs.grid import HEAD, Grid, Known, Rows
-from helpers.inputs.header import header_score
+from helpers.inputs.grid import HEAD, Grid, KnownNames, Rows
+from helpers.inputs.layout.header import header_score
 
 T = TypeVar("T")
 
@@ -60,6 +60,6 @@ def read_chosen(
     return grids
 
 
-def best_header(rows: Rows, known: Known) -> int:
+def best_header(rows: Rows, known: KnownNames) -> int:
     """How well the first rows of a table name the columns; -1 if there are none."""
     return max((header_score(row, known) for row in rows[:HEAD]), default=-1)

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.inputs.formats.decoding import Raw
 from helpers.inputs.formats.frames import from_frame
+from helpers.inputs.formats.text import Raw
 from helpers.inputs.grid import Grid
 
 

@@ -11,12 +11,11 @@ from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible
+from helpers.inputs.dataset import column_of
 from helpers.inputs.roles import MANY
-from helpers.inputs.rows import column_of
 from helpers.motor_tariff.data.levels import factor_terms
 from helpers.motor_tariff.data.rule_checks import position_of
-from helpers.motor_tariff.method.banding import are_codes
-from helpers.motor_tariff.method.terms import NO_VALUE, Term
+from helpers.motor_tariff.method.terms import NO_VALUE, Term, are_codes
 from helpers.numerics import Array
 from helpers.numerics.design import Design
 

@@ -12,8 +12,7 @@ from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.numbers import read_number
 from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.roles import MANY
-from helpers.motor_tariff.method.banding import FEW, banded
-from helpers.motor_tariff.method.terms import NO_VALUE, Term, band_names
+from helpers.motor_tariff.method.terms import FEW, NO_VALUE, Term, band_names, banded
 from helpers.numerics import Array
 from helpers.numerics.bands import even_bands
 

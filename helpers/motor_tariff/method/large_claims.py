@@ -1,5 +1,6 @@
-"""How far the largest claims move the prices, and a cap at which they no longer do."""
+"""Claims that need care: the largest, which sway the prices, and recoveries, which are netted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ from helpers.numerics.bands import round_edge
 _TOP_SHARES = (0.001, 0.003, 0.01)  # of the claims that the trial caps reach
 _FEWEST_CLAIMS = 20
 MOVES = 0.05  # the average change in one factor's prices that is worth a warning
+_ROUNDS = 50
+_PRIOR_CLAIMS = 2  # average claims that pull a thin level's share of recoveries to that of all
+_LEAST_LEFT = 0.1  # of a level's claims, since a premium cannot be negative
 
 
 @dataclass(frozen=True)
@@ -64,3 +68,25 @@ def suggested(trials: list[Trial]) -> Trial | None:
     if most < MOVES:
         return None
     return next(trial for trial in trials if trial.movement > 0.75 * most)
+
+
+def netted(net: Array, levels: Sequence[Array]) -> Array:
+    """Costs by row that are nowhere negative, with the total of `net` and each level's sum."""
+    if net.min() >= 0:
+        return net
+    costs = np.maximum(net, 0)
+    paying = np.flatnonzero(costs)
+    overall = net.sum() / costs.sum()
+    prior = _PRIOR_CLAIMS * costs[paying].mean()
+    targets = []
+    for codes in levels:
+        gross = np.bincount(codes, costs)
+        left = (np.bincount(codes, net) + prior * overall) / (gross + prior)
+        targets.append(gross * np.maximum(left, _LEAST_LEFT * overall))
+    values = costs[paying]
+    for _ in range(_ROUNDS):
+        for codes, target in zip(levels, targets, strict=True):
+            own = codes[paying]
+            values *= target[own] / np.bincount(own, values)[own]
+    costs[paying] = values * net.sum() / values.sum()
+    return costs

@@ -1,8 +1,8 @@
 """The smooth model: near bands are alike, other levels get credibility, and pairs must pay."""
 
 import heapq
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations, product
 from math import inf
 from typing import Any
@@ -11,16 +11,58 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.terms import Term
 from helpers.numerics import Array
 from helpers.numerics.bands import even_bands
 from helpers.numerics.effects import Effect, chain, credibility, evidence_for, margin, pair
 from helpers.numerics.penalised import Posterior, Response, fit_penalised
+from helpers.parameters.options import checked
 
+Fixed = Callable[[Term], Array]  # the log relativities that are given for a factor; NaN for others
 COARSE = 12  # bands of an ordered factor within a pair
 _PAIR_LEVELS = 30  # the largest levels of any other factor; the rest have no effect of their own
 _MOST_WEIGHTS = 1500  # of all the pairs that are found
+
+
+@checked()
+@dataclass(frozen=True)
+class Rules:
+    """The actuary's decisions about a tariff.
+
+    Parameters
+    ----------
+    cap, fixed, leave_out, frequency_only, unpriced, monotone, max_bands, rebalance
+        As in `analyse`.
+    loss_ratio, max_change, smooth_only
+        Likewise.
+
+    Returns
+    -------
+    Rules
+        For `build_tariff`.
+
+    Examples
+    --------
+    >>> mt.Rules(cap=50_000, monotone={"bonus": "rising"}).needs_smooth
+    True
+    """
+
+    cap: float | None = None
+    fixed: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
+    leave_out: Sequence[str] = ()
+    frequency_only: Sequence[str] = ()
+    unpriced: Sequence[str] = ()
+    monotone: Mapping[str, str] = field(default_factory=dict)
+    max_bands: Mapping[str, int] = field(default_factory=dict)
+    rebalance: bool | None = None
+    loss_ratio: float | None = None
+    max_change: float | None = None
+    smooth_only: Sequence[str] = ()
+
+    @property
+    def needs_smooth(self) -> bool:
+        """Whether only the smooth model can keep these rules."""
+        return bool(self.monotone or self.max_bands or self.smooth_only)
 
 
 @dataclass(frozen=True, eq=False)

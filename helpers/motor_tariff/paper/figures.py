@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 from scipy import special
 
 from helpers.display.plotting import GREY, RED, Chart, panels, themed
-from helpers.motor_tariff.results.diagnostics import Diagnostics
+from helpers.motor_tariff.results.models import Diagnostics
 from helpers.numerics import Array
 
 _DOTS = 3_000

@@ -1,8 +1,12 @@
-"""What Siedlok (2011) prints: coefficients, shares, two risks and the step-back table."""
+"""What Siedlok (2011) prints, and a simulated portfolio whose truth is her printed model."""
 
+import numpy as np
 import pandas as pd
 
 from helpers.display.verdicts import printed_table
+from helpers.numerics import Array
+from helpers.parameters import kinds
+from helpers.parameters.options import checked
 
 ROWS = 1_879_051
 SEVERITY_DISPERSION = 8.171105
@@ -18,6 +22,14 @@ FACTORS = [
     "parking",
     "home",
 ]
+PREMIUMS = {"A": "76.27", "B": "694.35"}
+ROWS_BY_CLAIMS = [472_615, 25_454, 1_649, 215, 40]
+LINKS = {"normal": "log", "Poisson": "log", "Gamma": "inverse"}
+# Round figures of the kind that motor liability has. None is fitted to her residuals.
+_SPREAD = 1.0  # of the log of an ordinary claim
+_LARGE_SHARE = 0.02  # of the claims, as with bodily injury
+_LARGE_FROM = 5  # times an ordinary claim
+_TAIL_INDEX = 2.5  # of their Pareto law
 QUOTES = {
     name: dict(zip(FACTORS, levels, strict=True))
     for name, levels in {
@@ -25,9 +37,6 @@ QUOTES = {
         "B": ["N", "1", "19", "8", "21", "3", "10", "male policyholder", "street", "none"],
     }.items()
 }
-PREMIUMS = {"A": "76.27", "B": "694.35"}
-ROWS_BY_CLAIMS = [472_615, 25_454, 1_649, 215, 40]
-LINKS = {"normal": "log", "Poisson": "log", "Gamma": "inverse"}
 
 
 def levels() -> pd.DataFrame:
@@ -50,3 +59,55 @@ def step_back() -> dict[str, list[str]]:
         start: [str(min(int(start) + 1, 25)) if start.isdigit() else "1", *ends]
         for start, *ends in rows
     }
+
+
+def _sizes(count: int, generator: np.random.Generator) -> Array:
+    """Lognormal claims, a few of them multiplied by a Pareto factor. Their mean is 1."""
+    ordinary = generator.lognormal(-(_SPREAD**2) / 2, _SPREAD, count)
+    is_large = generator.random(count) < _LARGE_SHARE
+    factors = np.where(is_large, _LARGE_FROM * (1 + generator.pareto(_TAIL_INDEX, count)), 1)
+    mean = 1 - _LARGE_SHARE + _LARGE_SHARE * _LARGE_FROM * _TAIL_INDEX / (_TAIL_INDEX - 1)
+    return ordinary * factors / mean
+
+
+@checked(rows=kinds.Count)
+def simulate_portfolio(rows: int = ROWS, seed: int = 1) -> pd.DataFrame:
+    """Independent factors with the printed shares, Poisson counts, and claims with a long tail.
+
+    The paper prints no exposures. Here 60 % of rows run a full year and the rest 1 to 359 days.
+
+    Parameters
+    ----------
+    rows
+        How many.
+    seed
+        As in `analyse`.
+
+    Returns
+    -------
+    DataFrame
+        Her ten factors, `exposure`, `claim_count` and `claim_cost`.
+
+    Examples
+    --------
+    >>> mt.simulate_portfolio(100).shape
+    (100, 13)
+    """
+    generator = np.random.default_rng(seed)
+    printed = levels()
+    logs = {name: np.full(rows, float(printed.at[0, name])) for name in ("frequency", "severity")}
+    columns = {}
+    for factor in FACTORS:
+        own = printed[printed["factor"] == factor]
+        shares = own["share_percent"].astype(float).to_numpy()
+        codes = generator.choice(len(own), rows, p=shares / shares.sum())
+        columns[factor] = pd.Categorical.from_codes(codes, own["level"], ordered=True)
+        for name in logs:
+            logs[name] += own[name].astype(float).to_numpy()[codes]
+    exposure = np.where(generator.random(rows) < 0.6, 1, generator.integers(1, 360, rows) / 360)
+    counts = generator.poisson(exposure * np.exp(logs["frequency"]))
+    sizes = np.bincount(np.repeat(np.arange(rows), counts), _sizes(counts.sum(), generator), rows)
+    costs = sizes * np.exp(logs["severity"])
+    return pd.DataFrame(
+        columns | {"exposure": exposure, "claim_count": counts, "claim_cost": costs}
+    )

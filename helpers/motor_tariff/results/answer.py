@@ -22,9 +22,8 @@ from helpers.display.results import Answer
 from helpers.display.tables import Table
 from helpers.motor_tariff.results.decision import Verdict, decide
 from helpers.motor_tariff.results.hold_out import HoldOut
-from helpers.motor_tariff.results.indices import Pricing
-from helpers.motor_tariff.results.large_claims import cap_warnings
-from helpers.motor_tariff.results.review import Review
+from helpers.motor_tariff.results.pricing import Pricing
+from helpers.motor_tariff.results.review import Review, cap_warnings
 from helpers.parameters.options import checked
 
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief

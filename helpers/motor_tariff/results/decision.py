@@ -16,9 +16,9 @@ from helpers.analysis.decision import (
     Interval,
     judge_level,
 )
-from helpers.motor_tariff.method.against_today import against_today, cost_error
+from helpers.motor_tariff.method.scores import against_today, cost_error
 from helpers.motor_tariff.results.hold_out import HoldOut, policy_codes
-from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
 
 _CLEAR_LEAD = 2.0  # standard errors on the held-out claims

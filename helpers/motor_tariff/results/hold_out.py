@@ -8,11 +8,11 @@ from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.labels import identities
-from helpers.inputs.grid import YEAR
+from helpers.inputs.grid import YEAR_TEXT
 from helpers.motor_tariff.method.scores import by_tenth, compare_methods, gini
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
-from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array, stream
 from helpers.parameters.options import checked
 
@@ -45,7 +45,7 @@ def _split(pricing: Pricing, policies: Array, share: float, seed: int) -> tuple[
     lots = stream(seed, "hold-out").random(policies.max() + 1)[policies]
     is_repeated = policies.max() + 1 < len(policies)
     for term in pricing.portfolio.terms if share else ():
-        is_year = len(term.levels) > 1 and all(map(YEAR.match, term.labels))
+        is_year = len(term.levels) > 1 and all(map(YEAR_TEXT.match, term.labels))
         if is_year and term.name in pricing.rates.rules.unpriced:
             last = term.codes == len(term.levels) - 1
             year = f"the year {term.labels[-1]}"

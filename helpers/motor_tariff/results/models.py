@@ -1,5 +1,7 @@
-"""The frequency and severity models on all rows as given, and how well they fit."""
+"""The frequency and severity models on all rows as given: their fit, tests and residuals."""
 
+import functools
+from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 from typing import Any
@@ -12,14 +14,24 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.data.rule_checks import rates_under
-from helpers.motor_tariff.method.glm import POWERS, Glm, fit_frequency, fit_glm
-from helpers.motor_tariff.method.options import Rules
+from helpers.motor_tariff.method.glm import (
+    POWERS,
+    Glm,
+    compare,
+    fit_frequency,
+    fit_glm,
+    without_term,
+)
 from helpers.motor_tariff.method.other_laws import error_measures
-from helpers.motor_tariff.method.rules import Rates
+from helpers.motor_tariff.method.rates import Rates
+from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
 from helpers.parameters.options import checked
+
+_MOST_REFITS = 12  # in one round of the selection; of more terms, only the likeliest are refitted
+_LIKELIEST = 2
 
 
 class Models(Result):
@@ -173,3 +185,129 @@ def coefficient_table(name: str, title: str, parts: list[pd.DataFrame], alpha: f
     found = labelled("coefficients", pd.concat(parts), alpha=alpha)
     found.caption = replace(found.caption, name=name, title=title)
     return found
+
+
+@checked()
+def deviance_tables(models: Sequence[Glm]) -> Table:
+    """Type I (added in order) and type III (dropped from the full model) for each model.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Table
+        One row for each model, type and factor.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> mt.deviance_tables(models.both)["type"].tolist()
+    ['I', 'III', 'I', 'III']
+    """
+    rows = []
+    for model in models:
+        fit = functools.cache(model.reduced)
+        terms = model.terms
+        pairs = [("I", i, terms[:k], terms[: k + 1]) for k, i in enumerate(terms)]
+        pairs += [("III", i, without_term(model, terms, i), terms) for i in terms]
+        for kind, i, small, large in pairs:
+            head = {"model": model.name, "type": kind, "factor": model.portfolio.terms[i].name}
+            rows.append(head | compare(model, fit(small), fit(large)))
+    return labelled("term_tests", rows)
+
+
+@checked()
+def backward_selection(models: Sequence[Glm]) -> Table:
+    """Drop the term that lowers AIC most until none does, at the full model's dispersion.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Table
+        One row for each term that was dropped.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> mt.backward_selection(models.both).caption.name
+    'selection'
+    """
+    rows: list[dict[str, Any]] = []
+    for model in models:
+        fit = functools.cache(model.reduced)
+        terms = model.terms
+        while terms:
+            options = {i: without_term(model, terms, i) for i in terms}
+            options = {i: rest for i, rest in options.items() if len(rest) == len(terms) - 1}
+            if len(options) > _MOST_REFITS:
+                options = _most_promising(model, options)
+            changes = {
+                i: compare(model, fit(rest), fit(terms))["aic_change"]
+                for i, rest in options.items()
+            }
+            best = min(changes, key=changes.__getitem__)
+            if not changes[best] < 0:
+                break
+            terms = options[best]
+            kept = ", ".join(model.portfolio.terms[i].name for i in terms) or "none"
+            rows.append(
+                {
+                    "model": model.name,
+                    "dropped": model.portfolio.terms[best].name,
+                    "aic_change": changes[best],
+                    "kept": kept,
+                }
+            )
+    return labelled("selection", rows)
+
+
+def _most_promising(model: Glm, options: dict[int, Any]) -> dict[int, Any]:
+    def rough_aic(term: int) -> float:
+        deviance, size = model.roughly_reduced(options[term])
+        return deviance + 2 * size * model.dispersion
+
+    return {term: options[term] for term in sorted(options, key=rough_aic)[:_LIKELIEST]}
+
+
+class Diagnostics(Result):
+    """The most influential rows, and every row's residuals by model."""
+
+    influential: Table
+    residuals: dict[str, pd.DataFrame]
+
+
+@checked()
+def diagnose(models: Sequence[Glm]) -> Diagnostics:
+    """Residuals, leverage and Cook's distance.
+
+    Parameters
+    ----------
+    models
+        As from `fit_models(...).both`.
+
+    Returns
+    -------
+    Diagnostics
+        The five most influential rows of each model, and every row's residuals.
+
+    Examples
+    --------
+    >>> models = mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).models
+    >>> len(mt.diagnose(models.both).influential)
+    10
+    """
+    residuals = {model.name: model.residuals() for model in models}
+    top = pd.concat(
+        {name: rows.nlargest(5, "cook") for name, rows in residuals.items()}, names=["model", "row"]
+    )
+    return Diagnostics(
+        labelled("influential_rows", top.reset_index()),
+        residuals,
+    )

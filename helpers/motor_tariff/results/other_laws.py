@@ -9,8 +9,8 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.motor_tariff.method.glm import fit_glm
-from helpers.motor_tariff.method.options import Rules
 from helpers.motor_tariff.method.other_laws import error_measures, negative_binomial
+from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, coefficient_rows, coefficient_table
 from helpers.parameters.options import checked

@@ -12,13 +12,12 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
-from helpers.inputs import origin, plausible, refuse_rows
-from helpers.inputs.cells.labels import as_levels
-from helpers.inputs.rows import column_of, facts_of, require_columns
+from helpers.inputs import as_levels, origin, plausible, refuse_rows
+from helpers.inputs.dataset import column_of, facts_of, require_columns
+from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
-from helpers.motor_tariff.data.costs import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.levels import as_numbers
-from helpers.motor_tariff.data.row_checks import check_rows, suspicions
+from helpers.motor_tariff.data.policies import check_rows, suspicions
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array

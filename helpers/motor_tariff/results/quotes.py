@@ -1,4 +1,4 @@
-"""Quotes for named risks, and next year's premium after claims."""
+"""Quotes for named risks, next year's premium after claims, and who pays for a factor left out."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,13 +11,15 @@ from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
+from helpers.inputs.dataset import with_facts
 from helpers.inputs.grid import cell_text
 from helpers.inputs.roles import MANY
-from helpers.inputs.rows import with_facts
 from helpers.motor_tariff.method.terms import NO_VALUE, band_names
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
-from helpers.motor_tariff.results.indices import Pricing
+from helpers.motor_tariff.results.pricing import Pricing
+from helpers.numerics import Array
+from helpers.parameters import kinds
 from helpers.parameters.options import checked
 
 NamedRisks = Mapping[str, Mapping[str, Any]]
@@ -238,3 +240,49 @@ def with_defaults(
     return risks or theirs, no_claims or (
         "no_claims_class" if "no_claims_class" in levels else None
     )
+
+
+@checked(factors=kinds.Names)
+def premium_shift(pricing: Pricing, factors: Sequence[str] = ()) -> Table:
+    """Who pays more and who less if the tariff does without some factors.
+
+    Parameters
+    ----------
+    pricing
+        From `build_tariff`.
+    factors
+        Default: those that the tariff leaves out.
+
+    Returns
+    -------
+    Table
+        The average premium of each of their levels, with and without them.
+
+    Examples
+    --------
+    >>> portfolio = mt.build_portfolio(mt.simulate_portfolio(20_000), ["mileage", "cover"])
+    >>> len(mt.premium_shift(mt.build_tariff(portfolio), ["cover"]))
+    2
+    """
+    factors = list(factors or pricing.rates.rules.leave_out)
+    risks = pricing.portfolio
+
+    def average(without: Sequence[str]) -> Array:
+        premiums = np.zeros(len(risks.exposure))
+        for part in pricing.parts:
+            own = part.rates.rules.leave_out
+            left_out = [*(name for name in own if name not in factors), *without]
+            rates = part.rates if set(left_out) == set(own) else part.refit(leave_out=left_out)
+            premiums += rates.premiums()
+        return risks.design.sums(risks.exposure * premiums) / exposure
+
+    rows = pd.DataFrame()
+    if factors:
+        exposure = np.maximum(risks.design.sums(risks.exposure), 1e-300)
+        rows = risks.slot_names().assign(
+            share=exposure / exposure[0], with_factor=average([]), without_factor=average(factors)
+        )
+        rows["change"] = rows["without_factor"] / rows["with_factor"] - 1
+        rows = rows[rows["factor"].isin(factors)]
+    named = fmt.listing(factors) or "the factors in leave_out"
+    return labelled("premium_shift", rows, measure=pricing.measure, factors=named)

@@ -1,0 +1,46 @@
+"""The cells of the rows to predict, as numbers and as places among known levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from helpers.errors import suggest
+from helpers.inputs import as_levels, find_level, refuse_rows
+from helpers.inputs.dataset import require_columns
+from helpers.numerics import Array
+
+
+def numbers_in(rows: pd.DataFrame, name: str) -> Array:
+    """A column of ages, years or durations. A band such as 40-44 counts by its first number."""
+    require_columns(rows, [name])
+    cells = rows[name]
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = cells.astype(str).str.extract(r"^\s*(\d+\.?\d*)", expand=False)
+    values = cells.to_numpy(float, na_value=np.nan)
+    refuse_rows(rows, ~(values >= 0), name, "is no number from 0", "Correct it.", rows[name])
+    return values
+
+
+def places_in(rows: pd.DataFrame, name: str, levels: Sequence[str]) -> Array:
+    """Each row's place among the levels. A column with one level need not be there."""
+    if len(levels) == 1 and name not in rows:
+        return np.zeros(len(rows), int)
+    require_columns(rows, [name])
+    given = as_levels(rows[name])
+    known = pd.Index(levels)
+    places = known.get_indexer([find_level(level, levels) for level in given.categories])
+    places = np.append(places, known.get_indexer(["(missing)"]))[given.codes]
+    if (places < 0).any():
+        remedy = suggest(rows[name].iloc[places.argmin()], levels)
+        refuse_rows(rows, places < 0, name, "is not in the data", remedy, rows[name])
+    return places
+
+
+def bands_in(rows: pd.DataFrame, name: str, firsts: Array, last: float) -> Array:
+    """Each row's place among rising bands, the last of which ends with `last`."""
+    values = numbers_in(rows, name)
+    outside = (values < firsts[0]) | (values >= last + 1)
+    remedy = f"Keep to {firsts[0]:g} to {last:g}."
+    refuse_rows(rows, outside, name, "lies outside the data", remedy, rows[name])
+    return np.searchsorted(firsts, values, "right") - 1

@@ -1,0 +1,144 @@
+"""Find the rows that name the columns, and join them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers import limits
+from helpers.display import formatting as fmt
+from helpers.errors import Aside, InputError
+from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.labels import is_total, sex_of
+from helpers.inputs.cells.numbers import MISSING, is_number
+from helpers.inputs.grid import HEAD, YEAR_TEXT, Grid, KnownNames, Rows, cell_text
+from helpers.inputs.roles import JOINT
+
+
+def header_score(row: Sequence[Any], known: KnownNames) -> int:
+    """How much a row looks like the header: its known names, and a run of years."""
+    texts = [text for text in map(cell_text, row) if text]
+    if len(texts) < 2 and len(row) > 1:
+        return 0
+    years = [int(match[1]) for match in map(YEAR_TEXT.fullmatch, texts) if match]
+    run = len(years) > 1 and len(years) >= len(texts) - 4 and set(np.abs(np.diff(years))) == {1}
+    return len(set(filter(known, texts))) + run + (len(set(map(sex_of, texts)) - {None}) > 1)
+
+
+def find_header(name: str, rows: Rows, known: KnownNames, header_row: int | None) -> int:
+    """The position of the header among the first rows."""
+    if header_row:
+        if header_row > len(rows):
+            raise InputError(f"{name} has no row {header_row}. Correct the parameter header_row.")
+        return header_row - 1
+    filled = [sum(bool(cell_text(cell)) for cell in row) for row in rows[:HEAD]]
+    if not any(filled):
+        raise InputError(f"{name} is empty. Export it again.")
+    scores = [header_score(row, known) for row in rows[:HEAD]]
+    if max(scores):
+        return scores.index(max(scores))
+    usual = Counter(filter(None, filled)).most_common(1)[0][0]
+    return next(i for i, size in enumerate(filled) if size >= max(usual - 1, min(usual, 2)))
+
+
+def column_names(name: str, header: Sequence[Any]) -> list[str]:
+    """Header cells as distinct names; a repeated name gets its position in brackets."""
+    limits.enforce("columns", len(header), name, "Export only the columns you need.")
+    names: list[str] = []
+    for position, cell in enumerate(header, 1):
+        text = " ".join(cell_text(cell).split()) or f"(column {position})"
+        names.append(f"{text} (column {position})" if text in names else text)
+    return names
+
+
+def empty_grid(
+    name: str, rows: Rows, known: KnownNames, header_row: int | None
+) -> tuple[Grid, int]:
+    """A grid with the columns and no rows yet, and the position of the first row under them."""
+    main = find_header(name, rows, known, header_row)
+    width = len(rows[main])
+    start = main + 1
+    head = [[" ".join(cell_text(c).split()) for c in row[:width]] for row in rows[: start + 8]]
+    head = [row + [""] * (width - len(row)) for row in head]
+    used = [main]
+    while not known.verbatim and len(used) < 3 and _continues(head[main], head[start:], known):
+        used = [*used, start]
+        start = start + 1
+    for above in range(main - 1, -1, -1)[: 0 if known.verbatim else 3]:
+        if _spans(head[above], _stacked([head[i] for i in used]), above == used[0] - 1, known):
+            used.insert(0, above)
+    header = _stacked([head[i] for i in used])
+    names = column_names(name, [JOINT.join(filter(None, parts)) for parts in header])
+    title = " ".join(cell_text(cell) for row in rows[: used[0]] for cell in row)
+    grid = Grid(name, pd.DataFrame(columns=names), title=title, header=header)
+    for reason, positions in (
+        ("above the header", [i for i in range(main) if i not in used]),
+        ("a further row of the header", [i for i in used if i != main]),
+    ):
+        if positions:
+            grid.left_out.append((reason, np.array(positions) + 1))
+    if len(used) > 1:
+        example = fmt.listing((repr(n) for n in names if JOINT in n), 2)
+        text = (
+            f"{name}: rows {fmt.listing(i + 1 for i in used)} are read as one header, with names"
+            f" such as {example or repr(names[0])}."
+        )
+        grid.warnings.append(Aside(text))
+    return grid, start
+
+
+def _continues(header: list[str], below: list[list[str]], known: KnownNames) -> bool:
+    """Whether the next row is header too: words or years above amounts, and no data of its own."""
+    below = below[:1] + [row for row in below[1:] if any(row)]
+    if len(below) < 2:
+        return False
+    row = below[0]
+    last = below[-1]
+    figures = [text for text in row if is_number(text) or read_age(text)]
+    if figures:
+        is_corner = known(row[0]) or (not row[0] and bool(last[0]))
+        return is_corner and len(figures) > 1 and all(map(YEAR_TEXT.fullmatch, figures))
+    has_dates = any(is_date(text) and is_date(under) for text, under in zip(row, last, strict=True))
+    if has_dates or any(row[0] and row[0] == other[0] for other in below[1:]) or is_total(row[0]):
+        return False
+    return any(
+        text.casefold() not in MISSING
+        and not text.startswith("#")
+        and any(is_number(other[i]) for other in below[1:4])
+        and (not row[0] or not header[i] or known.is_amount(header[i]))
+        for i, text in enumerate(row)
+    )
+
+
+def _spans(
+    row: list[str], header: list[tuple[str, ...]], adjacent: bool, known: KnownNames
+) -> bool:
+    """Whether a row above tells apart columns of one name, or names those that have none."""
+    if sum(map(bool, row)) < 2:
+        return False
+    names = [parts for parts in header if any(known(p) or YEAR_TEXT.fullmatch(p) for p in parts)]
+    unnamed = any(known(text) and not any(parts) for text, parts in zip(row, header, strict=True))
+    return len(set(names)) < len(names) or (adjacent and unnamed)
+
+
+def _stacked(rows: list[list[str]]) -> list[tuple[str, ...]]:
+    """Each column's header cells. A cell reaches over the blanks to its right that head others."""
+    rows = [list(row) for row in rows]
+    for level in range(len(rows) - 2, -1, -1):
+        heads = [any(row[i] for row in rows[level + 1 :]) for i in range(len(rows[0]))]
+        for i in range(1, len(heads)):
+            opens = any(row[i] for row in rows[:level])
+            if heads[i - 1] and heads[i] and not rows[level][i] and not opens:
+                rows[level][i] = rows[level][i - 1]
+    return list(zip(*rows, strict=True))
+
+
+def grid_of_rows(name: str, rows: Rows, known: KnownNames, header_row: int | None) -> Grid:
+    """A grid from rows of equal width."""
+    grid, start = empty_grid(name, rows, known, header_row)
+    index = pd.RangeIndex(start + 1, len(rows) + 1)
+    grid.cells = pd.DataFrame(list(rows[start:]), index, grid.cells.columns, dtype=object)
+    return grid

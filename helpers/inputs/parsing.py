@@ -1,0 +1,208 @@
+"""One file or sheet by roles: its columns found and parsed, and its totals marked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from helpers.display import formatting as fmt
+from helpers.errors import InputError, suggest
+from helpers.inputs.cells.ages import OLDEST, parse_ages
+from helpers.inputs.cells.dates import parse_dates, parse_years
+from helpers.inputs.cells.numbers import Numbers, parse_numbers
+from helpers.inputs.dataset import OTHER
+from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
+from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_ages, periods_to_column
+from helpers.inputs.layout.totals import find_totals
+from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
+from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, listed_column
+from helpers.inputs.source import Source
+from helpers.numerics import Array
+
+_FLAGS = dict.fromkeys(
+    ("1", "1.0", "true", "t", "yes", "y", "ja", "j", "wahr", "dead", "died"), 1.0
+)
+_FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "alive"), 0.0)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`table` has each role's cells as written, and what the reader made of them.
+
+    Its columns are pairs: ("cell", role), ("value", role), ("unreadable", role), ("merged", role),
+    ("select", name), and ("row", one of total, doubtful and fields).
+    """
+
+    grid: Grid
+    form: Form
+    found: dict[str, str]
+    table: dict[tuple[str, str], Any]
+
+
+def parse_grid(
+    grid: Grid,
+    source: Source,
+    forms: Sequence[Form],
+    factors: Sequence[Role],
+    known: KnownNames,
+    named: Mapping[str, Any],
+) -> Parsed:
+    """Interpret a grid. A year or sex that it is `named` by stands in for such a column."""
+    drop_margins(grid, known)
+    # A position counts in the file as it stands, before any columns are turned into rows.
+    headers = list(grid.cells)
+    columns = {
+        role: listed_column(grid.name, headers, given) or given if str(given).isdigit() else given
+        for role, given in source.columns.items()
+    }
+    levels = ""
+    if not known.verbatim:
+        drop_flags(grid)
+        periods_to_column(grid)
+        if (
+            any(role.name == "age" for form in forms for role in form.roles)
+            and "age" not in columns
+        ):
+            name_the_ages(grid)
+        levels = unfold(grid, forms, columns, known)
+    if source.lenient:
+        roles = {role.name for form in forms for role in form.roles}
+        columns = {
+            r: c
+            for r, c in columns.items()
+            if r in roles and listed_column(grid.name, list(grid.cells), c)
+        }
+    for key, value in named.items():
+        names = [columns.get(key, key), *USUAL_NAMES[key].split()]
+        if not listed_column(grid.name, list(grid.cells), names):
+            grid.cells = grid.cells.assign(**{key: value})
+            grid.notes.append(f"The {key} comes from the name.")
+            columns.pop(key, None)
+            levels = levels or ("sex" if key == "sex" else "")
+    form, found = _assign(grid, forms, columns, factors, levels)
+    roles_found = [role for role in (*form.roles, *factors) if role.name in found]
+    _refuse_shared(grid.name, roles_found, found)
+    selected = {
+        name: column
+        for name in source.select
+        if (column := _select_column(grid, name, found, source.lenient))
+    }
+    table: dict[tuple[str, str], Any] = {
+        ("select", name): grid.cells[c] for name, c in selected.items()
+    }
+    amounts = {}
+    summed = {role.name for form in forms for role in form.roles if role.sums}
+    for role in roles_found:
+        column = found[role.name]
+        table["cell", role.name] = grid.cells[column]
+        if role.kind not in ("label", "text"):
+            parsed = _parse(grid, role, roles_found, found, source)
+            table["value", role.name] = parsed.values
+            table["unreadable", role.name] = parsed.unreadable
+        if role.sums or (column == VALUE and summed & set(names_for_values(grid, forms)[:1])):
+            amounts[column] = parsed.values
+            table["merged", role.name] = _among(grid, grid.merged.get(column, []))
+    totals = doubtful = np.zeros(len(grid.cells), bool)
+    if not known.verbatim:
+        keys = [
+            found[r.name]
+            for r in roles_found
+            if (r.kind != "text" and not r.is_measure and not r.sums) or r in factors
+        ]
+        keys = [c for c in dict.fromkeys([*keys, *selected.values()]) if c not in amounts]
+        counts = [found[role.name] for role in roles_found if role.kind == "count"]
+        totals, doubtful = find_totals(grid, amounts, counts, keys, set(selected.values()))
+    for column in grid.cells if source.keeps_others else ():
+        if column not in found.values():
+            table["cell", OTHER + column] = grid.cells[column]
+    table |= {("row", "total"): totals, ("row", "doubtful"): doubtful}
+    table["row", "fields"] = _among(grid, list(grid.ragged))
+    return Parsed(grid, form, found, table)
+
+
+def _among(grid: Grid, rows: list[int]) -> Array:
+    return grid.cells.index.isin(rows) if rows else np.zeros(len(grid.cells), bool)
+
+
+def _assign(
+    grid: Grid,
+    forms: Sequence[Form],
+    columns: Mapping[str, Any],
+    factors: Sequence[Role],
+    levels: str,
+) -> tuple[Form, dict[str, str]]:
+    """Find the roles. Unfolded cells without a name get the first that fits a form."""
+    headers = list(grid.cells)
+    if VALUE not in headers or (VALUE,) in grid.header or VALUE in columns.values():
+        return assign(grid.name, headers, forms, columns, factors, levels)
+    names = names_for_values(grid, forms)
+    for name in names:
+        try:
+            form, found = assign(
+                grid.name, headers, forms, {name: VALUE, **columns}, factors, levels
+            )
+        except InputError:
+            if name == names[-1]:
+                raise
+            continue
+        if name != names[0]:
+            grid.warnings.append(
+                f"{grid.name} seems to hold {fmt.words(names[0])}, but for want of other columns"
+                f" its cells are read as {fmt.words(name)}."
+            )
+        break
+    return form, found
+
+
+def _select_column(grid: Grid, name: str, found: dict[str, str], lenient: bool) -> str | None:
+    column = find_column(grid.name, grid.cells, name) or found.get(name)
+    column = column or find_column(grid.name, grid.cells, name, USUAL_NAMES.get(name, "").split())
+    if column or lenient:
+        return column
+    raise InputError(
+        f"Parameter select: {grid.name} has no column '{name}'. {suggest(name, grid.cells)}"
+    )
+
+
+def _parse(
+    grid: Grid, role: Role, roles: list[Role], found: dict[str, str], source: Source
+) -> Numbers:
+    column = found[role.name]
+    if role.kind == "age":
+        values = parse_ages(grid.cells[column])[0]
+        return Numbers(values, ~(values <= OLDEST))
+    if role.kind == "year":
+        return parse_years(grid, column)
+    if role.kind == "date":
+        dates = [found[r.name] for r in roles if r.kind == "date"]
+        return parse_dates(grid, column, source.date_order, dates, role.blank_ok)
+    if role.kind == "flag":
+        return _parse_flags(grid, column)
+    labels = [found[r.name] for r in roles if r.kind in ("label", "text")]
+    return parse_numbers(grid, column, role, source.decimal, labels)
+
+
+def _parse_flags(grid: Grid, column: str) -> Numbers:
+    """Yes or no. Labelled codes go by the code if that is 0 or 1, and else by the label."""
+    codes, cells = distinct(grid.cells[column])
+    behind = [grid.codes.get(column, {}).get(cell, cell) for cell in cells]
+    if set(map(cell_text, behind)) <= {"0", "1", ""}:
+        cells = behind
+    values = np.array([_FLAGS.get(cell_text(cell).casefold(), np.nan) for cell in cells])[codes]
+    return Numbers(values, np.isnan(values))
+
+
+def _refuse_shared(file: str, roles: list[Role], found: dict[str, str]) -> None:
+    """One column may serve as several labels, but not as two numbers or under one name twice."""
+    for i, role in enumerate(roles):
+        for other in roles[:i]:
+            kinds = {role.kind, other.kind}
+            shared = found[role.name] == found[other.name] and not (
+                kinds == {"label"} or "text" in kinds
+            )
+            if shared or role.name == other.name:
+                raise InputError(
+                    f"{file}: column '{found[role.name]}' is used twice, as {other.meaning} and as "
+                    f"{role.meaning}. Correct the parameter columns or factors."
+                )

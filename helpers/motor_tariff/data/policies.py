@@ -1,0 +1,289 @@
+"""The rows of a motor portfolio: their columns, their faults, and the time that they cover."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.errors import InputError, suggest
+from helpers.inputs import Dataset, Role, origin, refuse_rows
+from helpers.inputs.cells.dates import parse_dates, parse_years, today
+from helpers.inputs.cells.numbers import PER_YEAR, unit_to_apply
+from helpers.inputs.dataset import STRIDE, column_of, facts_of, with_facts
+from helpers.inputs.grid import Grid
+from helpers.numerics import Array
+from helpers.numerics.exposure import YEAR_DAYS, new_year
+
+COUNT = Role(
+    "claim_count",
+    "number of claims",
+    "count",
+    "claims nclaims claimnb numclaims schaden schaeden schadenanzahl schadenzahl claims_number"
+    " number_of_claims claims_count schaeden_anzahl",
+)
+COST = Role(
+    "claim_cost",
+    "total cost of the claims",
+    aliases="cost costs amount claim_amount claim_charge claims_amount claims_cost aufwand"
+    " schadenaufwand"
+    " schaeden_aufwand",
+    optional=True,
+    blank_ok=True,
+    signed=True,
+)
+PREMIUM = Role(
+    "premium",
+    "premium charged today",
+    aliases="earned_premium praemie beitrag",
+    optional=True,
+    blank_ok=True,
+    signed=True,
+    additive=False,
+)
+OFFSET = Role("offset", "known relativity of the frequency", optional=True, additive=False)
+PERIL = Role("peril", "peril, each of which gets a tariff", "label", optional=True)
+_DATES = ("start_date", "end_date", "claim_date")
+_NEVER = 100_000  # in days since 1970, the end of cover that is still in force
+
+
+def _as_needed(name: str, meaning: str, aliases: str) -> Role:
+    """A column that is copied as text, and read only if it turns out to be needed."""
+    return Role(name, meaning, "text", aliases, optional=True, spare=True)
+
+
+START = _as_needed(
+    "start_date",
+    "first day of cover",
+    "begin_date start from_date valid_from inception_date beginn",
+)
+END = _as_needed("end_date", "last day of cover", "end to_date valid_to expiry_date ende ablauf")
+YEAR = _as_needed(
+    "year", "calendar year of cover", "accident_year claim_year loss_year schadenjahr"
+)
+CLAIM_DATE = _as_needed(
+    "claim_date",
+    "day of the claim",
+    "date accident_date loss_date date_of_loss occurrence_date schadendatum schadentag",
+)
+
+
+def factor_roles(
+    factors: Sequence[str], bands: Collection[str], labels: Collection[str]
+) -> list[Role]:
+    """How the reader takes rating factors: as numbers, as `labels`, or as it finds them."""
+    return [
+        Role(
+            name,
+            "a rating factor",
+            "number" if name in bands else "label" if name in labels else "factor",
+            blank_ok=True,
+            signed=True,
+            additive=False,
+            unit="as typed",
+        )
+        for name in factors
+    ]
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    """Refuse claims without exposure, costs without claims, and an offset that is none."""
+    exposure, counts = (rows[role].to_numpy() for role in ("exposure", "claim_count"))
+    refuse_rows(
+        rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
+    )
+    remedy = "Give the row its exposure, or move the claims to their policy."
+    refuse_rows(
+        rows,
+        (exposure == 0) & (counts > 0),
+        "exposure",
+        "there are claims on zero exposure",
+        remedy,
+    )
+    if "claim_cost" in rows:
+        costs = rows["claim_cost"].to_numpy(float, na_value=0)
+        refuse_rows(
+            rows,
+            (costs < 0) & (exposure == 0),
+            "exposure",
+            "there is a recovery on zero exposure",
+            remedy,
+        )
+        refuse_rows(
+            rows,
+            (costs > 0) & (counts == 0),
+            "claim_cost",
+            "there are costs without claims",
+            "Give the row its claim count.",
+        )
+    if "offset" in rows and "offset" not in facts_of(rows).factors:
+        remedy = "Give the relativity itself, such as 1.2, and not its logarithm."
+        refuse_rows(rows, ~(rows["offset"] > 0), "offset", "the offset is not above zero", remedy)
+
+
+def is_by_policy(rows: pd.DataFrame) -> bool:
+    """Whether rows are single policies rather than cells: few of them have claims."""
+    return bool(np.mean(rows["claim_count"].to_numpy() > 0) < 0.5)
+
+
+def suspicions(rows: pd.DataFrame, factors: Sequence[str]) -> Iterator[str]:
+    """Exposure that may not be in years, and policies that a join may have repeated."""
+    exposure, counts = (rows[role].to_numpy(float) for role in ("exposure", "claim_count"))
+    frequency = counts.sum() / exposure.sum()
+    longest = exposure.max()
+    unit = "days" if longest > 12 else "months"
+    if frequency < 0.003 if unit == "days" else longest == 12 and frequency < 0.04:
+        yield (
+            f"The exposure runs up to {fmt.short(longest)} in a row, with {fmt.number(frequency)}"
+            " claims per unit. If it is"
+            f' in {unit}, every price is far too low: set the parameter exposure_unit to "{unit}".'
+        )
+    has_policy = "policy" in rows and "policy" not in factors
+    periods = [role for role in ("year", "start_date") if role in rows and role not in factors]
+    factors = [*factors, *periods]
+    several = rows[counts > 1]
+    if 0 < len(several) < 200_000:
+        keys = [*factors, "exposure", "claim_count", *(["policy"] if has_policy else [])]
+        sizes = several.groupby(keys, observed=True, dropna=False)["exposure"].transform("size")
+        repeated = sizes == several["claim_count"]
+        if repeated.mean() > 0.8 and (has_policy or repeated.sum() > 6):
+            yield (
+                "Policies with several claims are repeated once for each claim, from row"
+                f" {several.index[repeated][0] % STRIDE}, as after a join."
+                " Their exposure and claims then count more than once. Give one row per policy,"
+                " and the claims in claims_data."
+            )
+            return
+    if not has_policy and "claim_cost" in rows and (twice := _same_claims(rows, factors)).any():
+        yield (
+            f"{fmt.count(twice.sum(), 'row repeats', 'rows repeat')} the factors, exposure and cost"
+            f" of another, from row {twice.idxmax() % STRIDE}. If that comes from a join, these"
+            " policies count twice. Give one row per policy."
+        )
+    if has_policy and (candidates := rows["policy"].duplicated(keep=False)).any():
+        twice = rows[candidates].duplicated(["policy", "exposure", "claim_count", *factors])
+        if twice.any():
+            yield (
+                f"{fmt.count(twice.sum(), 'row repeats', 'rows repeat')} a policy with the same"
+                f" factors, exposure and claims, from row {twice.idxmax() % STRIDE}."
+                " That is right for several periods, but counts twice if it comes from a join."
+            )
+
+
+def _same_claims(rows: pd.DataFrame, factors: Sequence[str]) -> pd.Series:
+    """The rows that repeat one with a cost, if equal costs hardly ever occur otherwise."""
+    paid = rows[rows["claim_cost"].to_numpy(float, na_value=0) > 0]
+    twice = paid.duplicated(["claim_cost", "claim_count", "exposure", *factors])
+    is_varied = paid["claim_cost"].nunique() > len(paid) / 4
+    return twice & (is_varied and twice.sum() > max(4, 0.8 * paid["claim_cost"].duplicated().sum()))
+
+
+def days_in(rows: pd.DataFrame, role: str, order: str | None) -> Array:
+    """A column of dates that was copied as text, in days since 1970. Only an end may be open."""
+    names = {own: column_of(rows, own) for own in _DATES if own in rows}
+    grid = Grid(origin(rows), pd.DataFrame(rows[list(names)]).rename(columns=names))
+    parsed = parse_dates(grid, names[role], order, names.values(), may_be_open=True)
+    days = parsed.values
+    if role == "end_date":
+        days = np.where(np.isnan(days) & ~parsed.unreadable, _NEVER, days)
+    problem = "is not a date such as 2020-12-31"
+    refuse_rows(rows, np.isnan(days), role, problem, "Correct the cell.", rows[role])
+    return days
+
+
+def years_in(rows: pd.DataFrame, role: str = "year") -> Array:
+    """Likewise for calendar years; NaN where a cell is none."""
+    years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
+    return np.where((years > 1900) & (years < 2200), years, np.nan)
+
+
+def has_dates(rows: pd.DataFrame) -> bool:
+    """Whether the rows say when their cover starts and ends."""
+    return "start_date" in rows and "end_date" in rows
+
+
+def cover(rows: pd.DataFrame, order: str | None) -> tuple[Array, Array]:
+    """Each row's first day, and the day after its last, from its dates or else its year.
+
+    An end date is itself covered if the periods end on the eve of a month or of an anniversary
+    more often than on that day.
+    """
+    if not has_dates(rows):
+        years = years_in(rows)
+        refuse_rows(rows, np.isnan(years), "year", "is not a year", "Correct it.", rows["year"])
+        return new_year(years.astype(int)), new_year(years.astype(int) + 1)
+    start = days_in(rows, "start_date", order)
+    end = days_in(rows, "end_date", order)
+    refuse_rows(rows, end < start, "end_date", "the date comes before the start", "Correct it.")
+
+    def round_ends(ends: Array) -> Any:
+        day = _day_of_month(ends)
+        is_round = (day == 0) | (day == _day_of_month(start))
+        return np.count_nonzero(is_round & (ends > start) & (end != _NEVER))
+
+    return start, end + 1 if round_ends(end + 1) > 2 * round_ends(end) else end
+
+
+def _day_of_month(days: Array) -> Array:
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(int)
+
+
+def _last_observed(start: Array, end: Array, claims: Dataset | None) -> float:
+    """The last day of cover that has not ended: the latest that the files know of.
+
+    Without dated claims, policies that began within the last year may have run until today.
+    """
+    claim_days = np.zeros(0)
+    if claims is not None and "claim_date" in claims.frame:
+        days_of = partial(days_in, role="claim_date", order=claims.source.date_order)
+        claim_days = days_of(claims.screened(days_of).frame)
+    days = np.concatenate([start, end - 1, claim_days])
+    latest = days[days <= today()].max(initial=-np.inf)
+    return latest if len(claim_days) or latest < today() - YEAR_DAYS else today()
+
+
+def with_exposure(dataset: Dataset, unit: str, claims: Dataset | None = None) -> Dataset:
+    """The rows with their exposure in years. Dated `claims` show how far open cover has run."""
+    rows = dataset.frame
+    if "exposure" in rows:
+        unit = unit_to_apply(rows, "exposure", "exposure_unit", unit)
+        if unit == "years":
+            return dataset
+        return replace(dataset, frame=rows.assign(exposure=rows["exposure"] / PER_YEAR[unit]))
+    if has_dates(rows):
+        order = dataset.source.date_order
+        dataset = dataset.screened(lambda own: cover(own, order))
+        rows = dataset.frame
+        start, end = cover(rows, order)
+        is_open = end > today() + 1
+        last = _last_observed(start, end, claims) if is_open.any() else today()
+        days = np.maximum(np.minimum(np.maximum(end, start + 1), last + 1) - start, 0)
+        text = (
+            f"{dataset.name} has no exposure, so it is the time from"
+            f" '{column_of(rows, 'start_date')}' to '{column_of(rows, 'end_date')}'."
+        )
+        if is_open.any() and np.isfinite(last):
+            text += (
+                f" In {fmt.count(is_open.sum(), 'row')} the cover has not ended, and counts up to"
+                f" {np.datetime64(int(last), 'D')}. If the claims run to another day, give that"
+                f" as their end."
+            )
+        frame = with_facts(
+            rows.assign(exposure=days / YEAR_DAYS), period=(start.min(), (start + days).max())
+        )
+        return replace(dataset, frame=frame).warned(text)
+    remedy = 'Name it in the parameter columns, as {"exposure": "NAME"}.'
+    if "claim_count" in rows and not is_by_policy(rows):
+        raise InputError(
+            f"{dataset.name} has no column 'exposure' (insured years), and its rows are no single"
+            f" policies. {remedy} {suggest('exposure', facts_of(rows).unused or rows)}"
+        )
+    return replace(dataset, frame=rows.assign(exposure=1.0)).warned(
+        f"{dataset.name} has no exposure and no dates, so each row counts as one year. If some are"
+        f" shorter, every price is too low. If there is such a column:"
+        f" {remedy[0].lower()}{remedy[1:]}"
+    )
