@@ -3,8 +3,10 @@
 import ast
 import importlib.metadata
 import re
+import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,7 +24,22 @@ SHARED = {
     "numerics": set(),
     "display": {"numerics", "catalog"},
     "inputs": {"numerics", "display"},
-    "parameters": {"catalog"},
+    "parameters": {"catalog", "display"},
+}
+# The modules of `method` that hold the paper's own mathematics. The others are ours.
+OF_THE_PAPER = {
+    "claim_ratio": {"line"},
+    "claims_projection": {
+        "surface",
+        "specification",
+        "fitting",
+        "classical",
+        "resampling",
+        "windows",
+    },
+    "disability_graduation": {"rates", "multiplicative", "additive", "comparison"},
+    "excess_mortality": {"tests", "tails"},
+    "motor_tariff": {"terms", "newton", "glm"},
 }
 ROOMS = {
     "method": {"method"},
@@ -48,7 +65,7 @@ def allowed(module, target):
         return True
     if target[0] == package:
         return room not in ROOMS or target[1] in ROOMS[room]
-    others = {"numerics", "parameters"} if room == "method" else {*SHARED, "catalog", "analysis"}
+    others = {"numerics"} if room == "method" else {*SHARED, "catalog", "analysis"}
     return target[0] in others | BASE
 
 
@@ -72,7 +89,8 @@ def test_every_workbook_has_the_same_rooms(name):
         "method",
         "results",
         "charts",
-        "panel",
+        "parameters",
+        "public",
         "paper",
     }
 
@@ -84,3 +102,24 @@ def test_what_is_imported_is_declared():
     tops = {top for path in FILES.values() for top, *_ in imported(path)}
     for top in tops - sys.stdlib_module_names - {"helpers"}:
         assert {name.lower().replace("_", "-") for name in providers[top]} & declared, top
+
+
+@pytest.mark.parametrize("name", WORKBOOKS)
+def test_the_papers_method_is_imported_without_ours_or_any_display(name):
+    own = {f"helpers.{name}.method.{module}" for module in OF_THE_PAPER[name]}
+    code = f"import sys, {', '.join(own)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "matplotlib" not in loaded and "pydantic" not in loaded
+    ours = {module for module in loaded if module.startswith("helpers.")} - own
+    rest = {module for module in ours if not module.startswith("helpers.numerics")}
+    assert rest <= {f"helpers.{m}" for m in (name, f"{name}.method", "catalog", *BASE)}
+
+
+def test_a_class_name_has_one_meaning():
+    """Each workbook has its own `Parameters` and `Verdict`, which mean the same in all."""
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in FILES.values())
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert {name for name, count in names.items() if count > 1 and name[0] != "_"} == {
+        "Parameters",
+        "Verdict",
+    }

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from helpers.analysis.result import Analysis
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.catalog import WORKBOOKS
 from helpers.display.results import Result
-from helpers.parameters import parameters_of
+from helpers.parameters.declared import declared
 
 DOCS = Path(__file__).parents[1] / "docs"
 STORED = json.loads((Path(__file__).parent / "stored" / "public_names.json").read_text())
@@ -28,13 +28,12 @@ def test_public_names(module):
 
 @pytest.mark.parametrize("workbook", WORKBOOKS)
 def test_parameters_are_pinned_and_documented(workbook):
-    declared = parameters_of(json.loads(notebook_path(workbook).read_text(encoding="utf-8")))
-    assert sorted(declared) == STORED["parameters"][workbook].split()
+    assert sorted(declared(workbook)) == STORED["parameters"][workbook].split()
     text = "".join(
         (DOCS / f"{page}.md").read_text(encoding="utf-8")
         for page in (workbook, "running", "input-files")
     )
-    assert [name for name in declared if f"`{name}`" not in text] == []
+    assert [name for name in declared(workbook) if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from math import nan
 from typing import Any
@@ -83,6 +83,7 @@ class Brief:
     warnings: list[str]
     source: str
     is_simulated: bool
+    display_style: fmt.Style = field(default_factory=fmt.style)
 
     @property
     def shown_warnings(self) -> list[str]:
@@ -95,11 +96,17 @@ class Brief:
                 shown.append(text)
         return shown
 
+    @property
+    def whole_warnings(self) -> list[str]:
+        """Those that are shown uncut."""
+        return [text for text in self.shown_warnings if len(text) <= _LONGEST]
+
     def __repr__(self) -> str:
         lines = [self.advice.decision.sentence, *self.sentences, self.source]
         lines += [f"Take care: {text}" for text in self.shown_warnings]
         return "\n".join(lines)
 
+    @fmt.styled
     def _repr_html_(self) -> str:
         advice = self.advice
         shown = [_shortened(text) for text in self.shown_warnings]

@@ -1,7 +1,8 @@
 """The decision, and the rule that judges the level of a price. docs/decisions.md has the table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import inf, log, nan
+from math import inf, isnan, log, nan
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ FIRM = 1.25  # today's price is judged once the right one is known within this f
 USABLE = 2.0  # a first price needs less
 STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
 MOST_PARTS = 8  # rows of the advice in the brief
+
+_ENDLESS = 1000  # times its estimate, from which an interval is not worth stating
 
 Tile = tuple[str, str, str]  # a figure's label, value and remark
 
@@ -50,6 +53,24 @@ class Interval:
         """The factor by which it is uncertain either way."""
         return (self.upper / self.lower) ** 0.5 if self.lower > 0 else inf
 
+    @classmethod
+    def around(cls, value: float, error: float, quantile: float) -> "Interval":
+        """From the standard `error` of the value's logarithm."""
+        reach = np.exp(min(quantile * error, 700))
+        return cls(value, value / reach, value * reach)
+
+    @classmethod
+    def of(cls, row: Any, value: str = "estimate") -> "Interval":
+        """From a table's row with the columns `lower` and `upper`."""
+        return cls(row[value], row["lower"], row["upper"])
+
+    def tile(self, label: str, write: Callable[[float], str], alpha: float) -> Tile:
+        """As a key figure of the brief."""
+        remark = f"{fmt.confidence(alpha)} interval {write(self.lower)} to {write(self.upper)}"
+        if isnan(self.lower) or self.upper > _ENDLESS * self.value > 0:
+            remark = "no interval" if isnan(self.lower) else "not well determined"
+        return label, write(self.value), remark
+
 
 def judge_level(needed: Interval, today: float | None, materiality: float) -> str:
     """The action on one price. A gap must be both certain and large; thin data prove no `keep`."""
@@ -74,12 +95,21 @@ def more_data(needed: Interval, today: float | None, noun: str = "exposure") -> 
     return f"About {fmt.short(times)} times the present {noun} would settle it."
 
 
-def gap_in_words(value: float, today: float, action: str, materiality: float) -> str:
+def level_in_words(action: str, subject: str, today: str, new: str, unit: str = "") -> str:
+    """The sentence that keeps, raises or lowers one price. The prices come as text."""
+    if action == KEEP:
+        return f"Keep {subject} at {today}{unit}."
+    return f"{action.capitalize()} {subject} from {today} to {new}{unit}."
+
+
+def gap_in_words(
+    value: float, today: float, action: str, materiality: float, subject: str = "That"
+) -> str:
     """Why a gap to today's price is acted on, or is not."""
     gap = value / today - 1
     if abs(gap) < 0.0005:
-        return "That is what is charged today."
-    text = f"That is {fmt.change(gap, 'above', 'below')} today's price"
+        return f"{subject} is what is charged today."
+    text = f"{subject} is {fmt.change(gap, 'above', 'below')} today's price"
     if action != KEEP:
         return f"{text}."
     if abs(gap) <= materiality:

@@ -1,10 +1,9 @@
 """The result of `analyse`, with the same members in all five workbooks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -22,19 +21,49 @@ from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import Facts, facts_of, with_facts
+from helpers.parameters.declared import SharedParameters
 from helpers.report import provenance
 from helpers.report.record import Record, command_folder
 
 Value = TypeVar("Value")
 
 
-class step(cached_property[Value]):
-    """A cached property that writes its text in its result's own style."""
+def step(compute: Callable[[Any], Value]) -> cached_property[Value]:
+    """A part of a result: computed when first asked for, in the result's style, and then kept."""
+    return cached_property(fmt.styled(compute))
 
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        if instance is not None:
-            fmt.use_style(instance.parameters)
-        return super().__get__(instance, owner)
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lookup(Mapping[str, Value]):
+    """Tables or charts, as `noun` says. Looking one up makes no other.
+
+    If the data `may_lack` some of the `names`, only making one tells: it is then None.
+    """
+
+    noun: str
+    names: Callable[[], Collection[str]]
+    make: Callable[[str], Value | None]
+    may_lack: bool = False
+
+    def __getitem__(self, name: str) -> Value:
+        if name not in self.names() or (found := self.make(name)) is None:
+            raise NoSuchName(f"There is no {self.noun} '{name}'. {suggest(name, self)}")
+        return found
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self.names() and not (self.may_lack and self.make(name) is None)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self.names() if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return f"<{self.noun.capitalize()}s: {', '.join(self)}>"
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self.names())
 
 
 class NoSuchName(InputError, KeyError):
@@ -43,49 +72,28 @@ class NoSuchName(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-class Lazy(Mapping[str, Value]):
-    """A mapping that runs through its items only as far as it must. `noun` is what they are."""
-
-    def __init__(self, noun: str, items: Callable[[], Iterator[tuple[str, Value]]]) -> None:
-        self._noun = noun
-        self._items = items
-
-    def __getitem__(self, name: str) -> Value:
-        for key, value in self._items():
-            if key == name:
-                return value
-        raise NoSuchName(f"There is no {self._noun} '{name}'. {suggest(name, self)}")
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name, _ in self._items())
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self._items())
-
-    def __repr__(self) -> str:
-        return f"<{self._noun.capitalize()}s: {', '.join(self)}>"
-
-    def _ipython_key_completions_(self) -> list[str]:
-        return list(self)
-
-
 class Analysis(ABC):
     """A workbook's answer and evidence. Each part is computed when first asked for, and then kept.
 
-    A workbook lists its steps by the names of their attributes. The `INPUTS` run at once, so that
-    a file is read when `analyse` is called, and not later. Their warnings belong to the answer;
-    those of the `EVIDENCE` stay with it. The `EXAMPLES` do not concern a user's data.
+    A workbook lists its steps by the names of their attributes, each with the names of its tables.
+    The `INPUTS` run at once, so that a file is read when `analyse` is called, and not later. Their
+    warnings belong to the answer; those of the `EVIDENCE` stay with it. The `EXAMPLES` do not
+    concern a user's data.
     """
 
     WORKBOOK: ClassVar[str]
-    INPUTS: ClassVar[tuple[str, ...]]
-    EVIDENCE: ClassVar[tuple[str, ...]]  # from the quickest to the slowest
-    EXAMPLES: ClassVar[tuple[str, ...]]
+    INPUTS: ClassVar[dict[str, str]]
+    EVIDENCE: ClassVar[dict[str, str]]
+    EXAMPLES: ClassVar[dict[str, str]]
 
-    def __init__(self, parameters: dict[str, Any]) -> None:
+    def __init__(self, parameters: SharedParameters) -> None:
         self.parameters = parameters
+        self.display_style = fmt.Style.of(parameters)
         self.source = Source.from_parameters(parameters)
         self._figures: dict[str, Figure | None] = {}
+        # Plain attributes, since IPython completes no key behind a property
+        self.tables = Lookup("table", self._table_names, self._table)
+        self.charts = Lookup("chart", self._chart_makers, self._figure, may_lack=True)
         for name in self.INPUTS:
             getattr(self, name)
 
@@ -99,7 +107,7 @@ class Analysis(ABC):
 
     @abstractmethod
     def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
-        """By name, what draws each chart. That of the brief is called "advice"."""
+        """By name, what draws each chart. The brief's is called "advice"."""
 
     @abstractmethod
     def _predict(self, rows: pd.DataFrame) -> Any:
@@ -108,10 +116,6 @@ class Analysis(ABC):
     def _files(self) -> dict[str, Callable[[Path], object]]:
         """By suffix, what saves each further file of a run."""
         return {}
-
-    def _options(self, *names: str) -> dict[str, Any]:
-        """Some parameters, to pass on by keyword."""
-        return {name: self.parameters[name] for name in names}
 
     def _results(self, *steps: str) -> Iterator[Any]:
         """What these steps give, one by one. A step may give several results, or None."""
@@ -146,6 +150,7 @@ class Analysis(ABC):
         return self.advice.decision
 
     @property
+    @fmt.styled
     def sentences(self) -> list[str]:
         """Why, and what it is worth."""
         return self.advice.sentences + provenance.selection(self.source.select)
@@ -174,38 +179,36 @@ class Analysis(ABC):
         """The warnings of some steps, to display. By default those that the brief leaves out."""
         if steps:
             return Html(warning_box(self._warnings_of(*steps)))
-        shown = self.brief._repr_html_()
-        return Html(warning_box(text for text in self.warnings if escape(text) not in shown))
+        shown = self.brief.whole_warnings
+        return Html(warning_box(text for text in self.warnings if text not in shown))
 
-    @property
-    def tables(self) -> Mapping[str, Table]:
-        """By name, with the names and columns of the JSON file."""
-        return Lazy("table", self._tables)
-
-    def _steps(self) -> list[str]:
+    def _steps(self) -> dict[str, str]:
+        """Each step with the names of its tables."""
         is_default = self.source.data is None
-        examples = [name for name in self.EXAMPLES if is_default or name in vars(self)]
-        return ["totals", *self.INPUTS, "advice", *self.EVIDENCE, *examples]
+        examples = {k: names for k, names in self.EXAMPLES.items() if is_default or k in vars(self)}
+        opening = {"totals": "control_totals", **self.INPUTS, "advice": "advice"}
+        return opening | self.EVIDENCE | examples | {"provenance": "rows_left_out parameters"}
 
-    def _tables(self) -> Iterator[tuple[str, Table]]:
-        fmt.use_style(self.parameters)
-        for item in self._results(*self._steps()):
-            found = [item] if isinstance(item, Table) else item.tables()
-            yield from ((table.caption.name, table) for table in found)
-        yield from provenance.tables(self.parameters, self.datasets).items()
+    @step
+    def provenance(self) -> list[Table]:
+        """The rows that were left out, and the parameters."""
+        return list(provenance.tables(self.parameters, self.datasets).values())
 
+    def _table_names(self) -> list[str]:
+        return " ".join(self._steps().values()).split()
+
+    def _table(self, name: str) -> Table:
+        maker = next(key for key, names in self._steps().items() if name in names.split())
+        made = ([i] if isinstance(i, Table) else i.tables() for i in self._results(maker))
+        return next(table for tables in made for table in tables if table.caption.name == name)
+
+    @fmt.styled
     def chart(self, name: str) -> Chart | None:
         """A chart with its title and description, to display; None if the data have none."""
-        fmt.use_style(self.parameters)
         makers = self._chart_makers()
         if name not in makers:
             raise NoSuchName(f"There is no chart '{name}'. {suggest(name, makers)}")
         return makers[name]()
-
-    @property
-    def charts(self) -> Mapping[str, Figure]:
-        """By name, as matplotlib figures."""
-        return _Charts(self)
 
     def _figure(self, name: str) -> Figure | None:
         if name not in self._figures:
@@ -217,6 +220,7 @@ class Analysis(ABC):
         """The brief's chart."""
         return self.charts["advice"]
 
+    @fmt.styled
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """What the data say for each row. Columns are named as in the data, or after the roles."""
         if not isinstance(rows, pd.DataFrame):
@@ -230,6 +234,7 @@ class Analysis(ABC):
         values = np.asarray(self._predict(named), float) if len(rows) else np.zeros(0)
         return pd.Series(values, rows.index, float, "prediction")
 
+    @fmt.styled
     def _record(self) -> Record:
         advice = self.advice
         summary = {
@@ -246,13 +251,14 @@ class Analysis(ABC):
             workbook=self.WORKBOOK,
             parameters=self.parameters,
             inputs=self.datasets,
-            tables=dict(self._tables()),
+            tables=dict(self.tables),
             warnings=self.warnings,
             summary=summary,
             files=self._files(),
             remarks=[w for w in self._warnings_of(*self.EVIDENCE) if w not in self.warnings],
         )
 
+    @fmt.styled
     def about(self) -> Html:
         """The data source, how it was read, the parameters and the versions."""
         return provenance.about(self.parameters, self.datasets)
@@ -266,32 +272,14 @@ class Analysis(ABC):
     def hand_over(self) -> None:
         """Give Excel and JSON to the `workbooks` command, if that is what runs the notebook."""
         if folder := command_folder():
-            self._record().write(folder)
+            fmt.styled(self._record().write, self.display_style)(folder)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the figures, which do not pickle and are soon drawn again."""
         return {k: v for k, v in vars(self).items() if k != "brief"} | {"_figures": {}}
 
     def __repr__(self) -> str:
-        fmt.use_style(self.parameters)
         return repr(self.brief)
 
     def _repr_html_(self) -> str:
-        fmt.use_style(self.parameters)
         return self.brief._repr_html_()
-
-
-class _Charts(Lazy[Figure]):
-    """Unlike a table, a chart is known by name before it is made."""
-
-    def __init__(self, result: Analysis) -> None:
-        super().__init__("chart", self._drawn)
-        self._result = result
-
-    def _drawn(self) -> Iterator[tuple[str, Figure]]:
-        for name in self._result._chart_makers():
-            if figure := self._result._figure(name):
-                yield name, figure
-
-    def __getitem__(self, name: str) -> Figure:
-        return self._result._figure(name) or super().__getitem__(name)

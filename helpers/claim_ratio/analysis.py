@@ -1,57 +1,82 @@
 """The steps of the claim ratio workbook, in their order."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.entry import entry
 from helpers.analysis.prediction import numbers_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claim_ratio import charts
 from helpers.claim_ratio.data import load
 from helpers.claim_ratio.paper.exhibits import against_the_paper
+from helpers.claim_ratio.parameters import Parameters
 from helpers.claim_ratio.results.answer import advise
 from helpers.claim_ratio.results.pairs import Pairs, pair_levels, rand_example
-from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio, mix
-from helpers.claim_ratio.results.robustness import Sensitivity, sensitivity, size_and_power
+from helpers.claim_ratio.results.ratio import (
+    RatioFit,
+    Sensitivity,
+    estimate_ratio,
+    mix,
+    sensitivity,
+    size_and_power,
+)
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.source import Data
 from helpers.numerics import Array
+from helpers.parameters.declared import entry
 
 
 class ClaimRatio(Analysis):
     """The ratio between tariff levels."""
 
     WORKBOOK = "claim_ratio"
-    INPUTS = ("dataset", "pairs", "fit")
-    EVIDENCE = ("mix", "sensitivity", "size_and_power")
-    EXAMPLES = ("rand", "paper")
+    INPUTS: ClassVar = {
+        "dataset": "",
+        "pairs": "per_capita",
+        "fit": "through_origin estimates regressions headline weighted ratio_by_age",
+    }
+    EVIDENCE: ClassVar = {
+        "mix": "mix",
+        "sensitivity": "by_variance_ratio without_each_age",
+        "size_and_power": "size_and_power",
+    }
+    EXAMPLES: ClassVar = {
+        "rand": "rand_per_capita rand_through_origin rand_estimates rand_regressions"
+        " rand_headline rand_weighted rand_ratio_by_age",
+        "paper": "paper paper_findings",
+    }
+    parameters: Parameters
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read."""
-        return load(self.source, **self._options("strata"))
+        return load(self.source, strata=self.parameters.strata)
 
     @step
     def pairs(self) -> Pairs:
         """The levels side by side."""
-        options = self._options("levels", "benefits", "profile_age", "strata")
-        return pair_levels(self.dataset.frame, **options)
+        return pair_levels(
+            self.dataset.frame,
+            levels=self.parameters.levels,
+            benefits=self.parameters.benefits,
+            profile_age=self.parameters.profile_age,
+            strata=self.parameters.strata,
+        )
 
     @step
     def fit(self) -> RatioFit:
         """The ratios. Without a present one, the tests are against equal claims."""
         return estimate_ratio(
             self.pairs.per_capita,
-            null_ratio=self.parameters["null_ratio"] or 1.0,
-            **self._options("variance_ratio", "alpha"),
+            null_ratio=self.parameters.null_ratio or 1.0,
+            variance_ratio=self.parameters.variance_ratio,
+            alpha=self.parameters.alpha,
         )
 
     @step
@@ -67,13 +92,13 @@ class ClaimRatio(Analysis):
     @step
     def size_and_power(self) -> Table:
         """How often each test rejects on simulated data."""
-        return size_and_power(self.fit, **self._options("seed"))
+        return size_and_power(self.fit, seed=self.parameters.seed)
 
     @step
     def rand(self) -> list[Table]:
         """The tables of the second example."""
         pairs = rand_example()
-        fit = estimate_ratio(pairs.per_capita, **self._options("alpha"))
+        fit = estimate_ratio(pairs.per_capita, alpha=self.parameters.alpha)
         return [renamed(table, "rand_") for table in (*pairs.tables(), *fit.tables())]
 
     @step
@@ -86,8 +111,8 @@ class ClaimRatio(Analysis):
         return advise(
             self.fit,
             self.pairs.benefits,
-            today=self.parameters["null_ratio"],
-            materiality=self.parameters["materiality"],
+            today=self.parameters.null_ratio,
+            materiality=self.parameters.materiality,
             years=max(rows["year"].nunique(), 1) if "year" in rows else 1,
         )
 
@@ -131,8 +156,8 @@ class ClaimRatio(Analysis):
         return parts["estimate"].to_numpy()[first]
 
 
-@entry
-def analyse(data: Data = None, **parameters: Any) -> ClaimRatio:
+@entry(Parameters)
+def analyse(parameters: Parameters) -> ClaimRatio:
     """Does a higher benefit level change claims per head, and by how much?
 
     Returns
@@ -145,4 +170,4 @@ def analyse(data: Data = None, **parameters: Any) -> ClaimRatio:
     >>> cr.analyse(null_ratio=1).decision.action
     'raise'
     """
-    return ClaimRatio({"data": data} | parameters)
+    return ClaimRatio(parameters)

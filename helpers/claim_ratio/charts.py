@@ -8,8 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from helpers.analysis.decision import Advice
 from helpers.claim_ratio.results.pairs import Pairs
-from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio
-from helpers.claim_ratio.results.robustness import TESTS, Sensitivity
+from helpers.claim_ratio.results.ratio import TESTS, RatioFit, Sensitivity, estimate_ratio
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
 from helpers.display.plotting import (
@@ -25,7 +24,7 @@ from helpers.display.plotting import (
     themed,
 )
 from helpers.numerics import Array
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 @themed

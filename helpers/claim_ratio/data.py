@@ -26,7 +26,7 @@ from helpers.inputs.dataset import require_columns
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _GROUP = Role("group", "group to analyse on its own", "label", optional=True)
 _SEX = Role(

@@ -1,52 +1,15 @@
 """What will health claims per head be in two years, and how sure is that? After Wolke (2021)."""
 
 import sys
+from typing import TYPE_CHECKING
 
-from helpers.claims_projection.analysis import analyse
-from helpers.claims_projection.charts import what_if
-from helpers.claims_projection.data import FORMS, load, sample
+from helpers.catalog import on_first_use
 from helpers.claims_projection.method import specification
-from helpers.claims_projection.method.fitting import Fit, fit_model
-from helpers.claims_projection.method.resampling import bootstrap
-from helpers.claims_projection.method.specification import MODELS, Model
-from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import Settings
-from helpers.claims_projection.paper.checks import against_the_paper
-from helpers.claims_projection.paper.exhibits import exhibits
-from helpers.claims_projection.paper.simulation import simulate_claims
-from helpers.claims_projection.results.answer import answer
-from helpers.claims_projection.results.classical import classical_route
-from helpers.claims_projection.results.outlook import Outlook, project
-from helpers.claims_projection.results.reliability import check_intervals
-from helpers.claims_projection.results.study import Study, build_surfaces, compare_models
 
-__all__ = [
-    "FORMS",
-    "MODELS",
-    "Fit",
-    "Model",
-    "Outlook",
-    "Settings",
-    "Study",
-    "Surface",
-    "against_the_paper",
-    "analyse",
-    "answer",
-    "bootstrap",
-    "build_surfaces",
-    "charts",
-    "check_intervals",
-    "classical_route",
-    "compare_models",
-    "exhibits",
-    "fit_model",
-    "load",
-    "project",
-    "sample",
-    "simulate_claims",
-    "specification",
-    "what_if",
-]
+if TYPE_CHECKING:
+    from helpers.claims_projection.public import *  # noqa: F403
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 
 sys.modules[f"{__name__}.specification"] = specification  # a public name that is a module

@@ -1,53 +1,69 @@
 """The steps of the claims projection workbook, in their order."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.entry import entry
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claims_projection import charts
 from helpers.claims_projection.data import load
 from helpers.claims_projection.method.windows import STANDARD, Settings
 from helpers.claims_projection.paper.checks import against_the_paper
+from helpers.claims_projection.parameters import Parameters
 from helpers.claims_projection.results.answer import advise, readings
-from helpers.claims_projection.results.classical import Classical, classical_route
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import Reliability, check_intervals
 from helpers.claims_projection.results.study import (
+    Classical,
     Segments,
     Study,
     build_surfaces,
     choose_models,
+    classical_route,
     compare_models,
 )
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.source import Data
 from helpers.numerics import Array
+from helpers.parameters.declared import entry
 
 
 class ClaimsProjection(Analysis):
     """The projection. The decision needs only the last window; the evidence fits them all."""
 
     WORKBOOK = "claims_projection"
-    INPUTS = ("dataset", "exposure", "experience")
-    EVIDENCE = ("projected", "classical", "study", "record", "reliability")
-    EXAMPLES = ("paper",)
+    INPUTS: ClassVar = {"dataset": "", "exposure": "", "experience": "cells"}
+    EVIDENCE: ClassVar = {
+        "projected": "whole_portfolio readings outlook review outlook_by_year outlook_by_age"
+        " breaks trigger",
+        "classical": "base_claims classical",
+        "study": "recommendation ranking rank_sums backtest fit projection",
+        "record": "against_classical headline_backtest",
+        "reliability": "coverage totals percentiles",
+    }
+    EXAMPLES: ClassVar = {"paper": "paper paper_findings"}
+    parameters: Parameters
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read."""
-        choose_models(self.parameters["models"] or [], [], [])  # a wrong name is refused at once
-        options = self._options("ages", "years", "seed", "exposure_data")
-        return load(self.source, **options, **self._options("allow_missing", "exclude_years"))
+        choose_models(self.parameters.models or [], [], [])  # a wrong name is refused at once
+        return load(
+            self.source,
+            ages=self.parameters.ages,
+            years=self.parameters.years,
+            seed=self.parameters.seed,
+            exposure_data=self.parameters.exposure_data,
+            allow_missing=self.parameters.allow_missing,
+            exclude_years=self.parameters.exclude_years,
+        )
 
     @property
     def exposure(self) -> Dataset | None:
@@ -55,25 +71,44 @@ class ClaimsProjection(Analysis):
         return self.dataset.second
 
     def _surfaces(self, last_year_share: float | None) -> Segments:
-        options = self._options("allow_missing", "exclude_years")
-        return build_surfaces(self.dataset.frame, last_year_share=last_year_share, **options)
+        return build_surfaces(
+            self.dataset.frame,
+            last_year_share=last_year_share,
+            allow_missing=self.parameters.allow_missing,
+            exclude_years=self.parameters.exclude_years,
+        )
 
     @step
     def experience(self) -> Segments:
         """Each segment as a grid of ages by years."""
-        return self._surfaces(self.parameters["last_year_share"])
+        return self._surfaces(self.parameters.last_year_share)
 
-    def _compare(self, experience: Segments, models: list[str] | None, backtests: bool) -> Study:
-        settings = Settings(**self._options("window", "horizon", "jump_off", "lca_logs"))
-        alpha = self.parameters["alpha"]
+    def _compare(
+        self, experience: Segments, models: Sequence[str] | None, backtests: bool
+    ) -> Study:
+        settings = Settings(
+            window=self.parameters.window,
+            horizon=self.parameters.horizon,
+            jump_off=self.parameters.jump_off,
+            lca_logs=self.parameters.lca_logs,
+        )
+        alpha = self.parameters.alpha
         return compare_models(experience, models, settings, alpha, backtests=backtests)
 
     def _project(self, study: Study) -> Outlook:
-        options = self._options("model", "priced", "threshold", "alpha", "seed", "breaks", "trend")
-        return project(study, **options)
+        return project(
+            study,
+            model=self.parameters.model,
+            priced=self.parameters.priced,
+            threshold=self.parameters.threshold,
+            alpha=self.parameters.alpha,
+            seed=self.parameters.seed,
+            breaks=self.parameters.breaks,
+            trend=self.parameters.trend,
+        )
 
     def _from_last_window(self, experience: Segments) -> Outlook:
-        models = self.parameters["models"] if self.parameters["model"] else [STANDARD]
+        models = self.parameters.models if self.parameters.model else [STANDARD]
         return self._project(self._compare(experience, models, backtests=False))
 
     @step
@@ -105,13 +140,19 @@ class ClaimsProjection(Analysis):
     @step
     def classical(self) -> Classical:
         """Profile times base claim."""
-        options = self._options("window", "horizon", "profile", "smoothing", "loading")
-        return classical_route(self.experience, **options)
+        return classical_route(
+            self.experience,
+            window=self.parameters.window,
+            horizon=self.parameters.horizon,
+            profile=self.parameters.profile,
+            smoothing=self.parameters.smoothing,
+            loading=self.parameters.loading,
+        )
 
     @step
     def study(self) -> Study:
         """The paper's models on every window."""
-        return self._compare(self.experience, self.parameters["models"], backtests=True)
+        return self._compare(self.experience, self.parameters.models, backtests=True)
 
     @step
     def tested(self) -> Outlook:
@@ -126,7 +167,7 @@ class ClaimsProjection(Analysis):
     @step
     def reliability(self) -> Reliability:
         """Every kind of interval, and how often it held."""
-        return check_intervals(self.tested, self.parameters["n_bootstrap"])
+        return check_intervals(self.tested, self.parameters.n_bootstrap)
 
     @step
     def paper(self) -> PaperCheck:
@@ -182,8 +223,8 @@ class ClaimsProjection(Analysis):
         return values
 
 
-@entry
-def analyse(data: Data = None, **parameters: Any) -> ClaimsProjection:
+@entry(Parameters)
+def analyse(parameters: Parameters) -> ClaimsProjection:
     """What will health claims per head be in two years, and how sure is that?
 
     Returns
@@ -196,4 +237,4 @@ def analyse(data: Data = None, **parameters: Any) -> ClaimsProjection:
     >>> cp.analyse(select={"segment": "dental"}, priced=400).decision.action
     'raise'
     """
-    return ClaimsProjection({"data": data} | parameters)
+    return ClaimsProjection(parameters)

@@ -33,7 +33,7 @@ from helpers.display.plotting import (
     whole_numbers,
 )
 from helpers.display.results import Result
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _MOST = 6
 _BANDS = {95: 0.13, 80: 0.2, 50: 0.28}
@@ -95,7 +95,7 @@ def path(outlook: Outlook) -> Chart:
         segment = course.history.segment
         past = _history_and_fan(ax, by_year(course))
         marked = outlook.breaks[
-            (outlook.breaks["segment"] == segment) & (outlook.breaks["ages"] == "all")
+            (outlook.breaks["segment"] == segment) & outlook.breaks["at_all_ages"]
         ]
         if len(marked := past[past["year"].isin(marked["year"])]):
             ax.plot(

@@ -19,11 +19,12 @@ from helpers.inputs.cells.labels import common_key, is_total
 from helpers.inputs.cells.numbers import MORTALITY
 from helpers.inputs.dataset import column_of, facts_of, part_of
 from helpers.inputs.layout.stacking import join
+from helpers.inputs.layout.totals import Unproven
 from helpers.inputs.layout.unfolding import VALUE
 from helpers.inputs.roles import EXPOSURE
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _CELL = (
     Role("age", "age or age band", "age"),
@@ -167,9 +168,8 @@ def _without_total(amounts: Dataset, exposure: Dataset) -> Dataset:
     kept = set(map(common_key, exposure.frame["segment"].cat.categories))
     segments = amounts.frame["segment"]
     totals = [s for s in segments.cat.categories if is_total(s) and common_key(s) not in kept]
-    stale = tuple(f"'{total}' in column" for total in totals)
-    warnings = tuple(text for text in amounts.warnings if not any(part in text for part in stale))
-    return replace(amounts.without(segments.isin(totals), "totals"), warnings=warnings)
+    kept_warnings = (w for w in amounts.warnings if not (isinstance(w, Unproven) and totals))
+    return replace(amounts.without(segments.isin(totals), "totals"), warnings=tuple(kept_warnings))
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

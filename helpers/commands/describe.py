@@ -9,7 +9,7 @@ from itertools import groupby
 from helpers.catalog import WORKBOOKS
 from helpers.commands import open_notebook
 from helpers.errors import in_yaml
-from helpers.parameters import parameters_of
+from helpers.parameters.notebook import parameters_of
 
 
 def _entry(head: str, text: str) -> None:

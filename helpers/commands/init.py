@@ -11,7 +11,7 @@ import nbformat
 from helpers.catalog import WORKBOOKS
 from helpers.commands import open_notebook
 from helpers.errors import InputError, in_yaml
-from helpers.parameters import parameters_of
+from helpers.parameters.notebook import parameters_of
 from helpers.report.publish import publishing
 
 

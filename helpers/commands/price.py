@@ -3,9 +3,7 @@
 import sys
 from argparse import Namespace
 
-from helpers.errors import InputError
 from helpers.inputs import Source
-from helpers.inputs.dataset import OR_DROP, BadRows
 from helpers.motor_tariff import Tariff
 from helpers.report.exports import write_csv
 from helpers.report.publish import check_folder, publishing
@@ -21,13 +19,9 @@ def main(options: Namespace) -> int:
         decimal=options.decimal,
         encoding=options.encoding,
         bad_rows=options.bad_rows,
+        or_else="Or price the other rows with --bad-rows mark.",
     )
-    try:
-        priced = tariff.price_file(source, options.keep)
-    except InputError as error:
-        hint = " Or price the other rows with --bad-rows mark."
-        text = f"{error}{hint}" if isinstance(error, BadRows) else str(error)
-        raise InputError(text.replace(f" {OR_DROP}", hint)) from None
+    priced = tariff.price_file(source, options.keep)
     for remark in priced.remarks:
         print(f"warning: {remark}", file=sys.stderr)
     with publishing(options.out.parent, [options.tariff, *source.paths()]) as draft:

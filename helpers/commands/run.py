@@ -21,11 +21,12 @@ from helpers.commands import locate, open_notebook
 from helpers.errors import InputError
 from helpers.inputs import Source
 from helpers.inputs.reader import levels_of
-from helpers.parameters import Parameter, check_values, parameters_of
+from helpers.parameters.declared import Parameter, check_values
 from helpers.parameters.files import parse_value, read_parameter_file
 from helpers.parameters.kinds import File, Separator, Text
-from helpers.report import kernel, pages
-from helpers.report.jobs import Job, run_job
+from helpers.parameters.notebook import parameters_of
+from helpers.report import pages
+from helpers.report.jobs import Job, run_job, stop_all, stopping
 from helpers.report.publish import check_folder, publishing
 
 FOR_EACH = Parameter("for_each", Text, None, "Write one report for each value of this column.")
@@ -134,7 +135,7 @@ def _attempt(job: Job, progress: _Progress) -> tuple[int, pages.Card]:
         card = run_job(job, lambda done: progress.update(job.label, done))
     except Exception as error:
         status, message = explain(error)
-        if not kernel.stopping.is_set():
+        if not stopping.is_set():
             progress.finish(job.label, f"error: {job.label}: {message}", failed=True)
         return status, pages.Card(job.label, failure=message)
     remark = f", warnings: {card.warnings}" if card.warnings else ""
@@ -161,7 +162,7 @@ def main(options: Namespace) -> int:
             while wait(futures, timeout=0.2).not_done:  # short waits let Ctrl-C through on Windows
                 pass
         except KeyboardInterrupt:
-            kernel.stop_all()
+            stop_all()
             pool.shutdown(cancel_futures=True)
             raise
     statuses, cards = zip(*(future.result() for future in futures), strict=True)

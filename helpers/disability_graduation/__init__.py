@@ -1,39 +1,10 @@
 """Which smooth, consistent disability rates fit our experience? After Thurnherr (1997)."""
 
-from helpers.disability_graduation.analysis import analyse
-from helpers.disability_graduation.charts import what_if
-from helpers.disability_graduation.data.forms import FORMS, load, sample
-from helpers.disability_graduation.data.tabulation import Cells, tabulate
-from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
-from helpers.disability_graduation.paper.exhibits import exhibits
-from helpers.disability_graduation.paper.simulation import simulate_experience
-from helpers.disability_graduation.results.answer import answer
-from helpers.disability_graduation.results.comparison import (
-    Graduation,
-    graduate,
-    graduation_tests,
-    refit,
-)
-from helpers.disability_graduation.results.rate_table import rate_table, raw_rates
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "FORMS",
-    "Cells",
-    "Graduation",
-    "against_the_paper",
-    "analyse",
-    "answer",
-    "charts",
-    "exhibits",
-    "graduate",
-    "graduation_tests",
-    "load",
-    "rate_table",
-    "raw_rates",
-    "real_cells",
-    "refit",
-    "sample",
-    "simulate_experience",
-    "tabulate",
-    "what_if",
-]
+from helpers.catalog import on_first_use
+
+if TYPE_CHECKING:
+    from helpers.disability_graduation.public import *  # noqa: F403
+else:
+    __getattr__, __dir__ = on_first_use(__name__)

@@ -1,7 +1,7 @@
 """The steps of the disability graduation workbook, in their order."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.entry import entry
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.disability_graduation import charts
@@ -19,6 +18,7 @@ from helpers.disability_graduation.method.comparison import all_methods
 from helpers.disability_graduation.method.final_table import Recipe
 from helpers.disability_graduation.method.finishing import single_ages
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
+from helpers.disability_graduation.parameters import Parameters
 from helpers.disability_graduation.results.answer import advise
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.disability_graduation.results.comparison import (
@@ -37,60 +37,90 @@ from helpers.display.plotting import Chart
 from helpers.display.tables import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.source import Data
 from helpers.numerics import Array
+from helpers.parameters.declared import entry
 
 
 class DisabilityGraduation(Analysis):
     """The graduated rates. The decision does not wait for the paper's other methods."""
 
     WORKBOOK = "disability_graduation"
-    INPUTS = ("dataset", "cells")
-    EVIDENCE = ("final", "raw", "refit", "fit", "tests")
-    EXAMPLES = ("paper", "real_cells")
+    INPUTS: ClassVar = {"dataset": "", "cells": ""}
+    EVIDENCE: ClassVar = {
+        "final": "rate_table rates factors outliers single_ages probabilities",
+        "raw": "overview raw_rates",
+        "refit": "refit",
+        "fit": "methods structure crossings actual_to_expected q_by_curve fitted",
+        "tests": "graduation_tests",
+    }
+    EXAMPLES: ClassVar = {"paper": "paper paper_findings", "real_cells": "table_1_methods"}
+    parameters: Parameters
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read."""
-        return load(self.source, **self._options("factors", "ages", "seed", "event"))
+        return load(
+            self.source,
+            factors=self.parameters.factors,
+            ages=self.parameters.ages,
+            seed=self.parameters.seed,
+            event=self.parameters.event,
+        )
 
     @step
     def cells(self) -> Cells:
         """Exposure and cases on the grid of all levels."""
-        return tabulate(self.dataset.frame, **self._options("ages", "study", "event", "age_basis"))
+        return tabulate(
+            self.dataset.frame,
+            ages=self.parameters.ages,
+            study=self.parameters.study,
+            event=self.parameters.event,
+            age_basis=self.parameters.age_basis,
+        )
 
     @step
     def choice(self) -> Choice:
         """The final table, and how it was chosen."""
         wanted = Recipe(
-            order=resolve(self.cells, self.parameters["order"]),
-            strength=self.parameters["smoothing"],
-            **self._options("structure", "criterion", "smoother"),
+            order=resolve(self.cells, self.parameters.order),
+            strength=self.parameters.smoothing,
+            structure=self.parameters.structure,
+            criterion=self.parameters.criterion,
+            smoother=self.parameters.smoother,
         )
-        return final_table(self.cells, wanted, **self._options("seed", "outliers", "alpha"))
+        return final_table(
+            self.cells,
+            wanted,
+            seed=self.parameters.seed,
+            outliers=self.parameters.outliers,
+            alpha=self.parameters.alpha,
+        )
 
     @step
     def final(self) -> RateTable:
         """Its rates with their intervals."""
-        return rates_of(self.cells, self.choice, **self._options("alpha", "extend_to"))
+        return rates_of(
+            self.cells,
+            self.choice,
+            alpha=self.parameters.alpha,
+            extend_to=self.parameters.extend_to,
+        )
 
     @step
     def raw(self) -> RawRates:
         """The rates before any graduation."""
-        return raw_rates(self.cells, **self._options("alpha"))
+        return raw_rates(self.cells, alpha=self.parameters.alpha)
 
     @step
     def refit(self) -> Table:
         """The paper's refit on part of the cells."""
-        return refit(self.cells, self.parameters["refit_on"])
+        return refit(self.cells, self.parameters.refit_on)
 
     @step
     def fit(self) -> Graduation:
         """The final table among all the paper's methods."""
         with threadpool_limits(1):
-            methods = all_methods(
-                self.cells, self.choice.recipe.order, self.parameters["smoothing"]
-            )
+            methods = all_methods(self.cells, self.choice.recipe.order, self.parameters.smoothing)
         return compared(self.cells, self.choice, *methods)
 
     @step
@@ -109,8 +139,13 @@ class DisabilityGraduation(Analysis):
         return real_cells()
 
     def _advise(self) -> Advice:
-        options = self._options("alpha", "materiality")
-        return advise(self.cells, self.choice, self.final.rates, **options)
+        return advise(
+            self.cells,
+            self.choice,
+            self.final.rates,
+            alpha=self.parameters.alpha,
+            materiality=self.parameters.materiality,
+        )
 
     def _totals(self) -> Table:
         cells = self.cells
@@ -125,7 +160,7 @@ class DisabilityGraduation(Analysis):
         )
 
     def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
-        alpha = self.parameters["alpha"]
+        alpha = self.parameters.alpha
         return {
             "advice": lambda: charts.graduated(self.cells, self.choice, alpha, in_brief=True),
             "against_raw": lambda: charts.against_raw(self.fit, alpha, final=True),
@@ -144,15 +179,15 @@ class DisabilityGraduation(Analysis):
             return rates[curve, 0]
         ages = cells.ages
         last = (cells.last_ages or ages)[-1]
-        if extend_to := self.parameters["extend_to"]:
+        if extend_to := self.parameters.extend_to:
             order = self.choice.recipe.order
             ages, rates, _ = single_ages(cells, self.choice.final.rates, order, extend_to)
             last = ages[-1]
         return rates[curve, bands_in(rows, "age", ages, last)]
 
 
-@entry
-def analyse(data: Data = None, **parameters: Any) -> DisabilityGraduation:
+@entry(Parameters)
+def analyse(parameters: Parameters) -> DisabilityGraduation:
     """Which smooth, consistent disability rates fit our experience?
 
     Returns
@@ -165,4 +200,4 @@ def analyse(data: Data = None, **parameters: Any) -> DisabilityGraduation:
     >>> dg.analyse(factors=["sex"]).decision.action
     'set'
     """
-    return DisabilityGraduation({"data": data} | parameters)
+    return DisabilityGraduation(parameters)

@@ -31,7 +31,7 @@ from helpers.display.plotting import (
 )
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _MOST_PANELS = 6
 _MOST_LINES = 7

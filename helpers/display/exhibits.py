@@ -10,7 +10,7 @@ A workbook lists them in paper/exhibits.toml, in the paper's order:
 
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -19,6 +19,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import HTML
 
+from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.tables import block
 from helpers.display.verdicts import ARITHMETIC, MISPRINT, PRIVATE, REPRODUCED, PaperCheck
@@ -73,6 +74,7 @@ class Exhibits:
     checked: Callable[[], PaperCheck]
     agreements: Mapping[str, Callable[[], Agreement]]
     data: str = ""  # the name of those that the agreements rest on
+    display_style: fmt.Style = field(default_factory=fmt.style)
 
     @cached_property
     def _units(self) -> pd.DataFrame:
@@ -96,6 +98,7 @@ class Exhibits:
     def __repr__(self) -> str:
         return f"<Exhibits: {len(self.catalogue.entries)}>"
 
+    @fmt.styled
     def _section(self, key: str) -> str:
         entry = self.catalogue.entries[key]
         parts = self.makers.get(key, dict)()

@@ -1,27 +1,64 @@
 """Numbers and lists as words, in the number format that the report asked for."""
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar, cast
 
 MISSING = "–"
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_style: dict[str, Any] = {}
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Style:
+    """How numbers, money and names are written."""
+
+    number_format: str = "1,234.56"
+    currency: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any]) -> "Style":
+        """The style that a workbook's parameters ask for."""
+        return cls(**{f.name: parameters[f.name] for f in fields(cls) if f.name in parameters})
+
+
+_of_notebook = Style()
+_of_owner: ContextVar[Style | None] = ContextVar("style", default=None)
+
+
+def style() -> Style:
+    """That of the result, table or chart at work; else that of the notebook, or the default."""
+    return _of_owner.get() or _of_notebook
+
+
+def styled(function: Function, fixed: Style | None = None) -> Function:
+    """The function, writing in a `fixed` style or in the `display_style` of an argument."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        owned = (getattr(given, "display_style", None) for given in (*arguments, *options.values()))
+        token = _of_owner.set(fixed or next(filter(None, owned), style()))
+        try:
+            return function(*arguments, **options)
+        finally:
+            _of_owner.reset(token)
+
+    return cast(Function, call)
 
 
 def use_style(parameters: Mapping[str, Any]) -> None:
-    """From now on, write as the parameters `number_format`, `currency` and `labels` say."""
-    _style.update({name: parameters.get(name) for name in ("number_format", "currency", "labels")})
-
-
-def use_number_format(example: str) -> None:
-    """Write all numbers from now on like `example`: "1,234.56" or "1.234,56"."""
-    _style["number_format"] = example
+    """Set a notebook's style, for whatever it makes that belongs to no result."""
+    global _of_notebook
+    _of_notebook = Style.of(parameters)
 
 
 def localise(text: str) -> str:
     """Turn a number that Python wrote into the chosen format."""
-    has_decimal_comma = _style.get("number_format") == "1.234,56"
+    has_decimal_comma = style().number_format == "1.234,56"
     return (text.translate(_SWAP_MARKS) if has_decimal_comma else text).replace("-", "−")
 
 
@@ -88,12 +125,12 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 
 def label(name: object) -> str:
     """A column or level in the user's words for it, if there are any."""
-    return (_style.get("labels") or {}).get(str(name), str(name))
+    return style().labels.get(str(name), str(name))
 
 
 def words(name: object) -> str:
     """A column's name as it reads in a sentence."""
-    return (_style.get("labels") or {}).get(str(name), str(name).replace("_", " "))
+    return style().labels.get(str(name), str(name).replace("_", " "))
 
 
 def price(value: float) -> str:
@@ -112,11 +149,11 @@ def money(value: float) -> str:
 
 def in_currency() -> str:
     """For the title of a table or an axis: " in EUR", or nothing."""
-    return f" in {_style['currency']}" if _style.get("currency") else ""
+    return f" in {style().currency}" if style().currency else ""
 
 
 def _with_currency(text: str) -> str:
-    return f"{_style['currency']}\u00a0{text}" if _style.get("currency") else text
+    return f"{style().currency}\u00a0{text}" if style().currency else text
 
 
 def change(gap: float, up: str = "higher", down: str = "lower") -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from helpers.display import formatting as fmt
 from helpers.display.tables import warning_box
 from helpers.errors import InputError
 
@@ -29,9 +30,11 @@ def panel(show: Callable[..., Iterable[Any]], controls: dict[str, tuple[str, lis
     output = ipywidgets.HTML()
     output.add_class("jp-RenderedHTMLCommon").add_class("what-if")
 
+    styled_show = fmt.styled(lambda *values: list(show(*values)), fmt.style())
+
     def refresh(_: object = None) -> None:
         try:
-            parts = show(*(widget.value for widget in widgets))
+            parts = styled_show(*(widget.value for widget in widgets))
             output.value = "".join(part._repr_html_() for part in parts)
         except InputError as error:
             output.value = warning_box([str(error)])

@@ -116,7 +116,7 @@ def themed(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
                 _format_ticks(axes.yaxis)
         return chart
 
-    return drawn
+    return fmt.styled(drawn)
 
 
 def _format_ticks(axis: Any) -> None:
@@ -129,7 +129,13 @@ def _format_ticks(axis: Any) -> None:
         elif high < 1000 * low:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axis.set_minor_locator(ticker.NullLocator())
-    axis.set_major_formatter(lambda value, _: fmt.short(round(value, 12)))
+    plain_ticks(axis)
+
+
+def plain_ticks(axis: Any) -> None:
+    """Tick with plain numbers, in the present style whenever the figure is drawn."""
+    write = fmt.styled(fmt.short, fmt.style())
+    axis.set_major_formatter(lambda value, _: write(round(value, 12)))
 
 
 def whole_numbers(axis: Any, most: int = 5) -> None:

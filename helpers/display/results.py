@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from html import escape, unescape
 from typing import dataclass_transform
 
+from helpers.display import formatting as fmt
 from helpers.display.tables import Table, block, warning_box
 
 
@@ -22,6 +23,7 @@ class Result(_Fields):
     """
 
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    display_style: fmt.Style = field(default_factory=fmt.style, kw_only=True)
 
     def tables(self) -> Iterator[Table]:
         """The tables among the fields."""

@@ -1,9 +1,12 @@
-"""Tables that know their name, title and wording."""
+"""Tables that know their name, title and wording, and the files that hold that wording."""
 
 import re
+import tomllib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,6 +30,7 @@ class Caption:
     note: str
     columns: dict[str, tuple[str, str]]
     hidden: tuple[int, ...] = ()  # rows that are exported but not displayed
+    display_style: fmt.Style = field(default_factory=fmt.style)
 
 
 class Table(pd.DataFrame):
@@ -39,6 +43,12 @@ class Table(pd.DataFrame):
     caption: Caption
     facts: Any = None  # of its file, if the table is the input of another step
 
+    @property
+    def display_style(self) -> fmt.Style:
+        """That of the result that it was made for."""
+        return self.caption.display_style
+
+    @fmt.styled
     def _repr_html_(self) -> str:
         return _html(self)
 
@@ -62,6 +72,7 @@ def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -
     return result
 
 
+@fmt.styled
 def view(source: Table, rows: Any, title: str = "", note: str = "") -> Table:
     """Some rows of a table, for display under the same headings."""
     own = source.caption
@@ -160,3 +171,40 @@ def _html(whole: Table) -> str:
         summary = f"<summary>{title} ({fmt.count(len(source), 'row')})</summary>"
         return block("table", f"<details{kind}>{summary}{body}</details>")
     return block("table", f'<p class="title">{title}</p>{body}')
+
+
+@dataclass(frozen=True)
+class Captions:
+    """Labels rows as the table of a given name. `beside` is any file next to captions.toml:
+
+        [level]
+        title = "Is mortality {share} of standard?"
+        note = "Optional."
+        columns.deaths = "Deaths"
+        columns.lower = "{confidence} from | %0"
+        columns."*factors" = ""
+
+    A heading may be followed by a style, as `table` describes. Words in braces are filled in from
+    keywords, and `alpha` gives `{confidence}`. A name with a star stands for the columns in that
+    keyword, which depend on the data.
+    """
+
+    beside: str
+
+    @cached_property
+    def _entries(self) -> dict[str, Any]:
+        return tomllib.loads(Path(self.beside).with_name("captions.toml").read_text("utf-8"))
+
+    def __call__(self, name: str, rows: Any, /, **words: Any) -> Table:
+        entry = self._entries[name]
+        columns: dict[str, Any] = {}
+        if "alpha" in words:
+            words["confidence"] = fmt.confidence(words["alpha"])
+        for column, text in entry["columns"].items():
+            if column.startswith("*"):
+                columns |= words[column[1:]]
+            else:
+                heading, _, style = text.partition(" | ")
+                columns[column] = heading.format(**words), style.format(**words)
+        title, note = (entry.get(part, "").format(**words).strip() for part in ("title", "note"))
+        return table(name, title, rows, note, **columns)

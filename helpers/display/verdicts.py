@@ -120,6 +120,7 @@ class PaperCheck(Result):
         found = Counter(self.units["verdict"])
         return {name: found[name] for name in (REPRODUCED, ARITHMETIC, MISPRINT, PRIVATE)}
 
+    @fmt.styled
     def _repr_html_(self) -> str:
         counts = self.counts()
         checks = self.checks

@@ -1,38 +1,10 @@
 """Is our loading for impaired lives right in level and shape? After Bühlmann (1961)."""
 
-from helpers.excess_mortality.analysis import analyse
-from helpers.excess_mortality.charts import what_if
-from helpers.excess_mortality.data.forms import FORMS, load, sample
-from helpers.excess_mortality.data.table_files import load_standard
-from helpers.excess_mortality.method.tests import compare_curves
-from helpers.excess_mortality.paper.checks import against_the_paper
-from helpers.excess_mortality.results.answer import answer
-from helpers.excess_mortality.results.experience import Experience, prepare
-from helpers.excess_mortality.results.level import assess_level, power_of_level
-from helpers.excess_mortality.results.shape import (
-    assess_shape,
-    fit_loadings,
-    mixed_poisson,
-    recommend,
-)
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "FORMS",
-    "Experience",
-    "against_the_paper",
-    "analyse",
-    "answer",
-    "assess_level",
-    "assess_shape",
-    "charts",
-    "compare_curves",
-    "fit_loadings",
-    "load",
-    "load_standard",
-    "mixed_poisson",
-    "power_of_level",
-    "prepare",
-    "recommend",
-    "sample",
-    "what_if",
-]
+from helpers.catalog import on_first_use
+
+if TYPE_CHECKING:
+    from helpers.excess_mortality.public import *  # noqa: F403
+else:
+    __getattr__, __dir__ = on_first_use(__name__)

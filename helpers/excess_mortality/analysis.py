@@ -1,14 +1,13 @@
 """The steps of the excess mortality workbook, in their order."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.entry import entry
 from helpers.analysis.result import Analysis, step
 from helpers.display.plotting import Chart
 from helpers.display.tables import Table
@@ -17,6 +16,7 @@ from helpers.excess_mortality import charts
 from helpers.excess_mortality.data.forms import load
 from helpers.excess_mortality.data.table_files import load_scale, load_standards
 from helpers.excess_mortality.paper.checks import against_the_paper
+from helpers.excess_mortality.parameters import Parameters
 from helpers.excess_mortality.results.answer import advise
 from helpers.excess_mortality.results.decision import Verdict, decide, loaded_rates
 from helpers.excess_mortality.results.experience import Experience, prepare
@@ -37,8 +37,8 @@ from helpers.excess_mortality.results.shape import (
 )
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import facts_of
-from helpers.inputs.source import Data
 from helpers.numerics import Array
+from helpers.parameters.declared import entry
 
 _UNPRICED = 0.5  # the excess that the exported tests take if none is given
 
@@ -47,44 +47,60 @@ class ExcessMortality(Analysis):
     """The loading for impaired lives."""
 
     WORKBOOK = "excess_mortality"
-    INPUTS = ("dataset", "standards", "scale", "experience")
-    EVIDENCE = ("level", "adjusted", "loadings", "power", "recommendation", "shape", "mixed")
-    EXAMPLES = ("paper",)
+    INPUTS: ClassVar = {"dataset": "", "standards": "", "scale": "", "experience": "cells"}
+    EVIDENCE: ClassVar = {
+        "level": "level level_tests by_age by_group by_duration by_year by_amount"
+        " temporary_loading",
+        "adjusted": "adjusted",
+        "loadings": "loadings",
+        "power": "exposure_needed power",
+        "recommendation": "recommendation",
+        "shape": "shape unconditional",
+        "mixed": "mixed_poisson",
+    }
+    EXAMPLES: ClassVar = {"paper": "paper paper_findings"}
+    parameters: Parameters
 
     @property
     def today(self) -> float | None:
         """The present multiple of the standard, if one was given."""
-        return None if self.parameters["excess"] is None else 1 + self.parameters["excess"]
+        return None if self.parameters.excess is None else 1 + self.parameters.excess
 
     @property
-    def _tested(self) -> dict[str, Any]:
-        excess = _UNPRICED if self.today is None else self.parameters["excess"]
-        return {"excess": excess, "alpha": self.parameters["alpha"]}
+    def _tested(self) -> float:
+        """The excess that the paper's tests take."""
+        return _UNPRICED if self.parameters.excess is None else self.parameters.excess
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read."""
-        classes = [name for own in self.parameters["standard_for"] or () for name in own]
-        groups = list(dict.fromkeys([*self.parameters["groups"], *classes]))
-        options = self._options("ages", "standard_table", "event", "time_unit")
-        return load(self.source, groups=groups, **options)
+        classes = [name for own in self.parameters.standard_for or () for name in own]
+        groups = list(dict.fromkeys([*self.parameters.groups, *classes]))
+        return load(
+            self.source,
+            groups=groups,
+            ages=self.parameters.ages,
+            standard_table=self.parameters.standard_table,
+            event=self.parameters.event,
+            time_unit=self.parameters.time_unit,
+        )
 
     @step
     def standards(self) -> list[Dataset]:
         """The standard tables as they were read."""
         return load_standards(
             self.source,
-            self.parameters["standard_table"],
-            self.parameters["standard_for"],
-            columns=self.parameters["standard_columns"],
-            sheet=self.parameters["standard_sheet"],
-            kind=self.parameters["standard_kind"],
+            self.parameters.standard_table,
+            self.parameters.standard_for,
+            columns=self.parameters.standard_columns,
+            sheet=self.parameters.standard_sheet,
+            kind=self.parameters.standard_kind,
         )
 
     @step
     def scale(self) -> Dataset | None:
         """The improvement scale as it was read."""
-        return load_scale(self.source, self.parameters["improvement_table"])
+        return load_scale(self.source, self.parameters.improvement_table)
 
     @step
     def experience(self) -> Experience:
@@ -92,39 +108,57 @@ class ExcessMortality(Analysis):
         return prepare(
             self.dataset.frame,
             [standard.frame for standard in self.standards],
-            kind=self.parameters["standard_kind"],
-            unit=self.parameters["standard_unit"],
+            kind=self.parameters.standard_kind,
+            unit=self.parameters.standard_unit,
             scale=self.scale.frame if self.scale else None,
-            **self._options("time_unit", "ages", "study", "event", "age_basis", "band_width"),
-            **self._options("groups", "standard_span", "standard_for"),
-            **self._options("standard_year", "improvement"),
+            time_unit=self.parameters.time_unit,
+            ages=self.parameters.ages,
+            study=self.parameters.study,
+            event=self.parameters.event,
+            age_basis=self.parameters.age_basis,
+            band_width=self.parameters.band_width,
+            groups=self.parameters.groups,
+            standard_span=self.parameters.standard_span,
+            standard_for=self.parameters.standard_for,
+            standard_year=self.parameters.standard_year,
+            improvement=self.parameters.improvement,
         )
 
     @step
     def level(self) -> Level:
         """Actual over expected, in total and in parts."""
-        return assess_level(self.experience, **self._tested)
+        return assess_level(self.experience, excess=self._tested, alpha=self.parameters.alpha)
 
     @step
     def adjusted(self) -> Table:
         """All groupings in one model."""
-        return adjust(self.experience, self.parameters["alpha"])
+        return adjust(self.experience, self.parameters.alpha)
 
     @step
     def loadings(self) -> Loadings:
         """The best percentage, flat extra and mix of both."""
-        return fit_loadings(self.experience, **self._options("alpha"))
+        return fit_loadings(self.experience, alpha=self.parameters.alpha)
 
     @step
     def verdict(self) -> Verdict:
         """What the rules of the decision find."""
-        options = self._options("alpha", "materiality")
-        return decide(self.experience, self.loadings, self.today, **options)
+        return decide(
+            self.experience,
+            self.loadings,
+            self.today,
+            alpha=self.parameters.alpha,
+            materiality=self.parameters.materiality,
+        )
 
     @step
     def power(self) -> Power:
         """What this exposure can detect."""
-        return power_of_level(self.experience, **self._tested, **self._options("detect"))
+        return power_of_level(
+            self.experience,
+            excess=self._tested,
+            alpha=self.parameters.alpha,
+            detect=self.parameters.detect,
+        )
 
     @step
     def recommendation(self) -> Table:
@@ -134,14 +168,27 @@ class ExcessMortality(Analysis):
     @step
     def shape(self) -> Shape:
         """The paper's tests of the shape."""
-        options = self._options("delta", "alternative")
-        return assess_shape(self.experience, **self._tested, **options)
+        return assess_shape(
+            self.experience,
+            excess=self._tested,
+            alpha=self.parameters.alpha,
+            delta=self.parameters.delta,
+            alternative=self.parameters.alternative,
+        )
 
     @step
     def mixed(self) -> Table:
         """The tests if deaths vary more than the Poisson law allows."""
-        options = self._options("dispersion", "heterogeneity", "seed")
-        return mixed_poisson(self.experience, self.shape, self.loadings, **self._tested, **options)
+        return mixed_poisson(
+            self.experience,
+            self.shape,
+            self.loadings,
+            excess=self._tested,
+            alpha=self.parameters.alpha,
+            dispersion=self.parameters.dispersion,
+            heterogeneity=self.parameters.heterogeneity,
+            seed=self.parameters.seed,
+        )
 
     @step
     def paper(self) -> PaperCheck:
@@ -151,7 +198,7 @@ class ExcessMortality(Analysis):
     def _advise(self) -> Advice:
         rows = self.dataset.frame
         lives = 0 if "age" in rows else len(rows)
-        return advise(self.level, self.verdict, self.today, self.parameters["materiality"], lives)
+        return advise(self.level, self.verdict, self.today, self.parameters.materiality, lives)
 
     def _totals(self) -> Table:
         detail = self.experience.detail
@@ -183,8 +230,8 @@ class ExcessMortality(Analysis):
         return loaded_rates(rows, self.experience, self.verdict)
 
 
-@entry
-def analyse(data: Data = None, **parameters: Any) -> ExcessMortality:
+@entry(Parameters)
+def analyse(parameters: Parameters) -> ExcessMortality:
     """Is our loading for impaired lives right in level and shape?
 
     Returns
@@ -197,4 +244,4 @@ def analyse(data: Data = None, **parameters: Any) -> ExcessMortality:
     >>> em.analyse(excess=0.5).decision.action
     'reshape'
     """
-    return ExcessMortality({"data": data} | parameters)
+    return ExcessMortality(parameters)

@@ -30,7 +30,7 @@ from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level, Power, assess_level
 from helpers.excess_mortality.results.shape import Loadings, Shape
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _CLEAR_LEAD = 6  # in AIC
 _FORMS = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import has_short_year, is_date
-from helpers.inputs.cells.labels import common_key, find_level, parse_labels, tidy
+from helpers.inputs.cells.labels import Joined, common_key, find_level, parse_labels, tidy
 from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.dataset import STRIDE, BadRows, Dataset, facts_of, refuse_rows
 from helpers.inputs.grid import Grid, cell_text, distinct
@@ -38,7 +38,7 @@ def within_bounds(
         if ("select", name) in rows:
             column = rows["select", name].rename(facts_of(rows).selected[name])
             levels, warnings = parse_labels(column)
-            dataset = dataset.warned(*(text for text in warnings if "as one level" in text))
+            dataset = dataset.warned(*(text for text in warnings if isinstance(text, Joined)))
             exclusions[f"outside select on '{column.name}'"] = ~levels.isin(
                 _chosen(dataset, column, levels.categories, wanted)
             )

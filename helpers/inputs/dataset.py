@@ -17,7 +17,6 @@ from helpers.numerics import Array
 
 OTHER = "(other) "  # before the name of a column that was kept without having a role
 STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
-OR_DROP = 'Or set bad_rows to "drop".'
 
 
 @dataclass(frozen=True)
@@ -178,16 +177,17 @@ class Dataset(Result):
         except BadRows as error:
             if error.marked.all():
                 raise
-            if self.source.bad_rows != "drop":
-                raise InputError(f"{error} {OR_DROP}") from None
+            if self.source.bad_rows == "refuse":
+                raise InputError(f"{error} {self.source.or_else}") from None
             count = fmt.count(error.marked.sum(), "row")
+            fate = "not priced" if self.source.bad_rows == "mark" else "left out as bad"
             text = (
-                f"{self.name}: {count} of {fmt.number(len(self.frame), 0)} left out as bad"
-                f" ({error.reason})."
+                f"{self.name}: {count} of {fmt.number(len(self.frame), 0)} {fate} ({error.reason})."
             )
             return self.without(error.marked, error.reason).warned(text).screened(check)
         return self
 
+    @fmt.styled
     def _repr_html_(self) -> str:
         title = f"{self.name}: {fmt.count(len(self.frame), 'row')} used, of which the first"
         headings = {str(column): str(column) for column in self.frame}

@@ -13,6 +13,7 @@ from helpers.numerics import Array
 
 Rows = Sequence[Sequence[Any]]
 HEAD = 200
+UNNAMED = "(column "  # opens the name of a column that has no heading
 SMALLER = "Export fewer columns, or sum identical rows first."
 YEAR_TEXT = re.compile(
     r"[Xx_]?((?:18|19|20|21)\d\d)"

@@ -59,6 +59,7 @@ class Source:
     prefix: str = ""
     lenient: bool = False
     keeps_others: bool = False  # whether columns without a role are kept, as text
+    or_else: str = 'Or set bad_rows to "drop".'  # the last remedy for a bad row
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

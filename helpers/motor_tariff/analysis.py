@@ -4,14 +4,13 @@ import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.entry import entry
 from helpers.analysis.result import Analysis, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart, against_today
@@ -19,7 +18,6 @@ from helpers.display.tables import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import facts_of
-from helpers.inputs.source import Data
 from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
 from helpers.motor_tariff.data.policies import years_in
@@ -27,18 +25,20 @@ from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.paper.checks import against_the_paper
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
+from helpers.motor_tariff.parameters import Parameters
 from helpers.motor_tariff.results.answer import advise
 from helpers.motor_tariff.results.decision import Verdict, decide, is_reviewed
 from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
 from helpers.motor_tariff.results.models import (
+    Alternatives,
     Diagnostics,
     Models,
     backward_selection,
     deviance_tables,
     diagnose,
     fit_models,
+    other_laws,
 )
-from helpers.motor_tariff.results.other_laws import other_laws
 from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
 from helpers.motor_tariff.results.pricing import Fitted, Pricing, explained, fit_tariff
 from helpers.motor_tariff.results.quotes import (
@@ -51,26 +51,49 @@ from helpers.motor_tariff.results.quotes import (
 from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
+from helpers.parameters.declared import entry
 
 
 class MotorTariff(Analysis):
     """The tariff. A smooth one does not wait for the paper's plain fit."""
 
     WORKBOOK = "motor_tariff"
-    INPUTS = ("dataset", "claims", "portfolio")
-    EVIDENCE = (
-        *("pricing", "quotes", "premium_shift", "models", "held_out", "review", "caps"),
-        *("term_tests", "selection", "diagnostics", "other_laws", "truth"),
-    )
-    EXAMPLES = ("paper",)
+    INPUTS: ClassVar = {
+        "dataset": "",
+        "claims": "",
+        "portfolio": "portfolio reconciliation factor_choice",
+    }
+    EVIDENCE: ClassVar = {
+        "pricing": "tariff balance one_way unpriced tariff_by_peril",
+        "quotes": "quotes quotes_by_peril step_back",
+        "premium_shift": "premium_shift",
+        "models": "models dispersion coefficients",
+        "held_out": "hold_out lift method_comparison curve_comparison",
+        "review": "rate_review premium_changes double_lift loss_ratios",
+        "caps": "large_claims tariff_by_cap",
+        "term_tests": "term_tests",
+        "selection": "selection",
+        "diagnostics": "influential_rows",
+        "other_laws": "overdispersion pure_premium other_coefficients",
+    }
+    EXAMPLES: ClassVar = {
+        "truth": "recovery quote_gap unisex_premium_shift",
+        "paper": "paper paper_findings",
+    }
+    parameters: Parameters
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read, with any claims joined to them."""
         return load(
             self.source,
-            **self._options("factors", "bands", "categories", "exposure_unit", "seed"),
-            **self._options("claims_data", "join_on"),
+            factors=self.parameters.factors,
+            bands=self.parameters.bands,
+            categories=self.parameters.categories,
+            exposure_unit=self.parameters.exposure_unit,
+            seed=self.parameters.seed,
+            claims_data=self.parameters.claims_data,
+            join_on=self.parameters.join_on,
         )
 
     @property
@@ -84,26 +107,31 @@ class MotorTariff(Analysis):
         return build_portfolio(
             self.dataset.frame,
             claims=self.claims.frame if self.claims else None,
-            **self._options("factors", "bands", "interactions", "method", "categories"),
-            **self._options("base_levels", "premium_basis"),
+            factors=self.parameters.factors,
+            bands=self.parameters.bands,
+            interactions=self.parameters.interactions,
+            method=self.parameters.method,
+            categories=self.parameters.categories,
+            base_levels=self.parameters.base_levels,
+            premium_basis=self.parameters.premium_basis,
         )
 
     @step
     def models(self) -> Models:
         """The paper's plain fit."""
-        return fit_models(self.portfolio, **self._options("alpha"))
+        return fit_models(self.portfolio, alpha=self.parameters.alpha)
 
     @step
     def fitted(self) -> Fitted:
         """The tariff alone."""
-        rules = Rules(**self._options(*(item.name for item in fields(Rules))))
+        rules = Rules(**{item.name: self.parameters[item.name] for item in fields(Rules)})
         is_plain = self.portfolio.method_for(rules.needs_smooth) == "glm"
         return fit_tariff(self.models if is_plain else self.portfolio, rules)
 
     @step
     def pricing(self) -> Pricing:
         """The tariff with the tables that explain it."""
-        return explained(self.fitted, **self._options("alpha"))
+        return explained(self.fitted, alpha=self.parameters.alpha)
 
     @property
     def tariff(self) -> Tariff:
@@ -113,13 +141,18 @@ class MotorTariff(Analysis):
     @step
     def held_out(self) -> HoldOut:
         """The tariff on policies that it has not seen."""
-        return hold_out(self.pricing, self.parameters["holdout"], self.parameters["seed"])
+        return hold_out(self.pricing, self.parameters.holdout, self.parameters.seed)
 
     @step
     def verdict(self) -> Verdict:
         """What the rules of the decision find."""
         held_out = self.held_out if is_reviewed(self.pricing) else None
-        return decide(self.pricing, held_out, **self._options("alpha", "materiality"))
+        return decide(
+            self.pricing,
+            held_out,
+            alpha=self.parameters.alpha,
+            materiality=self.parameters.materiality,
+        )
 
     @step
     def review(self) -> Review:
@@ -127,17 +160,18 @@ class MotorTariff(Analysis):
         return review(self.pricing, self.held_out)
 
     def _quoted(self) -> tuple[Any, str | None]:
-        options = self._options("no_claims")
-        return with_defaults(self.source, self.pricing, self.parameters["quotes"], **options)
+        return with_defaults(
+            self.source, self.pricing, self.parameters.quotes, no_claims=self.parameters.no_claims
+        )
 
     @step
     def quotes(self) -> list[Table]:
         """Some risks' premiums: in all, by peril, and next year."""
         risks, no_claims = self._quoted()
         return [
-            quote(self.pricing, risks, **self._options("alpha")),
+            quote(self.pricing, risks, alpha=self.parameters.alpha),
             quotes_by_peril(self.pricing, risks),
-            next_year(self.pricing, risks, no_claims, self.parameters["step_back"]),
+            next_year(self.pricing, risks, no_claims, self.parameters.step_back),
         ]
 
     @step
@@ -166,16 +200,16 @@ class MotorTariff(Analysis):
         return diagnose(self.models.both)
 
     @step
-    def other_laws(self) -> Any:
+    def other_laws(self) -> Alternatives:
         """The fit under other laws for counts and costs."""
-        return other_laws(self.models, self.parameters["tweedie_power"], self.parameters["alpha"])
+        return other_laws(self.models, self.parameters.tweedie_power, self.parameters.alpha)
 
     @step
     def truth(self) -> list[Table]:
         """On the simulated portfolio, the fit against its known truth, and a unisex tariff."""
         if self.source.data is not None:
             return []
-        alpha = self.parameters["alpha"]
+        alpha = self.parameters.alpha
         sex = ["driver"] if "driver" in self.tariff.levels else []
         return [
             recovery(self.models, alpha),
@@ -197,7 +231,7 @@ class MotorTariff(Analysis):
         return span(years), years.nunique() or None
 
     def _advise(self) -> Advice:
-        return advise(self.pricing, self.verdict, self.parameters["alpha"], self._period()[1])
+        return advise(self.pricing, self.verdict, self.parameters.alpha, self._period()[1])
 
     def _totals(self) -> Table:
         overview = self.portfolio.overview.iloc[0]
@@ -238,8 +272,8 @@ class MotorTariff(Analysis):
         return prices["premium" if self.fitted.rates.severity else "frequency"].to_numpy()
 
 
-@entry
-def analyse(data: Data = None, **parameters: Any) -> MotorTariff:
+@entry(Parameters)
+def analyse(parameters: Parameters) -> MotorTariff:
     """What should each motor risk pay?
 
     Returns
@@ -253,4 +287,4 @@ def analyse(data: Data = None, **parameters: Any) -> MotorTariff:
     >>> mt.analyse(mt.simulate_portfolio(20_000), factors=["mileage"]).decision.action
     'set'
     """
-    return MotorTariff({"data": data} | parameters)
+    return MotorTariff(parameters)

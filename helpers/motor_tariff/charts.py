@@ -24,24 +24,19 @@ from helpers.display.plotting import (
     panels_for,
     themed,
 )
+from helpers.motor_tariff.method.terms import abbreviated
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.quotes import base_risk, choices, quote
 from helpers.motor_tariff.results.review import Review
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _MOST_FACTORS = 16
 _MOST_IN_A_BRIEF = 10
 
 
 def _short(level: str) -> str:
-    return clip(
-        fmt.label(level)
-        .replace(" to under ", "–<")
-        .replace(" and over", "+")
-        .replace("under ", "<"),
-        20,
-    )
+    return clip(abbreviated(fmt.label(level)), 20)
 
 
 def _by_factor(pricing: Pricing, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

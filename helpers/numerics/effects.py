@@ -1,13 +1,10 @@
-"""Penalties as priors: what the levels of a factor are expected to look like.
+"""Penalties as priors: what the levels of a factor are expected to look like, and its bands."""
 
-An effect is a weighted sum of fixed shapes. The weights are independent and normal, and the
-variance of each is a mix of a few patterns, such as that of a random walk or of pure noise. The
-inverse of a variance is the strength of a penalty; the solver estimates the mix from the data.
-"""
-
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import inf
 
 import numpy as np
 from scipy import linalg
@@ -119,14 +116,17 @@ def evidence_for(effect: Effect, score: Array, information: Array) -> tuple[floa
     `score` and `information` are by level, from a fit that lacks the effect.
     """
     shapes, best, values = effect.dense, 0.0, np.zeros(effect.size)
-    gram, pull = shapes.T @ (shapes * information[:, None]), shapes.T @ score
+    gram, shape_score = shapes.T @ (shapes * information[:, None]), shapes.T @ score
     spread = np.sqrt(effect.patterns.mean(0))
     sizes, vectors = np.linalg.eigh(gram * np.outer(spread, spread))
-    pull, variances = vectors.T @ (spread * pull), np.logspace(-5, 0, 21)[:, None]
+    shape_score, variances = vectors.T @ (spread * shape_score), np.logspace(-5, 0, 21)[:, None]
     shrunk = variances / (1 + variances * sizes)
-    gains = 0.5 * np.sum(pull**2 * shrunk - np.log1p(variances * sizes), axis=1)
+    gains = 0.5 * np.sum(shape_score**2 * shrunk - np.log1p(variances * sizes), axis=1)
     if gains.max() > best:
-        best, values = gains.max(), shapes @ (spread * (vectors @ (shrunk[gains.argmax()] * pull)))
+        best, values = (
+            gains.max(),
+            shapes @ (spread * (vectors @ (shrunk[gains.argmax()] * shape_score))),
+        )
     return float(best), values
 
 
@@ -150,3 +150,43 @@ def curve(codes: Array, bends: Array, overlap: Array, *, local: bool = False) ->
         np.pad(mixed, ((0, 0), (1, 0))),
         np.r_[FLAT * size, 0.005 * mixed[0]],
     )
+
+
+def even_bands(weights: Array, most: int) -> Array:
+    """Where up to `most` bands of about equal weight start. A heavy level stands alone."""
+    if len(weights) <= most:
+        return np.arange(len(weights))
+    capped = weights
+    for _ in range(20):
+        capped = np.minimum(weights, capped.sum() / most)
+    middles = (np.cumsum(capped) - capped / 2) / capped.sum()
+    return np.unique((middles * most).astype(int), return_index=True)[1]
+
+
+def round_edge(below: float, edge: float) -> float:
+    """The roundest number above `below` and at most `edge`."""
+    for digits in range(-15, 16):
+        if (
+            below
+            < (found := round(math.floor(edge * 10.0**digits + 1e-9) / 10.0**digits, digits))
+            <= edge
+        ):
+            return found
+    return edge
+
+
+def best_bands(values: Array, weights: Array, most: int) -> Array:
+    """Where the `most` bands start whose means are closest to the values, by weighted squares."""
+    size = len(values)
+    w, s = (np.r_[0, np.cumsum(x)] for x in (weights + 1e-12 * weights.sum(), weights * values))
+    width = w - w[:, None]
+    gain = np.where(width > 0, (s - s[:, None]) ** 2 / np.where(width > 0, width, 1), -inf)
+    best = gain[0]
+    choices = []
+    for _ in range(min(most, size) - 1):
+        choices.append((best[:, None] + gain).argmax(0))
+        best = (best[:, None] + gain).max(0)
+    starts = [size]
+    for choice in reversed(choices):
+        starts.append(choice[starts[-1]])
+    return np.array([0, *starts[:0:-1]])

@@ -94,20 +94,21 @@ class System:
 
     def __init__(self, gram: tuple[Array, Array], dispersion: float, variances: Array) -> None:
         self.small = small = gram[0].shape[1]
+        # The large effect's block is diagonal, so only its Schur complement is factorised.
         self.own = gram[1] / dispersion + 1 / variances[small:]
-        self.pull = gram[0][small:] / (dispersion * self.own[:, None])
+        self.coupling = gram[0][small:] / (dispersion * self.own[:, None])
         matrix = gram[0][:small] / dispersion
         if len(self.own):
-            root = self.pull * np.sqrt(self.own)[:, None]
+            root = self.coupling * np.sqrt(self.own)[:, None]
             matrix -= root.T @ root
         matrix.flat[:: small + 1] = matrix.diagonal() * (1 + 1e-12) + 1 / variances[:small]
         self.factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 
     def solve(self, vector: Array) -> Array:
         head, tail = vector[: self.small], vector[self.small :]
-        head = linalg.blas.dtrsv(self.factor, head - self.pull.T @ tail, lower=1)
+        head = linalg.blas.dtrsv(self.factor, head - self.coupling.T @ tail, lower=1)
         head = linalg.blas.dtrsv(self.factor, head, lower=1, trans=1)
-        return np.concatenate([head, tail / self.own - self.pull @ head])
+        return np.concatenate([head, tail / self.own - self.coupling @ head])
 
     @cached_property
     def root(self) -> Array:
@@ -116,7 +117,7 @@ class System:
 
     @cached_property
     def diagonal(self) -> Array:
-        large = 1 / self.own + np.sum((self.pull @ self.root.T) ** 2, axis=1)
+        large = 1 / self.own + np.sum((self.coupling @ self.root.T) ** 2, axis=1)
         return np.r_[np.einsum("ij,ij->j", self.root, self.root), large]
 
 
@@ -221,6 +222,7 @@ def fit_penalised(
     fit = _Fit(Layout(effects, len(response.weights)), response, start)
     sample = stream(0, "curvature").random(len(fit.eta)) if len(fit.eta) > 2 * SAMPLE else None
     moved, enough = inf, 0.05 + 1e-3 * fit.layout.size  # in log marginal likelihood
+    # First the variances, with one Newton step between updates and a curvature that is reused.
     for _ in range(_MOST_ROUNDS):
         if moved > 0.2:
             gram, seen = fit.layout.gram(response.information(fit.curvature), sample), fit.eta
@@ -229,6 +231,7 @@ def fit_penalised(
         moved = np.sqrt(np.mean((fit.eta[::7] - seen[::7]) ** 2)) if sample is not None else inf
         if promised < 5 + fit.layout.size and fit.update_variances(system) + promised / 10 < enough:
             break
+    # Then the weights under those variances. The curvature is renewed when progress slows.
     before = inf
     for _ in range(MOST_STEPS):
         if rough or before < (1e-9 if sample is None else 1e-4):
@@ -282,6 +285,7 @@ class _Fit:
         promised, change = gradient @ step / 2, layout.design.linear(layout.levels(step))
         forced, self.is_feasible = limits is not None and not self.is_feasible, limits is not None
         before = self.value / self.dispersion + theta @ (theta / self.variances) / 2
+        # Halve the step until it gains enough (Armijo). The step into the limits is taken whole.
         for size in 0.5 ** np.arange(40) * (
             1 if forced else min(1, 3 / max(change.max(), -change.min(), 1))
         ):
@@ -299,10 +303,16 @@ class _Fit:
         That takes the weights as independent and can overshoot, so a variance that turns slows
         down.
         """
+        # With its prior taken out, each weight has a normal likelihood of this precision.
         precision = np.maximum(1 / system.diagonal - 1 / self.variances, 0)
-        pull, gain = self.theta / system.diagonal, 0.0
+        evidence, gain = self.theta / system.diagonal, 0.0
         for i, span in self.layout.spans.items():
-            effect, q, b, mix = self.layout.effects[i], precision[span], pull[span], self.mixes[i]
+            effect, q, b, mix = (
+                self.layout.effects[i],
+                precision[span],
+                evidence[span],
+                self.mixes[i],
+            )
             for _ in range(6):
                 rest = 1 / (1 + q * (effect.fixed + mix @ effect.patterns))
                 cost = effect.patterns @ (q * rest) + effect.doubts / np.sqrt(mix) + 1e-12
@@ -311,6 +321,7 @@ class _Fit:
             move = np.log(mix / self.mixes[i])
             self.paces[i] *= np.where(move * self.moves[i] < 0, 0.5, 1)
             mixes = np.array([self.mixes[i], self.mixes[i] * np.exp(move * self.paces[i])])
+            # Twice the log marginal likelihood, before and after the move
             variances = effect.fixed + mixes @ effect.patterns
             values = np.sum(
                 b**2 * variances / (1 + q * variances) - np.log1p(q * variances), axis=1
@@ -334,17 +345,25 @@ def _within(limits: Any, layout: Layout, system: System, theta: Array) -> Array:
 
     The limits that are broken worst are taken in by turns, and the dual problem solved for them.
     """
-    normals, pulls, found = np.zeros((0, len(theta))), np.zeros((0, len(theta))), theta
+    normals, responses, found = np.zeros((0, len(theta))), np.zeros((0, len(theta))), theta
     for _ in range(10 * MOST_STEPS):
         slack = limits @ layout.levels(found)
         worst = np.argsort(slack)[:40]
         if not len(worst := worst[slack[worst] < -1e-10]):
             return found
         new = np.array([layout.weights(row) for row in limits[worst].toarray()])
-        normals, pulls = np.vstack([normals, new]), np.vstack([pulls, *map(system.solve, new)])
-        dual = normals @ pulls.T
+        normals, responses = (
+            np.vstack([normals, new]),
+            np.vstack([responses, *map(system.solve, new)]),
+        )
+        # The multipliers solve a non-negative least squares problem; slack limits then drop out.
+        dual = normals @ responses.T
         root = linalg.cholesky(dual + 1e-12 * np.diag(dual).max() * np.eye(len(dual)))
         target = -linalg.solve_triangular(root, normals @ theta - 1e-9, trans="T")
         force = optimize.nnls(root, target, maxiter=50 * len(root))[0]
-        found, normals, pulls = theta + force @ pulls, normals[force > 0], pulls[force > 0]
+        found, normals, responses = (
+            theta + force @ responses,
+            normals[force > 0],
+            responses[force > 0],
+        )
     raise InputError("The stated order could not be kept. Relax it, or use fewer factors.")

@@ -1,5 +1,1 @@
-"""The parameter cell, the types that it names, and parameter files."""
-
-from helpers.parameters.cell import Parameter, check_values, parameters_of
-
-__all__ = ["Parameter", "check_values", "parameters_of"]
+"""Parameters: their types, their declaration, a notebook's cell of them, and their files."""

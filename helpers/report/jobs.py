@@ -1,7 +1,10 @@
-"""One run of one notebook: from checked parameters to published files."""
+"""One run of one notebook, through papermill: from checked parameters to published files."""
 
+import os
 import pickle
+import sys
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -9,17 +12,116 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from papermill.engines import NBClientEngine, papermill_engines
 
 from helpers.catalog import AUDIENCES, notebook_path
 from helpers.errors import InputError, suggest
-from helpers.report import exports, kernel, pages, provenance
+from helpers.parameters.declared import declared
+from helpers.report import exports, pages, provenance
 from helpers.report.publish import check_folder, protect_inputs, publishing
 from helpers.report.record import OUTPUT_FOLDER
 
+SKIP = "skip-execution"
+stopping = threading.Event()
+_managers: list[AsyncKernelManager] = []
 _LOADING = """import pathlib, pickle
 result = pickle.loads(pathlib.Path({!r}).read_bytes())
-parameters_in({{}}, result.WORKBOOK)
+parameters_in(dict(result.parameters), result.WORKBOOK)
 result.brief"""
+
+
+class NotebookError(RuntimeError):
+    """A notebook failed for another reason than its input."""
+
+
+class _Engine(NBClientEngine):
+    """Papermill's engine, which also reports each cell and heeds `stopping`."""
+
+    @classmethod
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> Any:
+        progress = options.pop("progress")
+        start = nb_man.cell_start
+
+        def cell_start(cell: Any, index: int) -> None:
+            if stopping.is_set():
+                raise NotebookError("Interrupted.")
+            progress(index / len(nb_man.nb.cells))
+            start(cell, index)
+
+        nb_man.cell_start = cell_start
+        return super().execute_managed_notebook(nb_man, kernel_name, **options)
+
+
+papermill_engines.register("workbooks", _Engine)
+
+
+def _manager_class(environment: dict[str, str], scratch: Path) -> type[AsyncKernelManager]:
+    # -P and ignore_cwd keep a helpers.py in the working folder from shadowing this package.
+    command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command += ["--InteractiveShellApp.ignore_cwd=True", "--HistoryManager.enabled=False"]
+    # The matrices are small and notebooks run side by side, so threads would only get in the way.
+    environment = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"} | environment
+    spec = KernelSpec(argv=[*command, "--log-level=ERROR"], language="python", env=environment)
+
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            sockets = str(scratch / "kernel")
+            if os.name == "posix" and len(sockets) < 95:  # no ports to collide over or to expose
+                options |= {"transport": "ipc", "ip": sockets}
+            super().__init__(**options)
+            _managers.append(self)
+
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return spec
+
+    return Manager
+
+
+def execute(
+    notebook: Any,
+    parameters: dict[str, Any],
+    environment: dict[str, str],
+    progress: Callable[[float], None],
+) -> Any:
+    """The executed notebook. Cells tagged SKIP are passed over."""
+    with tempfile.TemporaryDirectory(prefix="workbooks-", ignore_cleanup_errors=True) as scratch:
+        try:
+            executed = papermill.execute_notebook(
+                notebook,
+                None,
+                parameters,
+                engine_name="workbooks",
+                kernel_name="python3",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                autosave_cell_every=0,
+                kernel_manager_class=_manager_class(environment, Path(scratch)),
+                shutdown_kernel="immediate",
+                progress=progress,
+            )
+        except papermill.PapermillExecutionError as error:
+            if error.ename in ("InputError", "BadRows"):
+                raise InputError(error.evalue) from None
+            raise NotebookError(
+                f"{error.ename} in cell {error.exec_count}: {error.evalue}"
+            ) from error
+        except DeadKernelError:
+            raise NotebookError("The kernel stopped. It may have run out of memory.") from None
+    executed.metadata.papermill.input_path = None  # else a second copy of the whole notebook
+    return executed
+
+
+def stop_all() -> None:
+    """End every running notebook now, and any that is about to start."""
+    stopping.set()
+    for manager in _managers:
+        if process := getattr(manager.provisioner, "process", None):
+            process.kill()
 
 
 @dataclass(frozen=True)
@@ -56,12 +158,16 @@ def save_result(result: Any, folder: Path, audience: str) -> None:
         raise InputError(f"There is no audience '{audience}'. {suggest(audience, AUDIENCES)}")
     check_folder(folder)
     result.advice  # noqa: B018  (a fault in the answer is then raised here, and only once)
+    notebook = nbformat.read(notebook_path(result.WORKBOOK), as_version=4)
+    _tagged_cell(notebook, "parameters").source = "\n".join(  # whatever a user has saved there
+        f"# {p.meaning}\n{name} = {p.default!r}" for name, p in declared(result.WORKBOOK).items()
+    )
     with tempfile.TemporaryDirectory(prefix="workbooks-") as scratch:
         pickled = Path(scratch, "result.pickle")
         pickled.write_bytes(pickle.dumps(result))
         job = Job(
             label=result.WORKBOOK,
-            notebook=nbformat.read(notebook_path(result.WORKBOOK), as_version=4),
+            notebook=notebook,
             values=provenance.shareable(result.parameters, result.datasets),
             inputs=[path for dataset in result.datasets for path in dataset.source.paths()],
             folder=folder,
@@ -72,8 +178,8 @@ def save_result(result: Any, folder: Path, audience: str) -> None:
         run_job(job, lambda _: None)
 
 
-def _answer_cell(notebook: Any) -> Any:
-    return next(cell for cell in notebook.cells if "answer" in cell.metadata.get("tags", []))
+def _tagged_cell(notebook: Any, tag: str = "answer") -> Any:
+    return next(cell for cell in notebook.cells if tag in cell.metadata.get("tags", []))
 
 
 def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
@@ -83,25 +189,25 @@ def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
     notebook = deepcopy(job.notebook)
     for cell in notebook.cells:
         if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])):
-            cell.metadata.tags.append(kernel.SKIP)
+            cell.metadata.tags.append(SKIP)
     if job.result:
-        _answer_cell(notebook).source = _LOADING.format(str(job.result))
+        _tagged_cell(notebook).source = _LOADING.format(str(job.result))
     with publishing(job.folder, job.inputs) as draft:
-        executed = kernel.execute(notebook, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
+        executed = execute(notebook, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
         if job.result:
-            _answer_cell(executed).source = _answer_cell(job.notebook).source
+            _tagged_cell(executed).source = _tagged_cell(job.notebook).source
         stem = draft / job.workbook
         if not stem.with_suffix(".json").exists():
-            raise kernel.NotebookError("The notebook saved no results. Restore its last cell.")
+            raise NotebookError("The notebook saved no results. Restore its last cell.")
         record = exports.read_head(stem.with_suffix(".json"))
-        shown = [cell for cell in executed.cells if kernel.SKIP not in cell.metadata.tags]
+        shown = [cell for cell in executed.cells if SKIP not in cell.metadata.tags]
         page = pages.report(shown, record, notebook.metadata.workbook, job.audience)
         stem.with_suffix(".html").write_text(page, encoding="utf-8")
         for cell in executed.cells:
-            cell.metadata.tags = [tag for tag in cell.metadata.tags if tag != kernel.SKIP]
+            cell.metadata.tags = [tag for tag in cell.metadata.tags if tag != SKIP]
         nbformat.write(executed, stem.with_suffix(".ipynb"))
-        if kernel.stopping.is_set():
-            raise kernel.NotebookError("Interrupted.")
+        if stopping.is_set():
+            raise NotebookError("Interrupted.")
     return pages.card(
         job.label, job.folder / f"{job.workbook}.html", shown, record, notebook.metadata.workbook
     )

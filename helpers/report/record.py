@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.inputs import Dataset
-from helpers.parameters.running import settle_parameters
+from helpers.parameters.notebook import settle_parameters
 from helpers.report import exports, provenance
 
 OUTPUT_FOLDER = "WORKBOOKS_OUTPUT"
@@ -44,7 +45,9 @@ def parameters_in(namespace: dict[str, Any], workbook: str) -> dict[str, Any]:
     """
     if command_folder():
         warnings.showwarning = _keep_warning
-    return settle_parameters(workbook, namespace)
+    parameters = settle_parameters(workbook, namespace)
+    fmt.use_style(parameters)
+    return parameters
 
 
 def _keep_warning(message: object, *_: Any, **__: Any) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Html, Result
 from helpers.display.tables import Table, warning_box
 from helpers.display.verdicts import PaperCheck
@@ -46,7 +45,6 @@ class Report:
         self._warnings: dict[object, tuple[str, ...]] = {}
         self._files: dict[str, Callable[[Path], object]] = {}
         self._summary: dict[str, Any] = {}
-        fmt.use_style(self.parameters)
 
     def add(self, item: Item, prefix: str = "") -> Item:
         """Record a data set, result, table or answer, and hand it back.

@@ -8,6 +8,8 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from IPython.core.completer import provisionalcompleter
+from IPython.core.interactiveshell import InteractiveShell
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
@@ -20,7 +22,7 @@ from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.errors import in_yaml
 from helpers.inputs import Source
-from helpers.parameters.cell import declared
+from helpers.parameters.declared import declared
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 QUICK = {
@@ -39,14 +41,14 @@ def on_sample(name, **more):
 
 
 @each_workbook
-def test_the_signature_and_the_docstring_follow_the_parameter_cell(name):
+def test_the_signature_and_the_docstring_follow_the_parameters(name):
     analyse = package(name).analyse
     shown = inspect.signature(analyse).parameters
     assert {key: p.default for key, p in shown.items()} == {
         key: p.default for key, p in declared(name).items()
     }
     text = " ".join(analyse.__doc__.split())
-    assert all(p.meaning and p.group and p.meaning[:20] in text for p in declared(name).values())
+    assert all(p.meaning[:20] in text for p in declared(name).values())
 
 
 @each_workbook
@@ -78,7 +80,30 @@ def test_the_brief_does_not_pay_for_the_evidence(name, costly):
     _, result = on_sample(name)
     assert result.brief and len(result.tables["control_totals"]) == 1
     assert not costly & set(vars(result))
-    assert len(result.tables) > 10 and costly <= set(vars(result))
+    assert len(result.tables) > 10 and not costly & set(vars(result))
+    assert len(dict(result.tables)) > 10 and costly <= set(vars(result))
+
+
+@each_workbook
+def test_each_step_lists_its_own_tables(name):
+    _, result = on_sample(name)
+    for step, listed in result._steps().items():
+        made = ([i] if isinstance(i, pd.DataFrame) else i.tables() for i in result._results(step))
+        assert [table.caption.name for tables in made for table in tables] == listed.split()
+
+
+def test_a_table_runs_only_its_own_steps():
+    _, result = on_sample("motor_tariff")
+    assert len(result.tables["term_tests"])
+    assert not {"pricing", "advice", "held_out"} & set(vars(result))
+
+
+def test_tab_offers_the_tables_without_computing_them():
+    result = em.analyse()
+    shell = InteractiveShell(user_ns={"result": result})
+    with provisionalcompleter():
+        offered = {c.text for c in shell.Completer.completions('result.tables["', 15)}
+    assert {"level", "mixed_poisson", "advice"} <= offered and "level" not in vars(result)
 
 
 def test_the_data_are_read_when_analyse_is_called():
@@ -177,6 +202,27 @@ def test_each_result_keeps_its_own_words_and_money():
     assert "CHF" not in repr(second) and "4,948" in repr(second)
     assert ">teeth<" in first.tables["outlook"]._repr_html_()
     assert first.tables["outlook"].at[0, "segment"] == "dental"
+
+
+def test_what_a_result_has_made_keeps_its_style():
+    plain = cp.analyse()
+    made = [plain.tables["outlook"], plain.brief, plain.chart("path"), plain.outlook, plain.dataset]
+    before = [part._repr_html_() for part in made]
+    german = cp.analyse(currency="CHF", labels={"dental": "teeth"}, number_format="1.234,56")
+    table = german.tables["outlook"]
+    assert "CHF" in german._repr_html_()
+    assert [part._repr_html_() for part in made] == before and "teeth" not in "".join(before)
+    assert (
+        ">teeth<" in table._repr_html_()
+        and ">teeth<" in cp.project(german.outlook.study).summary._repr_html_()
+    )
+    assert (
+        ","
+        not in cr.estimate_ratio(cr.load(None).frame)
+        .regressions._repr_html_()
+        .partition("<tbody>")[2]
+        .partition("</tbody>")[0]
+    )
 
 
 def test_a_displayed_table_shows_the_names_to_index_by():

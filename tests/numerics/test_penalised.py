@@ -8,8 +8,7 @@ import pytest
 from scipy import linalg, optimize, sparse, stats
 
 from helpers.numerics import penalised
-from helpers.numerics.bands import best_bands
-from helpers.numerics.effects import chain, credibility, margin, pair
+from helpers.numerics.effects import best_bands, chain, credibility, margin, pair
 from helpers.numerics.penalised import Response, fit_penalised
 
 
@@ -66,7 +65,6 @@ def test_estimates_and_covariance_equal_the_dense_ones(power, levels):
 
 def test_a_sampled_curvature_ends_at_the_same_optimum(monkeypatch):
     monkeypatch.setattr(penalised, "SAMPLE", 700)
-    monkeypatch.setattr("helpers.numerics.curvature.SAMPLE", 700)
     effects, response = problem(rows=5000)
     fit = fit_penalised(effects, response)
     design, variances, _ = dense(effects, fit)

@@ -1,15 +1,84 @@
 import json
+import operator
+import subprocess
+import sys
+from dataclasses import replace
 
 import pytest
 
 from helpers import InputError
+from helpers import excess_mortality as em
 from helpers.catalog import WORKBOOKS, notebook_path
-from helpers.parameters import check_values, parameters_of
+from helpers.parameters.declared import check_values, declared
 from helpers.parameters.files import parse_value, read_parameter_file
+from helpers.parameters.notebook import parameters_of
 
 
-def declared(workbook):
-    return parameters_of(json.loads(notebook_path(workbook).read_text(encoding="utf-8")))
+@pytest.mark.parametrize("workbook", WORKBOOKS)
+def test_the_notebooks_cell_agrees_with_the_package(workbook):
+    cell = parameters_of(json.loads(notebook_path(workbook).read_text(encoding="utf-8")))
+    assert {name: replace(p, group="") for name, p in cell.items()} == declared(workbook)
+
+
+@pytest.mark.slow
+def test_an_edited_notebook_does_not_change_the_library(tmp_path):
+    notebook = notebook_path("motor_tariff").read_text(encoding="utf-8")
+    notebook = notebook.replace("loss_ratio = None", "loss_ratio = 0.7")
+    edited = notebook.replace('"data = None', '"data = pd.read_csv(NAME)')
+    (tmp_path / "motor_tariff.ipynb").write_text(edited, encoding="utf-8")
+    code = f"""
+import pathlib, helpers.catalog
+helpers.catalog.NOTEBOOKS = pathlib.Path({str(tmp_path)!r})
+from helpers import motor_tariff as mt
+_, rows, parameters = mt.sample()
+result = mt.analyse(rows, **parameters)
+result.save(helpers.catalog.NOTEBOOKS / "out", "board")
+print(result.parameters["loss_ratio"], result.tariff.loading)"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
+        "None",
+        "1.0",
+    ]
+
+
+@pytest.mark.slow
+def test_mypy_sees_the_parameters_and_the_steps():
+    code = """
+from helpers import motor_tariff as mt
+result = mt.analyse("a.csv", factors=("age",), cap=5e4, columns={"exposure": "years"})
+reveal_type(result.pricing)
+mt.analyse(loss_ratio="high")
+mt.analyse(los_ratio=0.7)"""
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--config-file=",
+        "--ignore-missing-imports",
+        "-c",
+        code,
+    ]
+    lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+    own = [line for line in lines if line.startswith("<string>")]
+    assert [line.split(":")[1] for line in own] == ["4", "5", "6"]
+    assert own[0].endswith('pricing.Pricing"')
+
+
+def test_the_parameters_of_a_result_cannot_be_changed():
+    given = {"sex": ["F"]}
+    parameters = em.analyse(select=given, excess=0.5).parameters
+    given["sex"].append("M")
+    for change in (
+        lambda: parameters.update(excess=1),
+        lambda: operator.setitem(parameters, "excess", 1),
+        lambda: parameters["select"]["sex"].append("M"),
+        lambda: parameters.select.clear(),
+    ):
+        with pytest.raises(TypeError, match="Call analyse"):
+            change()
+    with pytest.raises(AttributeError):
+        parameters.excess = 1
+    assert (parameters["excess"], parameters.select) == (0.5, {"sex": ["F"]})
+    assert em.analyse(**parameters | {"excess": 1}).today == 2
 
 
 @pytest.mark.parametrize("workbook", WORKBOOKS)

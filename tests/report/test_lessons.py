@@ -13,7 +13,7 @@ from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.catalog import DATA, WORKBOOKS, notebook_path
 from helpers.display.lessons import check_answer
-from helpers.parameters import parameters_of
+from helpers.parameters.notebook import parameters_of
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 

@@ -9,8 +9,6 @@ import numpy as np
 from scipy import special
 
 from helpers.numerics import Array
-from helpers.parameters import kinds
-from helpers.parameters.options import checked
 
 
 def t_statistic(correlation: Any, df: int) -> Any:
@@ -24,7 +22,6 @@ def two_sided(t: Any, df: float) -> Any:
     return 2 * special.stdtr(df, -np.abs(t))
 
 
-@checked(base=None, other=None, intercept=kinds.Switch)
 @dataclass(frozen=True)
 class Line:
     """Claims per head of two levels, with ages on the last axis.

@@ -20,6 +20,7 @@ from helpers.analysis.decision import (
     advice_table,
     gap_in_words,
     largest,
+    level_in_words,
     more_data,
     worth_in_words,
 )
@@ -28,7 +29,7 @@ from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _NOTABLE_MIX = 0.02
 
@@ -105,10 +106,8 @@ def _sentence(verdict: Verdict, base: str, today: float | None) -> str:
     new = _ratio(parts.at[0, "estimate"])
     if verdict.action == SET:
         return f"Price “{parts.at[0, 'part']}” at {new} times “{base}”."
-    return (
-        f"{verdict.action.capitalize()} “{parts.at[0, 'part']}” from {fmt.short(today or 1)} to"
-        f" {new} times “{base}”."
-    )
+    subject = f"“{parts.at[0, 'part']}”"
+    return level_in_words(verdict.action, subject, fmt.short(today or 1), new, f" times “{base}”")
 
 
 def _overall(fit: RatioFit, verdict: Verdict, base: str, per_unit: str) -> str:
@@ -139,8 +138,8 @@ def _why(fit: RatioFit, verdict: Verdict, today: float | None, materiality: floa
             f" {low['part']} and {_ratio(high['estimate'])} for {high['part']}."
         )
     if today:
-        return gap_in_words(parts.at[0, "estimate"], today, verdict.action, materiality).replace(
-            "That is", "The ratio that follows is", 1
+        return gap_in_words(
+            parts.at[0, "estimate"], today, verdict.action, materiality, "The ratio that follows"
         )
     if len(fit.headline) > 1:
         groups = fmt.listing(map(fmt.label, fit.headline["group"]), 4)
@@ -172,15 +171,10 @@ def _worth(verdict: Verdict, scale: pd.Series, today: float | None) -> str:
     )
 
 
-def _tile(name: str, needed: Interval, alpha: float) -> Tile:
-    span = f"{fmt.confidence(alpha)} interval {_ratio(needed.lower)} to {_ratio(needed.upper)}"
-    return name, _ratio(needed.value), span if needed.reach < 1000 else "not well determined"
-
-
 def _figures(fit: RatioFit, verdict: Verdict) -> list[Tile]:
     """The ratio, and then the two parts or groups that lie furthest apart, or else the claims."""
     level, needed = next(iter(verdict.overall.items()))
-    tiles = [_tile(f"Claim ratio, {fmt.label(level)}", needed, fit.alpha)]
+    tiles = [needed.tile(f"Claim ratio, {fmt.label(level)}", _ratio, fit.alpha)]
     rows = fit.headline.assign(
         part=fit.headline["comparison"].map(fmt.label), estimate=fit.headline["ratio"]
     )
@@ -191,8 +185,8 @@ def _figures(fit: RatioFit, verdict: Verdict) -> list[Tile]:
     if verdict.by or len(rows) > 1:
         ends = rows.sort_values("estimate").iloc[[0, -1]].drop_duplicates("part")
         tiles += [
-            _tile(fmt.sentence(row.part), Interval(row.estimate, row.lower, row.upper), fit.alpha)
-            for row in ends.itertuples()
+            Interval.of(row).tile(fmt.sentence(row["part"]), _ratio, fit.alpha)
+            for _, row in ends.iterrows()
         ]
     pairs = fit.pairs[fit.pairs["level"] == level]
     base = np.average(pairs["base"], weights=pairs.get("weight"))

@@ -7,11 +7,13 @@ import pandas as pd
 from scipy import special
 
 from helpers.analysis.decision import (
+    KEEP,
     RESHAPE,
     SET,
     SPLIT,
     STRUCTURE_SHARE,
     USABLE,
+    WAIT,
     Interval,
     judge_level,
     part,
@@ -61,8 +63,8 @@ def decide(fit: RatioFit, today: float | None, materiality: float) -> Verdict:
     ]
     actions = {judge_level(needed, today, materiality) for needed in overall.values()}
     mixed = SPLIT if today else SET
-    if actions == {"keep", "wait"}:
-        mixed = "wait"
+    if actions == {KEEP, WAIT}:
+        mixed = WAIT
     return Verdict(actions.pop() if len(actions) == 1 else mixed, by, overall, pd.DataFrame(parts))
 
 
@@ -71,16 +73,11 @@ def _pooled(rows: pd.DataFrame, alpha: float) -> tuple[float, float, float]:
     return pooled(ratios, log_errors(lower, upper, alpha))
 
 
-def _around(ratio: float, error: float, quantile: float) -> Interval:
-    reach = np.exp(min(quantile * error, 700))
-    return Interval(ratio, ratio / reach, ratio * reach)
-
-
 def _over_groups(rows: pd.DataFrame, alpha: float) -> Interval:
     if len(rows) == 1:
-        return Interval(*rows[["ratio", "lower", "upper"]].iloc[0])
+        return Interval.of(rows.iloc[0], "ratio")
     ratio, error, _ = _pooled(rows, alpha)
-    return _around(ratio, error, -special.ndtri(alpha / 2))
+    return Interval.around(ratio, error, -special.ndtri(alpha / 2))
 
 
 def _groups_differ(rows: pd.DataFrame, alpha: float, level: float, materiality: float) -> bool:
@@ -137,7 +134,7 @@ def _by_age(fit: RatioFit, today: float | None) -> pd.DataFrame:
         noun = "age group" if rows["age"].diff().min() > 1 else "age"
         for band in bands:
             error = np.linalg.norm(below[band] * ages["error"][band]) / below[band].sum()
-            needed = _around(above[band].sum() / below[band].sum(), error, quantile)
+            needed = Interval.around(above[band].sum() / below[band].sum(), error, quantile)
             span = "–".join(dict.fromkeys(f"{age:g}" for age in rows["age"][band[[0, -1]]]))
             ages_in_words = f"{noun}s {span}" if len(band) > 1 else f"{noun} {span}"
             words = ", ".join([*_name(fit, head["level"], head["group"]), ages_in_words])

@@ -21,7 +21,7 @@ from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, read_table, refuse_rows
 from helpers.inputs.dataset import Facts, column_of, require_columns
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 class Pairs(Result):

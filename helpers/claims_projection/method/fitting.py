@@ -15,7 +15,6 @@ from scipy import linalg, sparse, special
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
-from helpers.parameters.options import checked
 
 MOST_STEPS = 200
 NOT_CONVERGED, NOT_UNIQUE = "did not converge", "has no unique forecast"
@@ -155,6 +154,7 @@ class Predictor:
         )
         if not self.model.has_cohort:
             return logs
+        # Gamma by year of birth: interpolated where one was not seen, and then walking on.
         born = np.rint(years - self.ages[:, None] - self.cohorts[0]).astype(int)
         known = np.rint(self.cohorts - self.cohorts[0]).astype(int)
         span = np.arange(known[-1] + 1)
@@ -201,6 +201,7 @@ class NewtonSystem:
         ages, years = len(predictor.ages), len(predictor.years)
         w, r = np.zeros((2, ages, years))
         w[predictor.age, predictor.year], r[predictor.age, predictor.year] = weights, residuals
+        # Derivatives of eta: `own` by an age's alpha and beta, `shared` by the constrained kappas.
         own = np.array(
             [np.ones(years)] * model.static_age + list(parts.kappa[: model.free_age])
         ).reshape(-1, years)
@@ -209,15 +210,16 @@ class NewtonSystem:
         )
         shared = shared.reshape(ages, years, -1)
         weighted, flat = w[:, None] * own, shared.reshape(ages * years, -1)
+        # J'WJ is an arrow: a small block for each age, the `rest`, and `cross` terms between them.
         self.blocks, self.cross = weighted @ own.T, weighted @ shared
-        if exact and model.free_age:
+        if exact and model.free_age:  # only beta times kappa has a second derivative
             self.cross[:, -1, : years - model.static_age] -= r @ predictor.period_basis
-        pulled = flat * w.reshape(-1, 1)
-        self.rest, self.own_score, self.score = flat.T @ pulled, r @ own.T, r.ravel() @ flat
-        if model.has_cohort:
+        weighted_flat = flat * w.reshape(-1, 1)
+        self.rest, self.own_score, self.score = flat.T @ weighted_flat, r @ own.T, r.ravel() @ flat
+        if model.has_cohort:  # the gammas join the shared parameters
             basis, by_cell = predictor.cohort_basis, predictor.cohort_cells
             sums = [np.bincount(predictor.cohort, v) for v in (weights, residuals)]
-            mixed = pulled.T @ by_cell.reshape(ages * years, -1)
+            mixed = weighted_flat.T @ by_cell.reshape(ages * years, -1)
             size, rest = len(mixed), self.rest
             self.rest = np.empty((size + basis.shape[1],) * 2)
             self.rest[:size, :size], self.rest[:size, size:], self.rest[size:, :size] = (
@@ -236,6 +238,7 @@ class NewtonSystem:
         roots = _inverse_roots(self.blocks, damping, floor)
         if roots is None:
             return None
+        # Solve the Schur complement for the shared parameters, then each age for its own.
         cross, schur = self._eliminated(roots)
         schur.flat[:: len(schur) + 1] += damping * self.rest.diagonal() + floor
         own = (roots @ self.own_score[..., None]).ravel()
@@ -249,12 +252,13 @@ class NewtonSystem:
 
     def flat_directions(self) -> Array:
         """Changes of theta that move no fitted value, one in each row."""
+        # Null vectors of J'J, scaled to a unit diagonal: within an age's block, or in the rest.
         size = np.sqrt(np.einsum("xii->xi", self.blocks)) + 1e-8
         values, vectors = np.linalg.eigh(self.blocks / size[:, :, None] / size[:, None])
         vectors, flat = vectors / size[:, :, None], values < 1e-12
         roots = (vectors / np.sqrt(np.where(flat, inf, values))[:, None]).swapaxes(1, 2)
         cross, schur = self._eliminated(roots)
-        pull = (roots.swapaxes(1, 2) @ cross.reshape(self.cross.shape)).reshape(cross.shape)
+        coupling = (roots.swapaxes(1, 2) @ cross.reshape(self.cross.shape)).reshape(cross.shape)
         scale = np.sqrt(self.rest.diagonal()) + 1e-8
         if not flat.any() and not linalg.lapack.dpotrf(schur - np.diag(1e-11 * scale**2))[1]:
             return np.zeros((0, self.predictor.size))
@@ -266,10 +270,11 @@ class NewtonSystem:
             if len(schur)
             else schur
         )
+        # A shared direction takes each age's own parameters with it; a lone one stays in its age.
         lone = np.zeros((*size.shape, flat.sum()))
         age, which = np.nonzero(flat)
         lone[age, :, np.arange(len(age))] = vectors[age, :, which]
-        own = np.hstack([-pull @ shared, lone.reshape(size.size, len(age))])
+        own = np.hstack([-coupling @ shared, lone.reshape(size.size, len(age))])
         return self._as_theta(own, np.pad(shared, [(0, 0), (0, len(age))])).T
 
     def _eliminated(self, roots: Array) -> tuple[Array, Array]:
@@ -396,7 +401,6 @@ class Fit:
             )
 
 
-@checked()
 def fit_model(model: Model, surface: Surface) -> Fit:
     """Fit from starts that the data suggest, and keep the best.
 

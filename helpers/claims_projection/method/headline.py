@@ -19,12 +19,13 @@ from scipy import special
 from helpers.claims_projection.method.classical import rusam2
 from helpers.claims_projection.method.history import (
     History,
+    Restated,
     cohort_effects,
     restate,
     without_chance,
 )
 from helpers.claims_projection.method.surface import Surface, near_ages
-from helpers.claims_projection.method.windows import HEADLINE, Forecast, Window
+from helpers.claims_projection.method.windows import HEADLINE, Window
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
 
@@ -34,34 +35,34 @@ WANDERS = np.array([0, 0.01, 0.05, 0.2, 1, 5, 25])
 _FADING = 0.9  # the weight of an error a period later
 _MEMORY = 0.95  # what is left after a period of the drift's distance from its long-run mean
 _CALM_WANDERS = WANDERS[:4]  # an age's own drift changes slowly, if at all
-_NEIGHBOURS_WORTH = 10  # at most so many neighbouring ages count as independent evidence on a rule
+_NEIGHBOURS_WORTH = 10  # at most so many neighbouring ages count as independent evidence on a model
 _TEMPER = 0.5  # of that evidence, since neighbours' errors are alike
 _SCATTERS = (0.01, 0.1, 1)  # equally likely variances of a drift's scatter, over that of its curve
 _SIGNALS = np.array([0.01, 0.05, 0.2, 0.5, 1, 3])  # and of both, over the typical squared estimate
 CLASSICAL_SHARE = 0.25  # of RUSAM2 in the mix, up to two periods ahead
-_OWN_RECORD = 0.5  # segments move much alike, so the rest of a rule's record is their average one
+_OWN_RECORD = 0.5  # segments move much alike, so the rest of a model's record is their average one
 
 
 @dataclass(frozen=True, eq=False)
 class GrowthModels:
-    """For each rule, weights that turn the steps of a series into estimates."""
+    """For each model, weights that turn the steps of a series into estimates."""
 
     ahead: (
-        Array  # rules by horizons by steps: the change from the last value, without the mean drift
+        Array  # models by horizons by steps: the change from the last value, without the mean drift
     )
-    carried: Array  # rules by horizons: how many times the mean drift adds to that
-    mean: Array  # rules by steps: the mean drift
-    precision: Array  # rules: of that mean
-    residual: Array  # rules by steps by steps: the quadratic form of the misfit
-    volume: Array  # rules: the log determinant that goes with it
-    surprise: Array  # rules by steps by steps: to the standardised errors one step ahead
+    carried: Array  # models by horizons: how many times the mean drift adds to that
+    mean: Array  # models by steps: the mean drift
+    precision: Array  # models: of that mean
+    residual: Array  # models by steps by steps: the quadratic form of the misfit
+    volume: Array  # models: the log determinant that goes with it
+    surprise: Array  # models by steps by steps: to the standardised errors one step ahead
 
     def squares(self, steps: Array) -> Array:
-        """Rules by series: the weighted sum of squared surprises."""
+        """Models by series: the weighted sum of squared surprises."""
         return np.maximum(np.sum(steps @ self.residual * steps, axis=-1), 1e-20)
 
     def record(self, steps: Array) -> Array:
-        """Each rule's log likelihood one step ahead, with recent steps counting most."""
+        """Each model's log likelihood one step ahead, with recent steps counting most."""
         weights = _FADING ** np.arange(len(steps))[::-1][1:]
         weights *= len(weights) / max(weights.sum(), 1)
         sizes = np.diagonal(self.surprise, axis1=1, axis2=2)[:, 1:]
@@ -69,15 +70,17 @@ class GrowthModels:
         return np.log(sizes) @ weights - 0.5 * len(weights) * np.log(squares)
 
     def change(self, steps: Array, drift: Array) -> Array:
-        """Rules by series by horizons, given the mean drift by rule and series."""
+        """Models by series by horizons, given the mean drift by model and series."""
         return steps @ self.ahead.swapaxes(1, 2) + drift[..., None] * self.carried[:, None]
 
 
 @functools.lru_cache(64)
-def rules_for(
+def _best_predictors(
     times: tuple[float, ...], later: tuple[float, ...], wanders: tuple[float, ...]
 ) -> GrowthModels:
     """Best linear predictors for values at `times`, in periods, and at the `later` times."""
+    # Each row is a change between two times: first the past steps, then from the last value to
+    # each later time. `spans` marks the periods that it covers, and `seen` its two ends.
     at = np.rint(np.r_[times, later] - times[0]).astype(int)
     count = len(times) - 1
     periods = np.arange(at.max())
@@ -85,22 +88,25 @@ def rules_for(
     starts = np.r_[at[:count], np.full(len(later), at[count])]
     spans = ((periods >= starts[:, None]) & (periods < ends[:, None])).astype(float)
     seen = np.eye(at.max() + 1)[ends] - np.eye(at.max() + 1)[starts]
+    # Its covariance has three parts: the walk, the noise at its ends, and a drift that is AR(1).
     drift = spans @ (_MEMORY ** np.abs(periods[:, None] - periods) / (1 - _MEMORY**2)) @ spans.T
     covariance = np.array(
         [spans @ spans.T + n * seen @ seen.T + w * drift for n, w in product(NOISES, wanders)]
     )
+    # Generalised least squares gives the mean drift, and kriging the rest of each later change.
     inverse = np.linalg.inv(covariance[:, :count, :count])
     gaps = spans.sum(1)
-    pull = inverse @ gaps[:count]
-    precision = pull @ gaps[:count]
+    gls_weights = inverse @ gaps[:count]
+    precision = gls_weights @ gaps[:count]
     ahead = covariance[:, count:, :count] @ inverse
     return GrowthModels(
         ahead,
         gaps[count:] - ahead @ gaps[:count],
-        pull / precision[:, None],
+        gls_weights / precision[:, None],
         precision,
-        inverse - pull[:, :, None] * pull[:, None] / precision[:, None, None],
+        inverse - gls_weights[:, :, None] * gls_weights[:, None] / precision[:, None, None],
         np.log(precision) - np.linalg.slogdet(inverse)[1],
+        # Under a vague prior for the mean drift, Cholesky's factor gives the errors a step ahead.
         np.linalg.inv(
             np.linalg.cholesky((covariance + 1e6 * np.outer(gaps, gaps))[:, :count, :count])
         ),
@@ -111,19 +117,19 @@ def rules_for(
 class _Series:
     """One segment's departures, by age."""
 
-    rules: GrowthModels
+    models: GrowthModels
     steps: Array  # ages by past steps, without the year of birth
-    weights: Array  # rules by ages
+    weights: Array  # models by ages
     start: Array  # ages by projected years: the last value, with the coming years of birth
     drift: Array
     drift_variance: Array
 
 
 def rules_of(history: History, years: Array, wanders: Array) -> GrowthModels:
-    """The rules that lead from a history's years to later ones."""
+    """The models that lead from a history's years to later ones."""
     past = history.surface.years
     step = history.surface.step
-    return rules_for(
+    return _best_predictors(
         tuple((past - past[0]) / step), tuple((years - past[0]) / step), tuple(wanders)
     )
 
@@ -136,7 +142,7 @@ def departures(histories: Sequence[History], years: Array) -> list[Array]:
         np.array([own.drift_variance for own in series]) + 1e-12,
     )
     return [
-        own.start + np.einsum("rx,rxh->xh", own.weights, own.rules.change(own.steps, drift[None]))
+        own.start + np.einsum("rx,rxh->xh", own.weights, own.models.change(own.steps, drift[None]))
         for own, drift in zip(series, drifts, strict=True)
     ]
 
@@ -146,26 +152,26 @@ def _series(history: History, years: Array) -> _Series:
     born_before, born_after = cohort_effects(history.surface, past, years)
     steps = np.diff(past - born_before)
     ages, count = steps.shape
-    rules = rules_of(history, years, _CALM_WANDERS)
+    models = rules_of(history, years, _CALM_WANDERS)
     near = near_ages(ages)
 
-    # Each rule's restricted log likelihood at each age, shared with the neighbours and with all
+    # Each model's restricted log likelihood at each age, shared with the neighbours and with all
     df = max(count - 1, 1)
-    squares = rules.squares(steps)
-    likelihood = -0.5 * (rules.volume[:, None] + df * np.log(squares))
+    squares = models.squares(steps)
+    likelihood = -0.5 * (models.volume[:, None] + df * np.log(squares))
     sharing = near * min(_NEIGHBOURS_WORTH, ages / 4) + 1 / ages
     weights = special.softmax(_TEMPER * likelihood @ sharing.T, axis=0)
 
-    # The drift over the rules, with its variance within and between them
+    # The drift over the models, with its variance within and between them
     variances = 0.5 * (squares + np.exp(np.log(squares) @ near.T)) / df
-    drifts = rules.mean @ steps.T
+    drifts = models.mean @ steps.T
     drift = np.sum(weights * drifts, axis=0)
-    within = variances / rules.precision[:, None]
+    within = variances / models.precision[:, None]
     drift_variance = np.sum(weights * (within + (drifts - drift) ** 2), axis=0)
     if count < 2:  # one step shows no variance
         drift_variance = np.ones(ages)
     start = past[:, -1:] - born_before[:, -1:] + born_after
-    return _Series(rules, steps, weights, start, drift, drift_variance)
+    return _Series(models, steps, weights, start, drift, drift_variance)
 
 
 def _common(drifts: Array, variances: Array) -> Array:
@@ -193,6 +199,7 @@ def _smoothed(values: Array, variances: Array) -> Array:
     likelihoods = []
     means = []
     for scatter in _SCATTERS:
+        # In the eigenvectors of prior over error, the values are independent and shrink one by one.
         prior = (correlation + scatter * np.eye(len(values))) / (1 + scatter)
         sizes, vectors = np.linalg.eigh(prior / np.outer(errors, errors))
         scores = vectors.T @ (values / errors)
@@ -226,14 +233,14 @@ def headline(
 
 
 def _levels(histories: Sequence[History], years: Array) -> list[Array]:
-    """Each segment's log level in `years`: the rules' projections, weighted by their likelihood."""
+    """Each segment's log level in `years`: the models' projections, weighted by their record."""
     records = []
     changes = []
     for history in histories:
-        rules = rules_of(history, years, WANDERS)
+        models = rules_of(history, years, WANDERS)
         steps = np.diff(history.level)[None]
-        records.append(rules.record(steps[0]))
-        changes.append(rules.change(steps, rules.mean @ steps.T)[:, 0])
+        records.append(models.record(steps[0]))
+        changes.append(models.change(steps, models.mean @ steps.T)[:, 0])
     pooled = _OWN_RECORD * np.array(records) + (1 - _OWN_RECORD) * np.mean(records, axis=0)
     weights = special.softmax(pooled, axis=1)
     return [h.level[-1] + w @ c for h, w, c in zip(histories, weights, changes, strict=True)]
@@ -278,7 +285,6 @@ def with_headline(
                 )
             found[i] = replace(
                 windows[i],
-                forecasts=windows[i].forecasts
-                | {HEADLINE: Forecast(values, breaks=history.breaks, shock=history.shock)},
+                forecasts=windows[i].forecasts | {HEADLINE: Restated(values, history=history)},
             )
     return found

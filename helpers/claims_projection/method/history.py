@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from helpers.claims_projection.method.surface import Surface, near_ages
+from helpers.claims_projection.method.windows import Forecast
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
 
@@ -43,6 +44,7 @@ def cohort_effects(surface: Surface, past: Array, years: Array) -> tuple[Array, 
         steps = steps - steps.mean(1, keepdims=True)
         noise = kernel(len(past), 2) @ np.mean(steps**2, axis=1) + 1e-16
         weights = np.broadcast_to(1 / noise[:, None], steps.shape)
+        # The covariance of steps along a diagonal is the variance of the true gaps.
         signal = np.sum((steps * weights)[1:, 1:] * (steps * weights)[:-1, :-1]) / np.sum(
             weights[1:, 1:] * weights[:-1, :-1]
         )
@@ -85,16 +87,18 @@ def _chance_in(series: Array, years: Array, noise: Array, drift: float) -> Array
     gaps = np.diff(years)
     change = np.diff(np.eye(len(years)), axis=0)
     fits = []
-    pulls = []
+    gains = []
     for step in _STEPS:
         truth = step**2 * np.diag(gaps) + drift**2 * np.outer(gaps, gaps)
+        # One basis makes the steps of the truth and those of the noise independent at once.
         sizes, vectors = linalg.eigh(truth, change @ change.T)
         scores = np.diff(series) @ vectors
         variances = sizes + noise[:, None]
         fits.append(-0.5 * np.sum(np.log(variances) + scores**2 / variances, axis=1))
-        pulls.append(scores / variances @ vectors.T)
+        gains.append(scores / variances @ vectors.T)
+    # Each size of step counts by its likelihood, for the series itself and for the average one.
     weights = special.softmax(np.array(fits) + np.mean(fits, axis=1, keepdims=True), axis=0)
-    return noise[:, None] * np.einsum("sx,sxt->xt", weights, pulls) @ change
+    return noise[:, None] * np.einsum("sx,sxt->xt", weights, gains) @ change
 
 
 def without_chance(surface: Surface, logs: Array) -> Array:
@@ -194,6 +198,18 @@ class History:
         """The log of the average over the latest portfolio."""
         heads = self.surface.portfolio
         return np.log(heads @ np.exp(self.logs) / heads.sum())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Restated(Forecast):
+    """A forecast from a restated history."""
+
+    history: History
+
+
+def shock_of(forecast: Forecast) -> Shock | None:
+    """The shock that a forecast lets fade. The paper's models know none."""
+    return forecast.history.shock if isinstance(forecast, Restated) else None
 
 
 def _jumps(steps: Array, floor: Array | float, rule: tuple[float, float]) -> tuple[Array, Array]:

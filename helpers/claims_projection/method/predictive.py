@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from helpers.claims_projection.method.history import Shock, cohort_effects
+from helpers.claims_projection.method.history import Shock, cohort_effects, shock_of
 from helpers.claims_projection.method.surface import Surface, near_ages
 from helpers.claims_projection.method.windows import ENDLESS, Window
 from helpers.numerics import Array, stream
@@ -175,7 +175,7 @@ def assess(
     if not (np.all((values >= 0) & (values < ENDLESS)) and values.any()):
         return values, None
     return values, uncertainty_with(
-        history_of(window), values, window.years[step], forecast.shock, seed
+        history_of(window), values, window.years[step], shock_of(forecast), seed
     )
 
 

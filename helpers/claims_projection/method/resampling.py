@@ -1,7 +1,6 @@
 """Wolke's bootstrap (chapter 8). The replicates share one design, so they are refitted together."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,6 @@ from scipy import special
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
 from helpers.numerics import Array, stream
-from helpers.parameters import kinds
-from helpers.parameters.options import checked
 
 METHODS = ("semiparametric", "residual")
 _TOLERANCE = 1e-9
@@ -33,7 +30,6 @@ class Replicates:
         )
 
 
-@checked(year=kinds.Count, replicates=kinds.Count, method=Literal["semiparametric", "residual"])
 def bootstrap(
     fit: Fit,
     year: int,
@@ -179,8 +175,8 @@ def _by_turns(fit: Fit, responses: Array) -> Array:
         second = np.einsum("txb,tb->xb", mean, kappa**2)
         error = y - mean
         level = error.sum(0) / total * static
-        pull = np.einsum("txb,tb->xb", error, kappa)
-        tilt = (pull - first * level) / (second - static * first**2 / total)
+        along_kappa = np.einsum("txb,tb->xb", error, kappa)
+        tilt = (along_kappa - first * level) / (second - static * first**2 / total)
         lift = (level - tilt * first / total) * static
         alpha += lift
         beta += tilt

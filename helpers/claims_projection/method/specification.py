@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from helpers.numerics import Array
-from helpers.parameters import kinds
-from helpers.parameters.options import checked
 
 AgeFunction = Callable[[Array], Array]
 
@@ -37,7 +35,6 @@ def curvature(ages: Array) -> Array:
     return slope(ages) ** 2 - ages.var()
 
 
-@checked(name=kinds.Text, static_age=kinds.Switch, free_age=kinds.Switch, cohort_degree=kinds.Whole)
 @dataclass(frozen=True)
 class Model:
     """log mean = alpha[x] + beta[x] kappa[t] + sum of f(x) kappa_f[t] + gamma[t - x].

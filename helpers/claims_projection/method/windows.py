@@ -11,11 +11,9 @@ from scipy import special
 
 from helpers.claims_projection.method.classical import fdm, lca, rusam2
 from helpers.claims_projection.method.fitting import Fit, fit_model
-from helpers.claims_projection.method.history import Break, Shock
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
-from helpers.parameters.options import checked
 
 ENDLESS = 1e100  # a projection from here on counts as infinite
 PAPER_MODELS = (*MODELS, "RUSAM2", "LCA", "FDM")
@@ -25,7 +23,6 @@ AVERAGE = "AVERAGE"
 HEADLINE = "HEADLINE"
 
 
-@checked()
 @dataclass(frozen=True)
 class Settings:
     """How many years are fitted and projected, and where the projection starts.
@@ -59,8 +56,6 @@ class Forecast:
     values: Array
     flag: str = ""
     fit: Fit | None = None
-    breaks: Sequence[Break] = ()
-    shock: Shock | None = None
 
     @property
     def depends_on_unit(self) -> bool:

@@ -10,6 +10,7 @@ from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.fitting import Fit
 from helpers.claims_projection.method.specification import MODELS
 from helpers.claims_projection.method.windows import PAPER_MODELS, STANDARD, Window
+from helpers.claims_projection.results.reliability import SUMMED
 from helpers.display import formatting as fmt
 from helpers.display.exhibits import Agreement
 from helpers.numerics import Array
@@ -186,7 +187,7 @@ def widest_for(totals: pd.DataFrame, segment: str | None) -> Agreement:
     """Relative to the projection, this segment's intervals are the widest."""
     if totals.empty or segment is None:
         return None
-    rows = totals[totals["percentiles"] == "summed over ages"].set_index("segment")
+    rows = totals[totals["percentiles"] == SUMMED].set_index("segment")
     widest = (rows["p97_5_change"] - rows["p2_5_change"]).idxmax()
     return widest == segment, f"they are widest for {widest}"
 

@@ -17,7 +17,7 @@ from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.exhibits import PRINTED, THEORY, Agreement, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, printed_table
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _CARE = ("outpatient", "inpatient", "dental")
 _FAVOURITES = {2: ["M7"], 3: ["RUSAM"], 4: ["APC", "PLAT2"], 5: ["APC", "PLAT2"]}  # by table

@@ -20,6 +20,7 @@ from helpers.display.plotting import (
     legend,
     panels,
     panels_for,
+    plain_ticks,
     small_multiples,
     themed,
     whole_numbers,
@@ -73,7 +74,7 @@ def surface_plots(surfaces: Sequence[Surface]) -> Chart | None:
         )
         ends = surface.years[[0, -1]]
         ax.set(title=clip(surface.segment, 26), xlabel="Age", yticks=ends, yticklabels=ends)
-        ax.zaxis.set_major_formatter(lambda value, _: fmt.short(round(value, 9)))
+        plain_ticks(ax.zaxis)
         ax.view_init(22, -125)
         ax.set_box_aspect(None, zoom=0.85) if len(axes) > 1 else ax.set_box_aspect(
             (8, 4, 3), zoom=1.3

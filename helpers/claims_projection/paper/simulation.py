@@ -8,7 +8,7 @@ import pandas as pd
 
 from helpers.numerics import Array
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _TRENDS = {"outpatient": 0.028, "inpatient": 0.018, "dental": -0.008}
 _SPREADS = {

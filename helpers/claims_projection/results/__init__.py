@@ -1,6 +1,6 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.captions import Captions
+from helpers.display.tables import Captions
 
 labelled = Captions(__file__)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
-    KEEP,
     MOST_PARTS,
     RESHAPE,
     SET,
@@ -19,10 +18,12 @@ from helpers.analysis.decision import (
     Tile,
     advice_table,
     largest,
+    level_in_words,
     part,
     worth_in_words,
 )
 from helpers.claims_projection.method.courses import Course, bands_of
+from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results import labelled
 from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, interval_of
@@ -31,7 +32,7 @@ from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
@@ -56,7 +57,7 @@ def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
         ),
         shown=shown,
         finding=words.finding(),
-        heading=_heading(words.measure, ahead),
+        heading=_heading(words.whole.history, ahead),
         warnings=outlook.warnings,
     )
 
@@ -78,9 +79,10 @@ def _chance(value: float) -> str:
     return f"over {fmt.percent(0.99, 0)}" if value > 0.99 else fmt.percent(value, 0)
 
 
-def _heading(measure: str, ahead: int) -> tuple[str, str]:
+def _heading(history: Surface, ahead: int) -> tuple[str, str]:
+    measure = history.measure
     when = "two years" if ahead == 2 else fmt.count(ahead, "year")
-    if measure == "claims per head":
+    if not history.is_mortality:
         return (
             "Projection of health claims",
             f"What will health claims per head be in {when}, and how sure is that?",
@@ -133,11 +135,7 @@ class _Words:
             )
         if self.action == RESHAPE:
             return f"Reprice by age for {self.year}; the tariff's profile no longer fits."
-        if self.action == KEEP:
-            return f"Keep the priced level of {priced} for {self.year}."
-        return (
-            f"{self.action.capitalize()} the priced level for {self.year} from {priced} to {value}."
-        )
+        return level_in_words(self.action, f"the priced level for {self.year}", priced, value)
 
     def level(self) -> str:
         value = self.amount(self.whole.value)
@@ -207,17 +205,17 @@ class _Words:
             return f"The growth is your assumption of {growth} a year."
         rows = outlook.breaks[outlook.breaks["year"] < self.last_year + (not outlook.shortfall)]
         rows = rows[rows["year"] >= self.whole.history.years[0]]
-        if (rows["ages"] == "all").any():
-            rows = rows[rows["ages"] == "all"]
+        if rows["at_all_ages"].any():
+            rows = rows[rows["at_all_ages"]]
         kinds = {
-            "shock": "the shock of {}, which is taken to halve each year",
-            "unusual": "the unusual level of {}",
-            "break": "the jump in {}",
+            "the shock of {}, which is taken to halve each year": rows["fades"],
+            "the unusual level of {}": ~(rows["fades"] | rows["lasts"]),
+            "the jump in {}": rows["lasts"],
         }
         found = [
-            words.format(fmt.listing(sorted(set(own["year"])), 4))
-            for kind, words in kinds.items()
-            if len(rows) and len(own := rows[rows["kind"].str.startswith(kind)])
+            words.format(fmt.listing(sorted(set(rows["year"][marked])), 4))
+            for words, marked in kinds.items()
+            if marked.any()
         ]
         where = " in at least one segment" if len(outlook.courses) > 1 else ""
         return f"Kept out of the trend{where}: {'; '.join(found)}." if found else ""
@@ -272,14 +270,8 @@ class _Words:
         )
 
     def figures(self) -> list[Tile]:
-        span = "no interval"
-        if not isnan(self.needed.lower):
-            span = (
-                f"{fmt.confidence(self.outlook.alpha)} interval {self.amount(self.needed.lower)} to"
-                f" {self.amount(self.needed.upper)}"
-            )
         name = f"{self.measure.capitalize()} in {self.year}"
-        first = (name, self.amount(self.whole.value), span)
+        first = self.needed.tile(name, self.amount, self.outlook.alpha)
         last = self.amount(self.whole.past[-1])
         change = (
             f"Change from {self.last_year}",

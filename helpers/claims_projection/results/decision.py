@@ -53,12 +53,12 @@ def decide(outlook: Outlook) -> Verdict:
     if outlook.shortfall or np.isnan(needed.lower) or np.isnan(whole.latest):
         return Verdict(WAIT, whole, needed)
     action = judge_level(needed, whole.priced, outlook.threshold)
-    kinds = outlook.breaks.loc[outlook.breaks["ages"] == "all", "kind"]
+    has_break = (outlook.breaks["at_all_ages"] & outlook.breaks["lasts"]).any()
     is_thick = 2 * np.sqrt(level_noise(whole.history)) < np.log(FIRM)
-    if action == WAIT and is_thick and any(kind.startswith("break") for kind in kinds):
-        action = (
-            KEEP if whole.priced else SET
-        )  # a break widens the interval, however many are insured
+    if (
+        action == WAIT and is_thick and has_break
+    ):  # which widens the interval, however many are insured
+        action = KEEP if whole.priced else SET
     if not whole.priced or action == SET:
         return Verdict(action, whole, needed)
     deviation = whole.value / whole.priced - 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import nan
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from helpers.claims_projection.method.classical import trigger_factor
 from helpers.claims_projection.method.courses import Course, whole_portfolio
 from helpers.claims_projection.method.headline import with_headline
-from helpers.claims_projection.method.history import shortfall
+from helpers.claims_projection.method.history import Restated, shock_of, shortfall
 from helpers.claims_projection.method.predictive import FEWEST_YEARS, history_of
 from helpers.claims_projection.method.windows import (
     ENDLESS,
@@ -30,11 +30,13 @@ from helpers.display.tables import Table
 from helpers.errors import Aside, Doubt, InputError, suggest
 from helpers.inputs import plausible
 from helpers.inputs.dataset import with_facts
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 LEVELS = (0.5, 0.8, 0.95)
 _CHANCES = [0.5 + side * level / 2 for level in LEVELS for side in (-1, 1)]
 _BOUNDS = [f"{side}_{round(100 * level)}" for level in LEVELS for side in ("lower", "upper")]
+_BREAK_COLUMNS = ["segment", "year", "ages", "change", "kind", "at_all_ages", "lasts", "fades"]
+
 _STEEP = 0.12
 _LARGE = 0.25  # of all claims
 
@@ -200,7 +202,7 @@ def _course(window: Window, model: str, priced: Any, seed: int) -> Course:
     if not given and history.priced is not None:
         given = np.average(history.priced, weights=history.portfolio)
     heads = history.portfolio.sum()
-    return Course(history, window.years, forecast.values, heads, forecast.shock, given, seed)
+    return Course(history, window.years, forecast.values, heads, shock_of(forecast), given, seed)
 
 
 def _summary(course: Course, alpha: float) -> dict[str, Any]:
@@ -251,24 +253,29 @@ def _by_age(course: Course) -> Iterator[pd.DataFrame]:
 
 def break_table(study: Study, searched: bool) -> Table:
     """The jumps that the latest projection keeps out of its trend."""
-    rows = [
-        {
-            "segment": window.whole.segment,
-            "year": item.year,
-            "ages": fmt.listing((f"{age:g}" for age in item.ages), 5) or "all",
-            "change": item.change,
-            "kind": "shock, which fades"
-            if (shock := window.forecasts[HEADLINE].shock) and item.year in shock.years
-            else "unusual year"
-            if not item.lasts
-            else "break, as found"
-            if searched
-            else "break, as stated",
-        }
-        for window in study.latest
-        for item in window.forecasts[HEADLINE].breaks
-    ]
-    return labelled("breaks", rows)
+    rows = []
+    for window in study.latest:
+        history = cast(Restated, window.forecasts[HEADLINE]).history
+        for item in history.breaks:
+            fades = bool(history.shock and item.year in history.shock.years)
+            lasting = "break, as found" if searched else "break, as stated"
+            rows.append(
+                {
+                    "segment": window.whole.segment,
+                    "year": item.year,
+                    "ages": fmt.listing((f"{age:g}" for age in item.ages), 5) or "all",
+                    "change": item.change,
+                    "kind": "shock, which fades"
+                    if fades
+                    else lasting
+                    if item.lasts
+                    else "unusual year",
+                    "at_all_ages": not item.ages,
+                    "lasts": item.lasts and not fades,
+                    "fades": fades,
+                }
+            )
+    return labelled("breaks", rows or pd.DataFrame(columns=_BREAK_COLUMNS))
 
 
 def trigger_table(study: Study, threshold: float) -> Table:
@@ -367,7 +374,11 @@ def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[
                 f" parameter window."
             )
             yield Aside(text) if model == HEADLINE else text
-        if trend is None and not forecast.shock and abs(growth := _growth(window, model)) > _STEEP:
+        if (
+            trend is None
+            and not shock_of(forecast)
+            and abs(growth := _growth(window, model)) > _STEEP
+        ):
             segment = window.whole.segment
             subject = "The projection" if segment == "all" else f"The projection for {segment}"
             yield (

@@ -16,9 +16,11 @@ from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 PERCENTILES = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
+SUMMED = "summed over ages"  # Wolke's way to the percentiles of a total
+
 _NAMES = ["p2_5", "p10", "p25", "p75", "p90", "p97_5"]
 _TESTED = {0.8: [1, 4], 0.95: [0, 5]}
 DEFAULT = "default"
@@ -129,7 +131,7 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
                     | dict(zip(_NAMES, by_age, strict=True))
                 )
             )
-            for way, values in (("of the total", total), ("summed over ages", by_age @ heads)):
+            for way, values in (("of the total", total), (SUMMED, by_age @ heads)):
                 point = heads @ forecast
                 changes = {
                     f"{key}_change": value / point - 1

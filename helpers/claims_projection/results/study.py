@@ -1,4 +1,4 @@
-"""Rolling backtests: the models that the data allow, and every fit and error as a table."""
+"""The paper's study as tables: the rolling backtests of its models, and the classical route."""
 
 from collections.abc import Iterator, Sequence
 from math import nan
@@ -15,6 +15,12 @@ from helpers.claims_projection.data import (
     measure_of,
     surface_of,
     with_amounts,
+)
+from helpers.claims_projection.method.classical import (
+    BASE_AGE,
+    base_claims,
+    extrapolate,
+    profile_of,
 )
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
@@ -39,7 +45,7 @@ from helpers.errors import InputError, suggest
 from helpers.inputs import origin
 from helpers.inputs.dataset import column_of, part_of, require_columns
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 class Segments(Result):
@@ -375,3 +381,75 @@ def ranking_table(fits: pd.DataFrame, overall: pd.DataFrame, remarks: dict[str, 
     rows["rank"] = (rows["mae_rank"] + rows["rmse_rank"]).rank(method="min")
     rows["remark"] = [remarks.get(name, "") for name in rows.index]
     return labelled("ranking", rows.sort_values("rank", kind="stable").reset_index())
+
+
+class Classical(Result):
+    """Base claims by year, and claims for the tariff by age."""
+
+    base_claims: Table
+    by_age: Table
+
+
+@checked()
+def classical_route(
+    experience: Segments,
+    window: int = 3,
+    horizon: int = 2,
+    profile: str = "last",
+    smoothing: float | str | None = None,
+    loading: float = 0,
+) -> Classical:
+    """Project from the last window, linearly and log-linearly, and add a safety loading.
+
+    Parameters
+    ----------
+    experience
+        From `build_surfaces`.
+    window, horizon, profile, smoothing, loading
+        As in `analyse`.
+
+    Returns
+    -------
+    Classical
+        Base claims by year, and claims for the tariff by age.
+
+    Examples
+    --------
+    >>> len(cp.classical_route(cp.build_surfaces(cp.simulate_claims())).by_age)
+    180
+    """
+    bases = []
+    ages = []
+    for whole in experience.surfaces:
+        surface = whole.between(whole.years[-1] - (window - 1) * whole.step, whole.years[-1])
+        year = whole.years[-1] - (-horizon // whole.step) * whole.step
+        shape = profile_of(surface, profile, smoothing)
+        base = base_claims(surface, shape)
+        ends = {
+            name: float(extrapolate(surface.years, base, year, name != "linear"))
+            for name in ("linear", "log_linear")
+        }
+        bases += [
+            {"segment": surface.segment, "year": y, "basis": "observed", "base_claim": g}
+            for y, g in zip(surface.years, base, strict=True)
+        ]
+        bases += [
+            {
+                "segment": surface.segment,
+                "year": year,
+                "basis": name.replace("_", "-"),
+                "base_claim": g,
+            }
+            for name, g in ends.items()
+        ]
+        loaded = {name: shape * g * (1 + loading) for name, g in ends.items()}
+        ages.append(
+            pd.DataFrame(
+                {"segment": surface.segment, "year": year, "age": surface.ages, "profile": shape}
+                | loaded
+            )
+        )
+    return Classical(
+        labelled("base_claims", bases, base_age=BASE_AGE),
+        labelled("classical", pd.concat(ages), loading=fmt.percent(loading)),
+    )

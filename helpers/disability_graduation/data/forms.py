@@ -16,7 +16,7 @@ from helpers.inputs.observation import Observation
 from helpers.inputs.records import ENTRY_AGE, TIME, checked_records, dated_forms, timed_forms
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import as_source
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _AGE = Role("age", "age or age band", "age", optional=True)
 _ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one

@@ -22,7 +22,7 @@ from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import dated_forms, split_records, timed_forms, within_ages
 from helpers.inputs.roles import USUAL_NAMES, name_key
 from helpers.numerics.smoothing import FEWEST_AGES
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _RESERVED = {
     "method",

@@ -116,9 +116,11 @@ class _Problem:
         """Move `beta` to the minimum for one barrier. False if that fails."""
         for _ in range(MOST_STEPS):
             _, first, second = self._cells(self.design.linear(beta), barrier)
-            pull = self.gaps / (self.gaps @ beta)[:, None]
-            gradient = (self.design.sums(first) - barrier * pull.sum(0))[free]
-            hessian = (self.design.gram(second) + barrier * pull.T @ pull)[np.ix_(free, free)]
+            barrier_slopes = self.gaps / (self.gaps @ beta)[:, None]
+            gradient = (self.design.sums(first) - barrier * barrier_slopes.sum(0))[free]
+            hessian = (self.design.gram(second) + barrier * barrier_slopes.T @ barrier_slopes)[
+                np.ix_(free, free)
+            ]
             step = np.zeros_like(beta)
             step[free] = -np.linalg.solve(hessian + 1e-14 * np.diag(np.diag(hessian)), gradient)
             value, promised = self._value(beta, barrier), -gradient @ step[free]

@@ -16,7 +16,7 @@ from helpers.display import formatting as fmt
 from helpers.display.exhibits import PRINTED, RECOMPUTED, Agreement, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, like, printed_table
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _COLUMNS = {"exposure": "Exposure", "events": "Cases", "rate_per_mille": "Rate in ‰"}
 

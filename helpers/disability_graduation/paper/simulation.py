@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 AGES = np.arange(15, 65)
 

@@ -28,7 +28,7 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 def advise(
@@ -182,9 +182,6 @@ def _parts(cells: Cells, rates: Table) -> pd.DataFrame:
 
 
 def _figures(cells: Cells, final: Graduated, overall: Interval, alpha: float) -> list[Tile]:
-    span = (
-        f"{fmt.confidence(alpha)} interval {fmt.rate(overall.lower)} to {fmt.rate(overall.upper)}"
-    )
     low, high = np.quantile(
         final.rates, [0.05, 0.95], weights=cells.exposure, method="inverted_cdf"
     )
@@ -193,7 +190,7 @@ def _figures(cells: Cells, final: Graduated, overall: Interval, alpha: float) ->
     if not seen.all():
         remark = f"in {fmt.number(seen.sum(), 0)} of {fmt.count(len(seen), 'tariff cell')}"
     return [
-        ("Average rate a year", fmt.rate(overall.value), span),
+        overall.tile("Average rate a year", fmt.rate, alpha),
         ("High over low rates", f"{fmt.number(high / low, 1)} ×", "leaving aside 5 % at each end"),
         ("Cases observed", fmt.number(cells.events.sum(), 0), remark),
     ]

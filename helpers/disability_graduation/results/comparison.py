@@ -34,7 +34,7 @@ from helpers.display.tables import Table, showing
 from helpers.errors import InputError, suggest
 from helpers.inputs import find_level
 from helpers.inputs.dataset import with_facts
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 class Graduation(Result):

@@ -19,12 +19,13 @@ from helpers.disability_graduation.method.finishing import (
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
+from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table, table
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _WIDEST_SHEET = 16_000
 _BLOCK = 8
@@ -104,6 +105,7 @@ class RateTable(Result):
         return HTML(_in_blocks(self.single_ages) + _in_blocks(self.probabilities))
 
 
+@fmt.styled
 def _in_blocks(wide: Table) -> str:
     columns = wide.caption.columns
     keys = {name: label for name, label in columns.items() if label[1] == "plain"}

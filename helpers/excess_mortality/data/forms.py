@@ -13,7 +13,7 @@ from helpers.inputs.observation import Observation
 from helpers.inputs.records import checked_records, dated_forms, timed_forms
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import Data, as_source
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 PROBABILITIES = "q qx nqx 5qx probability sterbewahrscheinlichkeit death_probability"
 CENTRAL_RATES = "rate mu mx nmx hazard sterberate death_rate death_rates"

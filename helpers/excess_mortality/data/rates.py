@@ -1,6 +1,7 @@
 """A standard's values as rates per year of exposure: their unit, their kind and their bands."""
 
 import re
+from enum import Enum
 from math import inf
 from typing import Any
 
@@ -26,6 +27,14 @@ UNIT_REMEDY = (
     'Set the parameter standard_unit to "percent", "per_mille", "per_100000" or "per_million", or'
     ' to "one" if the rates are right.'
 )
+
+
+class Given(Enum):
+    """How a standard was given, with the words for it."""
+
+    PROBABILITIES = "probabilities, converted by −log(1 − q)"
+    RATES = "rates per year of exposure"
+    EXPECTED = "the expected deaths in the data"
 
 
 def _usual_rate(ages: Any) -> Any:
@@ -125,7 +134,7 @@ def as_rates(
     unit: str | None,
     warnings: list[str],
     span: str | None = None,
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, Given]:
     """The rows with the standard and any alternative as forces of mortality, and what they were.
 
     `span` says whether a probability is for one "year" or a whole "band" of ages.
@@ -174,9 +183,7 @@ def as_rates(
                 )
             with np.errstate(divide="ignore"):  # a table may end with certain death
                 converted[role] = -np.log1p(-values) / years if kind == "probability" else values
-    if kind == "probability":
-        return rows.assign(**converted), "probabilities, converted by −log(1 − q)"
-    return rows.assign(**converted), "rates per year of exposure"
+    return rows.assign(**converted), Given.PROBABILITIES if kind == "probability" else Given.RATES
 
 
 def refuse_unusable(rows: pd.DataFrame) -> None:

@@ -9,7 +9,13 @@ import pandas as pd
 
 from helpers.errors import InputError
 from helpers.excess_mortality.data.look_up import Improvement, NoRate, look_up
-from helpers.excess_mortality.data.rates import as_rates, is_abridged, refuse_unusable, with_bands
+from helpers.excess_mortality.data.rates import (
+    Given,
+    as_rates,
+    is_abridged,
+    refuse_unusable,
+    with_bands,
+)
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.labels import common_key
 from helpers.inputs.dataset import column_of, facts_of, require_columns, with_facts
@@ -41,7 +47,7 @@ class Standard:
     band_width: int | None = None
     improvement: Improvement | None = None
 
-    def attach(self, rows: pd.DataFrame, warnings: list[str]) -> tuple[pd.DataFrame, str]:
+    def attach(self, rows: pd.DataFrame, warnings: list[str]) -> tuple[pd.DataFrame, Given]:
         """The rows with `standard_rate` as a force of mortality, and how that was given."""
         if self.improvement:
             rows = _with_years(rows)
@@ -70,7 +76,7 @@ class Standard:
         whole = pd.concat(parts).iloc[np.argsort(np.concatenate(places))]
         return with_facts(whole, facts_of(rows)), reading
 
-    def _own(self, rows: pd.DataFrame, warnings: list[str]) -> tuple[pd.DataFrame, str]:
+    def _own(self, rows: pd.DataFrame, warnings: list[str]) -> tuple[pd.DataFrame, Given]:
         if "standard_rate" in rows:
             is_for_band = is_abridged(column_of(rows, "standard_rate"))
             span = self.span or (None if is_for_band else "year")
@@ -79,7 +85,7 @@ class Standard:
             columns = {**facts_of(rows).columns, "standard_rate": column_of(rows, "expected")}
             rates = rows["expected"] / rows["exposure"]
             rows = with_facts(rows.assign(standard_rate=rates), columns=columns)
-            reading = "the expected deaths in the data"
+            reading = Given.EXPECTED
         else:
             raise InputError(
                 f"{origin(rows)} has no column 'standard_rate' or 'expected'. Name one in the"
@@ -111,14 +117,14 @@ class Standard:
         return classes
 
     def _improved(
-        self, rows: pd.DataFrame, reading: str, years: Any, warnings: list[str]
+        self, rows: pd.DataFrame, reading: Given, years: Any, warnings: list[str]
     ) -> pd.DataFrame:
         """Improvement multiplies the standard as it is printed, be that q or a rate."""
         if not self.improvement:
             return rows
         factors = self.improvement.factors(rows.assign(year=np.asarray(years)), warnings)
         rates = rows["standard_rate"]
-        if reading.startswith("probabilities"):
+        if reading is Given.PROBABILITIES:
             chances = np.minimum(-np.expm1(-rates) * factors, 1 - 1e-9)
             return rows.assign(standard_rate=-np.log1p(-chances))
         return rows.assign(standard_rate=rates * factors)

@@ -23,7 +23,7 @@ from helpers.excess_mortality.data.forms import (
 from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, with_facts
 from helpers.inputs.source import Data, as_source
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _AGE = replace(AGE, aliases="x exact_age vollendetes_alter")
 _RATE = replace(RATE, blank_ok=True, signed=True)

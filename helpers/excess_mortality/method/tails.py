@@ -121,6 +121,7 @@ def _width(law: Law) -> float:
 
 def _on_circle(law: Law, points: int) -> tuple[Array, Array]:
     """For whole-number scores: the values of the sum round its mean, and their probabilities."""
+    # The transform of the sum is a power of that of one death; negligible frequencies are skipped.
     single = fft.rfft(np.bincount(law.scores.astype(np.int64) % points, law.chances, points))
     matters = law.log_transform(single.real if law.poisson else np.abs(single)) > -45
     transform = np.zeros_like(single)
@@ -145,7 +146,7 @@ def _as_lattice(law: Law, tilted: Law, counts: Array) -> tuple[Array, float] | N
     """
     nodes = np.union1d(law.scores, [0]) if law.poisson else law.scores
     gaps = np.diff(nodes)
-    for divisor in range(1, 13):
+    for divisor in range(1, 13):  # the common step may be a fraction of the smallest gap
         whole = np.r_[0, np.cumsum(np.rint(divisor * gaps / gaps.min()))]
         whole = (
             whole[np.searchsorted(nodes, law.scores)]
@@ -175,7 +176,9 @@ def tail_by_fft(law: Law, counts: Array, theta: float, points: int) -> Tail:
         scores = law.scores / step
     scores = scores if law.poisson else scores - np.rint(tilted.chances @ scores)
     rounded = np.rint(scores)
+    # Convolve under the tilt, where the observed sum is typical.
     grid, log_scale = replace(law, scores=rounded).tilted(theta * step)
+    # Rounding shifts and blurs the threshold. The chance within that blur bounds the error.
     errors = replace(grid, scores=rounded - scores)
     shift = errors.mean - counts @ errors.scores
     blur = 4 * np.sqrt(errors.cumulant(2))
@@ -183,6 +186,7 @@ def tail_by_fft(law: Law, counts: Array, theta: float, points: int) -> Tail:
     observed = counts @ rounded
     above = values - observed
     start, end = np.searchsorted(above, [min(0, shift - blur) - 1e-6, max(0, shift + blur) - 1e-6])
+    # Undo the tilt on the tail alone.
     terms = chances[start:] * np.exp(-theta * step * above[start:])
     total = max(terms.sum(), 1e-300)
     log_p = np.log(total) + log_scale - theta * step * observed
@@ -250,11 +254,12 @@ def _saddlepoint(law: Law, observed: float, theta: float) -> Tail:
     spread = np.sqrt(tilted.cumulant(2))
     skew = tilted.cumulant(3) / spread**3
     kurtosis = tilted.cumulant(4) / spread**4
+    # w is the signed root of the likelihood ratio, and u the standardised tilt.
     w = np.sign(theta) * np.sqrt(2 * max(theta * observed - log_scale, 0))
     u = theta * spread
     r = w + (np.log(u / w) / w if abs(w) > 0.05 else skew / 6)
     accuracy = abs(kurtosis) / 8 + 5 * skew**2 / 24
-    if accuracy < 0.1:
+    if accuracy < 0.1:  # scores near a lattice make the characteristic function return to 1
         reach = 1 + np.clip(u, 0, 20)
         for t in np.array_split(np.arange(6, 1000 * reach, 2), 1 + len(law.scores) // 100):
             single = np.exp(1j * np.outer(t / spread, tilted.deviations)) @ tilted.chances

@@ -11,8 +11,6 @@ from scipy import special
 from helpers.excess_mortality.method.tails import Law, Tail, critical_value, tail
 from helpers.numerics import Array
 from helpers.numerics.poisson import at_least, at_most
-from helpers.parameters import kinds
-from helpers.parameters.options import checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +98,6 @@ def law_of(experience: Mortality, null: Array, alternative: Array, conditional: 
     return Law(np.log(alternative / null), expected / expected.sum(), size, not conditional)
 
 
-@checked(alternative=None, conditional=kinds.Switch)
 def compare_curves(
     experience: Mortality,
     null: Array,

@@ -1,5 +1,5 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.captions import Captions
+from helpers.display.tables import Captions
 
 labelled = Captions(__file__)

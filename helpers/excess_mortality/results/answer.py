@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
-    KEEP,
     MATERIALITY,
     SET,
     WAIT,
     Advice,
     Decision,
+    Interval,
     Tile,
     advice_table,
     gap_in_words,
     largest,
+    level_in_words,
     more_data,
     part,
     worth_in_words,
@@ -30,7 +31,7 @@ from helpers.excess_mortality.results.shape import Loadings
 from helpers.inputs.dataset import facts_of
 from helpers.numerics.exposure import YEAR_DAYS
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 
 def advise(
@@ -125,11 +126,8 @@ class _Words:
         new = _share(verdict.overall.value)
         if verdict.action == SET or not self.today:
             return f"Charge {new} of standard."
-        if verdict.action == KEEP:
-            return f"Keep the loading at {_share(self.today)} of standard."
-        return (
-            f"{verdict.action.capitalize()} the loading from {_share(self.today)} to {new} of"
-            " standard."
+        return level_in_words(
+            verdict.action, "the loading", _share(self.today), new, " of standard"
         )
 
     def total(self) -> str:
@@ -195,22 +193,16 @@ class _Words:
             return detail["exposure"].sum() / lives, "a year with all these lives in force"
         return 1, "over the time observed"
 
-    def _interval(self, row: Any, write: Any = _share) -> str:
-        level = fmt.confidence(self.level.alpha)
-        return f"{level} interval {write(row.lower)} to {write(row.upper)}"
-
     def figures(self) -> list[Tile]:
         verdict = self.verdict
         total = self.level.summary.iloc[0]
-        first = ("Mortality against standard", _share(total["ratio"]), self._interval(total))
+        alpha = self.level.alpha
+        first = Interval.of(total, "ratio").tile("Mortality against standard", _share, alpha)
         if verdict.by and not verdict.extra:
             ends = self._ends()[::-1]
             return [
                 first,
-                *(
-                    (fmt.sentence(r["part"]), _share(r["estimate"]), self._interval(r))
-                    for r in ends
-                ),
+                *(Interval.of(r).tile(fmt.sentence(r["part"]), _share, alpha) for r in ends),
             ]
         priced = (self.today or 1) * total["expected"]
         basis = "today's loading" if self.today else "the standard"
@@ -220,12 +212,7 @@ class _Words:
             f"{basis} expects {fmt.number(priced, 0 if priced > 20 else 1)}",
         )
         if verdict.extra:
-            extra = fmt.rate(verdict.extra.value)
-            return [
-                first,
-                ("Flat extra a year", extra, self._interval(verdict.extra, fmt.rate)),
-                deaths,
-            ]
+            return [first, verdict.extra.tile("Flat extra a year", fmt.rate, alpha), deaths]
         if not total["deaths"]:
             years = ("Years observed", fmt.number(total["exposure"], 0), "without a death")
             return [("Mortality at most", _share(total["upper"]), "of standard"), deaths, years]

@@ -27,7 +27,7 @@ from helpers.inputs.dataset import column_of, facts_of, require_columns
 from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import within_ages
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _IMPLAUSIBLE = 0.2  # of the standard; no insured group dies this rarely
 
@@ -170,7 +170,7 @@ def prepare(
     warnings += _cautions(detail, is_unit_open=unit is None and "expected" not in rows)
     names = {column_of(rows, name): name for name in reversed(groupings)}
     return Experience(
-        labelled("cells", summed, kind=reading),
+        labelled("cells", summed, kind=reading.value),
         detail,
         {name: column for column, name in reversed(names.items())},
         basis,

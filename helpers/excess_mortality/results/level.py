@@ -24,7 +24,7 @@ from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.inputs.dataset import facts_of
 from helpers.numerics.poisson import at_least, at_most, exact_interval
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
 _AMOUNTS = ["exposure", "deaths", "expected"]

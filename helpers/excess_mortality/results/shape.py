@@ -25,7 +25,7 @@ from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level
 from helpers.numerics import Array, stream
 from helpers.numerics.poisson import at_least
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _SMALL_EXTRA = 0.001
 _WORDS = {

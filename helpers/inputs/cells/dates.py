@@ -132,7 +132,8 @@ def parse_dates(
                 f" date, so the day that they count from is open. Give it a usual date format,"
                 f" such as %td or DATE9., and export it again."
             )
-        remarks = grid.notes if kind == "decimal years" else grid.warnings
+        is_exact = 1800 <= np.nanmedian(numbers) <= 2200 and np.nan_to_num(numbers % 1).any()
+        remarks = grid.notes if is_exact else grid.warnings
         remarks.append(f"The numbers in column '{name}' are read as {kind}.")
     if len(rest := np.flatnonzero(np.isnan(days))):
         both = np.array([read_date(text) for text in texts.iloc[rest]])

@@ -28,6 +28,10 @@ TOTAL_WORD = (
 TOTAL = rf"(?i)^\s*(?:\(?(?:{TOTAL_WORD})\)?(?:[ :.]+(.*))?|(.+?)[ :-]+(?:{TOTAL_WORD}):?)\s*$"
 
 
+class Joined(str):
+    """A warning that several spellings count as one level."""
+
+
 def is_total(cell: Any) -> bool:
     """Whether a cell reads like the label of a total. That alone proves nothing."""
     return isinstance(cell, str) and bool(re.match(TOTAL, cell))
@@ -71,7 +75,7 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
         if key:
             spellings.setdefault(key, []).append(i)
     chosen = {}
-    warnings = []
+    warnings: list[str] = []
     for key, members in spellings.items():
         variants = sorted({typed[i] for i in members})
         chosen[key] = variants[0]
@@ -81,8 +85,10 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
             }
             chosen[key] = max(variants, key=rows.__getitem__)
             warnings.append(
-                f"Column '{column.name}': {fmt.listing(map(repr, variants))} count as one level, "
-                f"'{chosen[key]}'. Rename them if they are meant to differ."
+                Joined(
+                    f"Column '{column.name}': {fmt.listing(map(repr, variants))} count as one"
+                    f" level, '{chosen[key]}'. Rename them if they are meant to differ."
+                )
             )
         if key in MISSING - {"none"}:
             warnings.append(

@@ -14,7 +14,7 @@ from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.dates import is_date
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.cells.numbers import MISSING, is_number
-from helpers.inputs.grid import HEAD, YEAR_TEXT, Grid, KnownNames, Rows, cell_text
+from helpers.inputs.grid import HEAD, UNNAMED, YEAR_TEXT, Grid, KnownNames, Rows, cell_text
 from helpers.inputs.roles import JOINT
 
 
@@ -49,7 +49,7 @@ def column_names(name: str, header: Sequence[Any]) -> list[str]:
     limits.enforce("columns", len(header), name, "Export only the columns you need.")
     names: list[str] = []
     for position, cell in enumerate(header, 1):
-        text = " ".join(cell_text(cell).split()) or f"(column {position})"
+        text = " ".join(cell_text(cell).split()) or f"{UNNAMED}{position})"
         names.append(f"{text} (column {position})" if text in names else text)
     return names
 

@@ -10,7 +10,7 @@ from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.dates import is_date
 from helpers.inputs.cells.labels import is_total
 from helpers.inputs.cells.numbers import is_number
-from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
+from helpers.inputs.grid import UNNAMED, Grid, KnownNames, cell_text, distinct
 from helpers.numerics import Array
 
 _FLAG = re.compile(r"[a-z()*.,/-]{0,2}")  # such as e for final, or p for provisional
@@ -145,5 +145,5 @@ def name_the_ages(grid: Grid) -> None:
     name = grid.cells.columns[0]
     texts = [cell_text(cell) for cell in grid.cells[name].head(10)]
     is_worded = all(map(read_age, texts)) and not all(map(is_number, texts))
-    if name.startswith("(column") and is_worded and "age" not in grid.cells:
+    if name.startswith(UNNAMED) and is_worded and "age" not in grid.cells:
         grid.cells = grid.cells.rename(columns={name: "age"})

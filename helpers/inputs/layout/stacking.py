@@ -12,7 +12,7 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.dataset import STRIDE, Dataset, Facts, refuse_rows, with_facts
-from helpers.inputs.grid import Grid
+from helpers.inputs.grid import UNNAMED, Grid
 from helpers.inputs.parsing import Parsed
 from helpers.inputs.roles import Role
 from helpers.inputs.source import Source
@@ -111,9 +111,7 @@ def stack(
     ]
     frame = pd.concat(frames) if len(frames) > 1 else frames[0]
     found = {role.name: first.found[role.name] for role in roles}
-    unused = [
-        c for c in first.grid.cells if c not in found.values() and not c.startswith("(column")
-    ]
+    unused = [c for c in first.grid.cells if c not in found.values() and not c.startswith(UNNAMED)]
     name = (
         names[0] if len(names) == 1 else f"{names[0]} and {fmt.count(len(names) - 1, 'more table')}"
     )

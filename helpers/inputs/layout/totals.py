@@ -34,6 +34,10 @@ _DIGITS = 7  # in which a label that is no word for a total must agree, to rule 
 _SURELY = re.compile(r"(?i).*(tota+l|summe|gesamt|ergebnis|zusammen).*")
 
 
+class Unproven(str):
+    """A warning that rows which are called a total count as data. A second file may settle it."""
+
+
 @dataclass
 class Summation:
     """A table's additive columns beside its other cells, and the totals `found` so far."""
@@ -393,10 +397,11 @@ def _summaries(grid: Grid, words: list[Suspects]) -> Array:
         is_summary = among_numbers or (family.rows.sum() == 1 and _SURELY.fullmatch(family.label))
         found |= family.rows & bool(is_summary)
         verdict = "is left out as a summary" if is_summary else "counts as data"
-        grid.warnings.append(
+        text = (
             f"{grid.name}: '{family.label}' in column '{family.column}' {verdict}; there are no"
             " amounts to check it by."
         )
+        grid.warnings.append(text if is_summary else Unproven(text))
     return found
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.inputs.cells.ages import read_age
 from helpers.inputs.cells.labels import is_total, sex_of
-from helpers.inputs.grid import YEAR_TEXT, Grid, KnownNames, cell_text, distinct
+from helpers.inputs.grid import UNNAMED, YEAR_TEXT, Grid, KnownNames, cell_text, distinct
 from helpers.inputs.layout.margins import is_blank
 from helpers.inputs.roles import (
     JOINT,
@@ -64,7 +64,7 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
             _by_measure(grid, [role for role in roles if role.is_measure])
         levels = across * (across in ("sex", "level"))
         break
-    for header in (h for h in grid.cells if h.startswith("(column") and "sex" not in grid.cells):
+    for header in (h for h in grid.cells if h.startswith(UNNAMED) and "sex" not in grid.cells):
         if (
             _kind_of(set(map(cell_text, distinct(grid.cells[header])[1][:9])) - {""}) == "sex"
             and header not in named

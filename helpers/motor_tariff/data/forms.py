@@ -39,7 +39,7 @@ from helpers.motor_tariff.data.policies import (
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.printed import simulate_portfolio
 from helpers.numerics import Array
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _ROWS = Form(
     "one row per policy or tariff cell",
@@ -50,6 +50,7 @@ _IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|key|uuid)($|[\W_]))|[a-z](ID|Id)$|^ID[a-zA-Z]|(?i:(no|nr|number|nummer)\.?$)"
 )
 _OF_CLAIMS = re.compile(r"(?i)claim|schad|schäd|loss|paid|cost")
+_LEAKS = "gives the claims away"
 _SAMPLE = 300  # distinct values that show what a column holds
 _THIN = 20  # rows, below which a level is pooled with the other thin ones
 _LARGE = 300  # levels; only one factor may have more
@@ -185,7 +186,7 @@ def _with_choice(dataset: Dataset, reasons: Mapping[str, str]) -> Dataset:
         {"column": name, "used": not why, "reason": why}
         for name, why in (of_roles | dict(reasons)).items()
     )
-    leaks = [repr(name) for name, reason in reasons.items() if "claims away" in reason]
+    leaks = [repr(name) for name, reason in reasons.items() if reason is _LEAKS]
     warnings: list[str] = [Aside(f"No factors were named, so the tariff uses {chosen}.{listed}")]
     if leaks:
         warnings.append(f"Not rated by, since it shows who had a claim: {fmt.listing(leaks)}.")
@@ -256,7 +257,7 @@ def _reason(name: str, codes: Array, texts: list[str], is_numeric: bool, rows: p
     if texts and np.mean([is_date(text) for text in texts]) > 0.9:
         return "holds dates"
     if _gives_claims_away(name, codes, rows):
-        return "gives the claims away"
+        return _LEAKS
     if _IDENTIFIER.search(name) and (size > MANY or "id" in name.casefold()):
         return "is an identifier"
     if (

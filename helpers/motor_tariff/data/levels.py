@@ -14,7 +14,7 @@ from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.roles import MANY
 from helpers.motor_tariff.method.terms import FEW, NO_VALUE, Term, band_names, banded
 from helpers.numerics import Array
-from helpers.numerics.bands import even_bands
+from helpers.numerics.effects import even_bands
 
 
 def as_numbers(column: pd.Series) -> Array:

@@ -260,19 +260,19 @@ class Tariff(pydantic.BaseModel, frozen=True):
 def priced_file(tariff: Any, source: Source, keep: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
     """The rows with their prices, and what to say about them."""
     marks = source.bad_rows == "mark"
-    source = replace(source, bad_rows="drop") if marks else source
     roles = factor_roles(list(tariff.levels), tariff.numbers, tariff.levels)
     if tariff.limit:
         roles.append(PREMIUM)
     if tariff.offset:
         roles.append(replace(OFFSET, name=tariff.offset, aliases="offset", optional=False))
     dataset = read_table(source, _RISKS, factors=roles)
-    if marks:
-        dataset = dataset.screened(lambda rows: tariff.price(_as_fitted(tariff, rows)))
+    priced_rows: list[Priced] = []
+    dataset = dataset.screened(
+        lambda own: priced_rows.append(tariff.price(_as_fitted(tariff, own)))
+    )
     rows = dataset.frame
-    prices = tariff.price(_as_fitted(tariff, rows))
-    remarks = [text.replace("left out as bad", "not priced") for text in dataset.warnings]
-    remarks += prices.remarks
+    [prices] = priced_rows
+    remarks = [*dataset.warnings, *prices.remarks]
     if tariff.limit and "premium" in rows:
         today = rows["premium"].where(rows["premium"] > 0)
         reach = tariff.limit.change

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from helpers.motor_tariff.method.newton import TweedieLoss, minimise
+from helpers.errors import InputError
+from helpers.motor_tariff.method.newton import NegativeBinomialLoss, TweedieLoss, minimise
 from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
 from helpers.numerics.design import Design, Weighted, independent, invert
 from helpers.numerics.poisson import count_dispersion
-from helpers.parameters import kinds
-from helpers.parameters.options import checked
 
 POWERS = {"normal": 0, "Poisson": 1, "Gamma": 2}  # the variance is the mean to this power
 _FARTHEST_GUESS = 30  # in logs
 _SLIGHT = 1e-5  # a ridge that leaves the deviance as it is in the limit
+_SMALLEST_NU = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -336,7 +336,6 @@ def compare(model: Glm, small: tuple[float, int], large: tuple[float, int]) -> d
     }
 
 
-@checked(factors=kinds.Names)
 def partial_deviance_test(model: Glm, factors: Sequence[str]) -> dict[str, Any]:
     """Test whether these factors can go together.
 
@@ -368,3 +367,43 @@ def without_term(model: Glm, terms: tuple[int, ...], dropped: int) -> tuple[int,
     """The terms without one, and without the interactions that contain it."""
     every = model.portfolio.terms
     return tuple(i for i in terms if not set(every[dropped].factors) <= set(every[i].factors))
+
+
+def negative_binomial(poisson: Glm) -> tuple[Array, float, float, Array]:
+    """Coefficients, nu, AIC and covariance.
+
+    With no sign of overdispersion this is the Poisson fit.
+    """
+    loss = NegativeBinomialLoss(poisson.design, poisson.amounts, poisson.weights, 0)
+    beta = poisson.beta
+    for _ in range(100):
+        in_nu = loss.in_nu(beta)
+        before = loss.nu
+        bounds = np.log([_SMALLEST_NU, 1e6])
+        best = optimize.minimize_scalar(
+            lambda x, f=in_nu: f(np.exp(x)), bounds=bounds, options={"xatol": 1e-6}
+        )
+        loss.nu = float(np.exp(best.x))
+        if loss.nu < 2 * _SMALLEST_NU:
+            return poisson.beta, 0.0, poisson.aic() + 2, poisson.unscaled_covariance
+        beta, value = minimise(
+            loss, beta, poisson.free, poisson.information / (1 + loss.nu), 1e-7, poisson.ridge
+        )
+        if abs(loss.nu - before) < 1e-5 * (1 + loss.nu):
+            return (
+                beta,
+                loss.nu,
+                2 * value + 2 * (len(poisson.free) + 1),
+                invert(loss.information(beta) + np.diag(poisson.ridge), poisson.free),
+            )
+    raise InputError("The negative binomial fit did not converge. Merge levels with few claims.")
+
+
+def error_measures(amounts: Array, weights: Array, mean: Array) -> dict[str, Any]:
+    """AF, QF and RQF: the weighted absolute, squared and relative squared error of `mean`."""
+    error = amounts / weights - mean
+    return {
+        "af": weights @ np.abs(error),
+        "qf": weights @ error**2,
+        "rqf": weights @ (error**2 / mean),
+    }

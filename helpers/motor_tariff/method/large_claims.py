@@ -7,7 +7,7 @@ import numpy as np
 
 from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
-from helpers.numerics.bands import round_edge
+from helpers.numerics.effects import round_edge
 
 _TOP_SHARES = (0.001, 0.003, 0.01)  # of the claims that the trial caps reach
 _FEWEST_CLAIMS = 20

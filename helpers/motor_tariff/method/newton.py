@@ -40,8 +40,8 @@ def minimise(
 
     def evaluate(beta: Array) -> tuple[float, Array]:
         value, gradient = loss.evaluate(beta)
-        pull = ridge * (beta - centre)
-        return value + pull @ (beta - centre) / 2, gradient + pull
+        shrinkage = ridge * (beta - centre)
+        return value + shrinkage @ (beta - centre) / 2, gradient + shrinkage
 
     beta, block = beta.copy(), np.ix_(free, free)
     value, gradient = evaluate(beta)
@@ -66,12 +66,12 @@ def minimise(
         change = (new_gradient - gradient)[free]
         beta, value, gradient = trial, new_value, new_gradient
         if (curvature := step @ change) > 0:
-            pulled = inverse @ change
+            mapped = inverse @ change
             inverse += (
-                np.outer(step, step * (curvature + change @ pulled) / curvature - pulled)
+                np.outer(step, step * (curvature + change @ mapped) / curvature - mapped)
                 / curvature
             )
-            inverse -= np.outer(pulled, step) / curvature
+            inverse -= np.outer(mapped, step) / curvature
     raise InputError(
         f"The fit did not converge in {MOST_STEPS} steps. Merge levels with few claims, "
         "use fewer factors, or cap the largest claims."
@@ -165,8 +165,8 @@ class NegativeBinomialLoss:
         """Minus the log-likelihood, and its gradient."""
         sums, means = self._all.sums(beta), self._means(beta)
         size = means / self.nu
-        pull = size * (special.digamma(self._counts + size) - special.digamma(size))
-        gradient = sums * np.log1p(self.nu) / self.nu - self._claims.sums(pull)
+        by_count = size * (special.digamma(self._counts + size) - special.digamma(size))
+        gradient = sums * np.log1p(self.nu) / self.nu - self._claims.sums(by_count)
         return self._value(sums[0], means, self.nu), gradient
 
     def hessian(self, beta: Array) -> Array:

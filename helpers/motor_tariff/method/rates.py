@@ -10,8 +10,8 @@ from helpers.motor_tariff.method.glm import Glm, fit_glm
 from helpers.motor_tariff.method.smooth import Fixed, Rules, Smooth, fit_smooth
 from helpers.motor_tariff.method.terms import Risks, Term
 from helpers.numerics import Array
-from helpers.numerics.bands import best_bands
 from helpers.numerics.design import Coded
+from helpers.numerics.effects import best_bands
 from helpers.numerics.penalised import Posterior, Response
 
 

@@ -13,10 +13,16 @@ from threadpoolctl import threadpool_limits
 
 from helpers.motor_tariff.method.terms import Term
 from helpers.numerics import Array
-from helpers.numerics.bands import even_bands
-from helpers.numerics.effects import Effect, chain, credibility, evidence_for, margin, pair
+from helpers.numerics.effects import (
+    Effect,
+    chain,
+    credibility,
+    even_bands,
+    evidence_for,
+    margin,
+    pair,
+)
 from helpers.numerics.penalised import Posterior, Response, fit_penalised
-from helpers.parameters.options import checked
 
 Fixed = Callable[[Term], Array]  # the log relativities that are given for a factor; NaN for others
 COARSE = 12  # bands of an ordered factor within a pair
@@ -24,7 +30,6 @@ _PAIR_LEVELS = 30  # the largest levels of any other factor; the rest have no ef
 _MOST_WEIGHTS = 1500  # of all the pairs that are found
 
 
-@checked()
 @dataclass(frozen=True)
 class Rules:
     """The actuary's decisions about a tariff.

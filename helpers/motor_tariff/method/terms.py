@@ -1,5 +1,6 @@
 """Risks as integer codes, by factor and by interaction, and bands for a number that has none."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,8 +11,8 @@ import pandas as pd
 
 from helpers.errors import InputError, suggest
 from helpers.numerics import Array
-from helpers.numerics.bands import even_bands, round_edge
 from helpers.numerics.design import independent
+from helpers.numerics.effects import even_bands, round_edge
 
 NO_VALUE = "(missing)"
 FINE = 100
@@ -36,6 +37,12 @@ def band_names(edges: Sequence[float], is_open: bool = False) -> list[str]:
             else ["any"]
         )
     return [*names, f"{edges[-1]:.12g} and over"]
+
+
+def abbreviated(name: str) -> str:
+    """A name from `band_names`, short enough for an axis. Other names stay as they are."""
+    name = re.sub(r"(?<=\d) to under (?=-?\d)", "–<", name)
+    return re.sub(r"^under (?=-?\d)", "<", re.sub(r"(?<=\d) and over$", "+", name))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_
 from helpers.motor_tariff.results.models import Diagnostics
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.quotes import quote
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _HEADINGS = ["Level", "Share, %", "Estimate", "Relativity", "Product", "Index"]
 _MOST_LEVELS = 40

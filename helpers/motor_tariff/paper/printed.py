@@ -6,7 +6,7 @@ import pandas as pd
 from helpers.display.verdicts import printed_table
 from helpers.numerics import Array
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 ROWS = 1_879_051
 SEVERITY_DISPERSION = 8.171105

@@ -15,7 +15,7 @@ from helpers.motor_tariff.results.models import Models, fit_models
 from helpers.motor_tariff.results.portfolio import build_portfolio
 from helpers.motor_tariff.results.pricing import Pricing, build_tariff
 from helpers.motor_tariff.results.quotes import NamedRisks, quote
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _LAYERS = 20
 _YEARS = 1e12

@@ -1,5 +1,7 @@
 """The decision in words."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from helpers.analysis.decision import (
     WAIT,
     Advice,
     Decision,
+    Interval,
     Tile,
     advice_table,
     more_data,
@@ -24,7 +27,7 @@ from helpers.motor_tariff.results.decision import Verdict, decide
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.review import Review, cap_warnings
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief
 
@@ -230,7 +233,6 @@ class _Words:
 
     def figures(self) -> list[Tile]:
         verdict = self.verdict
-        level = fmt.confidence(self.alpha)
         overview = self.pricing.portfolio.overview.iloc[0]
         frequency = (
             "Claims per 100 insured years",
@@ -240,22 +242,16 @@ class _Words:
             f"from {fmt.count(overview['claims'], 'claim')}",
         )
         if verdict.today:
-            ends = (self._loss_ratio * verdict.needed.reach**side for side in (-1, 1))
-            span = " to ".join(fmt.percent(end, 0) for end in ends)
+            loss_ratio = Interval.around(self._loss_ratio, np.log(verdict.needed.reach), 1)
             shift = ("Shift between risks", fmt.percent(verdict.moved, 0), "of today's premium")
             return [
-                (
-                    "Today's loss ratio",
-                    fmt.percent(self._loss_ratio, 0),
-                    f"{level} interval {span}",
-                ),
+                loss_ratio.tile("Today's loss ratio", partial(fmt.percent, decimals=0), self.alpha),
                 ("Today's average premium", self.amount(verdict.today), "a year"),
                 shift if verdict.action == RESHAPE else frequency,
             ]
-        span = f"{self.amount(verdict.needed.lower)} to {self.amount(verdict.needed.upper)}"
         ratio = f"{fmt.number(self.dear / self.cheap, 1)} ×"
         return [
-            (f"Average {self.noun}", self.amount(verdict.needed.value), f"{level} interval {span}"),
+            verdict.needed.tile(f"Average {self.noun}", self.amount, self.alpha),
             ("Dear over cheap risks", ratio, "leaving aside 5 % at each end"),
             frequency,
         ]

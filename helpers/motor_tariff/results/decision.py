@@ -57,10 +57,10 @@ def decide(pricing: Pricing, held_out: HoldOut | None, alpha: float, materiality
     today = risks.today if is_reviewed(pricing) else None
     weights = risks.exposure if today is None else risks.exposure * (today > 0)
     error = cost_error(risks, weights > 0, pricing.rates.rules.cap)
-    reach = np.exp(-special.ndtri(alpha / 2) * error)
     costs = premiums if today is None else risks.actual / risks.exposure
     cost = np.average(costs, weights=weights) / (target or 1)
-    needed = Interval(cost, cost / reach, cost * reach)
+    needed = Interval.around(cost, error, -special.ndtri(alpha / 2))
+    reach = needed.reach
     drivers = _drivers(pricing, alpha)
     if today is None:
         parts = _by_level(pricing, weights, premiums / (target or 1), None, reach, by_tariff=True)

@@ -14,7 +14,7 @@ from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array, stream
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _FEWEST_ROWS = 20  # with claims, on each side of the split
 

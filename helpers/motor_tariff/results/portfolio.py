@@ -23,7 +23,7 @@ from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
 from helpers.numerics.design import Design
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 FEW_CLAIMS = 10
 

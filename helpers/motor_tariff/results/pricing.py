@@ -22,8 +22,10 @@ from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import FEW_CLAIMS, Portfolio
 from helpers.numerics import Array
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
+_FIXED = "fixed"
+_AS_BASE = "no data: as base"
 _RAW = ["raw_frequency", "raw_severity"]
 
 
@@ -241,14 +243,13 @@ def explained(fitted: Fitted, alpha: float) -> Pricing:
         variance = variances[own] - 2 * with_mean + with_mean @ (share * index)
         reach = np.exp(np.minimum(-special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)), 50))
         basis = _basis(rates, term, own)
-        reach[np.isin(basis, ["fixed", "no data: as base"])] = np.nan
-        parts.append(
-            slots.loc[own].assign(
-                share=share, index=index, lower=index / reach, upper=index * reach, basis=basis
-            )
+        reach[np.isin(basis, [_FIXED, _AS_BASE])] = np.nan
+        is_listed = [bool(level) or rates.method == "glm" for level in term.levels]
+        part = slots.loc[own].assign(
+            share=share, index=index, lower=index / reach, upper=index * reach, basis=basis
         )
+        parts.append(part[is_listed])
     rows = pd.concat(parts)
-    rows = rows[(rows["level"] != "all other pairs") | (rates.method == "glm")]
     seen = rows[rows["exposure"] > 0]
     one_way = seen[["factor", "level", "exposure", "claims", *_RAW]].assign(
         observed=seen["actual"] / seen["exposure"],
@@ -365,11 +366,11 @@ def _basis(rates: Rates, term: Term, own: Array) -> Array:
     is_base = np.arange(len(own)) == term.base
     if rates.method == "smooth":
         rest = "smoothed" if term.ordered or term.parts else "credibility"
-        return np.select([is_fixed, is_base & (not term.parts)], ["fixed", "base level"], rest)
+        return np.select([is_fixed, is_base & (not term.parts)], [_FIXED, "base level"], rest)
     return np.select(
         [is_fixed, is_base, rates.frequency.ridge[own] > 0, np.isin(own, rates.frequency.free)],
-        ["fixed", "base level", "no claims: from neighbours", "estimated"],
-        "no data: as base",
+        [_FIXED, "base level", "no claims: from neighbours", "estimated"],
+        _AS_BASE,
     )
 
 

@@ -20,7 +20,7 @@ from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
 from helpers.parameters import kinds
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 NamedRisks = Mapping[str, Mapping[str, Any]]
 

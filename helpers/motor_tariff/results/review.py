@@ -15,7 +15,7 @@ from helpers.motor_tariff.method.scores import by_tenth
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
-from helpers.parameters.options import checked
+from helpers.parameters.declared import checked
 
 _EDGES = np.array([-0.3, -0.15, -0.05, 0.05, 0.15, 0.3])
 
