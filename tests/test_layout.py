@@ -112,7 +112,9 @@ def test_the_papers_method_is_imported_without_ours_or_any_display(name):
     assert "matplotlib" not in loaded and "pydantic" not in loaded
     ours = {module for module in loaded if module.startswith("helpers.")} - own
     rest = {module for module in ours if not module.startswith("helpers.numerics")}
-    assert rest <= {f"helpers.{m}" for m in (name, f"{name}.method", "catalog", *BASE)}
+    assert rest <= {
+        f"helpers.{m}" for m in (name, f"{name}.method", f"{name}.specification", "catalog", *BASE)
+    }
 
 
 def test_a_class_name_has_one_meaning():

@@ -146,8 +146,8 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     Examples
     --------
     >>> name, rows, parameters = cr.sample()
-    >>> cr.analyse(rows, **parameters).decision.action != "wait"
-    True
+    >>> cr.analyse(rows, **parameters).fit.headline["ratio"].round(2).tolist()
+    [1.27, 1.1]
     """
     return PAPER_DATA.name, pd.read_csv(PAPER_DATA), {"columns": _PAPER_COLUMNS}
 

@@ -183,8 +183,8 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     Examples
     --------
     >>> name, rows, parameters = cp.sample()
-    >>> cp.analyse(rows, **parameters).decision.action != "wait"
-    True
+    >>> cp.analyse(rows, **parameters).tables["outlook"]["year"].tolist()
+    [2021]
     """
     return (
         "simulated_health_claims.csv",

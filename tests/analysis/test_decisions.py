@@ -1,6 +1,7 @@
 """The decisions on simulated truth, and their agreement with all that is displayed."""
 
 import re
+from itertools import product
 
 import lxml.html
 import numpy as np
@@ -11,6 +12,7 @@ from benchmarks.decisions import RIGHT_ACTIONS, STUDIES, right_action
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
+from helpers import motor_tariff as mt
 from helpers.analysis.decision import Interval, judge_level, more_data
 
 OPENINGS = {
@@ -131,6 +133,32 @@ def test_the_worth_is_the_gap_times_the_insured():
         result.advice.worth
         == f"Today's prices undercharge by about EUR\u00a0{gap / 1e6:.0f} million a year."
     )
+
+
+def test_the_worth_of_a_ratio_by_hand():
+    # Three bands of 1,000 insured cost 100, 200 and 300 a head in the base level, and half as much
+    # again in the other: (1.5 - 1.2) × 600,000 in each of two years.
+    rows = pd.DataFrame(product([2022, 2023], [20, 40, 60], "ab"), columns=["year", "age", "level"])
+    claims = 5000 * rows["age"] * np.where(rows["level"] == "b", 1.5, 1)
+    result = cr.analyse(rows.assign(exposure=1000, claims=claims), null_ratio=1.2)
+    assert result.advice.worth == "Today's prices undercharge by about 180,000 a year."
+
+
+def test_the_worth_of_a_loading_by_hand():
+    # 200 deaths a year are expected and 400 occur, each of 50,000: (2 - 1.5) × 200 × 50,000.
+    rows = pd.DataFrame({"year": [2022, 2023], "age": 60, "exposure": 20_000, "deaths": 400})
+    rows = rows.assign(standard_rate=0.01, amount=50_000)
+    result = em.analyse(rows, excess=0.5, columns={"amount": "amount"})
+    assert result.advice.worth == "Today's prices undercharge by about 5.0 million a year."
+
+
+def test_the_worth_of_a_rate_review_by_hand():
+    # 20,000 policies a year cost 140 each, which needs 200 at 70 %; they pay 160: 40 × 20,000.
+    rows = pd.DataFrame(product([2022, 2023], "ab", range(10_000)), columns=["year", "use", "n"])
+    counts = (rows.pop("n") % 10 == 0).astype(int)
+    rows = rows.assign(exposure=1.0, claim_count=counts, claim_cost=1400 * counts, premium=160)
+    result = mt.analyse(rows, factors=["use"], loss_ratio=0.7)
+    assert result.advice.worth == "Today's prices undercharge by about 800,000 a year."
 
 
 def many_segments():

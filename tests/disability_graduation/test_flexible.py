@@ -1,5 +1,7 @@
 """The final table on simulated experience with a known truth."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -168,6 +170,6 @@ def test_a_method_without_a_q_has_no_pooled_test():
 
 
 def test_extending_more_curves_than_a_sheet_holds_is_refused(monkeypatch):
-    monkeypatch.setitem(dg.rate_table.__wrapped__.__globals__, "_WIDEST_SHEET", 2)
+    monkeypatch.setitem(inspect.unwrap(dg.rate_table).__globals__, "_WIDEST_SHEET", 2)
     with pytest.raises(InputError, match="extend_to takes up to 2 curves"):
         dg.rate_table(run(experience(3000, 0, 1)), extend_to=[15, 70])

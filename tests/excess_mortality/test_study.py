@@ -168,6 +168,15 @@ def test_the_interval_by_amounts_holds():
     )
 
 
+def test_buehlmann_straub_by_hand():
+    # Ratios of 1, 2 and 3 on 10, 20 and 10 expected deaths average 2. Their weighted squares, 20,
+    # less (3 - 1) × 2 for chance, over 40 - 600 / 40, leave a variance of 0.64 between the groups.
+    rows = {"age": 60, "group": list("abc"), "exposure": [1000, 2000, 1000], "deaths": [10, 40, 30]}
+    found = em.assess_level(prepare(rows | {"standard_rate": 0.01}, None)).by_group
+    assert found["credibility"].tolist() == pytest.approx([6.4 / 8.4, 12.8 / 14.8, 6.4 / 8.4])
+    assert found.at[0, "credible_ratio"] == pytest.approx(2 - 6.4 / 8.4)
+
+
 def test_credibility_beats_each_groups_own_ratio():
     generator = np.random.default_rng(3)
     truth = generator.gamma(25, 1.5 / 25, 200)

@@ -1,1 +1,1 @@
-"""The mathematics, with no headings and no findings."""
+"""The mathematics: Bruchlos's in `line`, and ours in `weighting`."""

@@ -43,8 +43,8 @@ def against_the_paper() -> PaperCheck:
 
     Examples
     --------
-    >>> cr.against_the_paper().counts()["reproduced"] > 0
-    True
+    >>> cr.against_the_paper().counts()
+    {'reproduced': 6, 'arithmetic': 0, 'misprint': 1, "needs the author's data": 0}
     """
     found = estimate_ratio(load(Source()).frame, 1, 1, alpha=0.01).estimates.set_index("group")
     found["t_ratio"] = found["t_ratio"].abs()

@@ -1,1 +1,1 @@
-"""The mathematics, with no headings and no findings."""
+"""The mathematics: Wolke's, but for our `history`, `headline`, `predictive` and `courses`."""

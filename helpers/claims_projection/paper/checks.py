@@ -35,8 +35,8 @@ def against_the_paper() -> PaperCheck:
 
     Examples
     --------
-    >>> cp.against_the_paper().counts()["reproduced"] > 0
-    True
+    >>> cp.against_the_paper().counts()
+    {'reproduced': 1, 'arithmetic': 2, 'misprint': 0, "needs the author's data": 40}
     """
     scores = printed_table("wolke_2021_scores.csv").astype({"value": float, "rank": int})
     checks = as_claim("The number of parameters of each model", _parameter_counts(scores))

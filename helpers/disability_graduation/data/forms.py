@@ -128,8 +128,8 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     Examples
     --------
     >>> name, rows, parameters = dg.sample()
-    >>> dg.analyse(rows, **parameters).decision.action != "wait"
-    True
+    >>> dg.analyse(rows, **parameters).cells.shape
+    (2, 2, 4, 37)
     """
     order = {"waiting_period": "falling", "cover": ["full", "sickness"]}
     values = {

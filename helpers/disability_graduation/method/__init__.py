@@ -1,1 +1,1 @@
-"""The mathematics, with no headings and no findings."""
+"""The mathematics. Ours is in `final_table` and `finishing`; the rest is Thurnherr's."""

@@ -71,8 +71,8 @@ def against_the_paper() -> PaperCheck:
 
     Examples
     --------
-    >>> dg.against_the_paper().counts()["reproduced"] > 0
-    True
+    >>> dg.against_the_paper().counts()
+    {'reproduced': 1, 'arithmetic': 2, 'misprint': 0, "needs the author's data": 5}
     """
     return paper_check(
         [

@@ -189,8 +189,8 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     Examples
     --------
     >>> name, rows, parameters = em.sample()
-    >>> em.analyse(rows, **parameters).decision.action != "wait"
-    True
+    >>> em.analyse(rows, **parameters).tables["level"]["deaths"].tolist()
+    [963.0]
     """
     return _MGUS.name, pd.read_csv(_MGUS), {"columns": {"group": "sex"}, "excess": 0.5}
 

@@ -1,1 +1,1 @@
-"""The mathematics, with no headings and no findings."""
+"""The mathematics: Bühlmann's in `tests` and `tails`, and ours in `loadings` and `structure`."""

@@ -30,8 +30,8 @@ def against_the_paper() -> PaperCheck:
 
     Examples
     --------
-    >>> em.against_the_paper().counts()["reproduced"] > 0
-    True
+    >>> em.against_the_paper().counts()
+    {'reproduced': 6, 'arithmetic': 0, 'misprint': 2, "needs the author's data": 0}
     """
     experience = prepare(load(Source()).frame)
     checks = [*_invariances(experience), *_simulations(experience), *map(as_error, _corrections())]

@@ -204,8 +204,8 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     Examples
     --------
     >>> name, rows, parameters = mt.sample()
-    >>> mt.analyse(rows, **parameters).decision.action != "wait"
-    True
+    >>> list(mt.analyse(rows, **parameters).tariff.levels)
+    ['tariff_group', 'mileage', 'vehicle_age', 'driver']
     """
     factors = ["tariff_group", "mileage", "vehicle_age", "driver"]
     rows = (

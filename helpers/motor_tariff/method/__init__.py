@@ -1,1 +1,1 @@
-"""The mathematics, with no headings and no findings."""
+"""The mathematics: Siedlok's in `terms`, `newton` and `glm`. The rest is ours."""

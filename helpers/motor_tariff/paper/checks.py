@@ -102,8 +102,8 @@ def against_the_paper() -> PaperCheck:
 
     Examples
     --------
-    >>> mt.against_the_paper().counts()["reproduced"] > 0
-    True
+    >>> mt.against_the_paper().counts()
+    {'reproduced': 8, 'arithmetic': 6, 'misprint': 7, "needs the author's data": 6}
     """
     levels = printed.levels()
     levels["log"] = levels["frequency"].astype(float) + levels["severity"].astype(float)
