@@ -36,13 +36,18 @@ class Doubt(str):
     """A warning that the answer may be wrong altogether. It leads, and no action is advised."""
 
 
+class Ambiguity(str):
+    """A warning that another column could have served. It leads, but the advice stands."""
+
+
 class Aside(str):
     """A warning that cannot change the decision. It stays out of the brief."""
 
 
 def by_weight(warnings: Iterable[str]) -> list[str]:
-    """Each warning once: doubts first and asides last."""
-    return sorted(dict.fromkeys(warnings), key=lambda w: (type(w) is not Doubt, type(w) is Aside))
+    """Each warning once: doubts first, then ambiguities, and asides last."""
+    ranks: dict[type, int] = {Doubt: -2, Ambiguity: -1, Aside: 1}
+    return sorted(dict.fromkeys(warnings), key=lambda text: ranks.get(type(text), 0))
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

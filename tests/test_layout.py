@@ -24,7 +24,7 @@ SHARED = {
     "numerics": set(),
     "display": {"numerics", "catalog"},
     "inputs": {"numerics", "display"},
-    "parameters": {"catalog", "display"},
+    "parameters": {"catalog", "display", "inputs"},
 }
 # The modules of `method` that hold the paper's own mathematics. The others are ours.
 OF_THE_PAPER = {

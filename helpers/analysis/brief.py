@@ -15,7 +15,7 @@ from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import tiles
 from helpers.display.tables import Table, block, table, view, warning_box, without_keys
-from helpers.errors import Aside
+from helpers.errors import Ambiguity, Aside, Doubt
 from helpers.inputs import Dataset
 
 _ROOM = 1800  # characters of warnings, with which the brief still prints on two pages
@@ -82,6 +82,7 @@ class Brief:
     totals: Table
     warnings: list[str]
     source: str
+    reading: str  # which column played which role, and why rows were left out
     is_simulated: bool
     display_style: fmt.Style = field(default_factory=fmt.style)
 
@@ -102,7 +103,7 @@ class Brief:
         return [text for text in self.shown_warnings if len(text) <= _LONGEST]
 
     def __repr__(self) -> str:
-        lines = [self.advice.decision.sentence, *self.sentences, self.source]
+        lines = [self.advice.decision.sentence, *self.sentences, self.source, self.reading]
         lines += [f"Take care: {text}" for text in self.shown_warnings]
         return "\n".join(lines)
 
@@ -115,19 +116,19 @@ class Brief:
         title = advice.parts.caption.title
         if len(advice.shown) < len(advice.parts):
             title += f": {len(advice.shown)} of {fmt.count(len(advice.parts), 'row')}"
-        leading = warning_box(shown) if advice.decision.action == "wait" else ""
+        count = sum(isinstance(text, Doubt | Ambiguity) for text in self.shown_warnings)
         parts = [
             f'<h2 class="decision">{escape(advice.decision.sentence)}</h2>',
             '<p class="simulated">The data are simulated. Do not price with these results.</p>'
             if self.is_simulated
             else "",
+            warning_box(shown[:count]),
             *(f'<p class="reason">{escape(text)}</p>' for text in self.sentences),
-            leading,
             tiles(advice.figures),
             self.chart._repr_html_(),
             view(advice.parts, advice.parts.iloc[advice.shown], title)._repr_html_(),
-            view(self.totals, self.totals, note=self.source)._repr_html_(),
-            "" if leading else warning_box(shown),
+            view(self.totals, self.totals, note=f"{self.source} {self.reading}")._repr_html_(),
+            warning_box(shown[count:]),
         ]
         return block("brief", without_keys("".join(parts)))
 

@@ -21,6 +21,7 @@ from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import Facts, facts_of, with_facts
+from helpers.inputs.source import as_pandas
 from helpers.parameters.declared import SharedParameters
 from helpers.report import provenance
 from helpers.report.record import Record, command_folder
@@ -172,6 +173,7 @@ class Analysis(ABC):
             totals=self.totals,
             warnings=self.warnings,
             source=provenance.credits(self.datasets),
+            reading=provenance.reading(self.parameters, self.datasets),
             is_simulated=any(dataset.source.simulated for dataset in self.datasets),
         )
 
@@ -187,11 +189,16 @@ class Analysis(ABC):
         is_default = self.source.data is None
         examples = {k: names for k, names in self.EXAMPLES.items() if is_default or k in vars(self)}
         opening = {"totals": "control_totals", **self.INPUTS, "advice": "advice"}
-        return opening | self.EVIDENCE | examples | {"provenance": "rows_left_out parameters"}
+        return (
+            opening
+            | self.EVIDENCE
+            | examples
+            | {"provenance": "columns_used rows_left_out parameters"}
+        )
 
     @step
     def provenance(self) -> list[Table]:
-        """The rows that were left out, and the parameters."""
+        """The columns that were used, the rows that were left out, and the parameters."""
         return list(provenance.tables(self.parameters, self.datasets).values())
 
     def _table_names(self) -> list[str]:
@@ -223,7 +230,7 @@ class Analysis(ABC):
     @fmt.styled
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """What the data say for each row. Columns are named as in the data, or after the roles."""
-        if not isinstance(rows, pd.DataFrame):
+        if not isinstance(rows := as_pandas(rows), pd.DataFrame):
             raise InputError(f"predict needs a DataFrame, not {type(rows).__name__}.")
         columns = facts_of(self.datasets[0].frame).columns
         copies = {

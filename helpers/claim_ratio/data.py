@@ -83,7 +83,7 @@ FORMS = (
         (
             Role("age", "age or age band", "age"),
             Role("level", "tariff level", "label", "tariff tariff_level tarif tarifstufe stufe"),
-            Role("claims", "total claims"),
+            Role("claims", "total claims", unit="money"),
             Role(
                 "exposure",
                 "insured years; without it, each row is one person for a year",
@@ -131,7 +131,7 @@ def load(source: Source | Data, strata: Sequence[str] | None = None) -> Dataset:
     source = as_source(source).or_default(PAPER_DATA, columns=_PAPER_COLUMNS, credit=credit)
     names = [name for name in strata or () if name != "age"]
     forms = [form.without(*{"sex", "year"} & set(names)) for form in FORMS]
-    factors = [Role(name, "a column of strata", "label", blank_ok=True) for name in names]
+    factors = [Role(name, "stratum", "label", blank_ok=True) for name in names]
     return read_table(source, forms, factors=factors).screened(check_rows)
 
 

@@ -13,11 +13,11 @@ from helpers import limits
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.display import formatting as fmt
-from helpers.errors import Aside, InputError
+from helpers.errors import Ambiguity, Aside, InputError
 from helpers.inputs import Dataset, Form, Role, Source, origin, plausible, read_table, refuse_rows
-from helpers.inputs.cells.labels import common_key, is_total
+from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.cells.numbers import MORTALITY
-from helpers.inputs.dataset import column_of, facts_of, part_of
+from helpers.inputs.dataset import PERIOD, column_of, facts_of, part_of
 from helpers.inputs.layout.stacking import join
 from helpers.inputs.layout.totals import Unproven
 from helpers.inputs.layout.unfolding import VALUE
@@ -30,6 +30,15 @@ _CELL = (
     Role("age", "age or age band", "age"),
     Role("year", "calendar year", "year"),
     Role("segment", "segment to project on its own", "label", optional=True),
+    Role(
+        PERIOD,
+        "month or quarter, if a row covers part of its year",
+        "text",
+        "| month quarter week half_year monat quartal woche halbjahr periode maand kwartaal"
+        " year_month date",
+        optional=True,
+        spare=True,
+    ),
 )
 _EXPOSURE = replace(EXPOSURE, blank_ok=True)
 _EXTRAS = (
@@ -87,7 +96,7 @@ FORMS = (
         "claims with exposure",
         (
             *_CELL,
-            Role("claims", "total claims", blank_ok=True),
+            Role("claims", "total claims", blank_ok=True, unit="money"),
             _EXPOSURE,
             *_EXTRAS,
         ),
@@ -145,7 +154,7 @@ def load(
         )
     within = {"age": ages, "year": years}
     if exposure_data is None:
-        dataset = read_table(source, FORMS, within=within)
+        dataset = _without_total(read_table(source, FORMS, within=within))
     else:
         name = "exposure table" if isinstance(exposure_data, pd.DataFrame) else ""
         second = source.beside(
@@ -158,18 +167,28 @@ def load(
         dataset = join(
             _without_total(amounts, exposure), exposure, "exposure", ["age", "year", "segment"]
         )
+    if "exposure" not in (rows := dataset.frame):  # where nobody lives, a published rate is blank
+        is_void = rows[measure_of(rows)].isna() & (rows["age"] >= _OLD)
+        dataset = dataset.without(is_void, "no value at one of the oldest ages")
     return dataset.screened(lambda rows: with_amounts(rows, allow_missing, exclude_years))
 
 
-def _without_total(amounts: Dataset, exposure: Dataset) -> Dataset:
-    """Rates cannot prove that a segment is the total. The exposure can, and has then lost it."""
-    if "segment" not in amounts.frame or "segment" not in exposure.frame:
+def _without_total(amounts: Dataset, exposure: Dataset | None = None) -> Dataset:
+    """Rates cannot prove that a segment is the total, unless the others are the two sexes.
+
+    The exposure can, and has then lost it.
+    """
+    if "segment" not in amounts.frame:
         return amounts
-    kept = set(map(common_key, exposure.frame["segment"].cat.categories))
     segments = amounts.frame["segment"]
-    totals = [s for s in segments.cat.categories if is_total(s) and common_key(s) not in kept]
-    kept_warnings = (w for w in amounts.warnings if not (isinstance(w, Unproven) and totals))
-    return replace(amounts.without(segments.isin(totals), "totals"), warnings=tuple(kept_warnings))
+    totals = list(filter(is_total, segments.cat.categories))
+    if exposure and "segment" in exposure.frame:
+        kept = set(map(common_key, exposure.frame["segment"].cat.categories))
+        totals = [total for total in totals if common_key(total) not in kept]
+    elif set(map(sex_of, segments.cat.categories.drop(totals))) != {"male", "female"}:
+        return amounts
+    warnings = (text for text in amounts.warnings if not (isinstance(text, Unproven) and totals))
+    return replace(amounts.without(segments.isin(totals), "totals"), warnings=tuple(warnings))
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
@@ -206,8 +225,11 @@ def with_amounts(
     excluded = rows["year"].isin(exclude_years)
     if "exposure" in rows:  # at the oldest ages, a row that is blank throughout has no insured
         blank = rows["exposure"].isna() & ~(rows[role] > 0)
-        oldest = rows["age"] >= min(_OLD, rows["age"].quantile(0.9))
-        rows = rows.assign(exposure=rows["exposure"].mask(blank & oldest, 0))
+        rows = rows.assign(
+            exposure=rows["exposure"].mask(
+                blank & (rows["age"] >= min(_OLD, rows["age"].quantile(0.9))), 0
+            )
+        )
     for name in (role, "exposure") if "exposure" in rows else (role,):
         refuse_rows(rows, rows[name] < 0, name, "the value is negative", "Correct it.")
         if not allow_missing:
@@ -392,8 +414,11 @@ def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFra
     if "exposure" not in rows or "per_capita" in rows or "exposure" in facts_of(rows).derived:
         return rows
     exposed = rows[rows["exposure"] > 0]
+    cell = ["segment", "age", "year", *rows.filter([PERIOD])]
+    if PERIOD in rows and "exposure" not in facts_of(rows).units:
+        warnings += _repeated_by_period(rows)
     in_cell, sizes = (
-        rows.groupby(["segment", "age", "year", *more], dropna=False)["age"].transform("size")
+        rows.groupby([*cell, *more], dropna=False)["age"].transform("size")
         for more in ([], ["exposure"])
     )
     several = (in_cell > 1) & (rows["exposure"] > 1)  # single persons often share their exposure
@@ -405,15 +430,35 @@ def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFra
     text += f", which differ in {fmt.listing(unused)}" if (unused := facts_of(rows).unused) else ""
     if exposed["exposure"].nunique() < max(3, exposed["age"].nunique() / 2):
         warnings.append(
-            f"{text}, and is summed. If these are the same insured, claims per head are {kinds}"
-            " times too low: make that column the segment."
+            Ambiguity(
+                f"{text}, and is summed. If these are the same insured, claims per head are"
+                f" {kinds} times too low: make that column the segment."
+            )
         )
         return rows
     warnings.append(
-        f"{text}. They are taken as the same insured, so it counts once. If they are not, sum the"
-        " rows first."
+        Ambiguity(
+            f"{text}. They are taken as the same insured, so it counts once. If the rows are"
+            " parts of a year, name that column as period in the parameter columns; if they are"
+            " other insured, sum them first."
+        )
     )
     return rows.assign(exposure=rows["exposure"] / sizes.clip(upper=kinds))
+
+
+def _repeated_by_period(rows: pd.DataFrame) -> list[str]:
+    """The same figure in every part of a year may be a number of heads, and no time."""
+    cells = rows.groupby(["segment", "age", "year"])[[PERIOD, "exposure"]].nunique()
+    if (parts := cells[PERIOD].median()) < 2 or cells["exposure"].median() > 1:
+        return []
+    exposure = column_of(rows, "exposure")
+    return [
+        Ambiguity(
+            f"{origin(rows)}: column '{exposure}' is the same in each part of a year, and is summed"
+            f" as years. If it counts heads, claims per head are {parts:g} times too low: divide it"
+            " by that."
+        )
+    ]
 
 
 def _last_ages(rows: pd.DataFrame, ages: Array) -> Array | None:

@@ -11,10 +11,13 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import table, warning_box
 from helpers.errors import InputError, suggest
+from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.grid import cell_text
+from helpers.inputs.matching import Sample
 from helpers.inputs.source import Source
 from helpers.numerics import Array
 
+PERIOD = "period"  # the column that tells the parts of a year apart
 OTHER = "(other) "  # before the name of a column that was kept without having a role
 STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
 
@@ -29,7 +32,9 @@ class Facts:
     columns: Mapping[str, str] = field(default_factory=dict)  # what the file calls each role
     selected: Mapping[str, str] = field(default_factory=dict)  # and each key of `select`
     factors: tuple[str, ...] = ()  # the columns that were asked for beside the roles
+    uses: Mapping[str, str] = field(default_factory=dict)  # what each of those serves as
     unused: tuple[str, ...] = ()
+    sample: Sample | None = None  # some rows of the first table, with every column
     units: Mapping[str, str] = field(default_factory=dict)  # as the file states them
     codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # behind value labels
     derived: tuple[str, ...] = ()  # columns that come from dates, or from a second file
@@ -60,6 +65,14 @@ def with_facts(frame: pd.DataFrame, facts: Facts | None = None, **changes: Any) 
     rows = CheckedFrame(frame)
     rows.facts = replace(facts or facts_of(frame), **changes)
     return rows
+
+
+def without_role(frame: pd.DataFrame, role: str) -> CheckedFrame:
+    """The same table, in which the column of a role has turned out not to be needed."""
+    facts = facts_of(frame)
+    columns = {name: column for name, column in facts.columns.items() if name != role}
+    unused = (*facts.unused, facts.columns[role])
+    return with_facts(frame.drop(columns=role), columns=columns, unused=unused)
 
 
 def other_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -106,6 +119,7 @@ class Part:
 
     name: str
     sha256: str
+    columns: Mapping[str, str] = field(default_factory=dict)  # by role
 
 
 class BadRows(InputError):
@@ -243,3 +257,16 @@ def refuse_rows(
         marked,
         f"column '{column}': {quoted and 'the cell '}{problem}",
     )
+
+
+def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> str:
+    """The unit that a parameter gives, unless the reader has applied the header's already."""
+    stated = facts_of(rows).units.get(role)
+    if stated not in PER_YEAR:
+        return given
+    if given not in (stated, "years"):
+        raise InputError(
+            f"Parameter {parameter} says {given}, but column '{column_of(rows, role)}' of"
+            f" {origin(rows)} says {stated}. Correct one of them."
+        )
+    return "years"

@@ -13,8 +13,8 @@ from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.dates import read_date, today
 from helpers.inputs.cells.labels import as_levels, find_level
-from helpers.inputs.cells.numbers import PER_YEAR, unit_to_apply
-from helpers.inputs.dataset import column_of, facts_of, origin
+from helpers.inputs.cells.numbers import PER_YEAR
+from helpers.inputs.dataset import column_of, facts_of, origin, unit_to_apply
 from helpers.inputs.grid import YEAR_TEXT, cell_text
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year, year_of

@@ -10,20 +10,17 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.ages import OLDEST, parse_ages
 from helpers.inputs.cells.dates import parse_dates, parse_years
-from helpers.inputs.cells.numbers import Numbers, parse_numbers
+from helpers.inputs.cells.labels import FLAGS, is_total
+from helpers.inputs.cells.numbers import MISSING, Numbers, parse_numbers
 from helpers.inputs.dataset import OTHER
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
 from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_ages, periods_to_column
 from helpers.inputs.layout.totals import find_totals
 from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
-from helpers.inputs.roles import USUAL_NAMES, Form, Role, assign, find_column, listed_column
+from helpers.inputs.matching import assign
+from helpers.inputs.roles import USUAL_NAMES, Form, Role, find_column, listed_column
 from helpers.inputs.source import Source
 from helpers.numerics import Array
-
-_FLAGS = dict.fromkeys(
-    ("1", "1.0", "true", "t", "yes", "y", "ja", "j", "wahr", "dead", "died"), 1.0
-)
-_FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "alive"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -81,6 +78,19 @@ def parse_grid(
             columns.pop(key, None)
             levels = levels or ("sex" if key == "sex" else "")
     form, found = _assign(grid, forms, columns, factors, levels)
+    for role in (*form.roles, *factors) if source.bad_rows == "refuse" else ():
+        is_unasked = role.spare and role.name in found and role.name not in columns
+        if (
+            is_unasked
+            and not role.blank_ok
+            and role.kind != "text"
+            and _has_gaps(grid, found[role.name])
+        ):
+            grid.warnings.append(
+                f"{grid.name}: column '{found.pop(role.name)}' has empty cells, so it is not used"
+                f" as"
+                f' the {role.meaning}. To use it, fill them in or set bad_rows to "drop".'
+            )
     roles_found = [role for role in (*form.roles, *factors) if role.name in found]
     _refuse_shared(grid.name, roles_found, found)
     selected = {
@@ -121,6 +131,13 @@ def parse_grid(
     return Parsed(grid, form, found, table)
 
 
+def _has_gaps(grid: Grid, column: str) -> bool:
+    """Whether cells are missing in rows that nothing calls a total."""
+    codes, cells = distinct(grid.cells[column])
+    gaps = np.array([cell_text(cell).casefold() in MISSING for cell in cells])[codes]
+    return not grid.cells[gaps].head(100).map(is_total).any(axis=1).all()
+
+
 def _among(grid: Grid, rows: list[int]) -> Array:
     return grid.cells.index.isin(rows) if rows else np.zeros(len(grid.cells), bool)
 
@@ -135,13 +152,11 @@ def _assign(
     """Find the roles. Unfolded cells without a name get the first that fits a form."""
     headers = list(grid.cells)
     if VALUE not in headers or (VALUE,) in grid.header or VALUE in columns.values():
-        return assign(grid.name, headers, forms, columns, factors, levels)
+        return assign(grid, forms, columns, factors, levels)
     names = names_for_values(grid, forms)
     for name in names:
         try:
-            form, found = assign(
-                grid.name, headers, forms, {name: VALUE, **columns}, factors, levels
-            )
+            form, found = assign(grid, forms, {name: VALUE, **columns}, factors, levels)
         except InputError:
             if name == names[-1]:
                 raise
@@ -189,7 +204,7 @@ def _parse_flags(grid: Grid, column: str) -> Numbers:
     behind = [grid.codes.get(column, {}).get(cell, cell) for cell in cells]
     if set(map(cell_text, behind)) <= {"0", "1", ""}:
         cells = behind
-    values = np.array([_FLAGS.get(cell_text(cell).casefold(), np.nan) for cell in cells])[codes]
+    values = np.array([FLAGS.get(cell_text(cell).casefold(), np.nan) for cell in cells])[codes]
     return Numbers(values, np.isnan(values))
 
 

@@ -35,6 +35,12 @@ OLDEST_LIFE = Bound(
     "a life is observed at age {number}",
     "A date of birth may be wrong, or an exit missing.",
 )
+IDLE_SURVIVORS = Bound(
+    0,
+    0.25,
+    "{percent} of the survivors are observed for no time at all",
+    "The exit may be filled in only for those who had an event.",
+)
 MORTALITY_RATIO = Bound(
     0.1,
     50,

@@ -15,7 +15,7 @@ from helpers.inputs.cells.ages import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds
-from helpers.inputs.dataset import OTHER, Dataset, Part, column_of, facts_of, with_facts
+from helpers.inputs.dataset import OTHER, PERIOD, Dataset, Part, column_of, facts_of, with_facts
 from helpers.inputs.formats.files import open_grids
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
 from helpers.inputs.layout.stacking import (
@@ -100,7 +100,7 @@ def _read(
         lambda rows: check_cells(rows, roles, grids)
     )
     frame, warnings = _by_role(dataset.frame, roles)
-    parts = tuple(Part(grid.name, digest.result()) for grid, digest in opened if grid in grids)
+    parts = tuple(Part(s.grid.name, dict(opened)[s.grid].result(), s.found) for s in sheets)
     digests = list(dict.fromkeys(part.sha256 for part in parts))
     warnings = list(dict.fromkeys([*dataset.warnings, *warnings]))
     sha256 = (
@@ -162,6 +162,8 @@ def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, l
             values = columns[role.name] = rows["value", role.name].to_numpy()
             if role.kind in ("age", "year") and np.all(values % 1 == 0):
                 columns[role.name] = values.astype(int)
+            if role.kind == "year" and cells.nunique() > len(pd.unique(values)):
+                columns[PERIOD] = distinct(cells)[0]  # dates or months within the years
             if role.kind == "date":
                 columns[role.name] = np.rint(values * 86_400).astype("datetime64[s]")
             if role.kind == "age" and np.any((last := parse_ages(cells)[1]) > values):

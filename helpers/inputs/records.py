@@ -1,6 +1,7 @@
 """One row per life: its forms, its checks, and the exposure and events that it gives by cell."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -8,12 +9,22 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import Aside, Doubt, InputError
+from helpers.errors import Ambiguity, Aside, Doubt, InputError
 from helpers.inputs import plausible
 from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.cells.dates import today
+from helpers.inputs.cells.dates import is_day, today
 from helpers.inputs.cells.labels import as_levels, identities
-from helpers.inputs.dataset import STRIDE, Dataset, facts_of, origin, refuse_rows, with_facts
+from helpers.inputs.dataset import (
+    STRIDE,
+    Dataset,
+    Facts,
+    column_of,
+    facts_of,
+    origin,
+    refuse_rows,
+    with_facts,
+)
+from helpers.inputs.matching import Sample
 from helpers.inputs.observation import Observation, days_of, exits, time_at_risk, years_observed
 from helpers.inputs.roles import POLICY, Form, Role
 from helpers.numerics import Array
@@ -23,7 +34,7 @@ _STATUS = Role(
     "status",
     "reason for the exit",
     "label",
-    "exit_reason abgangsgrund",
+    "exit_reason abgangsgrund | died death dead gestorben tod",
     optional=True,
     blank_ok=True,
 )
@@ -38,7 +49,8 @@ _DATES = (
         "exit_date",
         "date when it ended; empty while in force",
         "date",
-        "end_date term_date termination_date austritt austrittsdatum abgangsdatum",
+        "end_date term_date termination_date austritt austrittsdatum abgangsdatum | lapse_date"
+        " date_of_lapse surrender_date cancellation_date withdrawal_date stornodatum",
         optional=True,
         blank_ok=True,
     ),
@@ -72,23 +84,39 @@ EXIT_AGE = Role(
     additive=False,
     unit="time",
 )
+_FEW_LIVES = 20  # a share is taken of at least so many
 _ENDS = ("exit_date", "death_date", "time", "exit_age")
 _CHANCE_ERRORS = 4  # standard errors by which matches must exceed those of chance
 
 
-def timed_forms(*others: Role, entry_age: Role = ENTRY_AGE, time: Role = TIME) -> tuple[Form, ...]:
-    """The two forms of lives without dates, with further roles."""
-    return (
-        Form("one row per life", (entry_age, time, DIED, POLICY, *others)),
-        Form("one row per life, with an exit age", (entry_age, EXIT_AGE, DIED, POLICY, *others)),
-    )
+def life_forms(
+    *others: Role, timed: Sequence[Role] = (), entry_age: Role = ENTRY_AGE, time: Role = TIME
+) -> tuple[Form, ...]:
+    """The forms of single lives, the surest first. All have the `others`, and some the `timed`.
 
-
-def dated_forms(*others: Role, entry_age: Role = ENTRY_AGE) -> tuple[Form, ...]:
-    """The two forms of dated records, with further roles."""
+    A date or an age of exit beats a duration, which may be the policy's term. Without one, only a
+    duration shows who has left alive.
+    """
+    starts = {"dated records": BIRTH, "dated records with an entry age": entry_age}
+    entry, leaving, *events = _DATES
+    rest = (POLICY, *others)
+    with_exits = (entry, replace(leaving, optional=False), *events, *rest)
+    by_status_or_date = (("status",), ("death_date",))
     return (
-        Form("dated records", (BIRTH, *_DATES, POLICY, *others)),
-        Form("dated records with an entry age", (entry_age, *_DATES, POLICY, *others)),
+        *(
+            Form(name, (start, *with_exits), either=by_status_or_date, decisive=True)
+            for name, start in starts.items()
+        ),
+        Form(
+            "one row per life, with an exit age",
+            (entry_age, EXIT_AGE, DIED, *timed, *rest),
+            decisive=True,
+        ),
+        Form("one row per life", (entry_age, time, DIED, *timed, *rest)),
+        *(
+            Form(name, (start, *_DATES, *rest), either=(("death_date",),), decisive=True)
+            for name, start in starts.items()
+        ),
     )
 
 
@@ -134,7 +162,56 @@ def check_records(rows: pd.DataFrame, how: Observation) -> None:
 
 def checked_records(dataset: Dataset, how: Observation) -> Dataset:
     """Lives that are in order, each counted once."""
-    return counted_once(dataset.screened(lambda rows: check_records(rows, how)))
+    dataset = counted_once(dataset.screened(lambda rows: check_records(rows, how)))
+    return dataset.warned(*_unseen_exits(dataset.frame, how), *_idle_survivors(dataset.frame, how))
+
+
+def _unseen_exits(rows: pd.DataFrame, how: Observation) -> Iterator[str]:
+    """Unused dates, or statuses, that would end the observation of lives who have no exit."""
+    if "entry_date" not in rows:
+        return
+    facts = facts_of(rows)
+    remedy = "Give one column with the date of every exit, as exit_date in the parameter columns."
+    if facts.sample and (names := _dates_of_leaving(facts.sample, facts)):
+        yield Ambiguity(
+            f"{origin(rows)}: column {fmt.listing(map(repr, names))} has dates for lives that have"
+            f" no exit, and is not used. If they left then, the exposure is too high. {remedy}"
+        )
+    elif "exit_date" not in rows and "status" in rows:
+        _, event = exits(rows, how, [])
+        if len(kinds := rows["status"][~event].dropna().unique()) > 1:
+            yield Ambiguity(
+                f"{origin(rows)}: lives with the status {fmt.listing(map(repr, kinds))} in column"
+                f" '{column_of(rows, 'status')}' have no exit, and are all observed to the end. If"
+                f" some have left, the exposure is too high. {remedy}"
+            )
+
+
+def _dates_of_leaving(sample: Sample, facts: Facts) -> list[str]:
+    """The unused columns with dates for some of the open lives. All have a date of issue."""
+    ends = [facts.columns[role] for role in ("exit_date", "death_date") if role in facts.columns]
+    is_dated = pd.DataFrame(
+        {name: sample.texts(name).map(is_day) for name in (*ends, *facts.unused)}
+    )
+    shares = is_dated[~is_dated[ends].any(axis=1)].mean()
+    return [
+        name
+        for name, share in shares.items()
+        if 0 < share < 1
+        or (share == 1 and "exit_date" not in facts.columns and sample.texts(name).nunique() > 1)
+    ]
+
+
+def _idle_survivors(rows: pd.DataFrame, how: Observation) -> list[str]:
+    """A doubt if many who did not die were observed for no time, as when only deaths have one."""
+    if "entry_date" in rows:
+        end, event = exits(rows, how, [])
+        is_idle = end == days_of(rows, "entry_date")
+    else:
+        event = rows["died"].to_numpy() > 0
+        is_idle = years_observed(rows, how) == 0
+    share = is_idle[~event].sum() / max(np.sum(~event), _FEW_LIVES)
+    return plausible.doubts(plausible.IDLE_SURVIVORS, share, rows, "exit_date", "exit_age", "time")
 
 
 def split_records(

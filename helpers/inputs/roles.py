@@ -1,14 +1,15 @@
-"""Which column plays which role."""
+"""The roles that columns play, the forms of input that they make up, and their usual names."""
 
 import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Literal
 
 from helpers.display import formatting as fmt
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError
 
 USUAL_NAMES = {
     "age": "alter altersgruppe altersklasse age_band age_group attained_age"
@@ -16,7 +17,8 @@ USUAL_NAMES = {
     "year": "jahr kalenderjahr beobachtungsjahr calendar_year jaar time_period",
     "sex": "geschlecht gender geslacht",
     "exposure": "bestand je jahreseinheiten versicherte expo person_years insured_years exposures"
-    " verzekerdejaren aantal_verzekerdejaren",
+    " verzekerdejaren aantal_verzekerdejaren | central_exposure member_months"
+    " versichertenmonate",
     "claims": "schaden schaeden aufwand schadenaufwand leistungen cost costs amount",
     "per_capita": "kopfschaden kopfschaeden claims_per_head per_head",
     "deaths": "tote todesfaelle gestorbene sterbefaelle",
@@ -29,7 +31,7 @@ _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 MONEY = re.compile(r"(?i)[€$£]|(?<![^\W_])(?:t?eur|euros?|t?chf|usd|gbp)(?![^\W_])")
 _UNIT_SUFFIX = re.compile(
     r"\s*(\(.*\)|\[.*\]|\bin\s+\S+|[%‰€]"
-    r"|[ _](per|je)[ _](\d.*|million)|(?<=[ _])(in_)?(months|days))$"
+    r"|[ _](per|je)[ _](\d.*|million)|(?<=[ _])(in_)?(?i:months|days))$"
 )
 
 
@@ -41,8 +43,9 @@ class Role:
     The kind "text" is copied as it stands. A "factor" is a number if its column holds more than
     MANY different ones, and else a label.
 
-    A unit in the header applies only to a role whose `unit` is a rate or a time. A `spare` role
-    is not looked for so hard that two candidates stop a run.
+    A unit in the header applies only to a role whose `unit` is a rate or a time. The answer can do
+    without a `spare` role, so a tie or a blank in its column stops no run. The `aliases` after a
+    bar serve only if no other column is there.
 
     Parameters
     ----------
@@ -74,13 +77,19 @@ class Role:
     blank_ok: bool = False
     signed: bool = False
     additive: bool = True
-    unit: Literal["", "rate", "rate if of deaths", "time", "as typed"] = ""
+    unit: Literal["", "rate", "rate if of deaths", "time", "money", "as typed"] = ""
     spare: bool = False
+
+    @property
+    def tiers(self) -> list[list[str]]:
+        """Its own name, its usual ones, and the last resorts."""
+        parts = [text.partition("|") for text in (USUAL_NAMES.get(self.name, ""), self.aliases)]
+        return [[self.name], *([n for part in parts for n in part[i].split()] for i in (0, 2))]
 
     @property
     def other_names(self) -> list[str]:
         """The names tried after the role's own."""
-        return f"{USUAL_NAMES.get(self.name, '')} {self.aliases}".split()
+        return [name for tier in self.tiers[1:] for name in tier]
 
     @property
     def keys(self) -> set[str]:
@@ -103,13 +112,14 @@ class Form:
     """One shape of input.
 
     `matrix` is the role of cells whose header is only a year, an age or a sex. Levels in the
-    header go to the first role in `across` that has no column.
+    header go to the first role in `across` that has no column. Of the sets of optional roles in
+    `either`, one must be complete. If a `decisive` form fits, the later ones are not asked about.
 
     Parameters
     ----------
     name, roles
         How messages call it, and its columns.
-    matrix, across
+    matrix, across, either, decisive
         As above.
 
     Returns
@@ -127,6 +137,8 @@ class Form:
     roles: tuple[Role, ...]
     matrix: str = ""
     across: tuple[str, ...] = ()
+    either: tuple[tuple[str, ...], ...] = ()
+    decisive: bool = False
 
     def without(self, *names: str) -> "Form":
         """The form less some roles."""
@@ -151,42 +163,57 @@ def name_key(name: Any) -> str:
     return re.sub(r"[\W_]+", "", text)
 
 
+def spaced(name: str) -> str:
+    """A name such as MemberMonths with a space between its words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
 @functools.lru_cache(4096)
 def name_keys(name: str) -> set[str]:
     """The keys of a header cell: as it is, less a trailing unit, and with a currency as amount."""
     stem, *currency = MONEY.split(name)
     amount = f"{stem} amount" if currency and name_key(stem) else ""
-    return {name_key(name), name_key(_UNIT_SUFFIX.sub("", name)), name_key(amount)} - {""}
+    return {name_key(name), name_key(_UNIT_SUFFIX.sub("", spaced(name))), name_key(amount)} - {""}
+
+
+def candidates(
+    headers: Iterable[str], tiers: Sequence[Sequence[str]], foreign: Set[str] = frozenset()
+) -> dict[str, int]:
+    """The columns that have one of some names, each with its rank; the best come first.
+
+    The very first name ranks highest as it is written. One row of a header can name a column
+    alone, at a lower rank, unless another row has one of the `foreign` keys.
+    """
+    headers = list(headers)
+    name = tiers[0][0]
+    is_repeated = any(header.startswith(f"{name} (column ") for header in headers)
+    found = {name: -1} if name in headers and not is_repeated else {}
+    whole = {header: name_keys(header) for header in headers}
+    parts = {h: set().union(*map(name_keys, h.split(JOINT))) for h in headers if JOINT in h}
+    parts = {header: keys for header, keys in parts.items() if not keys & foreign}
+    tries = [*product((whole, parts), tiers[:2]), *product((whole, parts), tiers[2:])]
+    for rank, (offered, names) in enumerate(tries):
+        wanted = set(map(name_key, names))
+        found |= {h: rank for h, keys in offered.items() if keys & wanted and h not in found}
+    return found
+
+
+def best_of(file: str, name: str, ranked: Mapping[str, int]) -> str | None:
+    """The candidate of the best rank. A tie is refused."""
+    best = [header for header, rank in ranked.items() if rank == min(ranked.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{file}: {fmt.listing(map(repr, best))} could each be '{name}'. "
+            "Name one in the parameter columns, or give its position."
+        )
+    return best[0] if best else None
 
 
 def find_column(
-    file: str,
-    headers: Iterable[str],
-    name: Any,
-    others: Sequence[str] = (),
-    foreign: Set[str] = frozenset(),
+    file: str, headers: Iterable[str], name: Any, others: Sequence[str] = ()
 ) -> str | None:
-    """The column called `name`, or else by one of its other names. Two candidates are refused.
-
-    One row of a header can name a column alone, unless another has one of the `foreign` keys.
-    """
-    headers = list(headers)
-    repeated = any(header.startswith(f"{name} (column ") for header in headers)
-    if name in headers and not repeated:
-        return name
-    whole = {header: name_keys(header) for header in headers}
-    parts = {h: set().union(*map(name_keys, h.split(JOINT))) for h in headers if JOINT in h}
-    for offered in (whole, {h: keys for h, keys in parts.items() if not keys & foreign}):
-        for wanted in ({name_key(name)}, set(map(name_key, others))):
-            found = [header for header, keys in offered.items() if keys & wanted]
-            if len(found) > 1:
-                raise InputError(
-                    f"{file}: {fmt.listing(map(repr, found))} could each be '{name}'. "
-                    "Name one in the parameter columns, or give its position."
-                )
-            if found:
-                return found[0]
-    return None
+    """The column called `name`, or else by one of its other names."""
+    return best_of(file, name, candidates(headers, [[name], others]))
 
 
 def listed_column(file: str, headers: Sequence[str], given: Any) -> str | None:
@@ -197,71 +224,3 @@ def listed_column(file: str, headers: Sequence[str], given: Any) -> str | None:
         if str(name).isdigit() and 1 <= int(name) <= len(headers):
             return headers[int(name) - 1]
     return None
-
-
-def _column_for(role: Role, file: str, headers: Sequence[str], foreign: Set[str]) -> str | None:
-    try:
-        return find_column(file, headers, role.name, role.other_names, foreign)
-    except InputError:
-        if role.spare:
-            return None
-        raise
-
-
-def assign(
-    file: str,
-    headers: Sequence[str],
-    forms: Sequence[Form],
-    columns: Mapping[str, Any],
-    extra: Sequence[Role],
-    levels: str = "",
-) -> tuple[Form, dict[str, str]]:
-    """The first form that has every listed role and finds its required columns; role to column.
-
-    `levels` is the column that holds the levels from the header, if there is one.
-    """
-    roles = {role.name for form in forms for role in form.roles} | {role.name for role in extra}
-    listed = {}
-    for name, column in columns.items():
-        if name not in roles:
-            raise InputError(
-                f"Parameter columns: '{name}' is no role. {suggest(name, sorted(roles))}"
-            )
-        listed[name] = listed_column(file, headers, column) or ""
-        if not listed[name]:
-            raise InputError(
-                f"Parameter columns: {file} has no column '{column}' for {name}."
-                f" {suggest(column, headers)}"
-            )
-    fitting = [f for f in forms if set(listed) <= {role.name for role in (*f.roles, *extra)}]
-    if not fitting:
-        raise InputError(
-            f"Parameter columns: {fmt.listing(listed)} belong to different forms of input. "
-            "List the roles of one form; `workbooks list` shows them."
-        )
-    attempts = []
-    for form in fitting:
-        found = dict(listed)
-        lacking = []
-        for role in (*extra, *form.roles):
-            if role.name not in found:
-                free = [header for header in headers if header not in found.values()]
-                free = [h for h in free if not (role.kind == "count" and MONEY.search(h))]
-                foreign = set().union(*(other.keys for other in form.roles)) - role.keys
-                column = _column_for(role, file, free, foreign)
-                if not column and role.name in form.across and levels in free:
-                    column = levels
-                if column:
-                    found[role.name] = column
-                elif not role.optional:
-                    lacking.append(role)
-        if not lacking:
-            return form, found
-        attempts.append((len(lacking) - len(found), lacking[0], found))
-    _, role, found = min(attempts, key=lambda attempt: attempt[0])
-    free = [header for header in headers if header not in found.values()] or list(headers)
-    remedy = f' Name it in the parameter columns, as {{"{role.name}": "NAME"}}.'
-    remedy = "" if role in extra else remedy
-    raise InputError(
-        f"{file} has no column '{role.name}' ({role.meaning}).{remedy} {suggest(role.name, free)}"
-    )

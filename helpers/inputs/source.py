@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from helpers.errors import InputError, suggest
 
@@ -16,6 +17,16 @@ _CHOICES = {
     "bad_rows": ("refuse", "drop", "mark"),
     "date_order": ("day_first", "month_first"),
 }
+
+
+def as_pandas(value: Any) -> Any:
+    """A table that offers Arrow's interface, as polars does, as a DataFrame; else the value."""
+    if not hasattr(value, "__arrow_c_stream__") or isinstance(value, pd.DataFrame | pd.Series):
+        return value
+    stream = pa.chunked_array(value)  # which may be read only once
+    if not pa.types.is_struct(stream.type):
+        return stream.to_pylist()
+    return pa.Table.from_struct_array(stream).to_pandas(date_as_object=False)
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Source:
     or_else: str = 'Or set bad_rows to "drop".'  # the last remedy for a bad row
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "data", as_pandas(self.data))
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 raise InputError(f"Parameter {name} cannot be {value!r}. {suggest(value, choices)}")
@@ -104,6 +116,7 @@ def as_source(given: Source | Data) -> Source:
     """Files or a DataFrame as a source that is read in the default way."""
     if isinstance(given, Source):
         return given
+    given = as_pandas(given)
     if not isinstance(given, str | Path | pd.DataFrame | list | tuple | None):
         raise InputError(f"Cannot read {type(given).__name__} as data. Give a file or a DataFrame.")
     return Source(given)

@@ -93,6 +93,7 @@ class MotorTariff(Analysis):
             exposure_unit=self.parameters.exposure_unit,
             seed=self.parameters.seed,
             claims_data=self.parameters.claims_data,
+            leave_out=self.parameters.leave_out,
             join_on=self.parameters.join_on,
         )
 

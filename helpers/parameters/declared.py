@@ -18,6 +18,7 @@ import pydantic
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
+from helpers.inputs.source import as_pandas
 from helpers.parameters import kinds
 from helpers.parameters.files import parse_value
 
@@ -127,7 +128,7 @@ def _near_choice(error: pydantic.ValidationError) -> str:
 
 def _plain(value: Any) -> Any:
     """The value in the types of YAML, from whatever Python, NumPy or pandas have for them."""
-    if isinstance(value, Path):
+    if isinstance(value := as_pandas(value), Path):
         return str(value)
     if isinstance(value, Mapping):
         return {_plain(key): _plain(item) for key, item in value.items()}
@@ -301,7 +302,7 @@ def _class_of(annotation: Any) -> type | None:
 
 
 def _instance(subject: str, wanted: type, value: Any) -> Any:
-    if not isinstance(value, wanted):
+    if not isinstance(value := as_pandas(value), wanted):
         raise InputError(
             f"{subject} must be a {wanted.__name__}, not {type(value).__name__}. The docstring"
             f" says which step gives one."

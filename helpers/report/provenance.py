@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.metadata import version
@@ -16,10 +17,18 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Html
 from helpers.display.tables import Table, block, table
 from helpers.inputs import Dataset, Source
-from helpers.inputs.dataset import STRIDE
+from helpers.inputs.dataset import STRIDE, facts_of
+from helpers.inputs.roles import name_key
 from helpers.numerics import Array
 
 _MOST_RANGES = 100
+_MOST_NAMED = 40
+_UNIT_PARAMETERS = {
+    "exposure": "exposure_unit",
+    "time": "time_unit",
+    "standard_rate": "standard_unit",
+}
+_IN_YEARS = {"exposure", "base_exposure", "other_exposure", "time"}
 _PACKAGES = ("numpy", "pandas", "scipy", "matplotlib", "pyarrow", "papermill")
 
 
@@ -51,6 +60,55 @@ def describe(dataset: Dataset) -> list[str]:
             [rows, *dataset.notes, "SHA-256:", *dict.fromkeys(p.sha256 for p in dataset.parts)]
         ),
     ]
+
+
+def columns_used(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> Table:
+    """Each file's columns with their roles and units, as they were understood."""
+    rows = []
+    for dataset in datasets:
+        facts = facts_of(dataset.frame)
+        for i, part in enumerate(dataset.parts):
+            for role, column in facts.columns.items():
+                given = parameters.get(_UNIT_PARAMETERS.get(role, ""))
+                usual = "years" if role in _IN_YEARS else ""
+                rows.append(
+                    {
+                        "file": part.name,
+                        "role": facts.uses.get(role, role),
+                        "column": part.columns.get(role, column) if i else column,
+                        "unit": facts.units.get(role) or given or usual,
+                    }
+                )
+    headings = {"file": "File", "role": "Role", "column": "Column", "unit": "Unit"}
+    return table("columns_used", "Which column played which role", rows, **headings)
+
+
+def reading(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> str:
+    """For the brief: the columns in use, those that were not, and the rows that were left out."""
+    used = columns_used(parameters, datasets).drop_duplicates(["role", "column"])
+    roles = []
+    for (role, unit), columns in used.groupby(["role", "unit"], sort=False)["column"]:
+        names = fmt.listing(map(repr, columns), _MOST_NAMED)
+        meaning = "" if name_key(names) == name_key(role) else f" as {fmt.words(role)}"
+        roles.append(names + meaning + (f" in {fmt.words(unit)}" if unit else ""))
+    facts = facts_of(datasets[0].frame)
+    reasons = {entry["column"]: entry["reason"] for entry in facts.choice}
+    unused = [
+        f"'{name}' {reasons.get(name, '')}".strip()
+        for name in facts.unused
+        if name not in facts.selected.values()
+    ]
+    counts = Counter[str]()
+    for reason, rows in (entry for dataset in datasets for entry in dataset.left_out):
+        counts[reason] += len(rows)
+    lists = {
+        "Columns": "; ".join(roles),
+        "Not used": "; ".join(unused) if reasons else fmt.listing(unused, _MOST_NAMED),
+        "Rows left out": fmt.listing(
+            f"{fmt.number(n, 0)} ({why})" for why, n in counts.most_common()
+        ),
+    }
+    return " ".join(f"{title}: {text}." for title, text in lists.items() if text)
 
 
 def rows_left_out(datasets: Sequence[Dataset]) -> Table:
@@ -129,9 +187,13 @@ def shareable(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> dic
 
 
 def tables(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> dict[str, Table]:
-    """By name, the rows left out and the parameters."""
-    both = rows_left_out(datasets), settings(shareable(parameters, datasets))
-    return {part.caption.name: part for part in both}
+    """By name, the columns used, the rows left out and the parameters."""
+    parts = [
+        columns_used(parameters, datasets),
+        rows_left_out(datasets),
+        settings(shareable(parameters, datasets)),
+    ]
+    return {part.caption.name: part for part in parts}
 
 
 def about(parameters: Mapping[str, Any], datasets: Sequence[Dataset]) -> Html:

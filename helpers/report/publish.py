@@ -54,7 +54,8 @@ def publishing(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         files = sorted(Path(scratch).iterdir())
         protect_inputs((folder / file.name for file in files), inputs)
         folder.mkdir(parents=True, exist_ok=True)
-        key = hashlib.sha256(f"{getpass.getuser()} {folder.resolve()}".encode()).hexdigest()[:16]
+        user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()  # a uid may have no name
+        key = hashlib.sha256(f"{user} {folder.resolve()}".encode()).hexdigest()[:16]
         with FileLock(Path(tempfile.gettempdir(), f"workbooks-{key}.lock")):
             _swap(files, folder)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from helpers import InputError
 from helpers.inputs.observation import Observation
-from helpers.inputs.records import check_records, dated_forms, split_records
+from helpers.inputs.records import check_records, life_forms, split_records
 from helpers.numerics import exposure
 
 STUDY = date(2015, 3, 1), date(2020, 12, 31)
@@ -92,7 +92,7 @@ def test_an_age_and_a_time_are_split_too():
 def test_dates_out_of_order_are_refused_by_row(read, row, message):
     found = read(
         f"birth_date,entry_date,exit_date,status\n1950-01-01,2000-01-01,2001-01-01,death\n{row}\n",
-        dated_forms(),
+        life_forms(),
     )
     with pytest.raises(InputError, match=message):
         check_records(found.frame, Observation(event=["death"]))

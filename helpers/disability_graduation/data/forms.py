@@ -13,7 +13,12 @@ from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table
 from helpers.inputs.dataset import facts_of, with_facts
 from helpers.inputs.observation import Observation
-from helpers.inputs.records import ENTRY_AGE, TIME, checked_records, dated_forms, timed_forms
+from helpers.inputs.records import (
+    ENTRY_AGE,
+    TIME,
+    checked_records,
+    life_forms,
+)
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import as_source
 from helpers.parameters.declared import checked
@@ -29,13 +34,12 @@ FORMS = (
                 "events",
                 "number of cases",
                 "count",
-                "cases claims faelle invalide invaliditaetsfaelle schaden schaeden",
+                "cases claims faelle invalide invaliditaetsfaelle schaden schaeden | deaths",
             ),
             _AGE,
         ),
     ),
-    *timed_forms(entry_age=_ENTRY_AGE, time=replace(TIME, aliases="")),
-    *dated_forms(entry_age=_ENTRY_AGE),
+    *life_forms(entry_age=_ENTRY_AGE, time=replace(TIME, aliases="")),
 )
 PAPER_FACTORS = ("sex", "cover", "waiting_period")
 PAPER_AGES = [22, 58]
@@ -90,7 +94,13 @@ def load(
         if name_key(name) not in age_names
     ]
     roles = [
-        Role(name, "a rating factor", "label", optional=factors is None or name in FROM_DATES)
+        Role(
+            name,
+            "rating factor",
+            "label",
+            optional=factors is None or name in FROM_DATES,
+            spare=factors is None,
+        )
         for name in names
     ]
     forms = [form.without(*{"policy"} & set(names)) for form in FORMS]

@@ -19,7 +19,7 @@ from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import as_levels, find_level, origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns
 from helpers.inputs.observation import Observation, refuse_study
-from helpers.inputs.records import dated_forms, split_records, timed_forms, within_ages
+from helpers.inputs.records import life_forms, split_records, within_ages
 from helpers.inputs.roles import USUAL_NAMES, name_key
 from helpers.numerics.smoothing import FEWEST_AGES
 from helpers.parameters.declared import checked
@@ -148,7 +148,7 @@ def tabulate(
             rows = rows[rows["age"].between(*ages)]
         warnings += _long_rows(rows)
     else:
-        own = {role.name for form in (*dated_forms(), *timed_forms()) for role in form.roles}
+        own = {role.name for form in life_forms() for role in form.roles}
         by = [name for name in factors or rows if name in rows and name not in own]
         derived = [name for name in factors or facts_of(rows).derived if name not in rows]
         rows = split_records(

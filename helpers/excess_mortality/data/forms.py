@@ -1,16 +1,21 @@
 """The input of the excess mortality workbook."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.errors import InputError
-from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
+from helpers.display import formatting as fmt
+from helpers.errors import Ambiguity, InputError
+from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
+from helpers.inputs.dataset import column_of, facts_of, without_role
 from helpers.inputs.observation import Observation
-from helpers.inputs.records import checked_records, dated_forms, timed_forms
+from helpers.inputs.records import checked_records, life_forms
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import Data, as_source
 from helpers.parameters.declared import checked
@@ -28,18 +33,22 @@ RATE = Role(
 ALTERNATIVE = Role(
     "alternative_rate",
     "mortality curve to test against",
+    spare=True,
     optional=True,
     additive=False,
     unit="rate",
 )
-SEX = Role("sex", "sex, to look up the standard table", "label", optional=True)
-YEAR = Role("year", "calendar year, to look up the standard table", "year", optional=True)
-_GROUP = Role("group", "group to show actual over expected for", "label", optional=True)
+SEX = Role("sex", "sex", "label", optional=True)
+YEAR = Role("year", "calendar year", "year", optional=True)
+_GROUP = Role(
+    "group", "group to show actual over expected for", "label", optional=True, blank_ok=True
+)
 _AMOUNT = Role(
     "amount",
     "sum insured of a life",
     aliases="sum_insured sum_assured face_amount versicherungssumme",
     optional=True,
+    spare=True,
     additive=False,
 )
 _EXPECTED = Role(
@@ -72,6 +81,7 @@ _ENTRY_YEAR = Role(
     "entry_year",
     "calendar year when observation began",
     aliases="eintrittsjahr",
+    spare=True,
     additive=False,
     optional=True,
 )
@@ -79,10 +89,10 @@ _GROUPED = Form(
     "grouped rows",
     (
         AGE,
-        replace(EXPOSURE, meaning="years lived"),
+        replace(EXPOSURE, meaning="years lived", aliases="| initial_exposure exposure_initial"),
         Role("deaths", "number of deaths", "count", "actual_deaths"),
-        replace(RATE, optional=True),
-        _EXPECTED,
+        replace(RATE, optional=True, blank_ok=True),
+        replace(_EXPECTED, blank_ok=True),
         ALTERNATIVE,
         SEX,
         YEAR,
@@ -100,8 +110,9 @@ _GROUPED = Form(
     ),
     across=("group",),
 )
-FORMS = (_GROUPED, *timed_forms(_ENTRY_YEAR, *_OF_A_LIFE), *dated_forms(*_OF_A_LIFE))
+FORMS = (_GROUPED, *life_forms(*_OF_A_LIFE, timed=[_ENTRY_YEAR]))
 DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
+_INITIAL = re.compile(r"(?i)initial|anfangsbestand")
 _MGUS = DATA / "mgus_by_age.csv"
 _OWN_TABLES = ("sex", "group", "year", "duration", "policy_year", "age")
 
@@ -146,9 +157,7 @@ def load(
             " standard_table. The columns of that file go in standard_columns."
         )
     factors = [
-        Role(name, "a column to group by", "label", blank_ok=True)
-        for name in groups
-        if name not in _OWN_TABLES
+        Role(name, "grouping", "label", blank_ok=True) for name in groups if name not in _OWN_TABLES
     ]
     unwanted = [role.name for role in factors if role.name in ("policy", "life", "person")]
     if has_table:
@@ -156,26 +165,103 @@ def load(
     forms = [form.without(*unwanted) for form in FORMS]
     if "amount" not in source.columns:  # grouped rows seldom have one
         forms[0] = forms[0].without("amount")
-    if not has_table:
-        forms = list(map(_loosened, forms))
-    elif name_key(source.columns.get("group")) in SEX.keys:
+    forms = [_loosened(form, has_table) for form in forms]
+    for named, other in permutations(["standard_rate", "expected"]):
+        if named in source.columns and other not in source.columns:
+            forms = [form.without(other) for form in forms]
+    if has_table and name_key(source.columns.get("group")) in SEX.keys:
         source = replace(source, columns={"sex": source.columns["group"], **source.columns})
     dataset = read_table(source, forms, factors=factors, within={"age": ages})
     if "age" not in dataset.frame:
         how = Observation(event=event, time_unit=time_unit, usual_events=DEATH_WORDS)
         return checked_records(dataset, how)
-    dataset = dataset.screened(check_rows)
+    dataset = _as_years_lived(_with_one_standard(dataset, source.columns).screened(check_rows))
     is_empty = (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1)
     return dataset.without(is_empty, "no exposure and no deaths")
 
 
-def _loosened(form: Form) -> Form:
-    """Only a look-up needs the sex and the year in every row."""
+def _loosened(form: Form, has_table: bool) -> Form:
+    """Only a look-up by sex or year needs them in every row, and then says so."""
     roles = (
-        replace(role, kind="label", blank_ok=True) if role in (SEX, YEAR) else role
+        replace(role, kind=role.kind if has_table else "label", blank_ok=True)
+        if role in (SEX, YEAR)
+        else role
         for role in form.roles
     )
     return replace(form, roles=tuple(roles))
+
+
+def _with_one_standard(dataset: Dataset, named: Collection[str]) -> Dataset:
+    """Of a rate and the expected deaths, the one that is a standard and not the experience."""
+    rows = dataset.frame
+    if "standard_rate" not in rows:
+        return dataset
+    rate = column_of(rows, "standard_rate")
+    hit = rows[rows["deaths"] > 0]
+    crude = hit["deaths"] / hit["exposure"]
+    is_observed = any(_is_alike(hit["standard_rate"], own) for own in (crude, -np.expm1(-crude)))
+    opening = f"{dataset.name}: column '{rate}' is the standard"
+    if "expected" not in rows:
+        if "standard_rate" in named:
+            return dataset
+        if is_observed and len(hit) > 2 and name_key(rate) != "standardrate":
+            text = f"{opening}, but it is only the deaths over the exposure. Give a standard_table."
+            return dataset.warned(Ambiguity(text))
+        return dataset.warned(*other_rates(rows, "columns"))
+    priced = rows["standard_rate"] * rows["exposure"]
+    agrees = _is_alike(rows["expected"], priced, 0.02)
+    has_gaps = priced.isna().sum() > rows["expected"].isna().sum()
+    if has_gaps or (is_observed and not agrees):
+        return replace(dataset, frame=without_role(rows, "standard_rate"))
+    if not agrees:
+        dataset = dataset.warned(
+            Ambiguity(
+                f"{opening}, but the expected deaths in '{column_of(rows, 'expected')}' do not"
+                " follow from it. Name the right one as standard_rate or expected in the parameter"
+                " columns."
+            )
+        )
+    return replace(dataset, frame=without_role(rows, "expected"))
+
+
+def _is_alike(values: pd.Series, others: pd.Series, tolerance: float = 0.005) -> bool:
+    """Whether two columns mostly agree, in any decimal unit. `tolerance` is in decimal logs."""
+    gaps = np.log10((values / others).loc[lambda ratios: ratios.between(0, np.inf, "neither")])
+    return bool(len(gaps)) and (gaps - np.rint(gaps.median())).abs().median() < tolerance
+
+
+def other_rates(rows: pd.DataFrame, parameter: str) -> list[str]:
+    """A warning if an unused column runs like the standard's rates, and so could replace them."""
+    facts = facts_of(rows)
+    column = column_of(rows, "standard_rate")
+    if not facts.sample or column not in facts.sample.cells:
+        return []
+    rates = pd.DataFrame({name: facts.sample.numbers(name) for name in (column, *facts.unused)})
+    logs = np.log(rates.where(rates > 0))
+    gaps = logs.sub(logs[column], axis=0).abs().median()
+    rivals = gaps.index[(logs.corr()[column] > 0.9) & gaps.between(1e-3, np.log(5))]
+    if rivals.empty:
+        return []
+    return [
+        Ambiguity(
+            f"{origin(rows)}: the standard is column '{column}', but"
+            f" {fmt.listing(map(repr, rivals))}"
+            f" could be one too. Name the right one as standard_rate in the parameter {parameter}."
+        )
+    ]
+
+
+def _as_years_lived(dataset: Dataset) -> Dataset:
+    """An initial exposure counts each death to the end of its year, on average half a year more."""
+    rows = dataset.frame
+    if not _INITIAL.search(column := column_of(rows, "exposure")):
+        return dataset
+    lived = (rows["exposure"] - rows["deaths"] / 2).clip(lower=rows["exposure"] / 2)
+    text = (
+        f"Column '{column}' is an initial exposure, as its name says, and was turned into years"
+        " lived by taking off half a year for each death."
+    )
+    return replace(dataset, frame=rows.assign(exposure=lived)).warned(text)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
@@ -196,7 +282,10 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
 
 
 def check_rows(rows: pd.DataFrame) -> None:
-    """Refuse deaths that are no counts or have no exposure."""
+    """Refuse deaths that are no counts or have no exposure, and exposure without a standard."""
+    for role in rows.filter(["standard_rate", "expected"]):
+        is_missing = rows[role].isna() & (rows["exposure"] > 0)
+        refuse_rows(rows, is_missing, role, "the cell is a missing value", "Fill it in.")
     refuse_rows(
         rows,
         ~(rows["deaths"] >= 0) | (rows["deaths"] % 1 != 0),

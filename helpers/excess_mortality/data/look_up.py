@@ -208,6 +208,9 @@ def _years(
 ) -> tuple[Any, Any] | None:
     if not _needs(rows, standard, "year") or standard["year"].nunique() == 1:
         return None
+    if (blank := rows["year"].isna()).any():
+        problem = f"{origin(standard)} differs by year, so it has no rate for an empty"
+        raise NoRate(problem, {"year": ""}, blank.idxmax(), "Fill it in.")
     known = np.unique(standard["year"])
     own = rows["year"].to_numpy()
     for frame, years in ((standard, known), (rows, own)):

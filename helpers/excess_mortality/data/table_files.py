@@ -19,6 +19,7 @@ from helpers.excess_mortality.data.forms import (
     RATE,
     SEX,
     YEAR,
+    other_rates,
 )
 from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, with_facts
@@ -43,13 +44,22 @@ _BOTH = (
     replace(_RATE, name="central", aliases=CENTRAL_RATES, spare=True),
     replace(_RATE, name="probability", aliases=PROBABILITIES, spare=True),
 )
+_SURVIVORS = Role(
+    "survivors",
+    "number alive at each age",
+    aliases="lx ly ueberlebende",
+    blank_ok=True,
+    additive=False,
+)
 _STANDARD_FORMS = (
-    Form("life table with rates and probabilities", (_AGE, *_BOTH, *_KEYS)),
+    Form("life table with rates and probabilities", (_AGE, *_BOTH, *_KEYS), decisive=True),
     Form(
         "standard table",
         (_AGE, _RATE, replace(ALTERNATIVE, blank_ok=True), *_KEYS),
         matrix="standard_rate",
+        decisive=True,
     ),
+    Form("life table with survivors alone", (_AGE, _SURVIVORS, SEX, YEAR)),
 )
 _IMPROVEMENT = replace(
     _RATE, name="improvement", meaning="yearly improvement", aliases=f"scale {RATE.aliases}"
@@ -102,6 +112,10 @@ def load_standard(
     dataset = read_table(second, _STANDARD_FORMS)
     if "central" in dataset.frame:
         dataset = _one_of_both(dataset, kind)
+    elif "survivors" in dataset.frame:
+        dataset = _from_survivors(dataset)
+    if "standard_rate" not in second.columns:
+        dataset = dataset.warned(*other_rates(dataset.frame, "standard_columns"))
     rows = dataset.frame
     _refuse_scale(rows)
     refuse_rows(
@@ -134,12 +148,14 @@ def _one_of_both(dataset: Dataset, kind: str | None) -> Dataset:
     """
     rows = dataset.frame
     facts = facts_of(rows)
+    both = ["central", "probability"]
     agreement = (rows["central"] / rows["probability"]).median()
     is_central = 0.05 < agreement < 1.25
     role = "central" if is_central and kind != "probability" else "probability"
     renamed = with_facts(
-        rows.drop(columns=["central", "probability"]).assign(standard_rate=rows[role]),
-        columns={**facts.columns, "standard_rate": facts.columns[role]},
+        rows.drop(columns=both).assign(standard_rate=rows[role]),
+        columns={name: column for name, column in facts.columns.items() if name not in both}
+        | {"standard_rate": facts.columns[role]},
         units={"standard_rate": facts.units[role]} if role in facts.units else {},
     )
     dataset = replace(dataset, frame=renamed)
@@ -155,6 +171,18 @@ def _one_of_both(dataset: Dataset, kind: str | None) -> Dataset:
             f" are used, {reason}."
         )
     )
+
+
+def _from_survivors(dataset: Dataset) -> Dataset:
+    """The force of mortality from each age to the next, where someone is left at both."""
+    rows = dataset.frame.sort_values("age")
+    keys = [rows[name] for name in ("sex", "year") if name in rows] or np.zeros(len(rows))
+    later = rows[["age", "survivors"]].groupby(keys, observed=True).shift(-1)
+    problem = "the number alive rises after this age"
+    refuse_rows(rows, later["survivors"] > rows["survivors"], "survivors", problem, "Correct it.")
+    left = (later["survivors"] / rows["survivors"]).where(later["survivors"] > 0)
+    rates = -np.log(left) / (later["age"] - rows["age"])
+    return replace(dataset, frame=rows.assign(standard_rate=rates))
 
 
 def _refuse_scale(rows: pd.DataFrame) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from math import inf, nan
+from math import floor, inf, nan
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from helpers.numerics import Array
 
 OLDEST = 130
 _AGE = r"(\d{1,3}(?:[.,]\d+)?(?:e\+\d+)?)"
+_ENDS = r"(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.0+)?|inf)"  # of an interval, as R and pandas write it
 _FILLERS = re.compile(
     r"\b(years?( old| of age)?|yrs?|jahr|jahren?|j\.|jaar|jaren|ans?)(?!\w)|-?(jährigen?|jarigen?)"
     r"|^(aged?|ages|alter)\b|^(aged?|alter|x|y)(?=\s*\d)|^(from|von|van)(?= \d.* (to|bis|tot|t/m) )"
@@ -31,10 +32,10 @@ def read_age(text: str) -> tuple[float, float] | None:
     if found := ages(rf"{_AGE} ?(?:[-–—_tà]|bis|to|t/m|tot en met) ?{_AGE}"):
         return (found[0], found[1]) if found[0] <= found[1] else None
     below = r"(?:bis|-|–) unter|b\. ?u\.|to under|to less than|tot|- ?<"
-    if found := ages(rf"{_AGE} ?(?:{below}) ?{_AGE}") or ages(r"\[(\d+), ?(\d+)\)"):
+    if found := ages(rf"{_AGE} ?(?:{below}) ?{_AGE}") or ages(rf"\[{_ENDS}\)"):
         return found[0], found[1] - 1
-    if found := ages(r"\((\d+), ?(\d+)\]"):
-        return found[0] + 1, found[1]
+    if found := ages(rf"\({_ENDS}\]"):
+        return floor(max(found[0], -1)) + 1, found[1]
     older = r"\+|(?:_|et )?plus|(?:and|or|&) (?:over|older|above|more)"
     older += r"|(?:und|oder|u\.) (?:älter|mehr)|(?:en|of) (?:ouder|meer)|e\.o\."
     if found := ages(rf"{_AGE} ?(?:{older})") or ages(rf"(?:ab|from|vanaf|y_ge|>=|≥) ?{_AGE}"):

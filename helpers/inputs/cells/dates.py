@@ -40,7 +40,8 @@ _PERIOD = re.compile(  # with a month before it, or a second year, a note or a c
 _MANGLED = re.compile(rf"(?i)\d\d?[-.] ?({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})[- ]\d\d")
 # What systems write for "no date yet": all zeros, all nines, or the first day that they know.
 _NO_DATE = re.compile(
-    r"[0 ./:-]+|-1|9{8}([.,]0)?|99[./-]99[./-]9+|9999[./-]99[./-]99|.*\b9999\b.*|9999\d{4}"
+    r"[0 ./:-]+|-1|9{8}([.,]0)?|9999\d\d|99[./-]99[./-]9+|9999[./-]99[./-]99|.*\b9999\b.*"
+    r"|9999\d{4}"
     r"|(0001-?01-?01|1753-?01-?01|1899-?12-?3[01]|1900-?01-?0[01]|0[01][./]01[./](1900|0001|1753)"
     r"|3[01][./]12[./]1899)([ T]00:00.*)?"
 )
@@ -78,13 +79,19 @@ def is_date(cell: Any) -> bool:
     return not np.isnan(read_date(cell)).all() or bool(_MANGLED.fullmatch(cell_text(cell)))
 
 
+def is_day(text: str) -> bool:
+    """Whether a cell is a date, also one such as 20201231, and no placeholder for none."""
+    is_compact = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text)
+    return bool(is_compact or np.isfinite(read_date(text)).any()) and not _NO_DATE.fullmatch(text)
+
+
 def has_short_year(cell: Any) -> bool:
     """Whether a cell would be a date, if its year had four digits."""
     return is_date(re.sub(r"(?<=[-/. ])(\d\d)$", r"20\1", cell_text(cell)))
 
 
 def days_of_numbers(numbers: Array) -> tuple[Array, str]:
-    """Dates written as decimal years, as 20201231, or as Excel counts days, and which it was."""
+    """Dates as decimal years, as 20201231 or 202012, or as Excel counts days, and which it was."""
     known = numbers[np.isfinite(numbers)]
     typical = np.median(known) if len(known) else 2000
     if 1800 <= typical <= 2200:
@@ -94,6 +101,9 @@ def days_of_numbers(numbers: Array) -> tuple[Array, str]:
         end = new_year(years + 1)
         kind = "decimal years" if (known % 1).any() else "years, each from 1 January"
         return np.where(valid, start + (numbers - years) * (end - start), nan), kind
+    if 180_000 < typical < 220_100:  # as Excel's days, these would lie after the year 2390
+        days, _ = days_of_numbers(100 * numbers + 1)
+        return days, "years and months, each from its first day"
     if typical > 1e7:
         values, codes = np.unique(np.nan_to_num(numbers), return_inverse=True)
         return np.array([_days(v // 1e4, v // 100 % 100, v % 100) for v in values])[codes], ""

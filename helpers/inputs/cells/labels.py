@@ -14,6 +14,9 @@ from helpers.inputs.cells.numbers import MISSING
 from helpers.inputs.grid import cell_text, distinct
 from helpers.numerics import Array
 
+FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "ja", "j", "wahr", "dead", "died"], 1.0)
+FLAGS |= dict.fromkeys(["0", "0.0", "false", "f", "no", "n", "nein", "falsch", "alive"], 0.0)
+_FEW_DATES = 100  # levels; more were not made by Excel from labels, but are dates indeed
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d+[.,]0|-?\d(\.\d+)?[eE][-+]\d\d")
 _SEXES = {
@@ -95,7 +98,8 @@ def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:
                 f"Column '{column.name}': '{chosen[key]}' counts as a level, not as missing."
             )
     levels = list(chosen.values())
-    if dates := [level for level in levels[:1000] if is_date(level)]:
+    dates = [level for level in levels[:1000] if is_date(level)]
+    if 0 < len(dates) <= _FEW_DATES:
         warnings.append(
             f"Column '{column.name}' has levels that look like dates, such as '{dates[0]}'. If"
             " Excel made them from labels such as 1-5 or 1/2, format the column as text and type"

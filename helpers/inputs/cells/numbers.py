@@ -18,9 +18,8 @@ import pyarrow.compute as pc
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError
-from helpers.inputs.dataset import column_of, facts_of, origin
 from helpers.inputs.grid import Grid, Percent, cell_text, distinct
-from helpers.inputs.roles import Role
+from helpers.inputs.roles import Role, spaced
 from helpers.numerics import Array
 
 POWERS = {"%": -2, "‰": -3}
@@ -74,24 +73,11 @@ def stated_heads(header: str) -> str:
 
 
 def stated_time(header: str) -> str:
-    """A unit of time other than years, as in "time (months)" or "exposure_days"."""
+    """A unit of time other than years, as in "time (months)" or "Versichertenmonate"."""
     for unit, words in _TIME_WORDS.items():
-        if _stands(header, rf"(?<![^\W_])({words})(?![^\W_])"):
+        if _stands(spaced(header), rf"(?:{words})(?![^\W_])"):
             return unit
     return ""
-
-
-def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> str:
-    """The unit that a parameter gives, unless the reader has applied the header's already."""
-    stated = facts_of(rows).units.get(role)
-    if stated not in PER_YEAR:
-        return given
-    if given not in (stated, "years"):
-        raise InputError(
-            f"Parameter {parameter} says {given}, but column '{column_of(rows, role)}' of"
-            f" {origin(rows)} says {stated}. Correct one of them."
-        )
-    return "years"
 
 
 @dataclass(frozen=True)
@@ -184,6 +170,8 @@ def parse_numbers(
     if role.sums and name in grid.codes:
         column = grid.coded(name)
     units: set[str] = set()
+    if is_span := column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float, na_value=nan)
         unreadable = np.isinf(values)
@@ -209,11 +197,12 @@ def parse_numbers(
         raise InputError(f"{grid.name}, column '{name}' mixes {mixed}. Use one unit throughout.")
     if sign:
         grid.units[name] = sign
-    if role.unit == "time" and (unit := stated_time(name)):
+    if role.unit == "time" and (unit := "days" if is_span else stated_time(name)):
         values = values / PER_YEAR[unit]
         grid.units[name] = unit
         grid.warnings.append(
-            f"Column '{name}' is in {unit}, as its name says, and was turned into years."
+            f"Column '{name}' is in {unit}, as its {'type' if is_span else 'name'} says, and was"
+            " turned into years."
         )
     if not sign and re.search(
         r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", name

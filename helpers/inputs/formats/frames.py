@@ -35,6 +35,7 @@ _DAYS_SINCE_1960 = re.compile(
 )
 _PLAIN = re.compile(r"%-?[\d.]+[fge]c?|(BEST|F|NULL)?[\d.]*")
 _DAY = 86_400
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": _DAY, "weeks": 7 * _DAY}
 _FURTHEST_EAST = 13 * 3_600  # of the time zones in common use, in seconds
 
 
@@ -74,7 +75,8 @@ def _arrow(name: str, raw: bytes, kind: str) -> pd.DataFrame:
 
     if kind == "Feather":
         return feather.read_table(pa.BufferReader(raw)).to_pandas()
-    file = parquet.ParquetFile(pa.BufferReader(raw))
+    # In nanoseconds, Spark's timestamps would wrap round after 2262, as does 9999-12-31.
+    file = parquet.ParquetFile(pa.BufferReader(raw), coerce_int96_timestamp_unit="ms")
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     limits.enforce("rows", file.metadata.num_rows, name, SMALLER)
     limits.enforce("bytes unpacked", sum(g.total_byte_size for g in groups), name, SMALLER)
@@ -116,6 +118,8 @@ def from_frame(name: str, frame: pd.DataFrame, note: str) -> Grid:
     cells.columns = column_names(name, [JOINT.join(filter(None, parts)) for parts in header])
     cells.index = pd.RangeIndex(1, len(cells) + 1)
     for column in cells:
+        if isinstance(cells[column].dtype, pd.ArrowDtype):
+            cells[column] = pa.array(cells[column]).to_pandas(date_as_object=False).array
         if cells[column].dtype.kind == "O" and cells[column].dtype not in ("str", "category"):
             cells[column] = pd.Series(
                 [c if pd.api.types.is_scalar(c) else str(c) for c in cells[column]],
@@ -140,6 +144,10 @@ def r_frames(raw: bytes) -> dict[str, pd.DataFrame]:
         "ordered": lambda codes, attributes: _factor(codes, attributes).as_ordered(),
         "Date": lambda days, _: np.floor(_floats(days)).astype("datetime64[D]").astype("M8[s]"),
         "POSIXct": _moments,
+        "difftime": lambda values, about: pd.to_timedelta(
+            _floats(values) * _SECONDS[str(about["units"][0])], "s"
+        ),
+        "integer64": _long_integers,
         "POSIXlt": _calendar_days,
     }
     with warnings.catch_warnings():
@@ -151,6 +159,12 @@ def r_frames(raw: bytes) -> dict[str, pd.DataFrame]:
 
 def _floats(values: Any) -> Any:
     return np.ma.filled(values.astype(float), nan)
+
+
+def _long_integers(bits: Any, _: Any) -> Any:
+    """The package bit64 keeps them in the bits of doubles, with the lowest for a missing one."""
+    values = np.ma.getdata(bits).astype(float).view(np.int64)
+    return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
 
 
 def _factor(codes: Any, attributes: Any) -> pd.Categorical:

@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from helpers import limits
@@ -48,13 +48,19 @@ def read_sheets(name: str, raw: bytes, source: Source, known: KnownNames) -> lis
         found = book.get_sheet_by_name(sheet)
         rows = found.to_python(skip_empty_area=False)
         merged = found.merged_cell_ranges or []
-        return [sheet_grid(label, rows, merged, marks_of(raw, sheet), source, known)]
+        grid = sheet_grid(label, rows, merged, marks_of(raw, sheet), source, known)
+        if sheets[sheet].visible != SheetVisibleEnum.Visible and source.sheet != sheet:
+            grid.warnings.append(
+                f"{name}: the sheet '{sheet}' is hidden, and counts like any other. If it should"
+                " not, delete it or name another in the parameter sheet."
+            )
+        return [grid]
 
     try:
         check_open_document(name, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = {s.name: s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
-        return read_chosen(name, sheets, source.sheet, score, read)
+        sheets = {s.name: s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
+        return read_chosen(name, {key: key for key in sheets}, source.sheet, score, read)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{name} cannot be opened as a spreadsheet ({error}). Save it again."

@@ -116,9 +116,10 @@ def read_text(name: str, raw: Raw, encoding: str, source: Source, known: KnownNa
         if len(rows) == len(head) and not padded and _is_regular(raw, start, separator):
             full = [row for row in rows[first:] if len(row) == len(names)]
             sample = {column: [row[i] for row in full] for i, column in enumerate(names)}
-            cells = parse_columns(
-                pa.py_buffer(raw)[start:], separator, raw.find(b'"', start) >= 0, sample, known
-            )
+            quoted = raw.find(b'"', start) >= 0
+            cells = parse_columns(pa.py_buffer(raw)[start:], separator, quoted, sample, known)
+            if quoted and cells is not None:
+                _check_line_breaks(cells, first + 1, separator)
         if cells is None:
             cells = _parse(
                 grid,
@@ -191,13 +192,25 @@ def _is_regular(raw: Raw, start: int, separator: str) -> bool:
     return raw.find(b'"', start) < 0 or not raw[:].count(b'"') % 2
 
 
+def _refuse_swallowed(number: int, cells: Iterable[str], separator: str, width: int) -> None:
+    """A cell with a line break and a whole row of separators comes from two stray quotes."""
+    if any(cell.count("\n") and cell.count(separator) >= width - 1 for cell in cells):
+        raise csv.Error(f"row {number} runs on into the rows below it")
+
+
+def _check_line_breaks(cells: pd.DataFrame, first: int, separator: str) -> None:
+    """The same for the cells from Arrow, the `first` of which has this row number."""
+    for _, column in cells.select_dtypes(exclude="number").items():
+        for place, cell in column[column.str.contains("\n", regex=False, na=False)].items():
+            _refuse_swallowed(first + place, [cell], separator, cells.shape[1])
+
+
 def _parse(grid: Grid, numbered: Iterable[tuple[int, list[str]]], separator: str) -> pd.DataFrame:
     """Parse row by row, and remember the rows of another width than the header."""
     width = grid.cells.shape[1]
     rows = []
     for number, row in numbered:
-        if any(cell.count("\n") and cell.count(separator) >= width - 1 for cell in row):
-            raise csv.Error(f"row {number} runs on into the rows below it")
+        _refuse_swallowed(number, row, separator, width)
         if len(row) < width or any(map(str.strip, row[width:])):
             grid.ragged[number] = len(row)
         rows.append(row if len(row) == width else (row + [""] * width)[:width])

@@ -63,14 +63,18 @@ def empty_grid(
     start = main + 1
     head = [[" ".join(cell_text(c).split()) for c in row[:width]] for row in rows[: start + 8]]
     head = [row + [""] * (width - len(row)) for row in head]
-    used = [main]
-    while not known.verbatim and len(used) < 3 and _continues(head[main], head[start:], known):
-        used = [*used, start]
-        start = start + 1
-    for above in range(main - 1, -1, -1)[: 0 if known.verbatim else 3]:
-        if _spans(head[above], _stacked([head[i] for i in used]), above == used[0] - 1, known):
-            used.insert(0, above)
-    header = _stacked([head[i] for i in used])
+    used = _of_a_pivot_table(head, main, known)
+    if used:
+        start = used[-1] + 1
+    else:
+        used = [main]
+        while not known.verbatim and len(used) < 3 and _continues(head[main], head[start:], known):
+            used = [*used, start]
+            start = start + 1
+        for above in range(main - 1, -1, -1)[: 0 if known.verbatim else 3]:
+            if _spans(head[above], _stacked([head[i] for i in used]), above == used[0] - 1, known):
+                used.insert(0, above)
+    header = _stacked([head[i] for i in used if any(head[i])])
     names = column_names(name, [JOINT.join(filter(None, parts)) for parts in header])
     title = " ".join(cell_text(cell) for row in rows[: used[0]] for cell in row)
     grid = Grid(name, pd.DataFrame(columns=names), title=title, header=header)
@@ -88,6 +92,29 @@ def empty_grid(
         )
         grid.warnings.append(Aside(text))
     return grid, start
+
+
+def _of_a_pivot_table(head: list[list[str]], main: int, known: KnownNames) -> list[int]:
+    """The header's rows, if pandas has saved a pivot table; `head` is then made a usual header.
+
+    The names of the keys stand in a last row of their own, and those of the levels above them.
+    """
+    for last in range(max(main, 1), min(main + 4, len(head) - 1)):
+        keys = sum(map(bool, head[last]))
+        if not (
+            0 < keys < len(head[last]) and all(head[last][:keys]) and any(map(known, head[last]))
+        ):
+            continue
+        top = last
+        while top and head[top - 1][keys] and sum(map(bool, head[top - 1][:keys])) < 2:
+            top -= 1
+        if top <= min(main, last - 2):
+            for row in head[top:last]:
+                row[:keys] = [""] * keys
+            head[last - 1][:keys] = head[last][:keys]
+            head[last] = [""] * len(head[last])
+            return list(range(top, last + 1))
+    return []
 
 
 def _continues(header: list[str], below: list[list[str]], known: KnownNames) -> bool:

@@ -13,10 +13,13 @@ from helpers.errors import InputError
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.dataset import STRIDE, Dataset, Facts, refuse_rows, with_facts
 from helpers.inputs.grid import UNNAMED, Grid
+from helpers.inputs.matching import Sample
 from helpers.inputs.parsing import Parsed
 from helpers.inputs.roles import Role
 from helpers.inputs.source import Source
 from helpers.numerics import Array
+
+_KEPT_ROWS = 2_000  # of the unused columns, for a workbook to ask whether they matter
 
 
 def years_in_names(names: Sequence[str]) -> list[int | None]:
@@ -122,16 +125,13 @@ def stack(
         columns=found,
         selected={key[1]: first.table[key].name for key in shared if key[0] == "select"},
         factors=tuple(role.name for role in factors if role in roles),
+        uses={role.name: role.meaning for role in factors if role in roles},
         unused=tuple(unused),
+        sample=Sample.of(first.grid.cells, _KEPT_ROWS) if unused else None,
         units=_units(sheets, roles),
         codes={role: first.grid.codes[c] for role, c in found.items() if c in first.grid.codes},
     )
-    used = fmt.listing((f"'{c}'" + (f" as {r}" if r != c else "") for r, c in found.items()), 40)
-    notes = [
-        *dict.fromkeys(note for grid in grids for note in grid.notes),
-        f"Columns used: {used}.",
-    ]
-    notes += [f"Not used: {fmt.listing(map(repr, unused))}."] if unused else []
+    notes = dict.fromkeys(note for grid in grids for note in grid.notes)
     left_out = [
         (why, rows + i * STRIDE) for i, grid in enumerate(grids) for why, rows in grid.left_out
     ]

@@ -51,6 +51,12 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
         words = {part for header in beside for part in (header, *header.split(JOINT))}
         if named & set(spread) or any(name_keys(w) & amounts or w in listed for w in words):
             continue
+        titles = {
+            parts[0] for name, parts in zip(headers, grid.header, strict=True) if name in spread
+        }
+        alone = (name.split(JOINT) for name in beside if JOINT in name)
+        if len({parts[0] for parts in alone if known.is_amount(parts[-1])} & titles) > 1:
+            continue  # levels with rates of their own, under unlike names, must not share them
         across = _kind_of({level for level, _ in spread.values()})
         if find_column(
             grid.name, beside, columns.get(across, across), USUAL_NAMES.get(across, "").split()
@@ -84,7 +90,10 @@ def _kind_of(levels: set[str]) -> str:
 
 def _spreads(grid: Grid, known: KnownNames, is_matrix: bool) -> Iterator[Spread]:
     """The ways to read the header as levels with measures under each, the likeliest first."""
-    header = dict(zip(grid.cells, grid.header, strict=True))
+    header = {
+        name: tuple(map(_as_for_men, parts)) if len(parts) > 1 else parts
+        for name, parts in zip(grid.cells, grid.header, strict=True)
+    }
     depth = max(map(len, grid.header), default=1)
     options = [_nested(header, row, known) for row in range(depth if depth > 2 else 0)]
     options += [
@@ -110,6 +119,11 @@ def _spreads(grid: Grid, known: KnownNames, is_matrix: bool) -> Iterator[Spread]
             yield _shortened(option)
 
 
+def _as_for_men(symbol: str) -> str:
+    """Life tables write y for a woman's age, as in q_y, and x for a man's."""
+    return re.sub(r"^((?:[A-Za-z][_(]?)?)y(?=\)?$)", r"\1x", symbol)
+
+
 def _nested(header: Mapping[str, tuple[str, ...]], row: int, known: KnownNames) -> Spread:
     """Measures in one row and levels in two, such as sex and smoking, unless one holds units."""
     found = {
@@ -122,8 +136,8 @@ def _nested(header: Mapping[str, tuple[str, ...]], row: int, known: KnownNames) 
 
 
 def _sex_and_measure(name: str) -> tuple[str, str] | None:
-    if name_key(name) in ("qx", "qy"):  # x is a man's age and y a woman's
-        return "male" if name_key(name) == "qx" else "female", "q"
+    if (key := name_key(name)) in ("qx", "qy", "lx", "ly"):
+        return "male" if key[1] == "x" else "female", "q" if key[0] == "q" else "lx"
     words = re.split(r"[\s_.·()/-]+", name.strip(" )"))
     for word, rest in ((words[-1], words[:-1]), (words[0], words[1:])):
         if sex_of(word) or is_total(word):

@@ -13,6 +13,7 @@ from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible
 from helpers.inputs.dataset import column_of
 from helpers.inputs.roles import MANY
+from helpers.motor_tariff.data.factors import is_identifier
 from helpers.motor_tariff.data.levels import factor_terms
 from helpers.motor_tariff.data.rule_checks import position_of
 from helpers.motor_tariff.method.terms import NO_VALUE, Term, are_codes
@@ -84,13 +85,8 @@ def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> 
     remedy = "If it is an ID, remove it from factors."
     limits.enforce("levels" if method == "glm" else "levels with credibility", size, where, remedy)
     is_id = size > max(MANY, len(rows) / 2) and not term.edges
-    if (
-        term.is_open
-        and len(rows) > 200
-        and size > MANY
-        and (pd.to_numeric(column.head(1000).astype(object), errors="coerce") % 1 == 0).all()
-    ):
-        is_id = column.head(1000).is_unique and column.is_unique
+    if term.is_open and column.head(1000).is_unique and column.is_unique:
+        is_id = is_identifier(np.arange(len(column)), column)
     if is_id and rows["exposure"].median() <= 1:
         raise InputError(f"{where} has {column.nunique()} values in {len(rows)} rows. {remedy}")
     if len(term.edges) > 1:

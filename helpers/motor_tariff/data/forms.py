@@ -1,27 +1,27 @@
 """The input of the motor tariff workbook, and its rating factors when none are named."""
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import Dataset, Form, Role, Source, read_table
-from helpers.inputs.cells.dates import is_date
-from helpers.inputs.cells.labels import sex_of
-from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.dataset import facts_of, other_columns, with_facts
-from helpers.inputs.grid import YEAR_TEXT, cell_text, distinct
-from helpers.inputs.roles import EXPOSURE, MANY, POLICY
+from helpers.inputs.roles import EXPOSURE, POLICY
 from helpers.inputs.source import Data, as_source
 from helpers.motor_tariff.data.claims import CLAIMS, with_claims
+from helpers.motor_tariff.data.factors import (
+    IDENTIFIER,
+    LEAKS,
+    choose_factors,
+    holds_origins,
+    with_age,
+)
 from helpers.motor_tariff.data.levels import rating_levels
 from helpers.motor_tariff.data.policies import (
     COST,
@@ -33,12 +33,10 @@ from helpers.motor_tariff.data.policies import (
     YEAR,
     check_rows,
     factor_roles,
-    is_by_policy,
     with_exposure,
 )
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.printed import simulate_portfolio
-from helpers.numerics import Array
 from helpers.parameters.declared import checked
 
 _ROWS = Form(
@@ -46,16 +44,6 @@ _ROWS = Form(
     (replace(EXPOSURE, optional=True), COUNT, COST, POLICY, PREMIUM, OFFSET, YEAR, START, END),
 )
 FORMS = (_ROWS,)
-_IDENTIFIER = re.compile(
-    r"(?i:(^|[\W_])(id|key|uuid)($|[\W_]))|[a-z](ID|Id)$|^ID[a-zA-Z]|(?i:(no|nr|number|nummer)\.?$)"
-)
-_OF_CLAIMS = re.compile(r"(?i)claim|schad|schäd|loss|paid|cost")
-_LEAKS = "gives the claims away"
-_SAMPLE = 300  # distinct values that show what a column holds
-_THIN = 20  # rows, below which a level is pooled with the other thin ones
-_LARGE = 300  # levels; only one factor may have more
-_CERTAIN = 0.95  # the share of a level's rows with claims, from which it gives them away
-_EXPLAINED = 0.25  # or the share of the variance; real factors explain a hundredth
 
 
 @checked(bands=None)
@@ -68,6 +56,7 @@ def load(
     categories: Collection[str] = (),
     exposure_unit: str = "years",
     join_on: Sequence[str] | None = None,
+    leave_out: Collection[str] = (),
 ) -> Dataset:
     """Read a portfolio. Rows with nothing in them are left out.
 
@@ -75,7 +64,7 @@ def load(
     ----------
     source
         A file, a DataFrame or a `Source`. Without data, the simulated portfolio.
-    factors, bands, seed, claims_data, categories, exposure_unit, join_on
+    factors, bands, seed, claims_data, categories, exposure_unit, join_on, leave_out
         As in `analyse`.
 
     Returns
@@ -104,9 +93,23 @@ def load(
     if factors:
         dataset = files.read(factor_roles(factors, bands, categories))
     else:
-        reasons = choose_factors(files.whole.frame, files.read([]).frame)
+        reasons = choose_factors(files.whole.frame, files.read([]).frame, source.date_order)
         chosen = [name for name, reason in reasons.items() if not reason]
-        dataset = _with_choice(files.read(factor_roles(chosen, bands, categories)), reasons)
+        dataset = _with_choice(
+            files.read(factor_roles(chosen, bands, categories)), reasons, leave_out
+        )
+        keys = [name for name, reason in reasons.items() if reason is IDENTIFIER]
+        if keys and "policy" not in dataset.frame:  # so that a policy's years are held out together
+            policies = other_columns(files.whole.frame)[keys[0]]
+            dataset = replace(dataset, frame=dataset.frame.assign(policy=policies))
+    facts = facts_of(dataset.frame)
+    uses = {name: "left out" if name in leave_out else use for name, use in facts.uses.items()}
+    dataset = replace(dataset, frame=with_facts(dataset.frame, uses=uses))
+    for name in facts.factors:
+        if name not in categories and holds_origins(
+            dataset.frame, dataset.frame[name], source.date_order
+        ):
+            dataset = with_age(dataset, name)
     for name, edges in bands.items() if isinstance(bands, Mapping) else ():
         if name in dataset.frame:
             dataset = dataset.screened(partial(rating_levels, name=name, edges=edges))
@@ -127,7 +130,11 @@ class _Files:
             *{role.name for role in factors} - {"exposure", "claim_count", "claim_cost"}
         )
         if self.claims_data is not None:
-            roles = (replace(r, optional=True) for r in form.without("claim_cost").roles)
+            # The claims can be counted, so a column that is merely called Freq is not needed.
+            roles = (
+                replace(role, optional=True, aliases=role.aliases.partition("|")[0])
+                for role in form.without("claim_cost").roles
+            )
             form = replace(form, roles=tuple(roles))
         taken = {role.name for role in (*_ROWS.roles, *CLAIMS.roles)} - {r.name for r in form.roles}
         columns = {role: name for role, name in source.columns.items() if role not in taken}
@@ -166,8 +173,13 @@ class _Files:
         return dataset.without(dataset.frame["exposure"] == 0, "no exposure and no claims")
 
 
-def _with_choice(dataset: Dataset, reasons: Mapping[str, str]) -> Dataset:
+def _with_choice(
+    dataset: Dataset, reasons: Mapping[str, str], leave_out: Collection[str]
+) -> Dataset:
     """Record which columns became factors, and why the others did not."""
+    reasons = {
+        name: "is not to be rated by" if name in leave_out else why for name, why in reasons.items()
+    }
     left_out = [f"'{name}' {reason}" for name, reason in reasons.items() if reason]
     listed = f" Left out: {fmt.listing(left_out, 40)}." if left_out else ""
     if all(reasons.values()):
@@ -186,7 +198,7 @@ def _with_choice(dataset: Dataset, reasons: Mapping[str, str]) -> Dataset:
         {"column": name, "used": not why, "reason": why}
         for name, why in (of_roles | dict(reasons)).items()
     )
-    leaks = [repr(name) for name, reason in reasons.items() if reason is _LEAKS]
+    leaks = [repr(name) for name, reason in reasons.items() if reason is LEAKS]
     warnings: list[str] = [Aside(f"No factors were named, so the tariff uses {chosen}.{listed}")]
     if leaks:
         warnings.append(f"Not rated by, since it shows who had a claim: {fmt.listing(leaks)}.")
@@ -223,73 +235,3 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
         rows.reset_index(),
         {"title": "Motor tariff on simulated data", "factors": factors, "quotes": quotes},
     )
-
-
-def choose_factors(whole: pd.DataFrame, rows: pd.DataFrame) -> dict[str, str]:
-    """For each column without a role, why it is no factor; empty if it is one.
-
-    `whole` has these columns, and `rows` the claims of the rows that are used.
-    """
-    positions = whole.index.get_indexer(rows.index)
-    reasons = {}
-    large = {}
-    for name, column in other_columns(whole).items():
-        codes, cells = distinct(column)
-        codes, present = pd.factorize(codes[positions])
-        step = len(present) // _SAMPLE + 1
-        texts = [cell_text(cells[i]) for i in present[::step]]
-        texts = [text for text in texts if text.casefold() not in MISSING]
-        is_numeric = all(is_number(text) and not re.match(r"0\d", text) for text in texts)
-        reasons[name] = _reason(name, codes, texts, is_numeric, rows)
-        if not reasons[name] and not is_numeric and len(present) > _LARGE:
-            large[name] = len(present)
-    for rank, name in enumerate(sorted(large, key=large.__getitem__)):
-        if rank or large[name] > min(len(rows) / _THIN, limits.LIMITS["levels with credibility"]):
-            reasons[name] = f"has {fmt.count(large[name], 'level')}, too many to rate by unasked"
-    return reasons
-
-
-def _reason(name: str, codes: Array, texts: list[str], is_numeric: bool, rows: pd.DataFrame) -> str:
-    size = codes.max() + 1
-    is_whole = not is_numeric or all(text.isdigit() for text in texts)
-    if size == 1:
-        return "is constant"
-    if texts and np.mean([is_date(text) for text in texts]) > 0.9:
-        return "holds dates"
-    if _gives_claims_away(name, codes, rows):
-        return _LEAKS
-    if _IDENTIFIER.search(name) and (size > MANY or "id" in name.casefold()):
-        return "is an identifier"
-    if (
-        is_whole
-        and size > max(MANY, len(codes) / 2)
-        and (not is_numeric or size > 0.95 * len(codes) or _has_rows_in_turn(codes))
-    ):
-        return "is an identifier"
-    if texts and all(map(YEAR_TEXT.fullmatch, texts)) and size <= 10 and "year" in name.casefold():
-        return "holds calendar years"
-    return ""
-
-
-def _has_rows_in_turn(codes: Array) -> bool:
-    """Whether equal values mostly stand together, as the rows of one policy or vehicle do."""
-    repeats = len(codes) - codes.max() - 1
-    return bool(np.count_nonzero(np.diff(codes) == 0) > repeats / 2 or repeats < len(codes) / 3)
-
-
-def _gives_claims_away(name: str, codes: Array, rows: pd.DataFrame) -> bool:
-    """Whether a column tells which policies had a claim. Among cells, only its name can."""
-    if not is_by_policy(rows):
-        return bool(_OF_CLAIMS.search(name)) and codes.max() >= len(codes) / 2
-    has_claim = (rows["claim_count"].to_numpy() > 0).astype(float)
-    pooled = np.where(np.bincount(codes)[codes] < _THIN, 0, codes + 1)
-    sizes = np.bincount(pooled)
-    shares = np.bincount(pooled, has_claim) / np.maximum(sizes, 1)
-    is_certain = (shares >= _CERTAIN) & (sizes >= _THIN / 2)
-    return bool(is_certain.any() or shares[pooled].var() > _EXPLAINED * has_claim.var())
-
-
-def is_about_sex(name: str, levels: list[str]) -> bool:
-    """By a factor's name, or by its levels."""
-    by_name = re.search(r"(?i)sex|gender|geschlecht|geslacht", name)
-    return bool(by_name) or {"male", "female"} <= set(map(sex_of, levels))

@@ -12,8 +12,8 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
 from helpers.inputs.cells.dates import parse_dates, parse_years, today
-from helpers.inputs.cells.numbers import PER_YEAR, unit_to_apply
-from helpers.inputs.dataset import STRIDE, column_of, facts_of, with_facts
+from helpers.inputs.cells.numbers import PER_YEAR
+from helpers.inputs.dataset import STRIDE, column_of, facts_of, unit_to_apply, with_facts
 from helpers.inputs.grid import Grid
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
@@ -23,7 +23,7 @@ COUNT = Role(
     "number of claims",
     "count",
     "claims nclaims claimnb numclaims schaden schaeden schadenanzahl schadenzahl claims_number"
-    " number_of_claims claims_count schaeden_anzahl",
+    " number_of_claims claims_count schaeden_anzahl nbclaim nb_claims | freq claimind",
 )
 COST = Role(
     "claim_cost",
@@ -31,6 +31,7 @@ COST = Role(
     aliases="cost costs amount claim_amount claim_charge claims_amount claims_cost aufwand"
     " schadenaufwand"
     " schaeden_aufwand",
+    unit="money",
     optional=True,
     blank_ok=True,
     signed=True,
@@ -78,7 +79,7 @@ def factor_roles(
     return [
         Role(
             name,
-            "a rating factor",
+            "rating factor",
             "number" if name in bands else "label" if name in labels else "factor",
             blank_ok=True,
             signed=True,

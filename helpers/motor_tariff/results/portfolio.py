@@ -16,6 +16,7 @@ from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns
 from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
+from helpers.motor_tariff.data.factors import AGE_SUFFIX
 from helpers.motor_tariff.data.levels import as_numbers
 from helpers.motor_tariff.data.policies import check_rows, suspicions
 from helpers.motor_tariff.method.terms import Risks
@@ -97,6 +98,9 @@ def build_portfolio(
     facts = facts_of(rows)
     roles = ["exposure", "claim_count", "claim_cost", "policy", "premium"]
     factors = list(factors or facts.factors or rows.columns.drop(roles, errors="ignore"))
+    factors = [
+        f"{n}{AGE_SUFFIX}" if n not in rows and n + AGE_SUFFIX in rows else n for n in factors
+    ]
     require_columns(rows, ["exposure", "claim_count", *factors])
     if facts.choice and method == "auto":  # columns that nobody chose may be thin or alike
         method = "smooth"

@@ -12,7 +12,7 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
-from helpers.motor_tariff.data.forms import is_about_sex
+from helpers.motor_tariff.data.factors import is_about_sex
 from helpers.motor_tariff.data.rule_checks import fixed_levels, for_peril, rates_under
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
 from helpers.motor_tariff.method.rates import Rates
