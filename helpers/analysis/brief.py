@@ -126,6 +126,7 @@ class Brief:
             *(f'<p class="reason">{escape(text)}</p>' for text in self.sentences),
             tiles(advice.figures),
             self.chart._repr_html_(),
+            "" if advice.years is None else advice.years._repr_html_(),
             view(advice.parts, advice.parts.iloc[advice.shown], title)._repr_html_(),
             view(self.totals, self.totals, note=f"{self.source} {self.reading}")._repr_html_(),
             warning_box(shown[count:]),

@@ -1,12 +1,13 @@
 """The decision, and the rule that judges the level of a price. docs/decisions.md has the table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import inf, isnan, log, nan
+from math import exp, inf, isnan, log, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Result
@@ -23,6 +24,7 @@ WAIT = "wait"
 
 MATERIALITY = 0.05
 FIRM = 1.25  # today's price is judged once the right one is known within this factor either way
+NEAR = 0.2  # a price is kept only if the right one is shown to lie within this share of it
 USABLE = 2.0  # a first price needs less
 STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
 MOST_PARTS = 8  # rows of the advice in the brief
@@ -64,6 +66,17 @@ class Interval:
         """From a table's row with the columns `lower` and `upper`."""
         return cls(row[value], row["lower"], row["upper"])
 
+    def widened(self, error: float, alpha: float) -> "Interval":
+        """With a further, independent `error` in its logarithm."""
+        if not (error and self.lower > 0):
+            return self
+        sides = np.hypot(
+            np.log([self.lower, self.upper]) - log(self.value), special.ndtri(alpha / 2) * error
+        )
+        return Interval(
+            self.value, self.value / exp(sides[0]), self.value * exp(min(sides[1], 700))
+        )
+
     def tile(self, label: str, write: Callable[[float], str], alpha: float) -> Tile:
         """As a key figure of the brief."""
         remark = f"{fmt.confidence(alpha)} interval {write(self.lower)} to {write(self.upper)}"
@@ -72,8 +85,10 @@ class Interval:
         return label, write(self.value), remark
 
 
-def judge_level(needed: Interval, today: float | None, materiality: float) -> str:
-    """The action on one price. A gap must be both certain and large; thin data prove no `keep`."""
+def judge_level(
+    needed: Interval, today: float | None, materiality: float, near: float = NEAR
+) -> str:
+    """The action on one price. A gap must be both certain and large, and `keep` needs evidence."""
     if today is None:
         return SET if needed.reach <= USABLE else WAIT
     is_firm = needed.reach <= FIRM
@@ -83,12 +98,18 @@ def judge_level(needed: Interval, today: float | None, materiality: float) -> st
         return RAISE
     if is_large and needed.upper < today / margin:
         return LOWER
-    return KEEP if is_firm else WAIT
+    near = max(near, 2 * materiality)
+    is_near = today * (1 - near) <= needed.lower and needed.upper <= today * (1 + near)
+    return KEEP if is_firm and is_near else WAIT
 
 
 def more_data(needed: Interval, today: float | None, noun: str = "exposure") -> str:
     """How much data would settle the matter. An interval shrinks with the root of the data."""
-    times = (log(needed.reach) / log(USABLE if today is None else FIRM)) ** 2
+    enough = log(USABLE)
+    if today:  # to show that the price is near, or that it is wrong, whichever comes first
+        gap = abs(log(max(needed.value, 1e-9) / today))
+        enough = max(log(1 + NEAR) - gap, min(gap, log(FIRM)), gap - log(FIRM))
+    times = (log(needed.reach) / enough) ** 2
     if not times < 1000:
         return f"Far more {noun} is needed to settle it."
     times = float(f"{max(times * 1.05, 1.1):.2g}")
@@ -119,13 +140,22 @@ def gap_in_words(
     return f"{text}, which could be chance."
 
 
+def range_in_words(needed: Interval, write: Callable[[float], str], unit: str = "") -> str:
+    """The evidence for keeping a price."""
+    return f"The right price lies between {write(needed.lower)} and {write(needed.upper)}{unit}."
+
+
 def worth_in_words(gaps: Any, action: str, period: str = "a year") -> str:
     """What is at stake, from each part's needed less its present charges."""
     gaps = np.ravel(gaps)
     under = gaps[gaps > 0].sum()
     over = -gaps[gaps < 0].sum()
     if action in (KEEP, WAIT):
-        return f"The gap to today's prices is worth about {fmt.money(abs(under - over))} {period}."
+        side = "shortfall" if under > over else "surplus"
+        return (
+            f"On these figures, today's prices leave a {side} of about"
+            f" {fmt.money(abs(under - over))} {period}."
+        )
     if min(under, over) > 0.02 * max(under, over):
         return (
             f"Today, some parts are undercharged by about {fmt.money(under)} {period}, and the"
@@ -138,8 +168,12 @@ def worth_in_words(gaps: Any, action: str, period: str = "a year") -> str:
 def advice_table(
     parts: pd.DataFrame, action: str, *, title: str, style: str, alpha: float, note: str = ""
 ) -> Table:
-    """The table `advice`, from each `part` with its `today`, `estimate`, `lower` and `upper`."""
-    rows = parts.assign(new=parts["today"] if action in (KEEP, WAIT) else parts["estimate"])
+    """The table `advice`, from each `part` with its `today`, `estimate`, `lower` and `upper`.
+
+    What to charge is the estimate, unless the parts have a column `new`.
+    """
+    advised = parts.get("new", parts["estimate"])
+    rows = parts.assign(new=parts["today"] if action in (KEEP, WAIT) else advised)
     first = ["part", "today", "new", "estimate", "lower", "upper"]
     headings = {
         "part": "For",
@@ -149,7 +183,7 @@ def advice_table(
         "lower": (f"{fmt.confidence(alpha)} from", style),
         "upper": ("to", style),
     }
-    if action not in (KEEP, WAIT):
+    if np.allclose(rows["new"], rows["estimate"], rtol=2e-3):
         del headings["estimate"]
     return table("advice", title, rows[[*first, *rows.columns.drop(first)]], note, **headings)
 
@@ -179,6 +213,12 @@ class Advice(Result):
     shown: list[int]
     finding: str
     heading: tuple[str, str] | None = None  # a title and question, if the workbook's own do not fit
+    years: Table | None = None  # for the brief, if they differ
+    is_explained: bool = False  # whether it waits for a doubt that its own words explain
+
+    def tables(self) -> Iterator[Table]:
+        """The parts alone. The years have a table of their own among the evidence."""
+        return iter([self.parts])
 
     @property
     def sentences(self) -> list[str]:
@@ -187,7 +227,7 @@ class Advice(Result):
 
     def unless_doubted(self, warnings: list[str]) -> "Advice":
         """This advice; or none, while a doubt about the data stands."""
-        if self.decision.action == WAIT or not any(isinstance(w, Doubt) for w in warnings):
+        if self.is_explained or not any(isinstance(w, Doubt) for w in warnings):
             return self
         columns = self.parts.caption.columns
         headings = {"estimate": ("As read", columns["new"][1])}
@@ -198,16 +238,21 @@ class Advice(Result):
             self,
             decision=Decision(WAIT, "Wait: the data may have been misread."),
             reasons=[
-                "The first warning explains the doubt. Checking those columns would settle it.",
+                "The first warning explains the doubt. Checking those figures would settle it.",
                 "The figures here take the data as they were read. Do not price with them yet.",
             ],
             worth="",
+            years=None,
             parts=table("advice", self.parts.caption.title, rows, **headings),
         )
 
-    def as_answer(self) -> Answer:
-        """For notebooks that were written before `analyse`."""
-        return Answer([self.decision.sentence, *self.sentences], self.figures, self.heading)
+    def as_answer(self, *steps: Result) -> Answer:
+        """For notebooks that were written before `analyse`. It heeds the doubts of these steps."""
+        warnings = [text for step in (*steps, self) for text in step.warnings]
+        advice = self.unless_doubted(warnings)
+        doubts = [text for text in dict.fromkeys(warnings) if isinstance(text, Doubt)]
+        sentences = [advice.decision.sentence, *doubts, *advice.sentences]
+        return Answer(sentences, advice.figures, advice.heading)
 
 
 def largest(sizes: Any) -> list[int]:

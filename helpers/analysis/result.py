@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from math import nan
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -12,13 +13,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from helpers.analysis.brief import Brief
-from helpers.analysis.decision import Advice, Decision
+from helpers.analysis.decision import KEEP, WAIT, Advice, Decision
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Html, Result
 from helpers.display.tables import Table, warning_box
 from helpers.display.verdicts import PaperCheck
-from helpers.errors import InputError, by_weight, suggest
+from helpers.errors import Doubt, InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import Facts, facts_of, with_facts
 from helpers.inputs.source import as_pandas
@@ -114,6 +115,10 @@ class Analysis(ABC):
     def _predict(self, rows: pd.DataFrame) -> Any:
         """One number for each row, whose columns are named as in the checked data."""
 
+    @abstractmethod
+    def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Any:
+        """The same for the advised price if that `is_changed`, and else for today's."""
+
     def _files(self) -> dict[str, Callable[[Path], object]]:
         """By suffix, what saves each further file of a run."""
         return {}
@@ -127,7 +132,15 @@ class Analysis(ABC):
 
     def _warnings_of(self, *steps: str) -> list[str]:
         results = (item for item in self._results(*steps) if isinstance(item, Result))
-        return by_weight(text for item in results for text in item.warnings)
+        return by_weight(self._weighed(text) for item in results for text in item.warnings)
+
+    def _weighed(self, warning: str) -> str:
+        """A doubt with its way out; or as a plain warning, once the user has confirmed the data."""
+        if not isinstance(warning, Doubt):
+            return warning
+        if self.parameters.data_confirmed:
+            return f"{warning} You have confirmed the data."
+        return Doubt(f"{warning} If the data are right, set data_confirmed to True.")
 
     @property
     def datasets(self) -> list[Dataset]:
@@ -138,7 +151,8 @@ class Analysis(ABC):
     def advice(self) -> Advice:
         """The decision with all that the brief says of it."""
         advice = self._advise()
-        return advice.unless_doubted([*self._warnings_of(*self.INPUTS), *advice.warnings])
+        own = map(self._weighed, advice.warnings)
+        return advice.unless_doubted([*self._warnings_of(*self.INPUTS), *own])
 
     @step
     def totals(self) -> Table:
@@ -227,19 +241,30 @@ class Analysis(ABC):
         """The brief's chart."""
         return self.charts["advice"]
 
-    @fmt.styled
     def predict(self, rows: pd.DataFrame) -> pd.Series:
         """What the data say for each row. Columns are named as in the data, or after the roles."""
+        return self._by_row(rows, self._predict).rename("prediction")
+
+    def to_charge(self, rows: pd.DataFrame) -> pd.Series:
+        """What the decision says to charge for each row, in the unit of `predict`.
+
+        Under `keep` and `wait` that is today's price, or NaN if there is none.
+        """
+        is_changed = self.decision.action not in (KEEP, WAIT)
+        return self._by_row(rows, lambda own: self._to_charge(own, is_changed)).rename("to_charge")
+
+    @fmt.styled
+    def _by_row(self, rows: pd.DataFrame, compute: Callable[[pd.DataFrame], Any]) -> pd.Series:
         if not isinstance(rows := as_pandas(rows), pd.DataFrame):
-            raise InputError(f"predict needs a DataFrame, not {type(rows).__name__}.")
+            raise InputError(f"Give the rows as a DataFrame, not as {type(rows).__name__}.")
         columns = facts_of(self.datasets[0].frame).columns
         copies = {
             role: rows[name] for role, name in columns.items() if name in rows and role not in rows
         }
         facts = Facts(file="The table to predict", columns=columns)
         named = with_facts(rows.assign(**copies), facts)
-        values = np.asarray(self._predict(named), float) if len(rows) else np.zeros(0)
-        return pd.Series(values, rows.index, float, "prediction")
+        values = np.broadcast_to(compute(named) if len(rows) else nan, len(rows))
+        return pd.Series(values, rows.index, float, copy=True)
 
     @fmt.styled
     def _record(self) -> Record:

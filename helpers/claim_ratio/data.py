@@ -22,7 +22,7 @@ from helpers.inputs import (
     refuse_rows,
 )
 from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.dataset import require_columns
+from helpers.inputs.dataset import require_columns, years_of
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
@@ -31,13 +31,13 @@ from helpers.parameters.declared import checked
 _GROUP = Role("group", "group to analyse on its own", "label", optional=True)
 _SEX = Role(
     "sex",
-    "sex, whose mix is evened out by default",
+    "sex",
     "label",
     optional=True,
     blank_ok=True,
     spare=True,
 )
-_YEAR = Role("year", "calendar year, to state the period", "text", optional=True, spare=True)
+_YEAR = Role("year", "calendar year", "text", optional=True, spare=True)
 FORMS = (
     Form(
         "one row per age",
@@ -98,7 +98,10 @@ FORMS = (
     ),
 )
 PAPER_DATA = DATA / "bruchlos_2005.csv"
+PAPER_BENEFITS = (10, 25)  # euros a day; his figures are days, and so are per euro of benefit
 _PAPER_COLUMNS = {"base": "10-euro benefit", "other": "25-euro benefit"}
+_MOST_VARIATION = 400  # a person's yearly claims vary by at most 20 times their mean
+_FEWEST_REPEATS = 8  # degrees of freedom with which the strata show the noise
 _MANY_ROWS = 20  # in the usual cell, from which its rows show its noise
 _CELL = ["level", "group", "age"]
 EXPOSURES = ["base_exposure", "other_exposure"]
@@ -149,7 +152,11 @@ def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
     >>> cr.analyse(rows, **parameters).fit.headline["ratio"].round(2).tolist()
     [1.27, 1.1]
     """
-    return PAPER_DATA.name, pd.read_csv(PAPER_DATA), {"columns": _PAPER_COLUMNS}
+    return (
+        PAPER_DATA.name,
+        pd.read_csv(PAPER_DATA),
+        {"columns": _PAPER_COLUMNS, "benefits": PAPER_BENEFITS, "per_unit": True},
+    )
 
 
 def check_rows(rows: pd.DataFrame) -> None:
@@ -261,10 +268,11 @@ def _variances(cells: pd.DataFrame) -> pd.Series:
 
 
 def strata_of(rows: pd.DataFrame, named: Sequence[str] | None) -> list[str]:
-    """The columns as named, or else the sex. Evening out needs exposure."""
+    """The columns as named, or else the sex and the year. Evening out needs exposure."""
     has_exposure = bool({"level", "exposure", *EXPOSURES} & set(rows))
     if named is None:
-        return ["sex"] if has_exposure and "sex" in rows and rows["sex"].nunique() > 1 else []
+        usual = rows.filter(["sex", "year"] if has_exposure else [])
+        return [name for name in usual if usual[name].nunique() > 1]
     names = [name for name in named if name != "age"]
     require_columns(rows, names)
     if names and not has_exposure:
@@ -279,7 +287,8 @@ def stratum_codes(rows: pd.DataFrame, strata: Sequence[str]) -> Array:
     """A number for each combination of the strata."""
     if not strata:
         return np.zeros(len(rows), int)
-    return rows.groupby(list(strata), observed=True, dropna=False).ngroup().to_numpy()
+    keys = [years_of(rows) if name == "year" else rows[name] for name in strata]
+    return rows.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
 
 
 def evened(cells: pd.DataFrame) -> pd.DataFrame:
@@ -302,8 +311,37 @@ def evened(cells: pd.DataFrame) -> pd.DataFrame:
     )
     sums["base"] /= sums["weight"]
     sums["other"] /= sums["weight"]
+    sums["most_variance"] = (
+        _variation(cells.assign(weight=weight)).reindex(sums.index.droplevel("age")).to_numpy()
+        / sums["weight"]
+    )
     if "variance" in cells:
         sums["variance"] = (weight**2 * cells["variance"]).groupby(
             [cells[key] for key in _CELL]
         ).sum(skipna=False) / sums["weight"] ** 2
     return sums.reset_index()
+
+
+def _variation(cells: pd.DataFrame) -> pd.Series:
+    """By level and group, the most that the squared variation of a person's claims can be.
+
+    A pattern by age that every stratum repeats is no noise, so only what is left of it counts,
+    and that three times, since some ages are noisier than others.
+    """
+
+    def most(own: pd.DataFrame) -> float:
+        gaps = 2 * (own["other"] - own["base"]) / (own["other"] + own["base"])
+        own = own.assign(gap=gaps).dropna(subset="gap")
+        df = len(own) - own["age"].nunique() - own["stratum"].nunique() + 1
+        if df < _FEWEST_REPEATS or (own["gap"].abs() > 1.9).any():  # cells without claims
+            return _MOST_VARIATION
+        for key in ("age", "stratum"):
+            sums = (
+                own.assign(gap=own["gap"] * own["weight"])
+                .groupby(key)[["gap", "weight"]]
+                .transform("sum")
+            )
+            own["gap"] -= sums["gap"] / sums["weight"]
+        return min(3 * own["weight"] @ own["gap"] ** 2 / df + 1e-6, _MOST_VARIATION)
+
+    return pd.Series({key: most(own) for key, own in cells.groupby(["level", "group"])})

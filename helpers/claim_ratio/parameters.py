@@ -22,13 +22,17 @@ class Parameters(SharedParameters):
     ] = None
     strata: Annotated[
         kinds.Names | None,
-        "Columns whose mix is evened out, as that of the ages is. Default: the sex, where there"
-        " is one.",
+        "Columns whose mix is evened out, as that of the ages is. Default: the sex and the year.",
     ] = None
     benefits: Annotated[
         kinds.Positives | None,
         "Benefits of these levels, to compare claims per unit of benefit, such as [10, 25].",
     ] = None
+
+    per_unit: Annotated[
+        kinds.Switch,
+        "Whether the claims in the file are already per unit of benefit, as hospital days are.",
+    ] = False
     materiality: Annotated[
         kinds.Share, "A smaller relative difference is not acted on, however certain."
     ] = 0.05

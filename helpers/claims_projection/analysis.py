@@ -1,21 +1,25 @@
 """The steps of the claims projection workbook, in their order."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, span
-from helpers.analysis.decision import Advice
+from helpers.analysis.decision import RESHAPE, SET, Advice
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claims_projection import charts
 from helpers.claims_projection.data import load
+from helpers.claims_projection.method.courses import Course, own_insured
 from helpers.claims_projection.method.windows import STANDARD, Settings
 from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.parameters import Parameters
 from helpers.claims_projection.results.answer import advise, readings
+from helpers.claims_projection.results.decision import Verdict, decide, repricing
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import Reliability, check_intervals
 from helpers.claims_projection.results.study import (
@@ -119,7 +123,7 @@ class ClaimsProjection(Analysis):
     @step
     def completed(self) -> Outlook | None:
         """The other reading of a last year that seems incomplete."""
-        lacking = self.outlook.shortfall
+        lacking = 0 if self.parameters.data_confirmed else self.outlook.shortfall
         return self._from_last_window(self._surfaces(1 - lacking)) if lacking else None
 
     @step
@@ -174,13 +178,24 @@ class ClaimsProjection(Analysis):
         """The paper's printed figures beside ours."""
         return against_the_paper()
 
+    @step
+    def verdict(self) -> Verdict:
+        """What the rules of the decision find."""
+        return decide(self._believed)
+
+    @property
+    def _believed(self) -> Outlook:
+        """Confirmed data have a complete last year."""
+        return self.outlook if self.completed else replace(self.outlook, shortfall=0)
+
     def _advise(self) -> Advice:
-        return advise(self.outlook, self.completed)
+        return advise(self._believed, self.completed)
 
     def _totals(self) -> Table:
         """Segments with the same exposure count it once."""
         surfaces = self.experience.surfaces
-        exposures = {np.nansum(s.heads).round(3) for s in surfaces if s.exposure is not None}
+        own = compress(surfaces, own_insured(surfaces))
+        exposures = [np.nansum(s.heads) for s in own if s.exposure is not None]
         rows = self.dataset.frame
         amount = np.nan
         if measured := [role for role in ("claims", "deaths") if role in rows]:
@@ -214,13 +229,38 @@ class ClaimsProjection(Analysis):
         values = np.empty(len(rows))
         for place in np.unique(segment):
             course = courses[place]
-            history = course.history
             own = rows[segment == place]
-            last_age = (history.ages if history.last_ages is None else history.last_ages)[-1]
-            age = bands_in(own, "age", history.ages, last_age)
+            age = _places_of_ages(own, course)
             year = bands_in(own, "year", course.years, course.years[-1]) if "year" in own else -1
             values[segment == place] = course.values[age, year]
         return values
+
+    def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
+        """A new level keeps the shape of today's price, be that by age or one for all ages."""
+        action = self.decision.action
+        if action in (SET, RESHAPE):
+            return self._predict(rows)
+        courses = self.outlook.courses
+        segment = places_in(rows, "segment", [course.history.segment for course in courses])
+        values = np.empty(len(rows))
+        for place in np.unique(segment):
+            course = courses[place]
+            own = rows[segment == place]
+            if not course.priced:
+                values[segment == place] = self._predict(own) if is_changed else np.nan
+                continue
+            shape = course.history.priced
+            if shape is None:
+                values[segment == place] = course.priced
+            else:
+                by_age = shape[_places_of_ages(own, course)]
+                values[segment == place] = by_age * course.priced / (course.shares @ shape)
+            values[segment == place] *= repricing(course, self.verdict) if is_changed else 1
+        return values
+
+
+def _places_of_ages(rows: pd.DataFrame, course: Course) -> Array:
+    return bands_in(rows, "age", course.history.ages, course.history.band_ends[-1])
 
 
 @entry(Parameters)

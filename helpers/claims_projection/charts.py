@@ -71,14 +71,18 @@ def whole_path(outlook: Outlook, title: str, completed: Outlook | None = None) -
     """The whole portfolio's history and fan, with any priced level and any second reading."""
     whole = outlook.whole
     unit = "" if whole.history.is_mortality else fmt.in_currency()
+    scale = 1 if whole.has_level else 100 / whole.latest
+    unit = unit if whole.has_level else f", {whole.history.years[-1]} = 100"
     figure, [ax] = panels(1, "Year", _measure(outlook) + unit, height=2.7)
-    _history_and_fan(ax, by_year(whole))
+    rows = by_year(whole)
+    rows[rows.columns.drop(["segment", "year"])] *= scale
+    _history_and_fan(ax, rows)
     if whole.priced:
         ax.axhline(whole.priced, color=RED, ls="--", label="Priced level")
     if completed:
         rows = by_year(completed.whole).iloc[-len(whole.years) - 2 :]
         values = rows["observed"].fillna(rows["value"])
-        ax.plot(rows["year"], values, "s:", color=GREEN, label="If the year is incomplete")
+        ax.plot(rows["year"], scale * values, "s:", color=GREEN, label="If the year is incomplete")
     whole_numbers(ax.xaxis, 10)
     legend(figure, 5 if not (completed and whole.priced) else 3)
     return Chart(

@@ -19,7 +19,7 @@ from helpers.disability_graduation.method.final_table import Recipe
 from helpers.disability_graduation.method.finishing import single_ages
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
 from helpers.disability_graduation.parameters import Parameters
-from helpers.disability_graduation.results.answer import advise
+from helpers.disability_graduation.results.answer import advise, level_of_years
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.disability_graduation.results.comparison import (
     Graduation,
@@ -153,7 +153,9 @@ class DisabilityGraduation(Analysis):
             self.dataset,
             period=days_in_words(cells.period)
             if cells.period
-            else span(cells.levels.get("year", [])),
+            else span(
+                cells.levels.get("year", []) if cells.by_year is None else cells.by_year["year"]
+            ),
             ages=[*cells.ages, *cells.last_ages],
             exposure=cells.exposure.sum(),
             events=("Cases", cells.events.sum()),
@@ -184,6 +186,11 @@ class DisabilityGraduation(Analysis):
             ages, rates, _ = single_ages(cells, self.choice.final.rates, order, extend_to)
             last = ages[-1]
         return rates[curve, bands_in(rows, "age", ages, last)]
+
+    def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array | float:
+        given = self.parameters
+        _, factor = level_of_years(self.cells, self.choice.final, given.alpha, given.materiality)
+        return factor * self._predict(rows) if is_changed else np.nan
 
 
 @entry(Parameters)

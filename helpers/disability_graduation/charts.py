@@ -33,6 +33,7 @@ from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
 
+_DOTS = 10  # of observed rates beside each curve
 _MOST_PANELS = 6
 _MOST_LINES = 7
 _MOST_CELLS = 30
@@ -99,7 +100,16 @@ def graduated(
     figure, lines, rest = _curves(cells, 2 if in_brief else _MOST_PANELS)
     rates = _per_mille(cells, fit.final.rates)
     seen = cells.observed_curves
+    starts = np.arange(0, len(cells.ages), -(-len(cells.ages) // _DOTS))
+    exposure = cells.by_curve(cells.exposure)
+    years, cases, ages = (
+        np.add.reduceat(values, starts, axis=1)
+        for values in (exposure, cells.by_curve(cells.events), exposure * cells.ages)
+    )
     for ax, curve, style in lines:
+        hit = cases[curve] > 0
+        place, rate = ages[curve, hit] / years[curve, hit], cases[curve, hit] / years[curve, hit]
+        ax.plot(place, 1000 * rate, "o", color=style["color"], ms=3.5, alpha=0.7)
         ax.plot(
             cells.ages,
             rates[curve],
@@ -109,7 +119,8 @@ def graduated(
     return Chart(
         figure,
         finding(cells, fit.final),
-        ("Faint curves were never observed. " if not seen.all() else "")
+        "Dots are the observed rates, pooled over neighbouring ages; none is drawn without a case. "
+        + ("Faint curves were never observed. " if not seen.all() else "")
         + ("Levels that share a rate lie on top of each other." if fit.recipe.order else "")
         + rest,
     )

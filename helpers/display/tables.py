@@ -29,6 +29,7 @@ class Caption:
     title: str
     note: str
     columns: dict[str, tuple[str, str]]
+    technical: tuple[str, ...] = ()  # columns that a report for management leaves out
     hidden: tuple[int, ...] = ()  # rows that are exported but not displayed
     display_style: fmt.Style = field(default_factory=fmt.style)
 
@@ -101,6 +102,18 @@ def without_keys(html: str) -> str:
     return re.sub(r'<small class="key".*?</small>', "", html)
 
 
+def without_technique(html: str) -> str:
+    """Tables for management: without their technical columns, and no p-value below 0.001."""
+    html = re.sub(r"<(t[hd]) data-technical.*?</\1>", "", html)
+    return re.sub(r'<span data-plain="(.*?)">.*?</span>', r"\1", html)
+
+
+def _p_value(value: float) -> str:
+    text = escape(fmt.p_value(value))
+    plain = escape(fmt.localise("< 0.001"))
+    return f'<span data-plain="{plain}">{text}</span>' if value < 0.001 else text
+
+
 def warning_box(warnings: Iterable[str]) -> str:
     """Warnings as HTML; nothing if there are none."""
     items = "".join(f"<li>{escape(text)}</li>" for text in warnings)
@@ -111,7 +124,7 @@ def _writer(column: pd.Series, style: str) -> Callable[[Any], str]:
     """The function that writes one column's numbers."""
     named: dict[str, Callable[[Any], str]] = {
         "plain": lambda x: fmt.localise(f"{x:g}"),
-        "p": fmt.p_value,
+        "p": _p_value,
         "each": fmt.number,
         "rate": fmt.rate,
     }
@@ -153,9 +166,10 @@ def _html(whole: Table) -> str:
         kind = "text long" if longest > 60 else "text"
         wraps = f' class="{kind}"' if longest > 13 else ""
         side = f'{wraps} style="text-align:left"' if is_text else ""
+        side = " data-technical" * (name in caption.technical) + side
         write = _writer(values, style or ("each" if is_text else ""))
         key = "" if str(name) == label else _KEY.format(escape(str(name)))
-        heads.append(f'<th scope="col"{side}>{escape(fmt.label(label))}{key}</th>')
+        heads.append(f'<th{side} scope="col">{escape(fmt.label(label))}{key}</th>')
         columns.append([f"<td{side}>{_cell(value, write)}</td>" for value in values])
     rows = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
     grid = f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>{rows}</tbody></table>"
@@ -180,6 +194,7 @@ class Captions:
         [level]
         title = "Is mortality {share} of standard?"
         note = "Optional."
+        technical = ["method"]  # optional: columns that management does not see
         columns.deaths = "Deaths"
         columns.lower = "{confidence} from | %0"
         columns."*factors" = ""
@@ -207,4 +222,6 @@ class Captions:
                 heading, _, style = text.partition(" | ")
                 columns[column] = heading.format(**words), style.format(**words)
         title, note = (entry.get(part, "").format(**words).strip() for part in ("title", "note"))
-        return table(name, title, rows, note, **columns)
+        made = table(name, title, rows, note, **columns)
+        made.caption = replace(made.caption, technical=tuple(entry.get("technical", ())))
+        return made

@@ -18,7 +18,13 @@ from helpers.excess_mortality.data.table_files import load_scale, load_standards
 from helpers.excess_mortality.paper.checks import against_the_paper
 from helpers.excess_mortality.parameters import Parameters
 from helpers.excess_mortality.results.answer import advise
-from helpers.excess_mortality.results.decision import Verdict, decide, loaded_rates
+from helpers.excess_mortality.results.decision import (
+    Verdict,
+    advised_rates,
+    decide,
+    fitted_rates,
+    standard_rates,
+)
 from helpers.excess_mortality.results.experience import Experience, prepare
 from helpers.excess_mortality.results.level import (
     Level,
@@ -143,11 +149,7 @@ class ExcessMortality(Analysis):
     def verdict(self) -> Verdict:
         """What the rules of the decision find."""
         return decide(
-            self.experience,
-            self.loadings,
-            self.today,
-            alpha=self.parameters.alpha,
-            materiality=self.parameters.materiality,
+            self.experience, self.today, self.parameters.alpha, self.parameters.materiality
         )
 
     @step
@@ -227,7 +229,13 @@ class ExcessMortality(Analysis):
         }
 
     def _predict(self, rows: pd.DataFrame) -> Array:
-        return loaded_rates(rows, self.experience, self.verdict)
+        given = self.parameters
+        return fitted_rates(rows, self.experience, self.loadings, given.alpha, given.materiality)
+
+    def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
+        if is_changed:
+            return advised_rates(rows, self.experience, self.verdict)
+        return (self.today or np.nan) * standard_rates(rows, self.experience)
 
 
 @entry(Parameters)

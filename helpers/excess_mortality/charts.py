@@ -30,6 +30,7 @@ from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level, Power, assess_level
 from helpers.excess_mortality.results.shape import Loadings, Shape
+from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
 
 _CLEAR_LEAD = 6  # in AIC
@@ -43,24 +44,28 @@ _FORMS = {
 @themed
 def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice) -> Chart:
     """Actual over expected by the division that matters most, or else by age."""
-    if verdict.by and verdict.by[0] != AGE:
+    if verdict.by and verdict.by[0] != AGE and not verdict.is_flat:
         rows = margins(level, verdict).assign(today=today)
         rows = rows.iloc[largest(rows["deaths"])]
         return against_today(rows, advice.finding, "Mortality in % of standard", 100)
-    cells = verdict.cells
-    firsts = level.by_age["ages"].str.split("–").str[0].astype(float)
-    band = np.searchsorted(firsts, cells["single_age"] + 1e-3, "right")
-    fitted = (cells["ratio"] * cells["expected"]).groupby(band).sum()
-    figure, ax = _observed(level, today)
-    ratios = fitted / cells["expected"].groupby(band).sum()
-    ax.plot(ratios.index - 1, 100 * ratios, "_-", color=BLUE, ms=14, label="The data say")
+    cells = verdict.cells.assign(fitted=verdict.cells["ratio"] * verdict.cells["expected"])
+    names = level.by_age["ages"]
+    firsts = level.experience.cells["age"].groupby(level.experience.bands()).min()[names]
+    band = np.searchsorted(firsts, cells["single_age"] + 1e-3, "right") - 1
+    rows = cells.groupby(band)[["deaths", "expected", "fitted"]].sum()
+    lower, upper = exact_interval(rows["deaths"], level.alpha, rows["expected"])
+    rows = rows.assign(
+        ages=names, ratio=rows["deaths"] / rows["expected"], lower=lower, upper=upper
+    )
+    figure, ax = _observed(rows, level.alpha, today)
+    ratios = 100 * rows["fitted"] / rows["expected"]
+    ax.plot(ratios.to_numpy(), "_-", color=BLUE, ms=14, label="The data say")
     legend(figure, 3)
     text = "The bars show how far chance alone could have moved each dot."
     return Chart(figure, advice.finding, text)
 
 
-def _observed(level: Level, today: float | None) -> tuple[Figure, Axes]:
-    rows = level.by_age
+def _observed(rows: pd.DataFrame, alpha: float, today: float | None) -> tuple[Figure, Axes]:
     figure, [ax] = panels(1, "Age", "Mortality in % of standard")
     x = np.arange(len(rows))
     top = max(rows["ratio"].max(), today or 1)
@@ -71,7 +76,7 @@ def _observed(level: Level, today: float | None) -> tuple[Figure, Axes]:
         "o",
         color="black",
         zorder=3,
-        label=f"Observed, with {fmt.confidence(level.alpha)} interval",
+        label=f"Observed, with {fmt.confidence(alpha)} interval",
     )
     name = "Today's loading" if today else "Standard"
     ax.axhline(100 * (today or 1), color=GREY, ls=":", lw=2, label=name)
@@ -126,7 +131,7 @@ def by_age(
 ) -> Chart:
     """Actual over expected by age band, with what each form of loading predicts."""
     rows = level.by_age
-    figure, ax = _observed(level, 1 + level.excess if is_priced else None)
+    figure, ax = _observed(level.by_age, level.alpha, 1 + level.excess if is_priced else None)
     title = f"Mortality is {fmt.percent(level.summary.at[0, 'ratio'], 0)} of standard in total"
     if loadings:
         for row in loadings.summary.itertuples():

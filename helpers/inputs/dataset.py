@@ -11,8 +11,9 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import table, warning_box
 from helpers.errors import InputError, suggest
+from helpers.inputs.cells.dates import parse_years
 from helpers.inputs.cells.numbers import PER_YEAR
-from helpers.inputs.grid import cell_text
+from helpers.inputs.grid import Grid, cell_text
 from helpers.inputs.matching import Sample
 from helpers.inputs.source import Source
 from helpers.numerics import Array
@@ -270,3 +271,9 @@ def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> 
             f" {origin(rows)} says {stated}. Correct one of them."
         )
     return "years"
+
+
+def years_of(rows: pd.DataFrame) -> pd.Series:
+    """A column `year` that was copied as text, as calendar years; else as it stands."""
+    years = parse_years(Grid("", pd.DataFrame({"year": rows["year"]})), "year").values
+    return pd.Series(years, rows.index).astype(int) if np.all(years > 1800) else rows["year"]

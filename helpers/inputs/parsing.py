@@ -14,7 +14,7 @@ from helpers.inputs.cells.labels import FLAGS, is_total
 from helpers.inputs.cells.numbers import MISSING, Numbers, parse_numbers
 from helpers.inputs.dataset import OTHER
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
-from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_ages, periods_to_column
+from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_keys, periods_to_column
 from helpers.inputs.layout.totals import find_totals
 from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
 from helpers.inputs.matching import assign
@@ -57,11 +57,8 @@ def parse_grid(
     if not known.verbatim:
         drop_flags(grid)
         periods_to_column(grid)
-        if (
-            any(role.name == "age" for form in forms for role in form.roles)
-            and "age" not in columns
-        ):
-            name_the_ages(grid)
+        has_age = any(role.name == "age" for form in forms for role in form.roles)
+        name_the_keys(grid, wants_age=has_age and "age" not in columns)
         levels = unfold(grid, forms, columns, known)
     if source.lenient:
         roles = {role.name for form in forms for role in form.roles}
@@ -135,7 +132,7 @@ def _has_gaps(grid: Grid, column: str) -> bool:
     """Whether cells are missing in rows that nothing calls a total."""
     codes, cells = distinct(grid.cells[column])
     gaps = np.array([cell_text(cell).casefold() in MISSING for cell in cells])[codes]
-    return not grid.cells[gaps].head(100).map(is_total).any(axis=1).all()
+    return not grid.cells[gaps].head(100).astype(object).map(is_total).any(axis=1).all()
 
 
 def _among(grid: Grid, rows: list[int]) -> Array:

@@ -29,6 +29,18 @@ CLAIM_RATIO = Bound(
     "one level costs {number} times the other",
     "The levels may be in different units, or one a total and the other per head.",
 )
+PRESENT_RATIO = Bound(
+    0.1,
+    10,
+    "today's ratio is {number}",
+    "The parameter null_ratio may be in per cent; give 120 % as 1.2.",
+)
+PRESENT_LOADING = Bound(
+    0,
+    5,
+    "today's loading is {number} times the most that the deaths allow",
+    "The parameter excess may be in per cent; give 50 % as 0.5.",
+)
 OLDEST_LIFE = Bound(
     0,
     115,

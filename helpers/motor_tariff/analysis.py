@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
-from helpers.analysis.decision import Advice
+from helpers.analysis.decision import KEEP, WAIT, Advice
 from helpers.analysis.result import Analysis, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart, against_today
 from helpers.display.tables import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.dataset import facts_of
+from helpers.inputs.cells.numbers import PER_YEAR
+from helpers.inputs.dataset import column_of, facts_of
 from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
-from helpers.motor_tariff.data.policies import years_in
-from helpers.motor_tariff.data.tariff_file import Tariff
+from helpers.motor_tariff.data.tariff_file import Charge, Priced, Tariff
 from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.paper.checks import against_the_paper
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.parameters import Parameters
 from helpers.motor_tariff.results.answer import advise
-from helpers.motor_tariff.results.decision import Verdict, decide, is_reviewed
+from helpers.motor_tariff.results.decision import Verdict, by_year, decide
 from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
 from helpers.motor_tariff.results.models import (
     Alternatives,
@@ -42,12 +42,14 @@ from helpers.motor_tariff.results.models import (
 from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
 from helpers.motor_tariff.results.pricing import Fitted, Pricing, explained, fit_tariff
 from helpers.motor_tariff.results.quotes import (
+    base_risk,
     next_year,
     premium_shift,
     quote,
     quotes_by_peril,
     with_defaults,
 )
+from helpers.motor_tariff.results.rate_sheet import at_a_glance, rate_sheet
 from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
@@ -65,6 +67,8 @@ class MotorTariff(Analysis):
     }
     EVIDENCE: ClassVar = {
         "pricing": "tariff balance one_way unpriced tariff_by_peril",
+        "rate_sheet": "rate_sheet tariff_at_a_glance",
+        "by_year": "by_year",
         "quotes": "quotes quotes_by_peril step_back",
         "premium_shift": "premium_shift",
         "models": "models dispersion coefficients",
@@ -134,10 +138,32 @@ class MotorTariff(Analysis):
         """The tariff with the tables that explain it."""
         return explained(self.fitted, alpha=self.parameters.alpha)
 
-    @property
+    @step
     def tariff(self) -> Tariff:
-        """What prices risks, and is saved."""
-        return self.fitted.tariff
+        """What prices risks, and is saved. It knows what the decision says to charge."""
+        rows = self.dataset.frame
+        facts = facts_of(rows)
+        today = self.portfolio.today
+        is_changed = self.decision.action not in (KEEP, WAIT)
+        charge = self.verdict.charge if is_changed else Charge(of="today", scale=1)
+        update: dict[str, Any] = {"premium_column": column_of(rows, "premium")}
+        is_earned = self.parameters.premium_basis == "earned"
+        if today is not None and (
+            is_earned or not np.allclose(today[today > 0], rows["premium"][today > 0])
+        ):
+            unit = facts.units.get("exposure", self.parameters.exposure_unit)
+            update |= {"exposure_column": column_of(rows, "exposure"), "units": PER_YEAR[unit]}
+        return self.fitted.tariff.model_copy(update={"charge": charge.model_copy(update=update)})
+
+    @step
+    def by_year(self) -> Table:
+        """The experience of each calendar year."""
+        return by_year(self.pricing)
+
+    @step
+    def rate_sheet(self) -> list[Table]:
+        """The tariff in the form in which a colleague can check it, and in a few lines."""
+        return [rate_sheet(self.tariff, base_risk(self.pricing)), at_a_glance(self.pricing)]
 
     @step
     def held_out(self) -> HoldOut:
@@ -147,13 +173,7 @@ class MotorTariff(Analysis):
     @step
     def verdict(self) -> Verdict:
         """What the rules of the decision find."""
-        held_out = self.held_out if is_reviewed(self.pricing) else None
-        return decide(
-            self.pricing,
-            held_out,
-            alpha=self.parameters.alpha,
-            materiality=self.parameters.materiality,
-        )
+        return decide(self.pricing, self.parameters.alpha, self.parameters.materiality)
 
     @step
     def review(self) -> Review:
@@ -211,7 +231,7 @@ class MotorTariff(Analysis):
         if self.source.data is not None:
             return []
         alpha = self.parameters.alpha
-        sex = ["driver"] if "driver" in self.tariff.levels else []
+        sex = ["driver"] if "driver" in self.fitted.tariff.levels else []
         return [
             recovery(self.models, alpha),
             quote_gap(self.pricing, self._quoted()[0], alpha),
@@ -228,7 +248,7 @@ class MotorTariff(Analysis):
         rows = self.dataset.frame
         if period := facts_of(rows).period:
             return days_in_words(period), (period[1] - period[0]) / YEAR_DAYS
-        years = pd.Series(years_in(rows) if "year" in rows else [], dtype=float)
+        years = pd.Series(self.portfolio.years, dtype=float)
         return span(years), years.nunique() or None
 
     def _advise(self) -> Advice:
@@ -266,11 +286,20 @@ class MotorTariff(Analysis):
         return {".tariff.json": self.tariff.save}
 
     def _predict(self, rows: pd.DataFrame) -> Array:
-        """The tariff's remarks, as on a value far outside those fitted, become Python warnings."""
-        prices = self.tariff.price(rows)
-        for remark in prices.remarks:
-            warnings.warn(remark, stacklevel=3)
+        prices = _remarked(self.fitted.tariff.price(rows))
         return prices["premium" if self.fitted.rates.severity else "frequency"].to_numpy()
+
+    def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
+        if not is_changed and self.portfolio.today is None:
+            return np.full(len(rows), np.nan)
+        return _remarked(self.tariff.to_charge(rows))["to_charge"].to_numpy()
+
+
+def _remarked(prices: Priced) -> Priced:
+    """The tariff's remarks, as on a value far outside those fitted, become Python warnings."""
+    for remark in prices.remarks:
+        warnings.warn(remark, stacklevel=6)
+    return prices
 
 
 @entry(Parameters)

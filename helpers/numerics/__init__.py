@@ -15,3 +15,10 @@ def stream(seed: int, use: str) -> np.random.Generator:
     The simulators of default data take the seed itself, which no stream repeats.
     """
     return np.random.default_rng([seed, zlib.crc32(use.encode())])
+
+
+def age_span(first: float, last: float) -> str:
+    """A band of ages by its first and its true last age."""
+    if np.isinf(last):
+        return f"{first:g}+"
+    return f"{first:g}–{last:g}" if last > first else f"{first:g}"

@@ -185,6 +185,10 @@ class SharedParameters(FrozenDict):
         kinds.Selection, 'Keep only the rows with these values, such as {"sex": "F"}.'
     ] = EMPTY
     alpha: Annotated[kinds.Alpha, "Significance level; intervals cover 1 - alpha."] = 0.05
+    data_confirmed: Annotated[
+        kinds.Switch,
+        "You have checked the data, so a doubt about their plausibility is no reason to wait.",
+    ] = False
     seed: Annotated[kinds.Whole, "Seed of everything random."] = 1
     title: Annotated[kinds.Text | None, "Title of the report. Default: that of the workbook."] = (
         None

@@ -19,7 +19,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import warning_box, without_keys
+from helpers.display.tables import warning_box, without_keys, without_technique
 from helpers.display.verdicts import FINDINGS
 
 _font_lock = threading.Lock()  # ziamath keeps one open font for all threads
@@ -165,6 +165,7 @@ def _source(record: Mapping[str, Any]) -> str:
 def report(cells: Sequence[Any], record: Mapping[str, Any], about: Any, audience: str) -> str:
     """A report: the brief first, and then, unless it is for the board, the notebook's cells."""
     body, headings = ("", []) if audience == "board" else _body(cells, audience == "teaching")
+    body = body if audience == "teaching" else without_technique(body)
     answer = _tagged(cells, "answer")
     title, question = record["summary"].get("heading", (about.title, about.question))
     return _templates.get_template("report.html").render(

@@ -224,6 +224,31 @@ def test_a_standard_with_survivors_alone(step):
     assert expected == pytest.approx(25 * 3000 * 0.015)
 
 
+@pytest.mark.parametrize("layout", ["heading", "column", "once"])
+def test_life_tables_for_several_periods_down_the_rows(tmp_path, layout):
+    corner = ";" if layout == "heading" else ";;"
+    lines = [
+        "Sterbetafel;;",
+        f"{corner}männlich;weiblich",
+        f"{corner}Sterbewahrscheinlichkeit;Sterbewahrscheinlichkeit",
+    ]
+    for period, q in (("2021/23", "0,02"), ("2022/24", "0,01")):
+        lines += [f"{period};;"] * (layout == "heading")
+        for age in AGES:
+            key = {"heading": "", "column": f"{period};", "once": f"{period * int(age == 40)};"}[
+                layout
+            ]
+            lines.append(f"{key}{age} Jahre;{q};0,005")
+    (tmp_path / "t.csv").write_text("\n".join(lines), encoding="utf-8")
+    rows = grouped().assign(sex="M")
+    dated, undated = (
+        em.analyse(own, standard_table=tmp_path / "t.csv") for own in (rows.assign(year=2021), rows)
+    )
+    assert dated.experience.expected == pytest.approx(-150_000 * np.log(0.98))
+    assert undated.experience.expected == pytest.approx(-150_000 * np.log(0.99))
+    assert "rates of 2022 are used" in leading(undated)
+
+
 def test_blank_oldest_rates_and_their_total_are_left_out():
     rows = pd.MultiIndex.from_product(
         [range(2010, 2018), range(100, 106)], names=["Year", "Age"]

@@ -15,6 +15,8 @@ from helpers.numerics.effects import waves
 # which it is shown, by a one-sided test at 0.1 %.
 _POSSIBLE = -0.5
 _SHOWN = 4.8
+_KNOWN = 1e6  # the degrees of freedom of a variance that is not estimated from the ages
+_CLEARLY = 1.5  # times the most that chance can give, from which scatter is a real pattern
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,12 @@ class Ratio:
         }
 
 
-def weighted_ratio(base: Array, other: Array, weights: Array) -> Ratio:
+def weighted_ratio(base: Array, other: Array, weights: Array, most: Array | None = None) -> Ratio:
     """The ratio of the two levels' claims on one mix of ages, with a jackknife over the ages.
 
-    Where a few ages carry most of the claims, the degrees of freedom fall accordingly.
+    Where a few ages carry most of the claims, the degrees of freedom fall accordingly. The
+    jackknife takes a real pattern by age for noise, so the `most` variance that chance can give
+    each age's log ratio sets a limit.
     """
     above = weights * other
     below = weights * base
@@ -54,6 +58,8 @@ def weighted_ratio(base: Array, other: Array, weights: Array) -> Ratio:
         if np.isfinite(without).all()
         else inf
     )
+    if most is not None and (limit := np.sqrt(shares**2 @ most)) < error / _CLEARLY:
+        return Ratio(value, limit, _KNOWN)
     return Ratio(value, error, max(1, 1 / np.sum(shares**2) - 1))
 
 
@@ -112,12 +118,18 @@ class ByAge:
 
 
 def ratio_by_age(
-    base: Array, other: Array, ratio: float, thinness: Array, known: Array | None = None
+    base: Array,
+    other: Array,
+    ratio: float,
+    thinness: Array,
+    known: Array | None = None,
+    most: Array | None = None,
 ) -> ByAge:
     """Test one ratio against a smooth curve.
 
     The variance of an age's log ratio is `known` from single insured. Otherwise it is `thinness`
     times the power of the level and the scale that the scatter round the curve suggests.
+    Scatter beyond the `most` that chance can give is a real pattern, however rough.
     """
     size = _sizes(base, other, ratio)
     gaps = (other / ratio - base) / size  # close to the log of the age's ratio over `ratio`
@@ -126,9 +138,14 @@ def ratio_by_age(
     options = [thinness / size**power for power in (0, 1, 2)] if known is None else [known]
     variances = max(options, key=lambda v: _scatter(gaps, v, shapes)[0])
     _, squares, curve, spread = _scatter(gaps, variances, shapes)
-    df = len(size) - bends - 1 if known is None else 1e6
+    df = len(size) - bends - 1 if known is None else _KNOWN
     scale = squares / df if known is None else 1
     gain = max(_scatter(gaps, variances, shapes[:, :1])[1] - squares, 0)
+    p_value = special.fdtrc(bends, df, gain / bends / scale)
+    if most is not None and np.median(scale * variances / most) > _CLEARLY**2:
+        variances, scale, df = most, 1, _KNOWN
+        _, _, curve, spread = _scatter(gaps, most, shapes)
+        p_value = special.chdtrc(len(size) - 1, _scatter(gaps, most, shapes[:, :1])[1])
     curve = np.clip(curve, -1.99, 1.99)
     ratios = np.divide(other, base, out=np.full(len(size), nan), where=base > 0)
     return ByAge(
@@ -137,18 +154,20 @@ def ratio_by_age(
         ratio * (2 + curve) / (2 - curve),
         np.sqrt(scale * spread),
         df,
-        special.fdtrc(bends, df, gain / bends / scale),
+        p_value,
     )
 
 
-def headline(line: Line, weights: Array | None, null_ratio: float, alpha: float) -> dict[str, Any]:
+def headline(
+    line: Line, weights: Array | None, null_ratio: float, alpha: float, most: Array | None = None
+) -> dict[str, Any]:
     """The ratio to price with, and its method: by exposure, relative, or the paper's.
 
     A few ages cannot show whether the scatter grows. The paper's interval is then widened to hold
     the relative one too.
     """
     if weights is not None:
-        return weighted_ratio(line.base, line.other, weights).summary(null_ratio, alpha) | {
+        return weighted_ratio(line.base, line.other, weights, most).summary(null_ratio, alpha) | {
             "method": "exposure"
         }
     relative = relative_ratio(line.base, line.other).summary(null_ratio, alpha)

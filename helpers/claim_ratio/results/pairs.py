@@ -32,7 +32,13 @@ class Pairs(Result):
 
     per_capita: Table
     names: tuple[str, str]
-    benefits: dict[str, float]  # by level, what its claims were divided by
+    benefits: dict[str, float]  # by level
+    per_unit: bool = False  # whether the file's claims were so already, and were not divided
+
+    @property
+    def divisors(self) -> dict[str, float]:
+        """By level, what its claims were divided by."""
+        return dict.fromkeys(self.benefits, 1.0) if self.per_unit else self.benefits
 
 
 def rand_example() -> Pairs:
@@ -60,6 +66,7 @@ def pair_levels(
     benefits: Sequence[float] | None = None,
     profile_age: int | None = None,
     strata: Sequence[str] | None = None,
+    per_unit: bool = False,
 ) -> Pairs:
     """Put the levels' claims per head side by side, age by age (equation 2.4).
 
@@ -67,7 +74,7 @@ def pair_levels(
     ----------
     rows
         Columns named after the roles, as from `load`.
-    levels, benefits, profile_age, strata
+    levels, benefits, profile_age, strata, per_unit
         As in `analyse`.
 
     Returns
@@ -102,16 +109,30 @@ def pair_levels(
         )
     if "base_exposure" in pairs:
         pairs = evened(pairs)
-    columns = ["group", "age", "base", "other", "level", *EXPOSURES, "variance", "weight"]
+    columns = [
+        "group",
+        "age",
+        "base",
+        "other",
+        "level",
+        *EXPOSURES,
+        "variance",
+        "most_variance",
+        "weight",
+    ]
     pairs = pairs.filter([*columns, "base_claims", "other_claims"]).sort_values(
         ["group", "level", "age"]
     )
     benefit = dict(zip(names, benefits or [1] * len(names), strict=True))
-    pairs["base"] /= benefit[names[0]]
-    pairs["other"] /= pairs["level"].map(benefit)
+    if not per_unit:
+        pairs["base"] /= benefit[names[0]]
+        pairs["other"] /= pairs["level"].map(benefit)
+    last_ages = rows.groupby("age")["age_last"].max() if "age_last" in rows else {}
+    pairs["age_last"] = pairs["age"].map(last_ages)
     pairs["comparison"] = pairs["group"]
     if len(names) > 2:
-        pairs["comparison"] = (pairs["group"] + ", " + pairs["level"]).str.removeprefix("all, ")
+        both = pairs["group"] + ", " + pairs["level"]
+        pairs["comparison"] = both.mask(pairs["group"] == "all", pairs["level"])
     base = names[0]
     other = names[1] if len(names) == 2 else "the other level"
     groups = [
@@ -132,7 +153,7 @@ def pair_levels(
         columns={"base": base, "other": other},
         factors=tuple(column_of(rows, name) for name in strata),
     )
-    return Pairs(per_capita, (base, other), benefit, warnings=tuple(warnings))
+    return Pairs(per_capita, (base, other), benefit, per_unit, warnings=tuple(warnings))
 
 
 def _as_given(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:

@@ -173,7 +173,8 @@ def _headline(
     if "base_exposure" in rows:
         by_age = mantel_haenszel(rows["base_exposure"], rows["other_exposure"])
         weights = rows.get("weight", by_age).to_numpy(float)
-    best = headline(line, weights, null_ratio, alpha)
+    most = rows["most_variance"].to_numpy() if "most_variance" in rows else None
+    best = headline(line, weights, null_ratio, alpha, most)
     known = (
         rows["variance"].to_numpy()
         if "variance" in rows and rows["variance"].notna().all()
@@ -185,6 +186,7 @@ def _headline(
         best["ratio"],
         np.ones(len(rows)) if weights is None else 1 / weights,
         known,
+        most,
     )
     t = -special.stdtrit(found.df, alpha / 2)
     reach = np.where(found.ratios > 0, np.exp(np.minimum(t * found.errors, 50)), nan)

@@ -12,6 +12,7 @@ from helpers.claims_projection.method.predictive import Uncertainty, uncertainty
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
 
+_ROUNDING = 0.005  # of the exposure, by which two exports of the same insured may differ
 _BANDS = 3  # of ages, in which a segment enters the whole portfolio
 
 
@@ -56,6 +57,11 @@ class Course:
         ]
 
     @property
+    def has_level(self) -> bool:
+        """Whether the average means something: it has the insured as weights, or a price."""
+        return self.history.exposure is not None or bool(self.priced)
+
+    @property
     def latest(self) -> float:
         """What a change is measured from: the last year, or NaN if it had no claim at all."""
         return self.past[-1] or np.nan
@@ -77,10 +83,24 @@ def bands_of(history: Surface) -> list[Array]:
     return np.array_split(np.arange(len(history.ages)), min(_BANDS, len(history.ages)))
 
 
+def own_insured(surfaces: Sequence[Surface]) -> list[bool]:
+    """For each segment, whether no earlier one has its exposure at every age, but for rounding."""
+
+    def are_same(one: Surface, other: Surface) -> bool:
+        if one.exposure is None or not np.array_equal(one.ages, other.ages):
+            return False
+        gaps = np.abs(one.portfolio - other.portfolio)
+        return bool(gaps.sum() <= _ROUNDING * one.portfolio.sum() or 0 < gaps.max() <= 0.5)
+
+    return [
+        not any(are_same(s, earlier) for earlier in surfaces[:i]) for i, s in enumerate(surfaces)
+    ]
+
+
 def whole_portfolio(courses: Sequence[Course]) -> Course:
     """The segments that reach furthest, with their bands of ages as the rows of one surface.
 
-    Segments with the same exposure are the same insured, whose claims add up. Without exposure,
+    Segments of the same insured add up, and the others are averaged. Without exposure,
     the segments count alike.
     """
     end = max(course.years[-1] for course in courses)
@@ -105,8 +125,7 @@ def whole_portfolio(courses: Sequence[Course]) -> Course:
             )
             exposure.append(np.nansum(history.heads[band], axis=0))
             weights.append(shares.sum() * size)
-    people = {round(course.heads, 3): course.heads for course in courses}
-    heads = sizes.sum() if first.exposure is None else sum(people.values())
+    heads = sizes[own_insured([course.history for course in courses])].sum()
     history = Surface(
         "all",
         ages=2 * np.arange(len(past)),  # with gaps, so that no year of birth is read into them

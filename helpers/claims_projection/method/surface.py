@@ -71,6 +71,13 @@ class Surface:
         return self.name or ("death rate" if self.deaths else "claims per head")
 
     @property
+    def band_ends(self) -> Array:
+        """The last age of each row. Ages that lie apart are taken as the first ages of bands."""
+        if self.last_ages is not None:
+            return self.last_ages
+        return np.r_[self.ages[1:] - 1, self.ages[-1] + np.diff(self.ages[-2:]).max(initial=1) - 1]
+
+    @property
     def consecutive_ages(self) -> bool:
         """Whether the ages rise by one, though the last may be a band."""
         return bool(np.all(np.diff(self.ages) == 1))

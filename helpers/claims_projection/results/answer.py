@@ -1,12 +1,14 @@
 """The decision in words."""
 
-from math import isnan
+from collections.abc import Iterator
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
+    KEEP,
     MOST_PARTS,
     RESHAPE,
     SET,
@@ -22,16 +24,17 @@ from helpers.analysis.decision import (
     part,
     worth_in_words,
 )
-from helpers.claims_projection.method.courses import Course, bands_of
+from helpers.claims_projection.method.courses import Course, bands_of, own_insured
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, interval_of
+from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, interval_of, repricing
 from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
+from helpers.numerics import age_span
 from helpers.parameters.declared import checked
 
 
@@ -45,7 +48,7 @@ def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
     ahead = words.whole.years[-1] - words.last_year
     return Advice(
         decision=Decision(words.action, words.decision()),
-        reasons=[words.level(), words.segments(), words.basis()],
+        reasons=[words.level(), words.trigger(), words.segments(), words.basis()],
         worth=words.worth(rows),
         figures=words.figures(),
         parts=advice_table(
@@ -58,6 +61,7 @@ def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
         shown=shown,
         finding=words.finding(),
         heading=_heading(words.whole.history, ahead),
+        is_explained=bool(outlook.shortfall),
         warnings=outlook.warnings,
     )
 
@@ -97,7 +101,7 @@ class _Words:
     """Every part of the brief, from one verdict."""
 
     def __init__(self, outlook: Outlook, completed: Outlook | None) -> None:
-        verdict = decide(outlook)
+        self.verdict = verdict = decide(outlook)
         self.outlook = outlook
         self.completed = completed
         self.action = verdict.action
@@ -113,6 +117,29 @@ class _Words:
         self.amount = fmt.rate if self.is_mortality else fmt.price
         self.unit = "" if self.is_mortality else fmt.in_currency()
         self.subject = f"a {self.measure}" if self.is_mortality else self.measure
+
+    def projected(self, value: float) -> str:
+        """A value of the whole portfolio; as a change where it has no level."""
+        if self.whole.has_level:
+            return self.amount(value)
+        return fmt.percent(value / self.whole.latest - 1, signed=True)
+
+    def trigger(self) -> str:
+        """Where the statutory test of annex 2 of the German KVAV calls for a review."""
+        rows = self.outlook.trigger
+        fired = rows[rows["triggered"].eq(True)] if len(rows) else rows
+        if fired.empty:
+            return ""
+        gaps = (
+            fmt.change(row.factor - 1, "above", "below")
+            + " the priced claims"
+            + f" for {fmt.label(row.segment)}" * (len(self.outlook.courses) > 1)
+            for row in fired.itertuples()
+        )
+        return (
+            "The statutory trigger has fired, so a review is due whatever this projection says: its"
+            f" straight line through the last three years lies {fmt.listing(gaps, 3)}."
+        )
 
     def decision(self) -> str:
         value = self.amount(self.whole.value)
@@ -135,15 +162,19 @@ class _Words:
             )
         if self.action == RESHAPE:
             return f"Reprice by age for {self.year}; the tariff's profile no longer fits."
-        return level_in_words(self.action, f"the priced level for {self.year}", priced, value)
+        is_due = self.action == KEEP and self.trigger()
+        ending = ", but hold the review that the statutory trigger calls for" if is_due else ""
+        return level_in_words(
+            self.action, f"the priced level for {self.year}", priced, value, ending
+        )
 
     def level(self) -> str:
-        value = self.amount(self.whole.value)
+        value = self.projected(self.whole.value)
         if self.completed:
             return (
                 f"If the fall in {self.last_year} is real, the projection for {self.year} is"
                 f" {value}; if the file holds only {fmt.percent(1 - self.outlook.shortfall, 0)} of"
-                f" that year, it is {self.amount(self.completed.whole.value)}."
+                f" that year, it is {self.projected(self.completed.whole.value)}."
             )
         mix = "on an unchanged age mix"
         if not self.has_exposure:
@@ -161,8 +192,8 @@ class _Words:
         if isnan(self.needed.lower):
             return f"The projection is {value}, {mix}, but two years cannot show how sure that is."
         return (
-            f"The outcome should lie between {self.amount(self.needed.lower)} and"
-            f" {self.amount(self.needed.upper)}, {mix}."
+            f"The {'outcome' if self.whole.has_level else 'change'} should lie between"
+            f" {self.projected(self.needed.lower)} and {self.projected(self.needed.upper)}, {mix}."
         )
 
     def segments(self) -> str:
@@ -189,7 +220,14 @@ class _Words:
         what = "gap to the priced level" if self.whole.priced else "change"
         behind = sum(course.years[-1] < self.year for course in courses)
         rest = f"; {behind} of them end earlier and are not in the total" if behind else ""
-        return f"Over the {len(courses)} segments, the {what} runs from {' to '.join(ends)}{rest}."
+        people = sum(own_insured([course.history for course in courses]))
+        joined = {1: "added, as they cover the same insured", len(courses): "averaged"}.get(
+            people, "added where they cover the same insured and otherwise averaged"
+        )
+        return (
+            f"Over the {len(courses)} segments, which are {joined}, the {what} runs from"
+            f" {' to '.join(ends)}{rest}."
+        )
 
     @staticmethod
     def _gap(course: Course) -> float:
@@ -223,11 +261,14 @@ class _Words:
     def _row(
         self, name: str, needed: Interval, today: float | None, course: Course
     ) -> dict[str, Any]:
-        return part(name, needed, today) | {"size": course.heads * needed.value}
+        new = today * repricing(course, self.verdict) if today else needed.value
+        return part(name, needed, today) | {"new": new, "size": course.heads * needed.value}
 
     def parts(self) -> pd.DataFrame:
         """The whole portfolio first. `size` is a part's yearly amount."""
         courses = self.outlook.courses
+        if not self.whole.has_level:
+            return pd.DataFrame(row for course in courses for row in self._some_ages(course))
         rows = [self._row("whole portfolio", self.needed, self.whole.priced, self.whole)]
         for course in courses:
             name = fmt.label(course.history.segment)
@@ -237,6 +278,20 @@ class _Words:
                 needed = interval_of(course, self.outlook.alpha)
                 rows.append(self._row(name, needed, course.priced, course))
         return pd.DataFrame(rows)
+
+    def _some_ages(self, course: Course) -> Iterator[dict[str, Any]]:
+        """The middle age of each band, where no exposure could average them."""
+        alpha = self.outlook.alpha
+        history = course.history
+        values = course.values[:, -1]
+        spread = course.spreads[-1]
+        ends = values * (
+            spread.age_factors([alpha / 2, 1 - alpha / 2]) if spread else np.full((2, 1), nan)
+        )
+        opening = f"{fmt.label(history.segment)}, " * (len(self.outlook.courses) > 1)
+        for i in (band[len(band) // 2] for band in bands_of(history)):
+            name = f"{opening}age {age_span(history.ages[i], history.band_ends[i])}"
+            yield part(name, Interval(values[i], *ends[:, i]), None) | {"size": values[i]}
 
     def _bands(self, course: Course, opening: str) -> list[dict[str, Any]]:
         """A band's interval takes its ages as moving in step."""
@@ -250,9 +305,12 @@ class _Words:
         for band in bands_of(history):
             heads = history.portfolio[band]
             needed = Interval(*np.average(columns[:, band], axis=1, weights=heads))
-            name = f"{opening}ages {history.ages[band[0]]:g}–{history.ages[band[-1]]:g}"
+            name = f"{opening}ages {age_span(history.ages[band[0]], history.band_ends[band[-1]])}"
             today = np.average(history.priced[band], weights=heads)
-            rows.append(part(name, needed, today) | {"size": heads.sum() * needed.value})
+            rows.append(
+                part(name, needed, today)
+                | {"new": needed.value, "size": heads.sum() * needed.value}
+            )
         return rows
 
     def worth(self, rows: pd.DataFrame) -> str:
@@ -271,17 +329,19 @@ class _Words:
 
     def figures(self) -> list[Tile]:
         name = f"{self.measure.capitalize()} in {self.year}"
-        first = self.needed.tile(name, self.amount, self.outlook.alpha)
+        first = self.needed.tile(name, self.projected, self.outlook.alpha)
         last = self.amount(self.whole.past[-1])
         change = (
             f"Change from {self.last_year}",
             fmt.percent(self.change, signed=True),
             f"from {last}",
         )
+        if not self.whole.has_level:
+            change = ("Years observed", str(len(self.whole.past)), f"up to {self.last_year}")
         if self.completed:
             return [
                 (name, first[1], "if the fall is real"),
-                (name, self.amount(self.completed.whole.value), "if the year is incomplete"),
+                (name, self.projected(self.completed.whole.value), "if the year is incomplete"),
                 (
                     f"Shortfall in {self.last_year}",
                     fmt.percent(self.outlook.shortfall, 0),
@@ -335,4 +395,4 @@ def answer(outlook: Outlook, reliability: Reliability) -> Answer:
     >>> cp.answer(found.outlook, found.reliability).figures[0][0]
     'Claims per head in 2021'
     """
-    return advise(outlook).as_answer()
+    return advise(outlook).as_answer(outlook.study.experience)

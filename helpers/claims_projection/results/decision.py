@@ -1,6 +1,7 @@
 """The rules that lead from the projection to one action."""
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 from scipy import special
@@ -52,7 +53,7 @@ def decide(outlook: Outlook) -> Verdict:
     needed = interval_of(whole, outlook.alpha)
     if outlook.shortfall or np.isnan(needed.lower) or np.isnan(whole.latest):
         return Verdict(WAIT, whole, needed)
-    action = judge_level(needed, whole.priced, outlook.threshold)
+    action = judge_level(needed, whole.priced, outlook.threshold, near=inf)
     has_break = (outlook.breaks["at_all_ages"] & outlook.breaks["lasts"]).any()
     is_thick = 2 * np.sqrt(level_noise(whole.history)) < np.log(FIRM)
     if (
@@ -73,6 +74,12 @@ def decide(outlook: Outlook) -> Verdict:
     elif action == KEEP and abs(deviation) > outlook.threshold:
         action = RAISE if deviation > 0 else LOWER
     return Verdict(action, whole, needed)
+
+
+def repricing(course: Course, verdict: Verdict) -> float:
+    """The factor on a segment's present price: one for all, unless each gets its own."""
+    own = verdict.whole if verdict.action in (RAISE, LOWER) else course
+    return own.value / (own.priced or np.nan)
 
 
 def _stands_apart(course: Course, deviation: float, outlook: Outlook, segments: int) -> bool:

@@ -160,7 +160,9 @@ def project(
         stated_breaks=breaks,
         trend=trend,
         portfolio=labelled(
-            "whole_portfolio", [_summary(whole, alpha) | review_of(whole, threshold)], **wording
+            "whole_portfolio",
+            [_summary(whole, alpha) | review_of(whole, threshold) | _unknown(whole)],
+            **wording,
         ),
         courses=courses,
         whole=whole,
@@ -217,6 +219,13 @@ def _summary(course: Course, alpha: float) -> dict[str, Any]:
         "lower": lower,
         "upper": upper,
     }
+
+
+def _unknown(whole: Course) -> dict[str, float]:
+    """Without exposure, an average over the ages has a change but no meaningful level."""
+    return (
+        {} if whole.has_level else dict.fromkeys(("last", "value", "lower", "upper", "priced"), nan)
+    )
 
 
 def review_of(course: Course, threshold: float) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from helpers.inputs.records import (
     checked_records,
     life_forms,
 )
-from helpers.inputs.roles import EXPOSURE, name_key
+from helpers.inputs.roles import EXPOSURE, USUAL_NAMES, name_key
 from helpers.inputs.source import as_source
 from helpers.parameters.declared import checked
 
@@ -37,6 +37,14 @@ FORMS = (
                 "cases claims faelle invalide invaliditaetsfaelle schaden schaeden | deaths",
             ),
             _AGE,
+            Role(
+                "calendar_year",
+                "calendar year",
+                "text",
+                f"year {USUAL_NAMES['year']}",
+                optional=True,
+                spare=True,
+            ),
         ),
     ),
     *life_forms(entry_age=_ENTRY_AGE, time=replace(TIME, aliases="")),
@@ -107,7 +115,7 @@ def load(
     dataset = read_table(source, forms, factors=roles, within={"age": ages})
     derived = tuple(name for name in names if name in FROM_DATES and name not in dataset.frame)
     dataset = replace(dataset, frame=with_facts(dataset.frame, derived=derived))
-    keys = [name for name in ("age", *names) if name in dataset.frame]
+    keys = [name for name in ("age", "calendar_year", *names) if name in dataset.frame]
     unused = [name for name in facts_of(dataset.frame).unused if name not in source.select]
     if factors is None and unused and _repeats(dataset.frame, keys):
         text = (

@@ -17,10 +17,11 @@ from helpers.display.results import Result
 from helpers.display.tables import warning_box
 from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import as_levels, find_level, origin, plausible, refuse_rows
-from helpers.inputs.dataset import column_of, facts_of, require_columns
+from helpers.inputs.dataset import column_of, facts_of, require_columns, years_of
 from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import life_forms, split_records, within_ages
 from helpers.inputs.roles import USUAL_NAMES, name_key
+from helpers.numerics import Array
 from helpers.numerics.smoothing import FEWEST_AGES
 from helpers.parameters.declared import checked
 
@@ -72,6 +73,7 @@ class Cells(Result, Incidence):
     """
 
     period: tuple[float, float] | None = None
+    by_year: pd.DataFrame | None = None  # exposure and cases by calendar year and cell
 
     def __repr__(self) -> str:
         return f"<Cells: {' by '.join(map(str, self.shape))}, for {fmt.listing(self.levels)}>"
@@ -157,7 +159,7 @@ def tabulate(
         rows = within_ages(rows, ages, "events", "case", warnings)
         factors = [*by, *derived]
     file = origin(rows)
-    roles = ("exposure", "events", "age", "age_last")
+    roles = ("exposure", "events", "age", "age_last", "calendar_year")
     names = [
         name
         for name in (rows.columns if factors is None else factors)
@@ -206,11 +208,20 @@ def tabulate(
         events,
         last_ages,
         facts_of(rows).period,
+        None if "year" in names else _by_year(rows, cell),
     )
     check(cells)
     rate = events.sum() / exposure.sum()
     warnings += plausible.doubts(plausible.EVENT_RATE, rate, rows, "events", "exposure", "time")
     return replace(cells, warnings=(*warnings, *_cautions(cells)))
+
+
+def _by_year(rows: pd.DataFrame, cell: Array) -> pd.DataFrame | None:
+    rows = rows.rename(columns={"calendar_year": "year"})
+    if "year" not in rows or (years := years_of(rows)).dtype != int:
+        return None
+    sums = rows[["exposure", "events"]].groupby([years.to_numpy(), cell]).sum()
+    return pd.DataFrame(sums).rename_axis(["year", "cell"]).reset_index()
 
 
 def _long_rows(rows: pd.DataFrame) -> Iterator[str]:

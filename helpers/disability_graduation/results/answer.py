@@ -18,6 +18,7 @@ from helpers.analysis.decision import (
     largest,
     more_data,
 )
+from helpers.analysis.years import NO_YEARS, Years, years_of_counts
 from helpers.disability_graduation.data.tabulation import Cells, in_words
 from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
 from helpers.disability_graduation.method.rates import Graduated
@@ -27,8 +28,29 @@ from helpers.disability_graduation.results.rate_table import rate_table
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
-from helpers.numerics.poisson import exact_interval
+from helpers.numerics.poisson import count_dispersion, exact_interval
 from helpers.parameters.declared import checked
+
+
+def level_of_years(
+    cells: Cells, final: Graduated, alpha: float, materiality: float
+) -> tuple[Years, float]:
+    """Whether the years differ, and the factor that takes the table to those that count."""
+    if (rows := cells.by_year) is None:
+        return NO_YEARS, 1
+    fitted = np.nan_to_num(rows["exposure"] * final.rates[rows["cell"]])
+    scatter = count_dispersion(rows["events"].to_numpy() - fitted, fitted, final.parameters)
+    sums = (
+        rows.assign(actual=rows["events"], fitted=fitted)
+        .groupby("year")[["actual", "fitted"]]
+        .sum()
+    )
+    sums["level"] = sums["actual"] / sums["fitted"]
+    # Few cells cannot tell scatter from a change over the years.
+    scatter = min(scatter, 3) if scatter > 1 and len(rows) > 5 * len(sums) else 1
+    years = years_of_counts(sums, cells.period, scatter, alpha, materiality)
+    basis = sums.loc[list(years.basis)].sum()
+    return years, basis["actual"] / basis["fitted"] if years.differ else 1
 
 
 def advise(
@@ -36,28 +58,36 @@ def advise(
 ) -> Advice:
     """`rates` has every cell's rate with its interval."""
     final = fit.final
-    overall = Interval(
-        cells.overall_rate, *exact_interval(cells.events.sum(), alpha, cells.exposure.sum())
-    )
-    action = judge_level(overall, None, materiality)
-    known = final.rates[cells.observed]
+    years, factor = level_of_years(cells, final, alpha, materiality)
+    ends = exact_interval(cells.events.sum(), alpha, cells.exposure.sum())
+    overall = Interval(cells.overall_rate, *ends)
+    action = WAIT if years.is_unclear else judge_level(overall, None, materiality)
+    known = factor * final.rates[cells.observed]
+    times = f", times {fmt.number(factor, 2)}" if years.differ else ""
     by = fmt.listing(map(fmt.words, cells.levels), 4)
     sentence = (
-        f"Use the graduated rates by {by}, from {fmt.rate(known.min())} to {fmt.rate(known.max())}"
-        " a year."
+        f"Use the graduated rates by {by}{times}, from {fmt.rate(known.min())} to"
+        f" {fmt.rate(known.max())} a year."
     )
     last = _order(cells, fit) or _unobserved(cells)
-    if action == WAIT:
+    if years.is_unclear:
+        sentence = years.wait_in_words()
+    elif action == WAIT:
         sentence = "Wait: there are too few cases to settle the rates."
         last = more_data(overall, None)
     parts = _parts(cells, rates)
     return Advice(
         decision=Decision(action, sentence),
-        reasons=[_form(cells, fit), _adherence(cells, fit, alpha, materiality), last],
+        reasons=[
+            _form(cells, fit),
+            years.in_words("the level of the cases"),
+            _adherence(cells, fit, alpha, materiality),
+            last,
+        ],
         worth="",
         figures=_figures(cells, final, overall, alpha),
         parts=advice_table(
-            parts.drop(columns="exposure"),
+            parts.drop(columns="exposure").assign(new=factor * parts["estimate"]),
             action,
             title="The yearly rate at some ages" if cells.age else "The yearly rate",
             style="rate",
@@ -66,6 +96,7 @@ def advise(
         ),
         shown=largest(parts["exposure"]),
         finding=finding(cells, final),
+        years=years.table("Cases in per cent of the table, by year", "%0"),
         warnings=tuple(fit.warnings),
     )
 
@@ -220,4 +251,6 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
     >>> dg.answer(fit, dg.graduation_tests(fit)).figures[0][0]
     'Average rate a year'
     """
-    return advise(fit.cells, fit, rate_table(fit, alpha).rates, alpha, MATERIALITY).as_answer()
+    return advise(fit.cells, fit, rate_table(fit, alpha).rates, alpha, MATERIALITY).as_answer(
+        fit.cells
+    )

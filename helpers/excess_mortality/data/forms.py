@@ -1,6 +1,5 @@
 """The input of the excess mortality workbook."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import permutations
@@ -112,7 +111,6 @@ _GROUPED = Form(
 )
 FORMS = (_GROUPED, *life_forms(*_OF_A_LIFE, timed=[_ENTRY_YEAR]))
 DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
-_INITIAL = re.compile(r"(?i)initial|anfangsbestand")
 _MGUS = DATA / "mgus_by_age.csv"
 _OWN_TABLES = ("sex", "group", "year", "duration", "policy_year", "age")
 
@@ -175,7 +173,7 @@ def load(
     if "age" not in dataset.frame:
         how = Observation(event=event, time_unit=time_unit, usual_events=DEATH_WORDS)
         return checked_records(dataset, how)
-    dataset = _as_years_lived(_with_one_standard(dataset, source.columns).screened(check_rows))
+    dataset = _with_one_standard(dataset, source.columns).screened(check_rows)
     is_empty = (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1)
     return dataset.without(is_empty, "no exposure and no deaths")
 
@@ -249,19 +247,6 @@ def other_rates(rows: pd.DataFrame, parameter: str) -> list[str]:
             f" could be one too. Name the right one as standard_rate in the parameter {parameter}."
         )
     ]
-
-
-def _as_years_lived(dataset: Dataset) -> Dataset:
-    """An initial exposure counts each death to the end of its year, on average half a year more."""
-    rows = dataset.frame
-    if not _INITIAL.search(column := column_of(rows, "exposure")):
-        return dataset
-    lived = (rows["exposure"] - rows["deaths"] / 2).clip(lower=rows["exposure"] / 2)
-    text = (
-        f"Column '{column}' is an initial exposure, as its name says, and was turned into years"
-        " lived by taking off half a year for each death."
-    )
-    return replace(dataset, frame=rows.assign(exposure=lived)).warned(text)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import Aside, InputError
+from helpers.errors import Ambiguity, Aside, InputError
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.ages import OLDEST
 from helpers.inputs.cells.dates import today
@@ -67,7 +67,11 @@ def look_up(
         if (lacking := np.isnan(rates)).any():
             first = lacking.argmax()
             missing = fmt.listing(np.unique(ages[lacking]), 4)
-            whose = {key: rows[key].iloc[cell[first]] for key in keys if key != "duration"}
+            whose = {
+                key: rows[key].iloc[cell[first]]
+                for key in keys
+                if key in rows and key != "duration"
+            }
             raise NoRate(
                 f"{origin(standard)} has no rate for",
                 {"age": ages[first]} | whose,
@@ -206,6 +210,15 @@ def _sex_named(standard: pd.DataFrame) -> str | None:
 def _years(
     rows: pd.DataFrame, standard: pd.DataFrame, warnings: list[str]
 ) -> tuple[Any, Any] | None:
+    if "year" in standard and "year" not in rows and standard["year"].nunique() > 1:
+        latest = standard["year"].max()
+        warnings.append(
+            Ambiguity(
+                f"{origin(standard)} differs by year, but {origin(rows)} has no year, so the rates"
+                f" of {latest} are used. If the data are older, add a column year."
+            )
+        )
+        return np.full(len(rows), latest), standard["year"]
     if not _needs(rows, standard, "year") or standard["year"].nunique() == 1:
         return None
     if (blank := rows["year"].isna()).any():

@@ -1,5 +1,6 @@
 """Grouped rows or single lives as cells by age, year and duration, and what they may hide."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -142,3 +143,16 @@ def first_life(lives: pd.DataFrame, how: Observation, cell: pd.Series) -> Array:
             lives[name].isna() if pd.isna(cell[name]) else lives[name] == cell[name]
         ).to_numpy()
     return marked if marked.any() else spans.seen
+
+
+def as_years_lived(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    """An initial exposure counts each death to the end of its year, on average half a year more."""
+    if not re.search("(?i)initial|anfangsbestand", column := column_of(rows, "exposure")):
+        return rows
+    warnings.append(
+        f"Column '{column}' is an initial exposure, as its name says, and was turned into years"
+        " lived by taking off half a year for each death."
+    )
+    return rows.assign(
+        exposure=np.maximum(rows["exposure"] - rows["deaths"] / 2, rows["exposure"] / 2)
+    )

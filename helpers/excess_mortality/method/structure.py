@@ -8,6 +8,7 @@ dropped until each that is left is both clear and large.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,16 @@ from scipy import sparse, special
 
 from helpers.errors import InputError
 from helpers.numerics import Array
-from helpers.numerics.poisson import exact_interval
+from helpers.numerics.poisson import count_dispersion, credible, exact_interval
 
 _RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.0  # in logs
 AGE = "age"
+FEWEST_DEATHS = 20  # for any structure, and half as many for one band
+_FEWEST_SPARE = 5  # cells beyond the parameters, to measure their scatter
+_MOST_SCATTER = 10  # beyond that, the cells differ in truth
+_ROUNDS = 20
 _CLEAR = 2.0  # standard errors by which a level must be off for its size to count
 FULL_CREDIBILITY = 1537  # deaths, with which the ratio is within 5 % with a chance of 95 %
 _SELECT_PERIODS = (1, 2, 3, 5, 10)
@@ -96,7 +101,8 @@ def bands_with_enough(starts: Array, deaths: Array, fitted: Array, fewest: float
 class Divisions:
     """Cells with independent `deaths`, `expected` and `exposure`, and each division's levels."""
 
-    def __init__(self, cells: pd.DataFrame, names: Sequence[str]) -> None:
+    def __init__(self, cells: pd.DataFrame, names: Sequence[str], df: float = inf) -> None:
+        self.df = df  # of the scatter by which the cells were scaled, if that was estimated
         self.deaths = cells["deaths"].to_numpy(float)
         self.expected = cells["expected"].to_numpy(float)
         self.codes = {name: pd.factorize(cells[name], use_na_sentinel=False)[0] for name in names}
@@ -109,6 +115,52 @@ class Divisions:
         """The model with these divisions."""
         return fit_joint(self.deaths, self.expected, {name: self.terms[name] for name in names})
 
+    def _p_value(self, gain: float, df: int) -> float:
+        return special.chdtrc(df, gain) if self.df == inf else special.fdtrc(df, self.df, gain / df)
+
+    def scatter(self, ages: Array) -> tuple[float, float]:
+        """The variance of the deaths over their mean, and the degrees of freedom of that.
+
+        It is measured round all divisions and a smooth course by age, and is 1 unless it shows.
+        """
+        age = (ages - ages.mean()) / max(np.ptp(ages), 1)
+        terms = {name: term for name, term in self.terms.items() if name != AGE}
+        if np.ptp(ages):
+            terms[AGE] = sparse.csr_array(
+                np.column_stack([self.lean - self.lean.mean(), age, age**2])
+            )
+        parameters = 1 + sum(term.shape[1] for term in terms.values())
+        df = len(ages) - parameters
+        if df < _FEWEST_SPARE or self.deaths.sum() < max(2 * parameters, FEWEST_DEATHS):
+            return 1, inf
+        fitted = fit_joint(self.deaths, self.expected, terms).fitted
+        ratio = count_dispersion(self.deaths - fitted, fitted, parameters)
+        is_shown = ratio > 1 + np.sqrt(2 / min(df, self.deaths.sum()))
+        return (min(ratio, _MOST_SCATTER), df) if is_shown else (1, inf)
+
+    def credible_effects(self, names: Sequence[str]) -> dict[str, Array]:
+        """Each level's relativity, drawn towards the others, one division at a time."""
+        effects = {name: np.ones(self.codes[name].max() + 1) for name in names}
+        for name in list(names) * (_ROUNDS if len(names) > 1 else 1):
+            rest = np.prod([effects[n][self.codes[n]] for n in names if n != name], axis=0)
+            deaths = np.bincount(self.codes[name], self.deaths)
+            expected = np.bincount(self.codes[name], self.expected * rest)
+            own = credible(deaths / expected, expected * expected.sum() / deaths.sum())
+            effects[name] = np.maximum(own, 1e-9)
+        return effects
+
+    def cross_p_value(self, first: str, second: str) -> tuple[float, float]:
+        """The test that two divisions multiply, and the largest clear gap where they do not."""
+        pairs = pd.factorize(self.codes[first] * len(self.deaths) + self.codes[second])[0]
+        fitted = np.bincount(pairs, self.fit(list(self.terms)).fitted)
+        deaths = np.bincount(pairs, self.deaths)
+        df = len(deaths) - 1 - self.terms[first].shape[1] - self.terms[second].shape[1]
+        gaps = np.abs(deaths - fitted)
+        size = np.max(
+            gaps / fitted, initial=0, where=gaps > _CLEAR * np.sqrt(np.maximum(fitted, 1))
+        )
+        return self._p_value(2 * special.kl_div(deaths, fitted).sum(), df) if df > 0 else 1, size
+
     def evidence(self, names: Sequence[str]) -> dict[str, Evidence]:
         """Each division's likelihood ratio test against the model with all the others.
 
@@ -120,13 +172,13 @@ class Divisions:
             others = {other: self.terms[other] for other in names if other != name}
             without = fit_joint(self.deaths, self.expected, others)
             gain = max(without.deviance - full.deviance, 0)
-            p_value = special.chdtrc(self.terms[name].shape[1], gain)
+            p_value = self._p_value(gain, self.terms[name].shape[1])
             if name == AGE:
                 lean = others | {AGE: sparse.csr_array(self.lean[:, None])}
                 gain = max(
                     without.deviance - fit_joint(self.deaths, self.expected, lean).deviance, 0
                 )
-                p_value = min(1, 2 * min(p_value, special.chdtrc(1, gain)))
+                p_value = min(1, 2 * min(p_value, self._p_value(gain, 1)))
             actual = np.bincount(self.codes[name], self.deaths)
             fitted = np.bincount(self.codes[name], without.fitted)
             gaps = np.abs(actual - fitted)
@@ -146,17 +198,6 @@ def needed(divisions: Divisions, level: float, materiality: float) -> Mapping[st
             return dict(sorted(found.items(), key=lambda item: -item[1].moved))
         names.remove(max(idle, key=lambda name: found[name].p_value))
     return {}
-
-
-def credibility_weights(deaths: Array, expected: Array) -> Array:
-    """Bühlmann and Straub's weight of each group's own ratio against that of all groups."""
-    total = expected.sum()
-    ratio = deaths.sum() / expected.sum()
-    if len(deaths) < 2 or not ratio:
-        return np.zeros(len(deaths))
-    spread = expected @ (deaths / expected - ratio) ** 2 - (len(deaths) - 1) * ratio
-    between = max(spread, 0) / (total - expected @ expected / total)
-    return expected * between / (expected * between + ratio)
 
 
 def by_amount(actual: float, expected: float, squares: float, alpha: float) -> dict[str, float]:

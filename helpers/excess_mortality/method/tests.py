@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.excess_mortality.method.tails import Law, Tail, critical_value, tail
-from helpers.numerics import Array
+from helpers.numerics import Array, age_span
 from helpers.numerics.poisson import at_least, at_most
 
 
@@ -52,12 +52,11 @@ class Mortality:
         return cells.groupby(by)[["exposure", "deaths", "expected"]].sum()
 
     def bands(self, width: int = 10) -> pd.Series:
-        """Each cell's age band, named by the ages that it holds."""
-        ages = self.cells["age"]
-        bands = ages.groupby(ages // width)
-        return bands.transform("min").combine(
-            bands.transform("max"), lambda a, b: f"{a:g}" if a == b else f"{a:g}–{b:g}"
-        )
+        """Each cell's age band, named by the first and last age that it holds."""
+        band = self.cells["age"] // width
+        first = self.cells["age"].groupby(band).transform("min")
+        last = self.cells.get("age_last", self.cells["age"]).groupby(band).transform("max")
+        return first.combine(last, age_span)
 
 
 def critical_counts(mean: Any, alpha: float) -> tuple[Any, Any]:

@@ -1,13 +1,15 @@
 """The decision in words."""
 
+from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
+    KEEP,
     MATERIALITY,
-    SET,
     WAIT,
     Advice,
     Decision,
@@ -18,17 +20,19 @@ from helpers.analysis.decision import (
     largest,
     level_in_words,
     more_data,
-    part,
+    range_in_words,
     worth_in_words,
 )
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
+from helpers.errors import Ambiguity, Aside
 from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.results.decision import DURATION, Verdict, decide
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.shape import Loadings
 from helpers.inputs.dataset import facts_of
+from helpers.numerics import age_span
 from helpers.numerics.exposure import YEAR_DAYS
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
@@ -41,17 +45,27 @@ def advise(
     words = _Words(level, verdict, today)
     return Advice(
         decision=Decision(verdict.action, words.decision()),
-        reasons=[words.total(), words.why(materiality), words.by_amounts()],
+        reasons=[
+            words.total(),
+            verdict.years.in_words("mortality against the standard"),
+            *words.why(materiality),
+        ],
         worth=words.worth(lives),
         figures=words.figures(),
         parts=words.table(),
-        shown=[0] if verdict.extra else largest(verdict.parts["deaths"]),
+        shown=largest(verdict.parts["deaths"]),
         finding=words.finding(),
+        years=verdict.years.table("Mortality in per cent of standard, by year", "%0"),
+        warnings=(*verdict.warnings, *words.cautions(materiality)),
     )
 
 
 def _share(ratio: float) -> str:
     return fmt.percent(ratio, 0)
+
+
+def _expected(deaths: float) -> str:
+    return fmt.number(deaths, 0 if deaths > 20 else 1)
 
 
 def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
@@ -64,9 +78,7 @@ def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
             return fmt.label(value) if is_labelled else f"{column} {value}"
         later = verdict.cells[name][verdict.cells[name] > value].min()
         if name == AGE:
-            if np.isnan(later):
-                return f"ages {value:g}+"
-            return f"ages {value:g}–{np.ceil(later) - 1:g}"
+            return f"ages {age_span(value, inf if np.isnan(later) else np.ceil(later) - 1)}"
         if np.isnan(later):
             return f"years {value + 1:g}+ since entry"
         return "the first year" if later == 1 else f"years {value + 1:g}–{later:g} since entry"
@@ -99,6 +111,9 @@ class _Words:
             name: fmt.words(column) for name, column in level.experience.groupings.items()
         }
         self.divisions = [names[name] for name in verdict.by]
+        self.deaths, self.expected, self.exposure = (
+            verdict.cells[["deaths", "expected", "exposure"]].sum() * verdict.dispersion
+        )
 
     def _ends(self) -> tuple[pd.Series, pd.Series]:
         """The levels of the weightiest division that are most surely the lowest and highest."""
@@ -108,66 +123,88 @@ class _Words:
 
     def decision(self) -> str:
         verdict = self.verdict
-        instead = f", in place of {_share(self.today)} for all" if self.today else ""
+        new = self.parts["new"]
+        by = fmt.listing(self.divisions)
+        if verdict.years.is_unclear:
+            return verdict.years.wait_in_words()
         if verdict.action == WAIT:
             return "Wait: there are too few deaths to settle the loading."
-        if verdict.extra:
+        if verdict.is_flat:
             instead = f", in place of {_share(self.today)} of it" if self.today else ""
+            size = f"by {by}, from {fmt.rate(new.min())} to" if by else "of"
             return (
-                f"Charge the standard plus a flat extra of {fmt.rate(verdict.extra.value)} a"
+                f"Charge the standard plus a flat extra {size} {fmt.rate(new.max())} a"
                 f" year{instead}."
             )
-        if verdict.by:
-            ratios = self.parts["ratio"]
+        if by:
+            instead = f", in place of {_share(self.today)} for all" if self.today else ""
             return (
-                f"Load by {fmt.listing(self.divisions)}, from {_share(ratios.min())} to"
-                f" {_share(ratios.max())} of standard{instead}."
+                f"Load by {by}, from {_share(new.min())} to {_share(new.max())} of"
+                f" standard{instead}."
             )
-        new = _share(verdict.overall.value)
-        if verdict.action == SET or not self.today:
-            return f"Charge {new} of standard."
+        if not self.today:
+            return f"Charge {_share(new[0])} of standard."
         return level_in_words(
-            verdict.action, "the loading", _share(self.today), new, " of standard"
+            verdict.action, "the loading", _share(self.today), _share(new[0]), " of standard"
         )
 
     def total(self) -> str:
-        total = self.level.summary.iloc[0]
-        expected = fmt.number(total["expected"], 0 if total["expected"] > 20 else 1)
+        deaths = round(self.deaths)
+        opening = "In the years that count, there" if self.verdict.years.differ else "There"
         return (
-            f"There {'was' if total['deaths'] == 1 else 'were'}"
-            f" {fmt.count(total['deaths'], 'death')} where the standard expects {expected}, which"
-            f" is {_share(total['ratio'])}."
+            f"{opening} {'was' if deaths == 1 else 'were'} {fmt.count(deaths, 'death')} where the"
+            f" standard expects {_expected(self.expected)}, which is"
+            f" {_share(self.verdict.overall.value)}."
         )
 
-    def why(self, materiality: float) -> str:
+    def why(self, materiality: float) -> list[str]:
         verdict = self.verdict
         if verdict.action == WAIT:
-            return more_data(verdict.overall, self.today)
-        if verdict.extra:
-            return (
-                "The extra deaths per year lived are about the same at every age, so a percentage"
-                " would charge the young too little and the old too much."
-            )
+            return [] if verdict.years.is_unclear else [more_data(verdict.overall, self.today)]
+        if verdict.is_flat:
+            within = "Within each of these groups, the" if verdict.by else "The"
+            return [
+                f"{within} extra deaths per year lived are about the same at every age, so a"
+                " percentage would charge the young too little and the old too much."
+            ]
         if verdict.by:
             low, high = self._ends()
             others = self.divisions[1:]
             more = f" It also differs by {fmt.listing(others)}, like for like." if others else ""
-            return (
+            return [
                 f"Mortality is {_share(high['estimate'])} of standard for {high['part']} and"
                 f" {_share(low['estimate'])} for {low['part']}.{more}"
-            )
+            ]
         if self.today:
-            return gap_in_words(verdict.overall.value, self.today, verdict.action, materiality)
+            shown = range_in_words(verdict.overall, _share, " of standard") * (
+                verdict.action == KEEP
+            )
+            return [
+                gap_in_words(verdict.overall.value, self.today, verdict.action, materiality),
+                shown,
+            ]
         if verdict.overall.lower <= 1 <= verdict.overall.upper:
-            return "The gap to the standard could be chance."
-        return "No age or group departs from that clearly enough for a loading of its own."
+            return ["The gap to the standard could be chance."]
+        return ["No age or group departs from that clearly enough for a loading of its own."]
 
-    def by_amounts(self) -> str:
-        """Only if the large policies tell another story."""
+    def cautions(self, materiality: float) -> Iterator[str]:
+        """Large policies that tell another story than the lives, and scatter beyond chance."""
+        by_lives = self.level.summary.at[0, "ratio"]
         for row in self.level.by_amount.itertuples():
-            if not row.lower <= self.verdict.overall.value <= row.upper:
-                return f"By sums insured, mortality is {_share(row.ratio)} of standard."
-        return ""
+            if (
+                not row.lower <= by_lives <= row.upper
+                and abs(row.ratio - by_lives) > materiality * by_lives
+            ):
+                yield Ambiguity(
+                    f"By sums insured, mortality is {_share(row.ratio)} of standard, against"
+                    f" {_share(by_lives)} by lives, on which the advice rests. To load large and"
+                    f" small policies apart, list a column with bands of the sum in groups."
+                )
+        if self.verdict.dispersion > self.level.experience.dispersion:
+            yield Aside(
+                f"The deaths scatter with {fmt.number(self.verdict.dispersion, 1)} times the"
+                f" variance of independent ones. The decision and its intervals allow for that."
+            )
 
     def worth(self, lives: int) -> str:
         cells = self.verdict.cells
@@ -185,6 +222,8 @@ class _Words:
     def _years(self, lives: int) -> tuple[float, str]:
         """How many years the experience covers, and the words for one of them."""
         detail = self.level.experience.detail
+        if self.verdict.years.differ:
+            return len(self.verdict.years.basis), "a year"
         if period := facts_of(detail).period:
             return (period[1] - period[0]) / YEAR_DAYS, "a year"
         if "year" in detail:
@@ -195,56 +234,64 @@ class _Words:
 
     def figures(self) -> list[Tile]:
         verdict = self.verdict
-        total = self.level.summary.iloc[0]
         alpha = self.level.alpha
-        first = Interval.of(total, "ratio").tile("Mortality against standard", _share, alpha)
-        if verdict.by and not verdict.extra:
+        first = verdict.overall.tile("Mortality against standard", _share, alpha)
+        basis = "today's loading" if self.today else "the standard"
+        priced = _expected((self.today or 1) * self.expected)
+        deaths = ("Deaths", fmt.number(self.deaths, 0), f"{basis} expects {priced}")
+        if verdict.is_flat:
+            largest_part = self.parts.loc[self.parts["deaths"].idxmax()]
+            whom = f", {largest_part['part']}" if verdict.by else ""
+            return [
+                first,
+                Interval.of(largest_part, "new").tile(f"Flat extra a year{whom}", fmt.rate, alpha),
+                deaths,
+            ]
+        if verdict.by:
             ends = self._ends()[::-1]
             return [
                 first,
                 *(Interval.of(r).tile(fmt.sentence(r["part"]), _share, alpha) for r in ends),
             ]
-        priced = (self.today or 1) * total["expected"]
-        basis = "today's loading" if self.today else "the standard"
-        deaths = (
-            "Deaths",
-            fmt.number(total["deaths"], 0),
-            f"{basis} expects {fmt.number(priced, 0 if priced > 20 else 1)}",
-        )
-        if verdict.extra:
-            return [first, verdict.extra.tile("Flat extra a year", fmt.rate, alpha), deaths]
-        if not total["deaths"]:
-            years = ("Years observed", fmt.number(total["exposure"], 0), "without a death")
-            return [("Mortality at most", _share(total["upper"]), "of standard"), deaths, years]
-        rate = fmt.rate(total["deaths"] / total["exposure"])
-        standard = fmt.rate(total["expected"] / total["exposure"])
-        return [first, deaths, ("Death rate a year", rate, f"the standard has {standard}")]
+        if not self.deaths:
+            years = ("Years observed", fmt.number(self.exposure, 0), "without a death")
+            return [
+                ("Mortality at most", _share(verdict.overall.upper), "of standard"),
+                deaths,
+                years,
+            ]
+        standard = f"the standard has {fmt.rate(self.expected / self.exposure)}"
+        return [
+            first,
+            deaths,
+            ("Death rate a year", fmt.rate(self.deaths / self.exposure), standard),
+        ]
 
     def table(self) -> Table:
         verdict = self.verdict
-        alpha = self.level.alpha
-        if verdict.extra:
-            rows = pd.DataFrame([part("all lives", verdict.extra, 0 if self.today else None)])
-            title = "The flat extra a year, on top of 100 % of standard"
-            if self.today and self.today != 1:
-                title += f" in place of {_share(self.today)}"
-            return advice_table(rows, verdict.action, title=title, style="rate", alpha=alpha)
-        rows = self.parts.assign(
-            today=self.today or np.nan,
-            estimate=self.parts["ratio"],
-            deaths=self.parts["deaths"] * self.level.experience.dispersion,
-        )
-        rows = rows[["part", "today", "estimate", "lower", "upper", "deaths", *verdict.by]]
+        today = self.today or np.nan
         title = "The loading in per cent of standard"
-        return advice_table(rows, verdict.action, title=title, style="%0", alpha=alpha)
+        if verdict.is_flat:
+            today *= 0
+            title = "The flat extra a year, on top of 100 % of standard"
+            title += f" in place of {_share(self.today)}" if self.today and self.today != 1 else ""
+        rows = self.parts.assign(today=today, deaths=self.parts["deaths"] * verdict.dispersion)
+        return advice_table(
+            rows.drop(columns=["expected", "exposure"]),
+            verdict.action,
+            title=title,
+            style="rate" if verdict.is_flat else "%0",
+            alpha=self.level.alpha,
+            note="Parts with few deaths are drawn towards the others." if verdict.by else "",
+        )
 
     def finding(self) -> str:
-        if self.verdict.extra:
+        if self.verdict.is_flat:
             return "Against the standard, the excess falls with age as a flat extra does"
         if self.verdict.by:
             low, high = self._ends()
             return f"The ratio to the standard is higher for {high['part']} than for {low['part']}"
-        if self.verdict.action == WAIT:
+        if self.verdict.action == WAIT and not self.verdict.years.is_unclear:
             return "With so few deaths, many loadings fit"
         return f"Mortality is about {_share(self.verdict.overall.value)} of standard at every age"
 
@@ -272,5 +319,5 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
     'Mortality against standard'
     """
     today = 1 + level.excess
-    verdict = decide(level.experience, loadings, today, level.alpha, MATERIALITY)
-    return advise(level, verdict, today, MATERIALITY).as_answer()
+    verdict = decide(level.experience, today, level.alpha, MATERIALITY)
+    return advise(level, verdict, today, MATERIALITY).as_answer(level.experience)

@@ -16,6 +16,7 @@ from helpers.excess_mortality.data.rates import UNIT_REMEDY
 from helpers.excess_mortality.data.splitting import (
     as_cells,
     as_split,
+    as_years_lived,
     first_life,
     policies_per_death,
 )
@@ -138,7 +139,9 @@ def prepare(
     if "age" in rows:
         require_columns(rows, ["exposure", "deaths"])
         refuse_study(rows, study)
-        cells = as_split(rows[rows["age"].between(*ages)] if ages else rows, warnings)
+        cells = rows[rows["age"].between(*ages)] if ages else rows
+        # To call probabilities rates is to ask for the paper's initial exposure times q.
+        cells = as_split(cells if kind == "rate" else as_years_lived(cells, warnings), warnings)
         dispersion = 1.0
     else:
         cells = as_cells(rows, groupings, how, warnings)
@@ -165,8 +168,16 @@ def prepare(
         refuse_rows(rows, marked, role, lack.problem, lack.remedy)
         raise
     detail = detail.assign(expected=detail["exposure"] * detail["standard_rate"])
-    keys = [key for key in ("age", "group", "standard_rate", "alternative_rate") if key in detail]
-    summed = detail.groupby(keys, observed=True)[["exposure", "deaths"]].sum().reset_index()
+    keys = [
+        key
+        for key in ("age", "age_last", "group", "standard_rate", "alternative_rate")
+        if key in detail
+    ]
+    summed = (
+        detail.groupby(keys, observed=True, dropna=False)[["exposure", "deaths"]]
+        .sum()
+        .reset_index()
+    )
     warnings += _cautions(detail, is_unit_open=unit is None and "expected" not in rows)
     names = {column_of(rows, name): name for name in reversed(groupings)}
     return Experience(

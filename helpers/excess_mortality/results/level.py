@@ -14,7 +14,6 @@ from helpers.display.tables import Table
 from helpers.excess_mortality.method.structure import (
     FULL_CREDIBILITY,
     by_amount,
-    credibility_weights,
     fading,
     fit_joint,
     indicators,
@@ -23,7 +22,7 @@ from helpers.excess_mortality.method.tests import critical_counts, expected_need
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.experience import Experience
 from helpers.inputs.dataset import facts_of
-from helpers.numerics.poisson import at_least, at_most, exact_interval
+from helpers.numerics.poisson import at_least, at_most, credibility_weights, exact_interval
 from helpers.parameters.declared import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
@@ -184,8 +183,9 @@ def _covered(years: pd.Series, period: tuple[float, float] | None) -> list[str]:
 def _with_credibility(rows: pd.DataFrame, spread: float) -> pd.DataFrame:
     deaths = rows["deaths"].to_numpy() / spread
     expected = rows["expected"].to_numpy() / spread
-    trust = credibility_weights(deaths, expected)
-    credible = trust * rows["ratio"] + (1 - trust) * deaths.sum() / expected.sum()
+    whole = deaths.sum() / expected.sum()
+    trust = credibility_weights(deaths / expected, expected / whole if whole else 0 * expected)
+    credible = trust * rows["ratio"] + (1 - trust) * whole
     return rows.assign(
         group=rows["group"].astype("str").fillna("(missing)"),
         credibility=trust,

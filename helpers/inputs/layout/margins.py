@@ -15,6 +15,7 @@ from helpers.numerics import Array
 
 _FLAG = re.compile(r"[a-z()*.,/-]{0,2}")  # such as e for final, or p for provisional
 _PERIOD = re.compile(r"(19|20)\d\d( ?[/–-] ?(\d\d|\d{4}))?")
+_SPAN = re.compile(r"(19|20)\d\d ?[/–-] ?(\d\d|\d{4})")
 _SAMPLE = 200
 
 
@@ -140,10 +141,15 @@ def periods_to_column(grid: Grid) -> None:
     grid.drop(is_heading, "the heading of a period")
 
 
-def name_the_ages(grid: Grid) -> None:
-    """A first column without a heading is the age, if its cells say so in words."""
-    name = grid.cells.columns[0]
-    texts = [cell_text(cell) for cell in grid.cells[name].head(10)]
-    is_worded = all(map(read_age, texts)) and not all(map(is_number, texts))
-    if name.startswith(UNNAMED) and is_worded and "age" not in grid.cells:
-        grid.cells = grid.cells.rename(columns={name: "age"})
+def name_the_keys(grid: Grid, wants_age: bool) -> None:
+    """A column without a heading is the age if its cells say so in words, or else the period."""
+    for name in (name for name in grid.cells.columns[:3] if name.startswith(UNNAMED)):
+        texts = [cell_text(cell) for cell in grid.cells[name].head(10)]
+        is_worded = all(map(read_age, texts)) and not all(map(is_number, texts))
+        if wants_age and is_worded and "age" not in grid.cells:
+            grid.cells = grid.cells.rename(columns={name: "age"})
+        elif (
+            texts[0] and "year" not in grid.cells and all(map(_SPAN.fullmatch, filter(None, texts)))
+        ):
+            periods = grid.cells[name].mask(is_blank(grid.cells[name])).ffill()
+            grid.cells = grid.cells.assign(**{name: periods}).rename(columns={name: "year"})

@@ -15,6 +15,7 @@ from helpers.inputs.cells.dates import parse_dates, parse_years, today
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.dataset import STRIDE, column_of, facts_of, unit_to_apply, with_facts
 from helpers.inputs.grid import Grid
+from helpers.inputs.roles import name_key
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
 
@@ -199,6 +200,17 @@ def years_in(rows: pd.DataFrame, role: str = "year") -> Array:
     """Likewise for calendar years; NaN where a cell is none."""
     years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
     return np.where((years > 1900) & (years < 2200), years, np.nan)
+
+
+def calendar_years(rows: pd.DataFrame) -> Array | None:
+    """Each row's year, from a column of that name or from its start; None if one has none."""
+    names = [name for name in rows if name_key(name) in YEAR.keys]
+    years = np.full(1, np.nan)
+    if names:
+        years = years_in(rows, names[0])
+    elif "start_date" in rows:
+        years = years_in(rows, "start_date")
+    return years.astype(int) if np.isfinite(years).all() else None
 
 
 def has_dates(rows: pd.DataFrame) -> bool:

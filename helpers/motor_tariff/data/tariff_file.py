@@ -18,12 +18,13 @@ from helpers.inputs.cells import labels
 from helpers.inputs.cells.numbers import POWERS
 from helpers.inputs.dataset import column_of, facts_of
 from helpers.inputs.grid import cell_text
+from helpers.inputs.roles import name_key
 from helpers.inputs.source import as_source
 from helpers.motor_tariff.data.levels import as_numbers, rating_levels
 from helpers.motor_tariff.data.policies import OFFSET, PREMIUM, factor_roles
 from helpers.numerics import Array
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FAR = 0.15  # of a number's fitted range; a value further outside than that is flagged
 _Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
 _RISKS = [Form("risks", ())]
@@ -54,6 +55,33 @@ class Limit(pydantic.BaseModel, frozen=True):
 
     change: _Positive
     scale: _Positive
+
+
+class Charge(pydantic.BaseModel, frozen=True):
+    """What the brief advises: `scale` times the tariff's price, or times today's premium.
+
+    The change from today's premium goes no further than any `limit`. In the data, that premium was
+    in the `premium_column`; if it was earned, on so many `units` a year of the `exposure_column`.
+    """
+
+    of: Literal["tariff", "today"]
+    scale: _Positive
+    limit: _Positive | None = None
+    premium_column: str = "premium"
+    exposure_column: str | None = None
+    units: _Positive = 1
+
+    @property
+    def needs_today(self) -> bool:
+        """Whether a risk's present premium plays a part."""
+        return self.of == "today" or bool(self.limit)
+
+    def applied(self, prices: Array, today: Array) -> Array:
+        """For yearly prices by the tariff and today's, which are NaN for a new risk."""
+        wanted = self.scale * (prices if self.of == "tariff" else today)
+        if not self.limit:
+            return wanted
+        return np.fmin(np.fmax(wanted, today * (1 - self.limit)), today * (1 + self.limit))
 
 
 class Priced(pd.DataFrame):
@@ -103,6 +131,7 @@ class Tariff(pydantic.BaseModel, frozen=True):
     ranges: dict[str, tuple[float, float]] = {}  # each number's lowest and highest fitted value
     offset: str | None = None  # the column with each risk's known relativity
     perils: dict[str, "Tariff"] = {}  # if there are any, the price is their sum
+    charge: Charge | None = None  # from format 4 on, for a tariff that was saved with its decision
     in_fractions: bool = False  # whether bands have 50 % as 0.5, as in formats 1 and 2
 
     def __repr__(self) -> str:
@@ -193,6 +222,38 @@ class Tariff(pydantic.BaseModel, frozen=True):
                 )
         return _priced(prices, remarks)
 
+    def to_charge(self, risks: pd.DataFrame) -> Priced:
+        """The same prices, and in `to_charge` what the decision says to charge for one year."""
+        prices = self.price(risks)
+        if self.charge is None:
+            return prices
+        remarks = list(prices.remarks)
+        today = np.full(len(risks), np.nan)
+        if "premium" in risks and "premium" not in self.levels:
+            today = as_numbers(risks["premium"])
+            if self.charge.exposure_column and "exposure" in risks:
+                today = (
+                    today
+                    * self.charge.units
+                    / as_numbers(risks["exposure"].where(risks["exposure"] != 0))
+                )
+            elif self.charge.exposure_column and self.charge.needs_today:
+                remarks.append(
+                    "For want of an exposure, today's premiums are taken as yearly ones."
+                )
+        today = np.where(today > 0, today, np.nan)
+        if self.charge.needs_today and (lacking := np.count_nonzero(np.isnan(today))):
+            effect = "is empty" if self.charge.of == "today" else "has no limit on the change"
+            remarks.append(
+                f"The advice rests on today's premium, which"
+                f" {fmt.count(lacking, 'risk lacks', 'risks lack')}"
+                f" in a column '{self.charge.premium_column}'. There, to_charge {effect}."
+            )
+        own = prices["premium"].fillna(prices["frequency"]).to_numpy()
+        return _priced(
+            pd.DataFrame(prices).assign(to_charge=self.charge.applied(own, today)), remarks
+        )
+
     def _offset(self, risks: pd.DataFrame) -> Array:
         if self.offset is None:
             return np.ones(len(risks))
@@ -261,14 +322,20 @@ def priced_file(tariff: Any, source: Source, keep: Sequence[str]) -> tuple[pd.Da
     """The rows with their prices, and what to say about them."""
     marks = source.bad_rows == "mark"
     roles = factor_roles(list(tariff.levels), tariff.numbers, tariff.levels)
-    if tariff.limit:
-        roles.append(PREMIUM)
+    charge = tariff.charge or Charge(of="tariff", scale=1)
+    if (tariff.limit or charge.needs_today) and "premium" not in tariff.levels:
+        roles.append(
+            replace(PREMIUM, aliases=f"{PREMIUM.aliases} {name_key(charge.premium_column)}")
+        )
+    if charge.needs_today and charge.exposure_column:
+        alias = name_key(charge.exposure_column)
+        roles.append(Role("exposure", "exposure", aliases=alias, optional=True, blank_ok=True))
     if tariff.offset:
         roles.append(replace(OFFSET, name=tariff.offset, aliases="offset", optional=False))
     dataset = read_table(source, _RISKS, factors=roles)
     priced_rows: list[Priced] = []
     dataset = dataset.screened(
-        lambda own: priced_rows.append(tariff.price(_as_fitted(tariff, own)))
+        lambda own: priced_rows.append(tariff.to_charge(_as_fitted(tariff, own)))
     )
     rows = dataset.frame
     [prices] = priced_rows

@@ -4,8 +4,6 @@ Costs are taken as compound Poisson, so the variance of a sum is the sum of its 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ from scipy import special
 
 from helpers.motor_tariff.method.rates import Rates
 from helpers.motor_tariff.method.terms import Risks
-from helpers.numerics import Array
+from helpers.numerics import Array, stream
 
 _CAPPED = 0.99  # the quantile at which costs are capped for a comparison, so that no claim rules it
 
@@ -86,52 +84,56 @@ def compare_methods(
     return rows
 
 
-@dataclass(frozen=True)
-class AgainstToday:
-    """`lead` is the held-out deviance that the new tariff saves; NaN if nothing was held out."""
-
-    lead: float
-    lead_error: float
-    p_values: dict[str, float]  # by factor, of one loss ratio in all its levels
-
-
-def cost_error(risks: Risks, rows: Array, cap: float | None = None) -> float:
+def total_error(
+    risks: Risks, fitted: Array, rows: Array, policies: Array, of_counts: bool = False
+) -> float:
     """The standard error of the log of these rows' total cost, or else of their claims.
 
-    A few claims cannot show how widely sizes spread, so that is taken as at least exponential.
+    It is the larger of two: that of compound Poisson costs, with sizes at least as spread as
+    exponential ones; and that of whole policies round their `fitted` amounts, which allows for
+    overdispersion and for a policy's several years. A cap changes neither, as it only moves cost.
     """
-    if risks.costs is None:
-        return max(risks.counts[rows].sum(), 1e-9) ** -0.5
-    costs = np.abs(risks.capped(cap)[rows])
-    paid = risks.paid[rows]
-    if not costs.any():
+    of_counts = of_counts or risks.costs is None
+    amounts = (risks.counts if of_counts else risks.actual)[rows]
+    if not amounts.sum() > 0:
         return np.inf
-    seen = costs @ (costs / np.maximum(paid, 1)) / costs.sum() ** 2
-    return np.sqrt(max(seen, 2 / max(paid.sum(), 1)))
-
-
-def against_today(risks: Risks, held_out: Array, policies: Array) -> AgainstToday:
-    """`held_out` has the new premium of the rows that its fit has not seen, and else NaN."""
-    assert risks.today is not None and risks.costs is not None
-    known = risks.today > 0
-    costs = risks.costs * known
-    claims = np.maximum(risks.paid, 1)
-    if not costs.any():
-        return AgainstToday(nan, nan, {term.name: 1 for term in risks.terms})
-    capped = np.minimum(costs, claims * np.quantile((costs / claims)[costs > 0], _CAPPED))
-    today = risks.exposure * risks.today
-    expected = today * capped.sum() / today.sum()
-    unit = capped @ (capped / claims) / capped.sum()  # costs over this vary as Poisson counts do
-    p_values = {}
-    for term in risks.terms:
-        actual, fitted = (np.bincount(term.codes, v) / unit for v in (capped, expected))
-        deviance = 2 * special.kl_div(actual, fitted)[fitted > 0].sum()
-        p_values[term.name] = special.chdtrc(max(np.count_nonzero(fitted) - 1, 1), deviance)
-    rows = known & np.isfinite(held_out)
-    if not capped[rows].any():
-        return AgainstToday(nan, nan, p_values)
-    old, new = (
-        2 * special.kl_div(capped[rows], prices * capped[rows].sum() / prices.sum()) / unit
-        for prices in (today[rows], (risks.exposure * held_out)[rows])
+    paid = (risks.counts if of_counts else risks.paid)[rows]
+    compound = max(
+        amounts @ (amounts / np.maximum(paid, 1)),
+        (2 - of_counts) * amounts.sum() ** 2 / max(paid.sum(), 1),
     )
-    return AgainstToday(*lead_of(old - new, policies[rows]), p_values)
+    gaps = np.bincount(policies[rows], amounts - fitted[rows] * amounts.sum() / fitted[rows].sum())
+    return float(np.sqrt(max(compound, gaps @ gaps)) / amounts.sum())
+
+
+def balanced_folds(risks: Risks, policies: Array, count: int) -> Array:
+    """Each row's fold. Whole policies are dealt out in the order of their cost, so that every fold
+    gets its share of the large claims and no seed plays a part.
+    """
+    costs = np.bincount(policies, risks.actual)
+    order = np.lexsort((stream(0, "folds").random(len(costs)), costs))
+    return (np.argsort(order) % count)[policies]
+
+
+def lead_over_today(
+    risks: Risks, unseen: Array, rows: Array, periods: Array, policies: Array
+) -> tuple[float, float]:
+    """The deviance that new prices save on some rows against today's, and its standard error.
+
+    Each `unseen` price comes from a fit without its policy. Both sets of prices are scaled to the
+    cost of each of the `periods`, so only their structure counts.
+    """
+    assert risks.today is not None and risks.costs is not None
+    costs = risks.costs[rows]
+    claims = np.maximum(risks.paid[rows], 1)
+    if not (costs > 0).any():
+        return 0, np.inf
+    capped = np.clip(costs, 0, claims * np.quantile((costs / claims)[costs > 0], _CAPPED))
+    period = pd.factorize(periods[rows])[0]
+
+    def deviances(prices: Array) -> Array:
+        charged = (risks.exposure * prices)[rows]
+        scale = np.bincount(period, capped) / np.bincount(period, charged)
+        return 2 * special.kl_div(capped, charged * scale[period])
+
+    return lead_of(deviances(risks.today) - deviances(unseen), policies[rows])

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse, special
 from threadpoolctl import threadpool_limits
 
 from helpers.motor_tariff.method.terms import Term
@@ -25,6 +25,9 @@ from helpers.numerics.effects import (
 from helpers.numerics.penalised import Posterior, Response, fit_penalised
 
 Fixed = Callable[[Term], Array]  # the log relativities that are given for a factor; NaN for others
+_FEW_CLAIMS = 0.5  # expected of the row of a typical claim; below that, its own risk hardly shows
+_FEWEST_FLEETS = 50  # rows, to tell their own risks from the factors
+_REWEIGHTINGS = 2
 COARSE = 12  # bands of an ordered factor within a pair
 _PAIR_LEVELS = 30  # the largest levels of any other factor; the rest have no effect of their own
 _MOST_WEIGHTS = 1500  # of all the pairs that are found
@@ -151,11 +154,49 @@ def fit_smooth(
         for a, b in combinations([n for n in sides if n in search], 2)
         if {a, b} not in given
     ]
+    response = _with_own_risks(effects[: len(factors)], response)
     start = fit_penalised(effects, response, rough=True) if options else None
     for term, effect in _paying(options, rows, start) if start else ():
         terms = [*terms, term]
         effects = [*effects, effect]
     return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, rules.monotone)))
+
+
+def _with_own_risks(effects: Sequence[Effect], response: Response) -> Response:
+    """Counts that weigh as under the negative binomial law, if rows have many claims each.
+
+    A fleet has a risk of its own, of variance phi, so its mean m tells only as much as a Poisson
+    count of m / (1 + phi m) would. Scaling each row by that share gives the law's own estimating
+    equations, and the strengths and the search for pairs then see the right evidence.
+    """
+    counts, exposure = response.amounts, response.weights
+    means = exposure * counts.sum() / exposure.sum()
+    if (
+        response.power != 1
+        or means @ means < _FEW_CLAIMS * means.sum()
+        or len(counts) < _FEWEST_FLEETS
+    ):
+        return response
+    spare = 1.0
+    for _ in range(_REWEIGHTINGS):
+        shares = 1 / (1 + _own_variance(counts, means) / spare * means)
+        scaled = Response(counts * shares, exposure * shares)
+        fit = fit_penalised(effects, scaled, rough=True)
+        means = exposure * np.exp(fit.eta)
+        spare = max(1 - fit.parameters / len(counts), 0.2)
+    shares = 1 / (1 + _own_variance(counts, means) / spare * means)
+    return Response(counts * shares, exposure * shares)
+
+
+def _own_variance(counts: Array, means: Array) -> float:
+    """The most likely phi for negative binomial counts of variance m + phi m²."""
+
+    def loss(log_phi: float) -> float:
+        size = np.exp(-log_phi)
+        gammas = special.gammaln(counts + size) - special.gammaln(size)
+        return -np.sum(gammas - size * np.log1p(means / size) - counts * np.log(size + means))
+
+    return float(np.exp(optimize.minimize_scalar(loss, bounds=(-12, 3), options={"xatol": 0.02}).x))
 
 
 def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Term, Effect]]:

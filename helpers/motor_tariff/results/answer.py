@@ -1,14 +1,18 @@
 """The decision in words."""
 
+from dataclasses import astuple
 from functools import partial
+from math import inf
 
 import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
     KEEP,
+    LOWER,
     MATERIALITY,
     MOST_PARTS,
+    RAISE,
     RESHAPE,
     SET,
     WAIT,
@@ -18,12 +22,14 @@ from helpers.analysis.decision import (
     Tile,
     advice_table,
     more_data,
+    range_in_words,
     worth_in_words,
 )
+from helpers.analysis.years import side_by_side
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer
 from helpers.display.tables import Table
-from helpers.motor_tariff.results.decision import Verdict, decide
+from helpers.motor_tariff.results.decision import Verdict, by_year, decide
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.review import Review, cap_warnings
@@ -34,6 +40,9 @@ _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand
 
 def advise(pricing: Pricing, verdict: Verdict, alpha: float, years: float | None = None) -> Advice:
     """The data cover so many `years`, if that is known."""
+    calendar = pricing.portfolio.years
+    if calendar is not None and (counted := set(calendar[verdict.weights > 0])) != set(calendar):
+        years = len(counted)
     words = _Words(pricing, verdict, alpha)
     rows = words.rows
     table = advice_table(
@@ -46,13 +55,15 @@ def advise(pricing: Pricing, verdict: Verdict, alpha: float, years: float | None
     )
     return Advice(
         decision=Decision(verdict.action, words.decision()),
-        reasons=[words.level(), words.structure(), words.rules()],
+        reasons=[words.level(), words.over_the_years(), words.structure(), words.rules()],
         worth=words.worth(years),
         figures=words.figures(),
         parts=table,
         shown=words.shown(),
         finding=words.finding(),
-        warnings=(*pricing.warnings, *cap_warnings(pricing)),
+        years=words.by_year(),
+        is_explained=bool(verdict.doubts) and verdict.action == WAIT,
+        warnings=(*verdict.doubts, *pricing.warnings, *cap_warnings(pricing)),
     )
 
 
@@ -71,9 +82,12 @@ class _Words:
         self.amount = fmt.price if self.has_costs else fmt.number
         self.whole = verdict.parts.iloc[0]
         self.drivers = fmt.listing(map(fmt.words, verdict.drivers[:3]))
-        prices = pricing.premiums() / (self.target or 1)
+        counted = verdict.weights > 0
         self.cheap, self.dear = np.quantile(
-            prices, [0.05, 0.95], weights=pricing.portfolio.exposure, method="inverted_cdf"
+            verdict.charged[counted],
+            [0.05, 0.95],
+            weights=verdict.weights[counted],
+            method="inverted_cdf",
         )
         self.rows = self._rows()
 
@@ -84,7 +98,7 @@ class _Words:
         rows = rows.assign(part=names.mask(rows.index == 0, "whole portfolio"))
         perils = [] if self.verdict.today else self.pricing.perils.items()
         for name, own in perils:
-            alone = decide(own, None, self.alpha, MATERIALITY).parts.iloc[:1]
+            alone = decide(own, self.alpha, MATERIALITY).parts.iloc[:1]
             alone = alone.assign(factor="peril", level=name, part=f"peril “{fmt.label(name)}”")
             rows = pd.concat([rows, alone], ignore_index=True)
         return rows
@@ -106,8 +120,12 @@ class _Words:
         return list(dict.fromkeys([0, *perils, *pairs.tolist()]))
 
     def note(self) -> str:
-        if self.verdict.action in (SET, RESHAPE):
-            return "Each risk's own price follows from the tariff file."
+        if self.verdict.action not in (KEEP, WAIT):
+            return (
+                "Pricing risks with the tariff file gives this advice in the column “to_charge”."
+                " Its"
+                " column “premium” is the fitted tariff alone, at the average level of the data."
+            )
         if self.verdict.today and not self.target and self.verdict.action in (KEEP, WAIT):
             return "The claims are scaled to today's total premium."
         return ""
@@ -115,8 +133,12 @@ class _Words:
     def decision(self) -> str:
         verdict = self.verdict
         average = self.amount(self.whole["estimate"])
+        if verdict.doubts and verdict.action == WAIT:
+            return f"Wait: the year {verdict.years.levels.index[-1]} may be incomplete."
+        if verdict.years.is_unclear:
+            return verdict.years.wait_in_words()
         if verdict.action == WAIT:
-            return "Wait: there are too few claims to settle the prices."
+            return "Wait: the claims are too few or too uneven to settle the prices."
         if verdict.action == SET or not verdict.today:
             by = f", graded mainly by {self.drivers}" if self.drivers else ""
             verb = "Charge" if self.has_costs else "Expect"
@@ -124,7 +146,9 @@ class _Words:
         change = self.whole["estimate"] / verdict.today - 1
         if verdict.action == RESHAPE:
             total = fmt.change(change) if abs(change) > 0.0005 else "unchanged"
-            return f"Move to the new tariff, with the total premium {total}."
+            limit = verdict.charge.limit
+            limited = f" and no change above {fmt.percent(limit, 0)}" if limit else ""
+            return f"Move to the new tariff, with the total premium {total}{limited}."
         if verdict.action == KEEP:
             return "Keep today's premiums."
         size = fmt.percent(abs(change), 0 if abs(change) > 0.0995 else 1)
@@ -146,23 +170,55 @@ class _Words:
         chance = ", a gap too small or too uncertain to act on" if verdict.action == KEEP else ""
         if not self.target:
             short = chance if self._loss_ratio > 1 else ""
-            return f"{text}{short}; with no target in loss_ratio, it need only cover them."
+            return f"{text}{short}; as no target was given, it need only cover them."
         return f"{text}, against a target of {fmt.percent(self.target, 0)}{chance}."
+
+    @property
+    def _has_new_rates(self) -> bool:
+        """Whether earlier years were charged at another level than the latest."""
+        today = self.pricing.portfolio.today
+        return bool(
+            self.verdict.today
+            and today is not None
+            and ((today > 0) & (self.verdict.weights == 0)).any()
+        )
+
+    def over_the_years(self) -> str:
+        noun = "the cost per insured year" if self.has_costs else "the claim frequency"
+        text = self.verdict.years.in_words(noun)
+        if self._has_new_rates and (years := self.pricing.portfolio.years) is not None:
+            since = years[self.verdict.weights > 0].min()
+            text += f" The premiums have changed, so today's are taken to be those since {since}."
+        return text.strip()
+
+    def by_year(self) -> Table | None:
+        if not self.verdict.today:
+            title = f"{'Cost' if self.has_costs else 'Claims'} per insured year, by year"
+            return self.verdict.years.table(title, "each")
+        if not (self.verdict.years.differ or self._has_new_rates):
+            return None
+        return side_by_side(
+            by_year(self.pricing).set_index("year")["loss_ratio"], "Loss ratio, by year", "%0"
+        )
 
     def structure(self) -> str:
         verdict = self.verdict
         if verdict.action == WAIT:
-            return more_data(verdict.needed, verdict.today)
+            return "" if verdict.years.is_unclear else more_data(verdict.needed, verdict.today)
         if verdict.action == RESHAPE:
             return (
                 "The new tariff follows the claims better than today's premiums, and changes a"
                 f" risk's share of the total by {fmt.percent(verdict.moved, 0)} on average."
             )
         if verdict.today:
-            return (
-                "Tested on claims that it had not seen, a new tariff brings no clear and large gain"
-                " over today's."
+            text = (
+                "Tested on claims that it had not seen, a new tariff brings no clear and large"
+                " gain over today's."
             )
+            if verdict.action != KEEP:
+                return text
+            aside = "" if self.target else " before expenses"
+            return f"{range_in_words(verdict.needed, self.amount, aside)} {text}"
         if not self.has_costs:
             return "No costs were read, so this is no premium yet; name their column to get one."
         if self.pricing.perils:
@@ -204,9 +260,11 @@ class _Words:
             )
         if self.target and not self.verdict.today:
             parts.append(f"is loaded for a loss ratio of {fmt.percent(self.target, 0)}")
-        if rules.max_change and self.verdict.action == RESHAPE:
-            parts.append(f"then limits each change to {fmt.percent(rules.max_change, 0)}")
-        return f"The new tariff {fmt.listing(parts)}." if parts else ""
+        text = f"The new tariff {fmt.listing(parts)}." if parts else ""
+        wanted = self.verdict.charge.scale - 1
+        if self.verdict.action in (RAISE, LOWER) and abs(wanted) > (rules.max_change or inf):
+            return f"That change is your limit; the claims call for premiums {fmt.change(wanted)}."
+        return text if self.verdict.action in (SET, RESHAPE) else ""
 
     def worth(self, years: float | None) -> str:
         verdict = self.verdict
@@ -217,13 +275,9 @@ class _Words:
         if not verdict.today:
             total = self.whole["estimate"] * self.whole["exposure"] / (years or 1)
             return f"This portfolio then pays about {fmt.money(total)} {period}."
-        if verdict.action == RESHAPE:
-            assert risks.today is not None
-            weights = risks.exposure * (risks.today > 0)
-            prices = self.pricing.premiums()
-            prices = prices * self.whole["estimate"] / np.average(prices, weights=weights)
-            gaps = weights * (prices - risks.today)
-        elif self.target or verdict.action != KEEP:
+        if verdict.action != KEEP:
+            gaps = np.nan_to_num(verdict.weights * (verdict.charged - risks.today))
+        elif self.target:
             gaps = self.whole["exposure"] * (verdict.needed.value - verdict.today)
         else:
             margin = self.whole["exposure"] * (verdict.today - verdict.needed.value) / (years or 1)
@@ -242,7 +296,8 @@ class _Words:
             f"from {fmt.count(overview['claims'], 'claim')}",
         )
         if verdict.today:
-            loss_ratio = Interval.around(self._loss_ratio, np.log(verdict.needed.reach), 1)
+            scale = self._loss_ratio / verdict.needed.value
+            loss_ratio = Interval(*(scale * end for end in astuple(verdict.needed)))
             shift = ("Shift between risks", fmt.percent(verdict.moved, 0), "of today's premium")
             return [
                 loss_ratio.tile("Today's loss ratio", partial(fmt.percent, decimals=0), self.alpha),
@@ -260,11 +315,11 @@ class _Words:
         verdict = self.verdict
         if verdict.action == RESHAPE:
             return "Today's premiums are too high for some risks and too low for others"
-        if verdict.action == WAIT:
-            return "With so few claims, a wide range of prices fits"
+        if verdict.action == WAIT and not verdict.years.is_unclear:
+            return "On these claims, a wide range of prices fits"
         if verdict.today:
-            change = self.whole["estimate"] / verdict.today - 1
-            if verdict.action == KEEP:
+            change = verdict.needed.value / verdict.today - 1
+            if verdict.action in (KEEP, WAIT):
                 levels = self.rows.iloc[1:]
                 inside = levels["today"].between(levels["lower"], levels["upper"]).sum()
                 return f"Today's premium fits the claims in {inside} of {len(levels)} levels"
@@ -304,6 +359,6 @@ def answer(
     >>> mt.answer(found.pricing, found.term_tests, found.held_out).figures[0][0]
     'Average pure premium'
     """
-    found = advise(pricing, decide(pricing, held_out, alpha, MATERIALITY), alpha).as_answer()
+    found = advise(pricing, decide(pricing, alpha, MATERIALITY), alpha).as_answer(pricing.portfolio)
     found.sentences.extend(cap_warnings(pricing))
     return found

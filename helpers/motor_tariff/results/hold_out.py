@@ -40,6 +40,14 @@ def policy_codes(risks: Risks) -> Array:
     return pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
 
 
+def can_hold_out(pricing: Pricing, fitted: Array, held: Array) -> bool:
+    """Whether both sides of a split have enough claims, and the first some of every peril."""
+    claims = [np.count_nonzero(pricing.portfolio.actual[rows]) for rows in (fitted, held)]
+    return bool(min(claims) >= _FEWEST_ROWS) and all(
+        p.portfolio.actual[fitted].any() for p in pricing.parts
+    )
+
+
 def _split(pricing: Pricing, policies: Array, share: float, seed: int) -> tuple[Array, Array, str]:
     """The rows to fit and to test on, and the second in words. No policy is on both sides."""
     lots = stream(seed, "hold-out").random(policies.max() + 1)[policies]
@@ -93,8 +101,7 @@ def hold_out(pricing: Pricing, share: float = 0.2, seed: int = 1) -> HoldOut:
     comparison = []
     curves = []
     warnings: list[str] = []
-    claims = [np.count_nonzero(risks.actual[rows]) for rows in (fitted, held)]
-    if min(claims) >= _FEWEST_ROWS and all(p.portfolio.actual[fitted].any() for p in pricing.parts):
+    if can_hold_out(pricing, fitted, held):
         own = [p.refit(fitted) for p in pricing.parts]
         exposure = risks.exposure[held]
         predicted[held] = np.sum([rates.premiums()[held] for rates in own], axis=0)

@@ -18,7 +18,7 @@ from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
 from helpers.motor_tariff.data.factors import AGE_SUFFIX
 from helpers.motor_tariff.data.levels import as_numbers
-from helpers.motor_tariff.data.policies import check_rows, suspicions
+from helpers.motor_tariff.data.policies import calendar_years, check_rows, suspicions
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
@@ -56,6 +56,7 @@ class Portfolio(Result, Risks):
     perils: dict[str, Costs]
     ranges: dict[str, tuple[float, float]]  # of the factors that are numbers
     offset_column: str | None
+    years: Array | None = None  # each row's calendar year, if all have one
 
     __repr__ = Risks.__repr__
 
@@ -175,6 +176,7 @@ def build_portfolio(
         perils={name: net_costs(rows, claims, levels, name) for name in perils},
         ranges={term.name: _range(rows[term.name]) for term in fine if term.edges},
         offset_column=column_of(rows, "offset") if has_offset else None,
+        years=calendar_years(rows),
         warnings=tuple(warnings),
     )
     return _with_thin_levels(portfolio)

@@ -1,0 +1,106 @@
+"""The tariff for people: one sheet to price from, and a few lines to print."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from helpers.display import formatting as fmt
+from helpers.display.tables import Table
+from helpers.motor_tariff.data.tariff_file import Tariff
+from helpers.motor_tariff.method.terms import abbreviated, band_names
+from helpers.motor_tariff.results import labelled
+from helpers.motor_tariff.results.pricing import Pricing
+
+_FELT = 0.01  # the average change of the price by a factor whose levels are worth printing
+_MOST_LEVELS = 40  # of one factor in print
+
+
+def rate_sheet(tariff: Tariff, risk: Mapping[str, Any]) -> Table:
+    """Every multiplier. A risk's premium is the product of those of its rows, summed over perils.
+
+    The column `quote` works that out for one `risk`.
+    """
+    offset = {tariff.offset: 1} if tariff.offset else {}
+    example = pd.DataFrame([{**risk, **offset}])
+    rows = []
+    for peril, own in (tariff.perils or {"": tariff}).items():
+        rows += [{"peril": peril} | row for row in _multipliers(own, tariff.loading, example)]
+    if tariff.offset:
+        rows.append({"kind": "each risk's own value", "factor": tariff.offset, "quote": 1})
+    price = tariff.price(example).iloc[0]
+    price = price["frequency"] if np.isnan(price["premium"]) else price["premium"]
+    rows.append({"kind": "premium of the quote", "quote": price})
+    if tariff.charge and tariff.charge.of == "tariff":
+        scale = tariff.charge.scale
+        limited = ", before the limit on the change" * bool(tariff.charge.limit)
+        rows.append(
+            {"kind": f"to charge: the premium times {scale:.10g}{limited}", "quote": scale * price}
+        )
+    columns = ["peril", "kind", "factor", "level", "from", "below"]
+    columns += ["second_factor", "second_level", "second_from", "second_below"]
+    columns += ["frequency", "severity", "multiplier", "quote"]
+    return labelled("rate_sheet", pd.DataFrame(rows, columns=columns))
+
+
+def _multipliers(tariff: Tariff, loading: float, example: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    def row(kind: str, frequency: float, severity: float, applies: bool) -> dict[str, Any]:
+        multiplier = frequency * severity
+        figures = {"frequency": frequency, "severity": severity, "multiplier": multiplier}
+        return {"kind": kind, **figures, "quote": multiplier if applies else nan}
+
+    yield row("base", tariff.base_frequency, loading * (tariff.base_severity or 1), True)
+    for rating, [place] in zip(tariff.ratings, tariff.positions(example), strict=True):
+        bands = tariff.bands | rating.bands
+        kind = "level" if len(rating.factors) == 1 else "pair"
+        for i, item in enumerate(rating.relativities):
+            keys: dict[str, Any] = {}
+            for side, name, level in zip(("", "second_"), rating.factors, item.level, strict=False):
+                low, high = _edges(bands.get(name, []), name in tariff.open_below, level)
+                keys |= {
+                    f"{side}factor": name,
+                    f"{side}level": level,
+                    f"{side}from": low,
+                    f"{side}below": high,
+                }
+            yield keys | row(kind, item.frequency, item.severity, i == place)
+        if other := rating.other:
+            found = row("any other level", other.frequency, other.severity, place < 0)
+            yield {"factor": rating.factors[0]} | found
+
+
+def _edges(edges: Sequence[float], is_open: bool, level: str) -> tuple[float, float]:
+    """A band's first value and the first beyond it; NaN where it is open, or is no band."""
+    names = band_names(edges, is_open) if edges else []
+    if level not in names:
+        return nan, nan
+    ends = [nan if is_open else edges[0], *edges[1:], nan]
+    return ends[names.index(level)], ends[names.index(level) + 1]
+
+
+def at_a_glance(pricing: Pricing) -> Table:
+    """One line for each factor that moves the price. The note names the others."""
+    influence = pricing.influence.sort_values(ascending=False)
+    rows = []
+    for name, size in influence[influence > _FELT].items():
+        own = pricing.indices[pricing.indices["factor"] == name]
+        indices = [fmt.number(index, 2) for index in own["index"]]
+        text = "; ".join(
+            f"{abbreviated(fmt.label(level))}:\u00a0{index}"
+            for level, index in zip(own["level"], indices, strict=True)
+        )
+        if len(own) > _MOST_LEVELS:
+            low, high = (fmt.number(end, 2) for end in own["index"].agg(["min", "max"]))
+            text = (
+                f"{fmt.count(len(own), 'level')}, from {low} to {high}; the rate sheet has them all"
+            )
+        rows.append({"factor": name, "influence": size, "indices": text})
+    idle = fmt.listing(map(fmt.words, influence.index[influence <= _FELT]), _MOST_LEVELS)
+    return labelled(
+        "tariff_at_a_glance",
+        rows,
+        base=fmt.number(pricing.balance.at[0, "base"]),
+        idle=f"These hardly move the price: {idle}." if idle else "",
+    )
