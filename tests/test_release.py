@@ -75,6 +75,12 @@ def test_the_latest_releases_calls_keep_their_arguments():
         assert needed <= {word.strip("*") for word in released.split()}, key
 
 
+def test_a_tariff_of_format_4_gives_its_advice():
+    tariff = mt.Tariff.load(STORED / "tariff_version_4.json")
+    prices = tariff.to_charge(pd.DataFrame({"channel": ["web"], "premium": [100]}))
+    assert prices.at[0, "to_charge"] == pytest.approx(121.24317958282351, 1e-12)
+
+
 def test_a_tariff_of_format_3_gives_its_prices():
     tariff = mt.Tariff.load(STORED / "tariff_version_3.json")
     prices = tariff.price(pd.DataFrame({"use": ["private", "work"]}))

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from math import prod
 
 import numpy as np
@@ -16,6 +17,7 @@ from helpers.numerics import Array
 _DIRECT = 1 << 16  # up to this many combinations get a code each, whether they occur or not
 _BLOCK = 1 << 23  # numbers in the largest dense intermediate
 _PACKED = 1 << 15
+_REPEATS = 5  # rows to a combination of levels, from which it pays to sum them first
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,14 @@ class _Group:
     index: Array  # each row's combination of levels
     slots: Array  # each combination's slot for each factor
     dummies: sparse.csr_array
+
+    def subset(self, rows: Array) -> "_Group":
+        """On some rows. If these are fewer than the combinations, only theirs are kept."""
+        index = self.index[rows]
+        if len(index) >= len(self.slots):
+            return _Group(index, self.slots, self.dummies)
+        used, index = np.unique(index, return_inverse=True)
+        return _Group(index, self.slots[used], self.dummies[used])
 
 
 def _group(
@@ -33,11 +43,11 @@ def _group(
         if len(slots) * size <= min(_DIRECT, rows):
             index *= size
             index += code
-            combinations = np.arange(len(slots) * size)
+            cells = np.arange(len(slots) * size)
         else:
-            index, combinations = pd.factorize(index.astype(np.int64) * size + code)
+            index, cells = pd.factorize(index.astype(np.int64) * size + code)
             index = index.astype(np.int32)
-        slots = np.column_stack([slots[combinations // size], start + combinations % size])
+        slots = np.column_stack([slots[cells // size], start + cells % size])
     pointers = np.arange(len(slots) + 1) * slots.shape[1]
     dummies = sparse.csr_array((np.ones(slots.size), slots.ravel(), pointers), (len(slots), width))
     return _Group(index, slots, dummies)
@@ -68,9 +78,7 @@ class Design:
     def subset(self, rows: Array) -> "Design":
         """The same design on some of the rows."""
         part = copy.copy(self)
-        part.left, part.right = (
-            _Group(g.index[rows], g.slots, g.dummies) for g in (self.left, self.right)
-        )
+        part.left, part.right = self.left.subset(rows), self.right.subset(rows)
         return part
 
     def linear(self, beta: Array) -> Array:
@@ -109,6 +117,7 @@ class Weighted:
     """A design whose rows have the weight w exp(X beta), for any beta."""
 
     def __init__(self, design: Design, weights: Array) -> None:
+        self._design = design
         self._left, self._right = design.left.dummies, design.right.dummies
         shape = self._left.shape[0], self._right.shape[0]
         self._table = sparse.coo_array(
@@ -128,6 +137,8 @@ class Weighted:
     def gram(self, beta: Array) -> Array:
         """X' diag(weights) X."""
         a, b, left, right = self._margins(beta)
+        if (len(a) + len(b)) * _REPEATS > self._table.nnz:
+            return self._gram_by_rows(self._table.data * a[self._table.row] * b[self._table.col])
         own = self._left.T @ self._left.multiply(
             left[:, None]
         ) + self._right.T @ self._right.multiply(right[:, None])
@@ -142,27 +153,41 @@ class Weighted:
             cross[:, columns] = outer @ (self._table @ inner[:, columns].toarray(order="C"))
         return own.toarray() + cross + cross.T
 
+    def _gram_by_rows(self, weights: Array) -> Array:
+        """With many factors hardly a combination repeats, so each two are tabulated directly."""
+        design = self._design
+        width = design.width
+        columns = [
+            slots.take(group.index).astype(np.intp)
+            for group in (design.left, design.right)
+            for slots in group.slots.T
+        ]
+        cross = np.zeros(width * width)
+        for first, second in combinations(columns, 2):
+            np.add.at(cross, first * width + second, weights)
+        half = cross.reshape(width, width)
+        return half + half.T + np.diag(design.sums(weights))
+
 
 def independent(gram: Array, slots: Sequence[int]) -> tuple[list[int], dict[int, Array]]:
     """Go through `slots` in order. Keep each that the kept ones do not determine.
 
     The others are returned with the kept slots that do determine them.
     """
+    block = gram[np.ix_(slots, slots)]
     kept: list[int] = []
     aliased = {}
-    factor = np.zeros((len(slots), len(slots)))
-    for slot in slots:
+    factor = np.zeros(block.shape)  # Cholesky's, transposed, with a row for each slot that is kept
+    for i, slot in enumerate(slots):
         size = len(kept)
-        lower = factor[:size, :size]
-        row = linalg.solve_triangular(lower, gram[kept, slot], lower=True, check_finite=False)
-        rest = gram[slot, slot] - row @ row
-        if rest > 1e-9 * gram[slot, slot]:
-            factor[size, : size + 1] = [*row, np.sqrt(rest)]
-            kept.append(slot)
+        rest = block[i, i:] - factor[:size, i] @ factor[:size, i:]
+        if rest[0] > 1e-9 * block[i, i]:
+            factor[size, i:] = rest / np.sqrt(rest[0])
+            kept.append(i)
         else:
-            weights = linalg.solve_triangular(lower.T, row)
-            aliased[slot] = np.array(kept, int)[np.abs(weights) > 1e-6]
-    return kept, aliased
+            weights = linalg.solve_triangular(factor[:size, kept], factor[:size, i])
+            aliased[slot] = np.take(slots, kept)[np.abs(weights) > 1e-6]
+    return [slots[i] for i in kept], aliased
 
 
 def invert(information: Array, free: Array) -> Array:

@@ -110,7 +110,7 @@ def _code(cell: Any, teaching: bool) -> str:
 def _section(cells: Sequence[Any], teaching: bool) -> str:
     """A heading with its cells; nothing for a subsection whose code has nothing to show.
 
-    A heading tagged `fold` folds its section.
+    A heading tagged `fold` folds its section; with `screen` too, the section is not printed.
     """
     first = cells[0]
     is_folded = "fold" in first.metadata.tags and not teaching
@@ -131,7 +131,8 @@ def _section(cells: Sequence[Any], teaching: bool) -> str:
     html = "\n".join(parts)
     if is_folded:
         title = escape(heading.lstrip("# "))
-        return f'<details class="fold"><summary>{title}</summary>{html}</details>'
+        kind = "fold screen" if "screen" in first.metadata.tags else "fold"
+        return f'<details class="{kind}"><summary>{title}</summary>{html}</details>'
     return html
 
 

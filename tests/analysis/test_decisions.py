@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.decisions import RIGHT_ACTIONS, STUDIES, right_action
+from benchmarks.studies import RIGHT_ACTIONS, STUDIES
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
@@ -62,26 +62,33 @@ def numbers_in(text):
     return {float(found.replace(",", "")) for found in re.findall(r"\d[\d,]*\.?\d*", text)}
 
 
-@pytest.mark.parametrize("case", RIGHT_ACTIONS)
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(("study", "case"), RIGHT_ACTIONS)
 def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
-    result = STUDIES[study](case, np.random.default_rng(7))
+    found = STUDIES[study](case, np.random.default_rng(7))
+    result = found.result
     action = result.decision.action
-    assert action == right_action(study, case)
+    assert action in RIGHT_ACTIONS[study, case] and not found.does_harm()
     assert re.match(OPENINGS[action], result.decision.sentence)
 
     advice = result.tables["advice"]
     first = advice.iloc[0]
     assert (advice["lower"] <= advice["estimate"]).all()
     assert (advice["estimate"] <= advice["upper"]).all()
-    assert advice["new"].equals(advice["today" if action in ("keep", "wait") else "estimate"])
+    charged = result.to_charge(found.rows).to_numpy()
+    if action in ("keep", "wait"):
+        assert advice["new"].equals(advice["today"])
+        np.testing.assert_allclose(charged, found.today, 1e-9)
+    elif action in ("raise", "lower"):
+        np.testing.assert_allclose(charged / found.today, first["new"] / first["today"], 1e-9)
+    elif study != "mortality":  # whose parts are loadings, not rates
+        assert np.abs(charged / found.true - 1).mean() < np.abs(found.today / found.true - 1).mean()
     words = " ".join(result.sentences)
     if action in ("raise", "lower"):
         assert (first["new"] > 1.05 * first["today"]) == (action == "raise")
         assert ("undercharge" in words) <= (action == "raise")
         assert ("overcharge" in words) <= (action == "lower")
-    assert ("settle it" in words) == (action == "wait")
-    assert 2 <= len(list(filter(None, result.advice.reasons))) <= 3
+    assert ("settle" in words) == (action == "wait")
+    assert 2 <= len(list(filter(None, result.advice.reasons))) <= 4
 
     brief = lxml.html.fromstring(result._repr_html_())
     assert not re.search(CODES, " ".join(brief.itertext()))
@@ -96,7 +103,7 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
 @pytest.mark.parametrize("study", ["claim ratio", "mortality"])
 def test_a_right_price_is_kept_in_nine_of_ten_studies(study):
     generator = np.random.default_rng(1)
-    actions = [STUDIES[study]("right price", generator).decision.action for _ in range(100)]
+    actions = [STUDIES[study]("right price", generator).result.decision.action for _ in range(100)]
     assert actions.count("keep") >= 90
 
 

@@ -66,10 +66,10 @@ def test_the_weighted_ratio_is_statsmodels_and_inverts():
 
 def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     fit, text = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
-    assert "Price “b” by age, from 0.84 to 1.51" in text and "1.51 for age groups 75–85" in text
+    assert "Price “b” by age: from 0.79 to 1.57" in text and "for ages 80+" in text
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
     rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
-    assert "1.51 for ages 31–33" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
+    assert "for ages 32–33" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
 
 
 @pytest.mark.slow
@@ -127,7 +127,7 @@ def test_the_interval_over_strata_holds():
 
 def test_levels_that_are_alike_are_not_said_to_differ():
     result = cr.analyse(cells({"a": 1, "b": 1.3, "c": 1.3}), null_ratio=1)
-    assert result.decision.sentence.startswith("Raise every level's ratio")
+    assert result.decision.sentence.startswith("Raise every level's price: 1.30 times")
     assert "does not serve" not in repr(result)
     assert [name for name, *_ in result.advice.figures[:2]] == ["Claim ratio, b", "Claim ratio, c"]
 

@@ -160,7 +160,8 @@ def test_one_case_where_hardly_any_is_expected_is_no_misfit():
 def test_summing_is_mentioned_only_where_rows_are_summed():
     rows = one_curve(np.full(5, 0.01)).assign(year=2020)
     assert not dg.load(Source(rows)).warnings
-    assert "only in year" in dg.load(Source(pd.concat([rows, rows.assign(year=2021)]))).warnings[0]
+    twice = pd.concat([rows.assign(office="north"), rows.assign(office="south")])
+    assert "only in office" in dg.load(Source(twice)).warnings[0]
 
 
 def test_a_method_without_a_q_has_no_pooled_test():

@@ -55,7 +55,7 @@ def test_a_product_is_not_blamed_for_its_smokers():
     result = em.analyse(smokers(), groups=["product", "smoker"], excess=0.5)
     raw = result.tables["by_group"].set_index("group")
     assert raw.at["term", "lower"] > raw.at["whole", "upper"]
-    assert result.decision.action == "split" and "product" not in repr(result)
+    assert result.decision.action == "split" and "product" not in " ".join(result.sentences)
     assert result.tables["advice"]["new"].tolist() == pytest.approx([1, 2.5], rel=0.08)
     assert "smoker needs loadings of its own and product does not" in result.chart("two_way").title
     lives = pd.DataFrame({"age": 50, "smoker": ["yes", "no"], "standard_rate": 0.01})

@@ -111,7 +111,7 @@ def test_a_total_near_standard_does_not_hide_a_part():
         }
     )
     text = sentences(prepare(rows, None))
-    assert text.startswith("Charge the standard plus a flat extra of 2.")
+    assert text.startswith("Load by age, from 97\u00a0% to 398\u00a0%")  # 80 / 20 and 1,940 / 2,000
     rows = rows.assign(
         age=60, standard_rate=[0.01, 0.02, 0.1, 0.1], plan=list("abbb"), deaths=[179, 190, 960, 970]
     )

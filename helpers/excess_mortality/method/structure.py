@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from helpers.errors import InputError
 from helpers.numerics import Array
@@ -126,9 +126,10 @@ class Divisions:
         age = (ages - ages.mean()) / max(np.ptp(ages), 1)
         terms = {name: term for name, term in self.terms.items() if name != AGE}
         if np.ptp(ages):
-            terms[AGE] = sparse.csr_array(
-                np.column_stack([self.lean - self.lean.mean(), age, age**2])
-            )
+            course = np.column_stack([self.lean, age, age**2])
+            # Over a few ages the three are almost alike, so their independent parts stand in.
+            basis = linalg.orth(course - course.mean(0), 1e-4)
+            terms[AGE] = sparse.csr_array(basis / np.abs(basis).max(0))
         parameters = 1 + sum(term.shape[1] for term in terms.values())
         df = len(ages) - parameters
         if df < _FEWEST_SPARE or self.deaths.sum() < max(2 * parameters, FEWEST_DEATHS):

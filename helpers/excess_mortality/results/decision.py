@@ -248,7 +248,7 @@ def advised_rates(rows: pd.DataFrame, experience: Experience, verdict: Verdict) 
     codes = {name: pd.factorize(parts[name], sort=True)[0] for name in verdict.by}
     loadings = np.full(len(rows), new[0])
     if places:
-        known = pd.MultiIndex.from_arrays(codes.values())
+        known = pd.MultiIndex.from_arrays(list(codes.values()))
         part = known.get_indexer(pd.MultiIndex.from_arrays(list(places.values())))
         sizes = [own.max() + 1 for own in codes.values()]
         design, wanted = (

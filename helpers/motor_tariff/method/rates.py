@@ -1,7 +1,7 @@
 """Frequency and severity by the plain or the smooth model, as relativities under the rules."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Estimate:
     dispersion: float
     times: Callable[[Array], Array]
     variances: Callable[[], Array]
+    smooth: Smooth | None = None
 
 
 def _given(terms: Sequence[Term], fixed: Fixed) -> tuple[Array, dict[str, list[int]]]:
@@ -83,11 +84,15 @@ def plain_estimates(
 
 
 def smooth_estimates(
-    risks: Risks, responses: Mapping[str, Response], rules: Rules, fixed: Fixed
+    risks: Risks,
+    responses: Mapping[str, Response],
+    rules: Rules,
+    fixed: Fixed,
+    known: Mapping[str, Smooth],
 ) -> tuple[Risks, dict[str, Estimate]]:
     """The portfolio with the terms that any of the models uses, and the estimates on these."""
     factors = [term for term in risks.fine if term.name not in rules.leave_out]
-    portfolio, found = _smooth(risks, factors, responses, rules, fixed)
+    portfolio, found = _smooth(risks, factors, responses, rules, fixed, known)
     if rules.max_bands:
         premium = np.sum(
             [e.beta for name, e in found.items() if name != "frequency" or "paid" not in found],
@@ -100,7 +105,7 @@ def smooth_estimates(
                 factors[i] = term.merged(
                     best_bands(premium[own], weights[own], rules.max_bands[term.name])
                 )
-        portfolio, found = _smooth(risks, factors, responses, rules, fixed)
+        portfolio, found = _smooth(risks, factors, responses, rules, fixed, {})
     return portfolio, found
 
 
@@ -110,6 +115,7 @@ def _smooth(
     responses: Mapping[str, Response],
     rules: Rules,
     fixed: Fixed,
+    known: Mapping[str, Smooth],
 ) -> tuple[Risks, dict[str, Estimate]]:
     def coded(terms: Sequence[Term]) -> Coded:
         return Coded([t.codes for t in terms], [len(t.levels) for t in terms], len(risks.exposure))
@@ -132,7 +138,9 @@ def _smooth(
             if response.power == 1
             else response
         )
-        fits[name] = fit_smooth(own, response, risks.exposure, pairs, search, rules, ties)
+        fits[name] = known.get(name) or fit_smooth(
+            own, response, risks.exposure, pairs, search, rules, ties
+        )
         terms |= {term.name: term for term in fits[name].terms}
     portfolio = replace(risks, terms=list(terms.values()), design=coded(list(terms.values())))
     given = np.pad(given, (0, portfolio.design.width - len(given)))
@@ -158,7 +166,7 @@ def _spread_out(
 
     placed = _Placed(posterior, source)
     beta = placed(posterior.beta) + given
-    return Estimate(posterior, beta, posterior.dispersion, placed.times, placed.variances)
+    return Estimate(posterior, beta, posterior.dispersion, placed.times, placed.variances, fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +206,7 @@ class Rates:
     sources: tuple[Estimate, ...]
     unpriced: Array  # the log effects of the factors that are fitted but not priced
     rebalancing: float = 1
+    of_counts: Mapping[str, Smooth] = field(default_factory=dict)  # the fits that no cap changes
 
     @property
     def terms(self) -> list[int]:
@@ -245,8 +254,11 @@ def fit_rates(
     method: str,
     rows: Array | None = None,
     models: Sequence[Glm] = (),
+    known: Mapping[str, Smooth] | None = None,
 ) -> Rates:
     """Apply the rules, on all rows or on those marked true. Plain `models` are reused if they fit.
+
+    The `known` smooth fits are taken as they are.
 
     Where some claims have no cost, the premium is the frequency of those that have one times their
     severity. The tariff's severity is then the cost per counted claim.
@@ -268,7 +280,7 @@ def fit_rates(
     if method == "glm":
         found = plain_estimates(risks, models, responses, rules, fixed)
     else:
-        risks, found = smooth_estimates(risks, responses, rules, fixed)
+        risks, found = smooth_estimates(risks, responses, rules, fixed, known or {})
     sources = [found.get("paid", found["frequency"]), *(found[n] for n in found if n == "severity")]
     logs = np.array([found["frequency"].beta, np.sum([s.beta for s in sources], axis=0)])
     logs[1, 0] += np.log(loading)
@@ -306,4 +318,5 @@ def fit_rates(
         tuple(sources),
         unpriced,
         rebalancing,
+        {name: one.smooth for name, one in found.items() if one.smooth and name != "severity"},
     )

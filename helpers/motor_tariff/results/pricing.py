@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from helpers.errors import Aside, InputError
 from helpers.motor_tariff.data.factors import is_about_sex
 from helpers.motor_tariff.data.rule_checks import fixed_levels, for_peril, rates_under
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
-from helpers.motor_tariff.method.rates import Rates
+from helpers.motor_tariff.method.rates import Rates, fit_rates
 from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.method.terms import Term
 from helpers.motor_tariff.results import labelled
@@ -176,6 +177,17 @@ class Pricing(Result):
         models = self.models.both if self.models else ()
         changed = replace(self.rates.rules, **rules)
         return rates_under(self.portfolio, changed, rows, method or self.rates.method, models)
+
+    def under_cap(self, cap: float | None) -> Rates:
+        """The relativities under another cap, which leaves the fits of the counts as they are."""
+        own = self.rates
+        if cap == own.rules.cap:
+            return own
+        if own.method == "glm" or own.rules.max_bands:
+            return self.refit(cap=cap)
+        rules = replace(own.rules, cap=cap)
+        fixed = partial(fixed_levels, rules)
+        return fit_rates(self.portfolio, rules, fixed, own.method, known=own.of_counts)
 
     @property
     def measure(self) -> str:

@@ -166,9 +166,7 @@ def under_caps(pricing: Pricing) -> Caps:
         exposure = risks.design.sums(risks.exposure)
         indices = risks.slot_names()
         for cap in (None, *(trial.cap for trial in trials)):
-            fits = [
-                p.rates if cap == p.rates.rules.cap else p.refit(cap=cap) for p in pricing.parts
-            ]
+            fits = [part.under_cap(cap) for part in pricing.parts]
             premiums = risks.design.sums(risks.exposure * sum(fit.premiums() for fit in fits))
             name = f"cap_{cap:.0f}" if cap else "no_cap"
             indices[name] = premiums / np.where(exposure > 0, exposure, np.nan)

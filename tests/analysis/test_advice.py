@@ -1,0 +1,126 @@
+"""The advice does no harm: one price, from the years that matter, no surer than the data."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.studies import claim_ratio, mortality
+from helpers import claim_ratio as cr
+from helpers import claims_projection as cp
+from helpers import excess_mortality as em
+from helpers.analysis.decision import Interval, judge_level
+from helpers.analysis.years import judge_years
+
+
+@pytest.mark.parametrize(
+    ("levels", "basis", "shocks"),
+    [
+        ([100, 101, 99, 100, 102, 100], range(6), ()),
+        ([100, 100, 140, 100, 100, 100], (0, 1, 3, 4, 5), (2,)),
+        ([100, 100, 140, 135, 100, 100], (0, 1, 4, 5), (2, 3)),
+        ([100, 100, 100, 130, 130, 130], (3, 4, 5), ()),
+        ([100, 108, 117, 126, 136, 147], (5,), ()),
+        ([100, 100, 100, 100, 100, 140], range(5), (5,)),
+    ],
+)
+def test_years_are_pooled_unless_they_clearly_differ(levels, basis, shocks):
+    years = judge_years(pd.Series(levels), np.log(levels), np.full(6, 0.01), 0.05, 0.05)
+    assert (years.basis, years.shocks) == (tuple(basis), shocks)
+    assert years.is_unclear == (5 in shocks)
+
+
+def test_chance_alone_seldom_sets_years_aside():
+    logs = np.random.default_rng(1).normal(0, 0.1, (200, 6))
+    found = [judge_years(pd.Series(own), own, np.full(6, 0.1), 0.05, 0.05) for own in logs]
+    assert sum(years.differ for years in found) <= 10
+
+
+@pytest.mark.parametrize("error", [0.01, 0.05, 0.08, 0.1, 0.15, 0.4])
+def test_a_price_that_is_a_fifth_too_low_is_seldom_kept(error):
+    estimates = np.exp(np.random.default_rng(1).normal(0, error, 1000))
+    actions = [judge_level(Interval.around(one, error, 1.96), 0.8, 0.05) for one in estimates]
+    assert actions.count("keep") <= 50
+
+
+def test_the_brief_names_the_years_that_count_and_those_that_do_not():
+    rising = mortality("rising", np.random.default_rng(1)).result
+    assert re.search(r"has risen, so the decision rests on [\d and to]*2023", repr(rising))
+    assert 'data-table="years"' in rising._repr_html_()
+    shocked = mortality("shock year", np.random.default_rng(1)).result
+    assert "2020 stands out and is not priced in" in repr(shocked)
+
+
+@pytest.mark.parametrize("case", ["too low", "wrong shape", "groups differ", "rare classes"])
+def test_the_advice_gives_back_the_deaths_that_it_rests_on(case):
+    study = mortality(case, np.random.default_rng(3))
+    charged = study.result.to_charge(study.rows) @ study.rows["exposure"]
+    assert charged == pytest.approx(study.rows["deaths"].sum(), 1e-3)
+
+
+def test_no_rare_class_is_priced_below_standard():
+    generator = np.random.default_rng(1)
+    for _ in range(5):
+        study = mortality("rare classes", generator)
+        assert (study.result.to_charge(study.rows) >= study.rows["standard_rate"] * 0.9999).all()
+
+
+def test_a_flat_extra_is_found_within_groups():
+    rows = pd.DataFrame({"age": np.tile(np.arange(30, 80), 2), "plan": np.repeat(["a", "b"], 50)})
+    rows["standard_rate"] = 0.0005 * np.exp(0.09 * (rows["age"] - 30))
+    true = rows["standard_rate"] + np.where(rows["plan"] == "a", 0.002, 0.01)
+    rows = rows.assign(exposure=20_000, deaths=np.random.default_rng(1).poisson(20_000 * true))
+    result = em.analyse(rows, groups=["plan"], excess=0.5)
+    assert len(result.tables["advice"]) == 2
+    np.testing.assert_allclose(result.to_charge(rows), true, 0.05)
+
+
+def test_the_whole_price_of_a_benefit_is_given_with_the_ratio_per_unit():
+    sentence = cr.analyse().decision.sentence
+    whole = float(re.search(r"(\d\.\d\d) times", sentence)[1])
+    assert whole == pytest.approx(2.5 * cr.analyse().tables["advice"].at[0, "new"], abs=0.01)
+
+
+def test_a_real_pattern_by_age_in_large_data_is_not_called_thin():
+    study = claim_ratio("right price", np.random.default_rng(1), 5000)
+    rows = study.result.dataset.frame[["age", "level", "exposure", "claims"]]
+    waves = np.where(rows["level"] == "plus", np.exp(0.5 * np.sin(rows["age"] / 6)), 1)
+    result = cr.analyse(rows.assign(claims=rows["claims"] * waves), null_ratio=1.2)
+    assert result.decision.action == "reshape" and "settle" not in repr(result)
+
+
+def test_a_present_price_in_the_wrong_unit_is_a_doubt_until_it_is_confirmed():
+    rows = pd.DataFrame({"age": [60], "exposure": 1e5, "deaths": 1500, "standard_rate": 0.01})
+    assert em.analyse(rows, excess=50).decision.action == "wait"
+    assert em.analyse(rows, excess=50, data_confirmed=True).decision.action == "lower"
+
+
+def dental():
+    return cp.simulate_claims().query("segment == 'dental' and age < 50")
+
+
+@pytest.mark.parametrize(("share", "gap"), [(0.8, "undercharge"), (1.25, "overcharge")])
+def test_a_projection_names_the_side_of_the_gap(share, gap):
+    needed = cp.analyse(dental()).tables["advice"].at[0, "new"]
+    words = " ".join(cp.analyse(dental(), priced=share * needed).sentences)
+    assert gap in words
+
+
+def test_a_price_is_not_kept_without_a_word_on_a_trigger_that_has_fired():
+    rows = dental()
+    last = rows[rows["year"] == 2019].set_index("age").eval("claims / exposure")
+    needed = cp.analyse(rows).tables["advice"].at[0, "new"]
+    result = cp.analyse(rows.assign(priced_per_capita=0.8 * rows["age"].map(last)), priced=needed)
+    assert result.decision.action == "keep" and "trigger" in " ".join(result.sentences)
+
+
+def test_rounding_one_segments_exposure_leaves_the_headline():
+    one = dental().assign(exposure=lambda rows: rows["exposure"] + 0.3)
+    exact, rounded = (
+        cp.analyse(pd.concat([one, one.assign(segment="other", exposure=exposure)]))
+        for exposure in (one["exposure"], one["exposure"].round())
+    )
+    new = exact.tables["advice"].at[0, "new"]
+    assert rounded.tables["advice"].at[0, "new"] == pytest.approx(new, 0.01)
+    assert "added" in repr(rounded)
