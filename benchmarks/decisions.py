@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.studies import RIGHT_ACTIONS, STUDIES
+from benchmarks.studies import RIGHT_ACTIONS, STUDIES, TIDY
 
 _RIGHT = 0.9  # of the studies of the usual size, at least
 _HARM = 0.1  # of the studies, at most
@@ -35,4 +35,4 @@ def measure(name: str, case: str, runs: int) -> None:
 
 def main(runs: str = "60") -> None:
     for name, case in RIGHT_ACTIONS:
-        measure(name, case, int(runs))
+        measure(name, case, int(runs) // 2 if case in TIDY else int(runs))

@@ -186,7 +186,7 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "projection": projection,
     "rate review": rate_review,
 }
-_TIDY = {
+TIDY = {
     "right price": "keep",
     "too low": "raise",
     "too high": "lower",
@@ -195,7 +195,7 @@ _TIDY = {
     "too little data": "wait",
 }
 # The actions that are right, with ample data. A motor tariff has one remedy for any structure.
-RIGHT_ACTIONS = {(study, case): [action] for study in STUDIES for case, action in _TIDY.items()} | {
+RIGHT_ACTIONS = {(study, case): [action] for study in STUDIES for case, action in TIDY.items()} | {
     ("rate review", "groups differ"): ["reshape"],
     ("claim ratio", "one level grows"): ["keep"],
     ("mortality", "rising"): ["raise"],

@@ -150,13 +150,14 @@ POLICY = Role(
     "policy",
     "policy number",
     "text",
-    "policy_id policy_number policy_no policy_nr idpol id_policy polnum contract contract_id"
-    " contract_no police policennummer vertrag vertragsnummer vsnr",
+    "policy_id policy_number policy_no policy_nr policy_num idpol id_policy polnum contract"
+    " contract_id contract_no police policennummer vertrag vertragsnummer vsnr",
     optional=True,
     spare=True,
 )
 
 
+@functools.lru_cache(16_384, typed=True)
 def name_key(name: Any) -> str:
     """A column name without case, spaces and punctuation."""
     text = unicodedata.normalize("NFKC", str(name)).casefold().translate(_UMLAUTS)

@@ -116,3 +116,9 @@ def test_another_cap_gives_what_a_whole_refit_would():
     np.testing.assert_allclose(
         pricing.under_cap(5000).premiums(), pricing.refit(cap=5000).premiums()
     )
+
+
+def test_the_table_and_the_figure_give_one_interval_for_the_whole():
+    result = review("heavy tails").result
+    whole, needed = result.tables["advice"].iloc[0], result.verdict.needed
+    assert [whole["lower"], whole["upper"]] == pytest.approx([needed.lower, needed.upper])

@@ -35,6 +35,7 @@ from helpers.numerics import Array
 
 _CLEAR_LEAD = 2.0  # standard errors on claims that the tariff has not seen
 _FOLDS = 4
+_ONE_CLAIM = 7.0  # the factor that the interval reaches either way if one claim is all the cost
 _FELT = 0.01  # the average change of the price by a factor that is worth naming
 
 
@@ -118,7 +119,7 @@ def decide(pricing: Pricing, alpha: float, materiality: float) -> Verdict:
             / max(np.average(own, weights=weights), 1e-300)
         )
     parts = _by_level(
-        pricing, weights, np.nan_to_num(shown), today, needed.reach, charge.of == "tariff"
+        pricing, weights, np.nan_to_num(shown), today, needed, charge.of == "tariff"
     )
     doubts = _incomplete(pricing, policies, alpha, materiality)
     return Verdict(
@@ -241,7 +242,7 @@ def _by_level(
     weights: Array,
     prices: Array,
     today: Array | None,
-    reach: float,
+    needed: Interval,
     by_tariff: bool,
 ) -> pd.DataFrame:
     """The whole portfolio, then each level.
@@ -255,11 +256,16 @@ def _by_level(
     rows["today"] = np.nan if today is None else risks.design.sums(weights * today) / known
     rows["estimate"] = risks.design.sums(weights * prices) / known
     claims = risks.design.sums(risks.counts * (weights > 0))
+    reach = needed.reach
     by_claims = np.log(reach) * np.sqrt(claims[0] / np.maximum(claims, 1))
+    by_claims = np.minimum(by_claims, np.log(max(reach, _ONE_CLAIM)))
     indices = rows.merge(pricing.indices, "left", ["factor", "level"])
     by_index = np.hypot(np.log(reach), np.log(indices["upper"] / indices["index"]))
     reaches = np.exp(np.where(by_index.isna() | (not by_tariff), by_claims, by_index))
     rows = rows.assign(lower=rows["estimate"] / reaches, upper=rows["estimate"] * reaches)
+    rows.loc[0, ["lower", "upper"]] = (
+        rows.at[0, "estimate"] * np.array([needed.lower, needed.upper]) / needed.value
+    )
     is_told = rows["factor"].isin(list(pricing.tariff.levels)) | (rows.index == 0)
     return rows[is_told & (exposure > 0)].reset_index(drop=True)
 
