@@ -45,7 +45,7 @@ def _grid(**levels: Any) -> pd.DataFrame:
 
 def mortality(case: str, generator: Generator, size: float = 1) -> Study:
     """About 500 deaths against a loading of 150 %; more where the years or classes matter."""
-    more: dict[str, Any] = {
+    more: Any = {
         "rising": {"year": range(2010, 2024)},
         "shock year": {"year": range(2017, 2024)},
         "rare classes": {"impairment": list("ABCDEFGH")},
@@ -145,7 +145,7 @@ def rate_review(case: str, generator: Generator, size: float = 1) -> Study:
     by_use = np.where(rows["use"] == "work", 1.3, 0.7)
     frequency = 0.1 * by_driver * by_use
     # Each year's claims, their reported share and the premiums, relative to what is right now.
-    by_year = {
+    by_year: Any = {
         "rates corrected": (1, 1, [70 / 95, 70 / 91, 70 / 94, 1]),
         "last year partial": (1, [1, 1, 1, 0.4], 1),
         "claims outgrow": (np.geomspace(59 / 83, 1, 4), 1, 70 / 83),

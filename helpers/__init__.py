@@ -2,5 +2,5 @@
 
 from helpers.errors import InputError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["InputError", "__version__"]

@@ -29,8 +29,6 @@ RECOMPUTED = "Recomputed from printed inputs"
 THEORY = "Generated from our code's specification"
 # What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
 Sides = Mapping[str, "pd.DataFrame | Chart | None"]
-# Whether our side bears out the author's conclusion, and what it shows; None if it cannot tell.
-Agreement = tuple[Any, str] | None
 _BY_VERDICT = {
     REPRODUCED: "Our recomputation agrees.",
     ARITHMETIC: "Our recomputation agrees.",
@@ -72,8 +70,6 @@ class Exhibits:
     catalogue: Catalogue
     makers: Mapping[str, Callable[[], Sides]]
     checked: Callable[[], PaperCheck]
-    agreements: Mapping[str, Callable[[], Agreement]]
-    data: str = ""  # the name of those that the agreements rest on
     display_style: fmt.Style = field(default_factory=fmt.style)
 
     @cached_property
@@ -81,15 +77,10 @@ class Exhibits:
         return self.checked().units.set_index("unit")
 
     def _conclusion(self, key: str) -> str:
-        """What the author concludes, and whether the recomputation and our data agree."""
+        """What the author concludes, and what the recomputation from printed figures finds."""
         parts = [self.catalogue.entries[key]["concludes"]]
         if recomputed := _BY_VERDICT.get(self._units["verdict"].get(_label(key))):
             parts.append(recomputed)
-        if found := self.agreements.get(key, lambda: None)():
-            side = f"Our side ({self.data})" if self.data else "Our side"
-            parts.append(f"{side} {'agrees' if found[0] else 'does not agree'}: {found[1]}.")
-        if len(parts) == 1:
-            parts.append("Our side cannot tell.")
         return " ".join(parts)
 
     def __getitem__(self, key: str) -> HTML:

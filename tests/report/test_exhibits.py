@@ -58,8 +58,7 @@ def test_every_exhibit_is_there_with_its_conclusion(exhibit, name, tables, figur
             assert len(parts) == len(section.find_class("basis"))
             assert bool(parts) != (key in without)
             [conclusion] = section.find_class("conclusion")
-            ours = "cannot tell" if key in without else "agree|differs|no claim to test"
-            assert re.match(f"S?[Hh]e .*({ours})", conclusion.text)
+            assert re.match("S?[Hh]e ", conclusion.text) and "Our side" not in conclusion.text
 
 
 @pytest.mark.parametrize("number", [2, 3, 4, 5, *range(10, 16)])

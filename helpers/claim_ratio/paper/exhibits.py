@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from helpers.claim_ratio.data import load
 from helpers.claim_ratio.paper import CATALOGUE
 from helpers.claim_ratio.results.ratio import estimate_ratio
-from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Agreement, Exhibits, Sides, sheet
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, sheet
 from helpers.display.verdicts import (
     PaperCheck,
     as_claim,
@@ -91,22 +88,7 @@ def exhibits() -> Exhibits:
     <Exhibits: 2>
     """
     makers = {"data": _data, "results": _results}
-    return Exhibits(CATALOGUE, makers, against_the_paper, {"data": _linear, "results": _differs})
-
-
-def _estimates() -> pd.DataFrame:
-    return estimate_ratio(load(None).frame, alpha=0.01).estimates.set_index("group")
-
-
-def _linear() -> Agreement:
-    found = _estimates()
-    listed = fmt.listing(fmt.number(value, 3) for value in found["correlation"])
-    return (found["p_linear"] < 0.01).all(), f"the correlations are {listed}"
-
-
-def _differs() -> Agreement:
-    men, women = _estimates().loc[["men", "women"], "p_value"]
-    return men < 0.01 < women, f"his test gives p = {fmt.p_value(men)} and {fmt.p_value(women)}"
+    return Exhibits(CATALOGUE, makers, against_the_paper)
 
 
 def _data() -> Sides:

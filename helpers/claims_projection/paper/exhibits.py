@@ -10,17 +10,16 @@ import pandas as pd
 from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window, ranks
-from helpers.claims_projection.paper import CATALOGUE, agreements, figures
+from helpers.claims_projection.paper import CATALOGUE, figures
 from helpers.claims_projection.paper.checks import against_the_paper
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, THEORY, Agreement, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import PRINTED, THEORY, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, printed_table
 from helpers.parameters.declared import checked
 
 _CARE = ("outpatient", "inpatient", "dental")
-_FAVOURITES = {2: ["M7"], 3: ["RUSAM"], 4: ["APC", "PLAT2"], 5: ["APC", "PLAT2"]}  # by table
 _SHAPES: dict[Any, str] = {
     specification.level: "",
     specification.slope: "(x − x̄) ",
@@ -104,54 +103,7 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
         makers[f"table-{number}"] = partial(scores, number, study, list(chain(*spans)))
     for number, (draw, *arguments) in drawn.items():
         makers[f"figure-{number}"] = partial(lambda f, *a: {basis: f(*a)}, draw, *arguments)
-    found = _agreements(study, spans)
-    fans = his(reliability.percentiles, outpatient + inpatient)
-    found["figure-10"] = partial(agreements.wider_when_old, fans)
-    widest = partial(agreements.widest_for, his(reliability.totals, each), places["dental"])
-    found |= {"figure-11": widest, "table-6": widest}
-    return Exhibits(CATALOGUE, makers, against_the_paper, found, study.experience.file)
-
-
-def _agreements(study: Study, spans: list[list[Window]]) -> dict[str, Callable[[], Agreement]]:
-    """`spans` has the windows of outpatient, inpatient and dental care."""
-    outpatient, inpatient, dental = (span[-1:] for span in spans)
-    each = outpatient + inpatient + dental
-    tests: dict[int, tuple[Any, ...]] = {
-        2: (agreements.rises_with_age, inpatient),
-        3: (agreements.rises_with_age, outpatient),
-        4: (agreements.falls_when_old, dental),
-        5: (agreements.mirrors_the_ages, inpatient, "LC", "alpha"),
-        6: (agreements.is_the_level, inpatient, "CBD"),
-        7: (agreements.mirrors_the_ages, inpatient, "PLAT2", "alpha"),
-        8: (agreements.closest_and_furthest, inpatient),
-        9: (agreements.cbd_misses_most, inpatient),
-        12: (agreements.speeds_up, outpatient),
-        13: (agreements.speeds_up, inpatient),
-        14: (agreements.noisy_when_young, dental),
-        15: (agreements.wild_when_young, each, "LC"),
-        16: (agreements.wild_when_young, each, "RH"),
-        17: (agreements.mirrors_the_ages, each, "APC", "alpha"),
-        18: (agreements.is_the_level, each, "CBD"),
-        19: (agreements.is_the_level, each, "M7"),
-        20: (agreements.mirrors_the_ages, each, "PLAT", "alpha", False),
-        21: (agreements.mirrors_the_ages, each, "PLAT2", "alpha"),
-        22: (agreements.mirrors_the_ages, each, "RUSAM", "beta"),
-        **{23 + i: (agreements.keeps_its_pattern, span) for i, span in enumerate(spans)},
-        26: (agreements.closest_and_furthest, each),
-        27: (agreements.closer_than_cbd, each),
-        28: (agreements.same_residuals, spans),
-        29: (agreements.cbd_misses_most, outpatient),
-        30: (agreements.cbd_misses_most, dental),
-    }
-    found: dict[str, Callable[[], Agreement]] = {
-        f"figure-{number}": partial(test, *given) for number, (test, *given) in tests.items()
-    }
-
-    def leads(number: int) -> Agreement:
-        ranks = overall_ranks(number, study, list(chain(*spans)))
-        return agreements.leads(ranks, _FAVOURITES.get(number, ["PLAT2"]))
-
-    return found | {f"table-{n}": partial(leads, n) for n in (2, 3, 4, 5, *range(10, 16))}
+    return Exhibits(CATALOGUE, makers, against_the_paper)
 
 
 def _kappas(model: Model) -> list[str]:
@@ -189,12 +141,6 @@ def _with_ranks(rows: pd.DataFrame) -> pd.DataFrame:
     """The paper's models that have a `value`, ranked in each `segment` and `period`."""
     rows = rows[rows["model"].isin(PAPER_MODELS)].dropna(subset="value")
     return rows.assign(rank=ranks(rows, "value", ["segment", "period"]).astype(int))
-
-
-def overall_ranks(number: int, study: Study, windows: Sequence[Window]) -> pd.Series:
-    """The last row of our side of a table."""
-    sums = _with_ranks(_ours(number, study, windows)).groupby("model")["rank"].sum()
-    return sums.rank(method="min").astype(int)
 
 
 def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:

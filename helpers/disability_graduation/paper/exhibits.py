@@ -1,21 +1,15 @@
 """Thurnherr's table and his two charts."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import product
 
-import numpy as np
-
 from helpers.disability_graduation import charts
-from helpers.disability_graduation.method.comparison import crossings
 from helpers.disability_graduation.paper import CATALOGUE
 from helpers.disability_graduation.paper.checks import against_the_paper
 from helpers.disability_graduation.paper.simulation import table_1
 from helpers.disability_graduation.results.comparison import Graduation
-from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Agreement, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, like, printed_table
-from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
 
 _COLUMNS = {"exposure": "Exposure", "events": "Cases", "rate_per_mille": "Rate in ‰"}
@@ -48,30 +42,7 @@ def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
         "figure-1": lambda: {basis: charts.against_raw(fit, alpha)},
         "figure-2": lambda: {basis: charts.splines(fit)},
     }
-    found: dict[str, Callable[[], Agreement]] = {
-        "figure-1": partial(_within_intervals, fit, alpha),
-        "figure-2": partial(_curves_cross, fit),
-    }
-    return Exhibits(CATALOGUE, makers, against_the_paper, found, fit.cells.file)
-
-
-def _within_intervals(fit: Graduation, alpha: float) -> Agreement:
-    if "bailey_simon_spline" not in fit.results:
-        return None
-    seen = fit.cells.observed
-    lower, upper = exact_interval(fit.cells.events[seen], alpha, fit.cells.exposure[seen])
-    rates = fit.results["bailey_simon_spline"].rates[seen]
-    share = np.mean((lower <= rates) & (rates <= upper))
-    return share > 0.8, f"{fmt.percent(share, 0)} of the rates lie within their cell's interval"
-
-
-def _curves_cross(fit: Graduation) -> Agreement:
-    if (
-        "spline" not in fit.results
-        or (crossed := crossings(fit.cells, fit.results["spline"].rates)) < 0
-    ):
-        return None
-    return crossed > 0, fmt.count(crossed, "pair of curves crosses", "pairs of curves cross")
+    return Exhibits(CATALOGUE, makers, against_the_paper)
 
 
 def _table_1() -> Sides:

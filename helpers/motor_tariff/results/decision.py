@@ -118,9 +118,7 @@ def decide(pricing: Pricing, alpha: float, materiality: float) -> Verdict:
             * (cost if rules.loss_ratio else charged)
             / max(np.average(own, weights=weights), 1e-300)
         )
-    parts = _by_level(
-        pricing, weights, np.nan_to_num(shown), today, needed, charge.of == "tariff"
-    )
+    parts = _by_level(pricing, weights, np.nan_to_num(shown), today, needed, charge.of == "tariff")
     doubts = _incomplete(pricing, policies, alpha, materiality)
     return Verdict(
         action,
