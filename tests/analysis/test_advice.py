@@ -2,13 +2,15 @@
 
 import re
 
+import lxml.html
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.studies import claim_ratio, mortality
+from benchmarks.studies import STUDIES, claim_ratio, mortality
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
+from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers.analysis.decision import Interval, judge_level
 from helpers.analysis.years import judge_years
@@ -124,3 +126,60 @@ def test_rounding_one_segments_exposure_leaves_the_headline():
     new = exact.tables["advice"].at[0, "new"]
     assert rounded.tables["advice"].at[0, "new"] == pytest.approx(new, 0.01)
     assert "added" in repr(rounded)
+
+
+@pytest.mark.parametrize("case", ["too low", "too high", "wrong shape", "groups differ"])
+@pytest.mark.parametrize("name", ["claim ratio", "projection", "rate review"])
+def test_the_money_is_what_following_the_advice_would_bring(name, case):
+    study = STUDIES[name](case, np.random.default_rng(2), 0.5)
+    rows = study.result.dataset.frame
+    gaps = study.result.to_charge(study.rows).to_numpy() - np.asarray(study.today)
+    if name == "claim ratio":  # on the base level's claims per head
+        keys = ["age", "group", "region"]
+        base = rows[rows["level"] == "basic"].set_index(keys).eval("claims / exposure")
+        gaps = gaps * base.to_numpy() * study.rows["exposure"].to_numpy()
+    elif name == "projection":
+        gaps = gaps * rows["exposure"].to_numpy() * (rows["year"] == 2019).to_numpy()
+    said = [
+        float(size.replace(",", "")) * (1e6 if unit else 1)
+        for size, unit in re.findall(r"(\d[\d,]*\.?\d*)(\smillion)?", study.result.advice.worth)
+    ]
+    sides = [side for side in (gaps[gaps > 0].sum(), -gaps[gaps < 0].sum()) if side]
+    assert sorted(said)[-1] == pytest.approx(max(sides), 0.15)
+
+
+def two_groupings(ratios):
+    rows = pd.DataFrame({"plan": list("aabb"), "smoker": ["no", "yes"] * 2, "age": 60})
+    return rows.assign(exposure=1e5, standard_rate=0.01, deaths=np.multiply(ratios, 1000))
+
+
+@pytest.mark.parametrize(("ratios", "is_warned"), [([1, 2, 2, 4], False), ([1, 2, 2, 1], True)])
+def test_groupings_that_do_not_multiply_are_named(ratios, is_warned):
+    result = em.analyse(two_groupings(ratios), groups=["plan", "smoker"])
+    assert ("do not multiply" in repr(result)) == is_warned
+
+
+def test_sums_insured_that_contradict_the_lives_are_named():
+    rows = pd.DataFrame({"age": 60, "exposure": [95_000, 5000], "deaths": [1300, 200]})
+    rows = rows.assign(standard_rate=0.01, amount=[10_000, 500_000])
+    result = em.analyse(rows, excess=0.5, columns={"amount": "amount"})
+    assert any("sums insured" in warning for warning in result.warnings)
+
+
+def test_the_released_answer_heeds_a_doubt():
+    rows = pd.DataFrame({"base": [1.0, 2, 3, 5], "other": [101, 198, 305, 497]})
+    fit = cr.estimate_ratio(cr.load(rows).frame)
+    assert cr.answer(fit).sentences[0].startswith("Wait")
+
+
+def test_a_graduation_charges_its_rates_and_gives_back_the_cases():
+    result = dg.analyse()
+    rows = result.dataset.frame
+    assert result.to_charge(rows) @ rows["exposure"] == pytest.approx(rows["events"].sum(), 0.01)
+
+
+@pytest.mark.parametrize("audience", ["management", "teaching"])
+def test_only_the_teaching_report_has_technique(audience, tmp_path):
+    em.analyse(excess=0.5).save(tmp_path, audience)
+    text = lxml.html.parse(tmp_path / "excess_mortality.html").getroot().body.text_content()
+    assert bool(re.search(r"saddlepoint|\de-\d\d", text)) == (audience == "teaching")
