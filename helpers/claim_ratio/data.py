@@ -268,19 +268,18 @@ def _variances(cells: pd.DataFrame) -> pd.Series:
 
 
 def strata_of(rows: pd.DataFrame, named: Sequence[str] | None) -> list[str]:
-    """The columns as named, or else the sex and the year. Evening out needs exposure."""
+    """The columns as named, or else the sex; with either, the year. Evening out needs exposure."""
     has_exposure = bool({"level", "exposure", *EXPOSURES} & set(rows))
-    if named is None:
-        usual = rows.filter(["sex", "year"] if has_exposure else [])
-        return [name for name in usual if usual[name].nunique() > 1]
-    names = [name for name in named if name != "age"]
+    names = [name for name in named or () if name != "age"]
     require_columns(rows, names)
     if names and not has_exposure:
         raise InputError(
             f"Parameter strata needs the exposure, and {origin(rows)} has none. Name it in the"
-            f" parameter columns, or give the column as group."
+            " parameter columns, or give the column as group."
         )
-    return names
+    usual = ["sex", "year"] if named is None else ["year"] if named else []
+    varying = [name for name in rows.filter(usual) if has_exposure and rows[name].nunique() > 1]
+    return list(dict.fromkeys([*names, *varying]))
 
 
 def stratum_codes(rows: pd.DataFrame, strata: Sequence[str]) -> Array:

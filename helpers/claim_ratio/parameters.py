@@ -22,7 +22,7 @@ class Parameters(SharedParameters):
     ] = None
     strata: Annotated[
         kinds.Names | None,
-        "Columns whose mix is evened out, as that of the ages is. Default: the sex and the year.",
+        "Columns whose mix is evened out, as that of the ages and years is. Default: the sex.",
     ] = None
     benefits: Annotated[
         kinds.Positives | None,

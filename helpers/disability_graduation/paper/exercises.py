@@ -21,7 +21,7 @@ EXERCISES = {
         lambda actual, expected: 2 * special.kl_div(actual, expected).sum(),
         [
             (np.array([8.0, 6, 6, 2]), np.array([8.9, 5.1, 5.1, 2.9])),
-            (np.array([3.0, 10, 1]), np.array([5.0, 12, 4])),
+            (np.array([3.0, 10, 0]), np.array([5.0, 12, 4])),
             (np.array([40.0, 7]), np.array([25.0, 6])),
         ],
         {
@@ -51,5 +51,6 @@ EXERCISES = {
                 lambda y, w, strength: _smoothed(y / w, w, strength)
             ),
         },
+        tolerance=1e-3,  # which a general minimiser reaches
     ),
 }
