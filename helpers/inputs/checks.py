@@ -75,8 +75,7 @@ def _chosen(dataset: Dataset, column: pd.Series, levels: Sequence[str], wanted: 
         if level is None:
             raise InputError(
                 f"Parameter select: column '{column.name}' of {dataset.name} has no value"
-                f" '{value}'. "
-                f"{suggest(value, levels)}"
+                f" '{value}'. {suggest(value, levels)}"
             )
         chosen.append(level)
     return chosen

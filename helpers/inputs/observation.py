@@ -133,9 +133,8 @@ def exits(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> tuple[Ar
         ]
         if alike and not how.event:
             warnings.append(
-                f"Exits with the status {fmt.listing(alike)} do not count as events. If they "
-                f"should,"
-                " list all that do in the parameter event."
+                f"Exits with the status {fmt.listing(alike)} do not count as events. If they"
+                " should, list all that do in the parameter event."
             )
         if counted and "death_date" in rows:
             dated = _shares_with_a_date(rows)

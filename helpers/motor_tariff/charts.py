@@ -264,10 +264,8 @@ def lift(held_out: HoldOut) -> Chart | None:
     legend(figure)
     return Chart(
         figure,
-        f"On policies kept out of the fit, the dearest tenth had"
-        f" "
-        f"{fmt.number(dearest, 1)}"
-        " times the average",
+        f"On policies kept out of the fit, the dearest tenth had {fmt.number(dearest, 1)} times the"
+        " average",
         "A tariff that ranks and prices risks well has bars that climb with the line.",
     )
 

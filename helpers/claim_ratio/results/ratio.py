@@ -144,9 +144,8 @@ def estimate_ratio(
             warnings.append(
                 Aside(
                     f"{subject}The scatter grows with the level of claims, which the paper's method"
-                    " rules out. The ratio to price with counts every age alike instead; "
-                    "exposure would"
-                    " weight them better."
+                    " rules out. The ratio to price with counts every age alike instead; exposure"
+                    " would weight them better."
                 )
             )
     table = pd.DataFrame(chosen).assign(basis=lambda rows: rows["method"].map(METHODS))

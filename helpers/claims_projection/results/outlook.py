@@ -335,10 +335,9 @@ def outlook_doubts(study: Study, courses: Sequence[Course], lacking: float) -> I
         last = max(window.last for window in study.latest)
         yield Doubt(
             f"{study.experience.file}: the year {last} may be incomplete. It lies"
-            f" {fmt.percent(lacking, 0)} below its course, at nearly all ages, as when claims "
-            f"arrive"
-            f" late. Give the part that the file holds in last_year_share, or leave the year out"
-            f" with exclude_years. If the fall is real, set breaks to [{last}]."
+            f" {fmt.percent(lacking, 0)} below its course, at nearly all ages, as when claims"
+            " arrive late. Give the part that the file holds in last_year_share, or leave the year"
+            f" out with exclude_years. If the fall is real, set breaks to [{last}]."
         )
     file = with_facts(pd.DataFrame(), file=study.experience.file)
     ratios = [course.value / course.priced for course in courses if course.priced]

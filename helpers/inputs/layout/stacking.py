@@ -212,9 +212,8 @@ def join(dataset: Dataset, second: Dataset, role: str, keys: Sequence[str]) -> D
     warnings = (
         (
             [
-                f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in "
-                f"{dataset.name} left"
-                " out."
+                f"{second.name}: {fmt.count(alone.sum(), 'row')} with no partner in {dataset.name}"
+                " left out."
             ]
         )
         if alone.any()

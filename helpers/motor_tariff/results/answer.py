@@ -254,9 +254,8 @@ class _Words:
                 parts.append(f"{text} {fmt.listing(map(fmt.words, names))}")
         if rules.cap:
             parts.append(
-                f"spreads the cost above {fmt.price(rules.cap)} per claim over all risks, which "
-                f"adds"
-                f" {fmt.percent(rates.large_claim_loading)}"
+                f"spreads the cost above {fmt.price(rules.cap)} per claim over all risks, which"
+                f" adds {fmt.percent(rates.large_claim_loading)}"
             )
         if self.target and not self.verdict.today:
             parts.append(f"is loaded for a loss ratio of {fmt.percent(self.target, 0)}")
