@@ -182,10 +182,20 @@ def _tagged_cell(notebook: Any, tag: str = "answer") -> Any:
     return next(cell for cell in notebook.cells if tag in cell.metadata.get("tags", []))
 
 
+def _protect_notebook(path: Path) -> None:
+    """Only the output of a run, which papermill has marked, may be replaced."""
+    if path.is_file() and b'"papermill": {' not in path.read_bytes():
+        raise InputError(
+            f"{path} is not the output of a run, so it is not replaced. Choose another folder for"
+            " the output, or rename the notebook."
+        )
+
+
 def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
     """Execute, render and publish. Nothing reaches the output folder unless all of it does."""
     suffixes = ("html", "ipynb", "xlsx", "json")
     protect_inputs((job.folder / f"{job.workbook}.{suffix}" for suffix in suffixes), job.inputs)
+    _protect_notebook(job.folder / f"{job.workbook}.ipynb")
     notebook = deepcopy(job.notebook)
     for cell in notebook.cells:
         if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])):

@@ -5,7 +5,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from helpers.catalog import WORKBOOKS
+from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.cli import main
 
 README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
@@ -42,3 +42,10 @@ def test_the_readmes_example(tmp_path, workbooks):
     assert workbooks(*shlex.split(command), cwd=tmp_path).returncode == 0
     html = (tmp_path / "reports" / "claim_ratio.html").read_text(encoding="utf-8")
     assert re.search(r"^> (.*)", README, re.MULTILINE)[1] in html.replace("\u00a0", " ")
+
+
+def test_a_run_does_not_replace_a_notebook_of_your_own(workbooks, tmp_path):
+    own = tmp_path / "claim_ratio.ipynb"
+    own.write_bytes(before := notebook_path("claim_ratio").read_bytes())
+    done = workbooks("run", "claim_ratio", "--out", tmp_path)
+    assert done.returncode and "another folder" in done.stderr and own.read_bytes() == before
