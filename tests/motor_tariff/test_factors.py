@@ -46,14 +46,14 @@ def test_identifiers_are_told_from_measures_by_their_values(kind, years, size):
 
 def test_the_brief_names_every_dropped_column_and_no_left_out_factor_as_used():
     generator = np.random.default_rng(2)
-    rows = policies(2000, 2, generator).rename(columns={"n": "PolicyNum"})
+    rows = policies(2000, 2, generator).rename(columns={"n": "RefNo"})
     rows = rows.assign(
         gender=generator.choice(["m", "f"], 4000),
         country="NL",
         claim_count=generator.poisson(0.1, 4000),
     )
     result = mt.analyse(rows, leave_out=["gender"])
-    assert "Not used: 'PolicyNum' is an identifier; 'country' is constant." in repr(result)
+    assert "Not used: 'RefNo' is an identifier; 'country' is constant." in repr(result)
     assert "'region' as rating factor; 'gender' as left out" in repr(result)
     assert "tariff uses region." in " ".join(result.warnings)
     assert result.portfolio.policies.nunique() == 2000
