@@ -54,7 +54,15 @@ def _group(
 
 
 class Design:
-    """An intercept and the main effects of factors given as integer codes."""
+    """An intercept and the main effects of factors given as integer codes.
+
+    The factors are split into two groups. A row is then a pair of group codes, and its weight is
+    one entry of a sparse cross-tabulation W of the groups. Under a log link the fitted weights are
+    diag(a) W diag(b), so gradients and X'WX need only products with W and no pass of `exp` over
+    rows.
+
+    Every level has a slot, after slot 0 for the intercept. A model estimates a subset of the slots.
+    """
 
     def __init__(self, codes: Sequence[Array], sizes: Sequence[int]) -> None:
         self.starts = np.cumsum([0, 1, *sizes])[1:]
