@@ -206,7 +206,12 @@ def invert(information: Array, free: Array) -> Array:
 
 
 class Coded:
-    """An intercept in slot 0, and a slot for each level of factors given as integer codes."""
+    """An intercept in slot 0, and a slot for each level of factors given as integer codes.
+
+    `Design` suits a few small factors. Here factors may be many or large, so they are packed into
+    groups whose combinations fit the processor's cache, and each group costs one pass over the
+    rows.
+    """
 
     def __init__(self, codes: Sequence[Array], sizes: Sequence[int], rows: int) -> None:
         self.codes, self.sizes, self.rows = list(codes), list(sizes), rows

@@ -1,4 +1,9 @@
-"""Penalties as priors: what the levels of a factor are expected to look like, and its bands."""
+"""Penalties as priors: what the levels of a factor are expected to look like, and its bands.
+
+An effect is a weighted sum of fixed shapes. The weights are independent and normal, and the
+variance of each is a mix of a few patterns, such as that of a random walk or of pure noise. The
+inverse of a variance is the strength of a penalty; the solver estimates the mix from the data.
+"""
 
 import math
 from collections.abc import Sequence

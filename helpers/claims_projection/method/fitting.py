@@ -187,7 +187,11 @@ def walk(
 
 
 class NewtonSystem:
-    """J'WJ and J'r under the constraints. With `exact`, the second derivatives of eta count too."""
+    """J'WJ and J'r under the constraints. With `exact`, the second derivatives of eta count too.
+
+    An age's alpha and beta meet only that age's cells, so what is left to factorise has the size of
+    the kappas and gammas.
+    """
 
     def __init__(
         self,

@@ -6,6 +6,10 @@
 2. The level is projected by several growth models, each weighted by its record.
 3. The departures are projected by `departures`.
 4. A share of the classical method is mixed in.
+
+The level is a random walk with a wandering drift, seen through noise. Each mix of the three is one
+rule for the growth: from the long-run average to the latest step. The rules are weighted by how
+well they would have predicted the series, step by step.
 """
 
 import functools
@@ -135,7 +139,11 @@ def rules_of(history: History, years: Array, wanders: Array) -> GrowthModels:
 
 
 def departures(histories: Sequence[History], years: Array) -> list[Array]:
-    """Each segment's log departures by age in `years`."""
+    """Each segment's log departures by age in `years`.
+
+    A departure is an effect of the year of birth, plus a series that the rules for the growth
+    project. Its drift is pooled over the segments, smoothed over the ages and shrunk to zero.
+    """
     series = [_series(history, years) for history in histories]
     drifts = _shrunk(
         np.array([own.drift for own in series]),

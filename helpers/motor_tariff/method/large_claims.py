@@ -71,7 +71,11 @@ def suggested(trials: list[Trial]) -> Trial | None:
 
 
 def netted(net: Array, levels: Sequence[Array]) -> Array:
-    """Costs by row that are nowhere negative, with the total of `net` and each level's sum."""
+    """Costs by row that are nowhere negative, with the total of `net` and each level's sum.
+
+    A row's recoveries first reduce its own claims. What is left over, as on a row without claims,
+    is taken off the other claims of the same levels, by iterative proportional fitting.
+    """
     if net.min() >= 0:
         return net
     costs = np.maximum(net, 0)
