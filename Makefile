@@ -7,6 +7,7 @@ READY := .venv/.installed
 .PHONY: reports lab quick test lint bench
 
 reports: $(READY)
+	$(BIN)/workbooks run --audience teaching --out reports/teaching
 	$(BIN)/workbooks run
 
 lab: $(READY)

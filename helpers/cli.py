@@ -86,6 +86,12 @@ def explain(error: BaseException) -> tuple[int, str]:
     return 1, " ".join(str(error).split()) or type(error).__name__
 
 
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports one as an invalid argument, of no file."""
+    closed = (errno.EPIPE, errno.EINVAL)
+    return isinstance(error, OSError) and error.errno in closed and not error.filename
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand. The status is 0 on success, 2 for bad input, and 1 for anything else."""
     options = _parser().parse_args(arguments)
@@ -95,10 +101,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = importlib.import_module(f"helpers.commands.{options.module}").main(options)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return int(options.module != "describe")
     except (InputError, OSError) as error:
+        if _is_closed_pipe(error):  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return int(options.module != "describe")
         status, message = explain(error)
     except KeyboardInterrupt:
         status = 1

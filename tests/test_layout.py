@@ -18,7 +18,7 @@ ROOT = Path(helpers.__file__).parent
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")
 }
-BASE = {"errors", "limits"}
+BASE = {"errors", "interactive", "limits"}
 # What each package may import besides itself and BASE.
 SHARED = {
     "numerics": set(),

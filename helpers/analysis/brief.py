@@ -14,7 +14,7 @@ from helpers.analysis.decision import Advice
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import tiles
-from helpers.display.tables import Table, block, table, view, warning_box, without_keys
+from helpers.display.tables import Table, block, for_readers, table, view, warning_box
 from helpers.errors import Ambiguity, Aside, Doubt
 from helpers.inputs import Dataset
 
@@ -131,7 +131,7 @@ class Brief:
             view(self.totals, self.totals, note=f"{self.source} {self.reading}")._repr_html_(),
             warning_box(shown[count:]),
         ]
-        return block("brief", without_keys("".join(parts)))
+        return block("brief", for_readers("".join(parts)))
 
 
 def _shortened(text: str) -> str:

@@ -17,12 +17,13 @@ from helpers.analysis.decision import KEEP, WAIT, Advice, Decision
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Html, Result
-from helpers.display.tables import Table, warning_box
+from helpers.display.tables import Table, hint, warning_box
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import Doubt, InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import Facts, facts_of, with_facts
 from helpers.inputs.source import as_pandas
+from helpers.interactive import with_progress
 from helpers.parameters.declared import SharedParameters
 from helpers.report import provenance
 from helpers.report.record import Record, command_folder
@@ -32,7 +33,7 @@ Value = TypeVar("Value")
 
 def step(compute: Callable[[Any], Value]) -> cached_property[Value]:
     """A part of a result: computed when first asked for, in the result's style, and then kept."""
-    return cached_property(fmt.styled(compute))
+    return cached_property(fmt.styled(with_progress(compute)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,9 +195,12 @@ class Analysis(ABC):
     def remarks(self, *steps: str) -> Html:
         """The warnings of some steps, to display. By default those that the brief leaves out."""
         if steps:
-            return Html(warning_box(self._warnings_of(*steps)))
+            return Html(
+                warning_box(self._warnings_of(*steps)) or hint("This step has no warnings.")
+            )
         shown = self.brief.whole_warnings
-        return Html(warning_box(text for text in self.warnings if text not in shown))
+        further = warning_box(text for text in self.warnings if text not in shown)
+        return Html(further or hint("There are no warnings beyond those of the brief."))
 
     def _steps(self) -> dict[str, str]:
         """Each step with the names of its tables."""
@@ -278,7 +282,7 @@ class Analysis(ABC):
             summary["heading"] = advice.heading
         for item in self._results(*self._steps()):
             if isinstance(item, PaperCheck):
-                summary["paper"] = item.counts()
+                summary |= {"paper": item.counts(), "paper_tally": item.tally()}
         return Record(
             workbook=self.WORKBOOK,
             parameters=self.parameters,
@@ -295,6 +299,7 @@ class Analysis(ABC):
         """The data source, how it was read, the parameters and the versions."""
         return provenance.about(self.parameters, self.datasets)
 
+    @with_progress
     def save(self, folder: str | Path, audience: str = "management") -> None:
         """Write the files of a run: HTML, notebook, Excel and JSON."""
         from helpers.report.jobs import save_result  # which needs papermill, slow to load

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import AVERAGE, PAPER_MODELS, STANDARD
+from helpers.claims_projection.method.windows import AVERAGE, HEADLINE, PAPER_MODELS, STANDARD
 from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
 from helpers.claims_projection.results import shown
 from helpers.claims_projection.results.outlook import Outlook, by_year, project
@@ -257,7 +257,7 @@ def residuals(outlook: Outlook, segment: int = 0) -> Chart | None:
 
 @checked()
 def what_if(outlook: Outlook) -> Any:
-    """A menu for the model and a slider for the window.
+    """A menu for the model, and a slider for how many of the latest years it is fitted to.
 
     Parameters
     ----------
@@ -278,23 +278,30 @@ def what_if(outlook: Outlook) -> Any:
     own = {name: f.fit.predictor.model for name, f in study.latest[0].forecasts.items() if f.fit}
     fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]
 
+    surfaces = study.experience.surfaces
+
     def show(model: str, window: int) -> list[Any]:
         needed = [own.get(name, name) for name in (fitted if model == AVERAGE else [model])]
+        recent = [s.between(s.years[-window:][0], s.years[-1]) for s in surfaces]
+        start = min(surface.years[0] for surface in recent)
+        fitted_years = min(window, study.settings.window) if model == HEADLINE else window
+        settings = replace(study.settings, window=fitted_years)
         trial = project(
-            compare_models(study.experience, needed, replace(study.settings, window=window)),
+            compare_models(replace(study.experience, surfaces=recent), needed, settings),
             model,
             alpha=outlook.alpha,
             seed=outlook.seed,
-            breaks=outlook.stated_breaks,
+            breaks=outlook.stated_breaks and [y for y in outlook.stated_breaks if y > start],
             trend=outlook.trend,
         )
         return [Result(warnings=trial.warnings), trial.summary, path(trial)]
 
-    longest = min(len(surface.years) for surface in study.experience.surfaces)
+    longest = max(len(surface.years) for surface in surfaces)
+    first = longest if outlook.model == HEADLINE else study.settings.window  # as in the brief
     return panel(
         show,
         {
             "Model": ("menu", [(shown(n), n) for n in study.latest[0].forecasts], outlook.model),
-            "Years fitted": ("slider", list(range(2, longest + 1)), study.settings.window),
+            "Years fitted": ("slider", list(range(2, longest + 1)), first),
         },
     )

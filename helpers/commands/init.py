@@ -12,6 +12,7 @@ from helpers.catalog import WORKBOOKS
 from helpers.commands import open_notebook
 from helpers.errors import InputError, in_yaml
 from helpers.parameters.notebook import parameters_of
+from helpers.report.cells import lesson_first
 from helpers.report.publish import publishing
 
 
@@ -43,7 +44,7 @@ def main(options: Namespace) -> int:
         for name in WORKBOOKS:
             notebook = open_notebook(name)
             if options.student:
-                notebook.cells = list(_for_students(notebook.cells))
+                notebook.cells = lesson_first(list(_for_students(notebook.cells)))
             nbformat.write(notebook, draft / f"{name}.ipynb")
             file, rows, values = importlib.import_module(f"helpers.{name}").sample()
             rows.to_csv(draft / file, index=False)

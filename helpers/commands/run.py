@@ -53,9 +53,15 @@ def plan(name: str, options: Namespace) -> list[Job]:
             )
             inputs += Source(values[key]).paths()
     column = values.pop(FOR_EACH.name, None)
-    label = notebook.metadata.workbook.name
     job = Job(
-        label, notebook, values, inputs, options.out, options.audience, bool(values.get("data"))
+        label=notebook.metadata.workbook.name,
+        notebook=notebook,
+        home=locate(name).absolute().parent,
+        values=values,
+        inputs=inputs,
+        folder=options.out,
+        audience=options.audience,
+        own_data=bool(values.get("data")),
     )
     settings = {key: parameter.default for key, parameter in parameters.items()} | values
     return _split(job, column, settings) if column else [job]
@@ -138,7 +144,8 @@ def _attempt(job: Job, progress: _Progress) -> tuple[int, pages.Card]:
         if not stopping.is_set():
             progress.finish(job.label, f"error: {job.label}: {message}", failed=True)
         return status, pages.Card(job.label, failure=message)
-    remark = f", warnings: {card.warnings}" if card.warnings else ""
+    warnings = card.report and len(card.report.record["warnings"])
+    remark = f", warnings: {warnings}" if warnings else ""
     line = f"{job.label}: wrote {card.path} ({time.perf_counter() - start:.0f} s{remark})"
     progress.finish(job.label, line, failed=False)
     return 0, card
@@ -152,6 +159,8 @@ def main(options: Namespace) -> int:
         for job in plan(name, options)
     ]
     check_folder(options.out)
+    for job in jobs:
+        job.check()
     for name in ("papermill", "traitlets", "asyncio"):
         logging.getLogger(name).disabled = True  # each failure comes back as an exception
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -6,6 +6,11 @@ A workbook lists them in paper/exhibits.toml, in the paper's order:
     table-7.concludes = "What the author takes from it."
     table-7.note = "Where ours departs from it, if it does."
     table-7.verdict = "nothing to check"  # unless it has checks or needs the author's data
+    table-7.printed = '''
+    Year | Version
+    2010 | 1'''  # the table itself, if it is only shown
+
+A result that the paper prints without a number gets a name, such as `smoothness`.
 """
 
 import tomllib
@@ -23,8 +28,9 @@ from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.tables import block
 from helpers.display.verdicts import ARITHMETIC, MISPRINT, PRIVATE, REPRODUCED, PaperCheck
+from helpers.interactive import with_progress
 
-PRINTED = "The printed values"
+PRINTED = "As printed"
 RECOMPUTED = "Recomputed from printed inputs"
 THEORY = "Generated from our code's specification"
 # What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
@@ -32,7 +38,7 @@ Sides = Mapping[str, "pd.DataFrame | Chart | None"]
 _BY_VERDICT = {
     REPRODUCED: "Our recomputation agrees.",
     ARITHMETIC: "Our recomputation agrees.",
-    MISPRINT: "Our recomputation differs; see the list of where the paper is wrong.",
+    MISPRINT: "Our recomputation differs; see the errata at the end.",
     "nothing to check": "It makes no claim to test.",
 }
 
@@ -44,6 +50,12 @@ def on(file: str) -> str:
 
 def _label(key: str) -> str:
     return key.replace("-", " ").capitalize()
+
+
+def _place(key: str) -> tuple[int, int]:
+    """In the contents: the tables by number, then the figures, then what has no number."""
+    kind, _, number = key.partition("-")
+    return (kind == "figure", int(number)) if number.isdigit() else (2, 0)
 
 
 @dataclass(frozen=True)
@@ -59,8 +71,9 @@ class Catalogue:
 
     @property
     def verdicts(self) -> dict[str, str]:
-        """By label, for `paper_check`."""
-        return {_label(key): entry.get("verdict", PRIVATE) for key, entry in self.entries.items()}
+        """Those of the numbered exhibits by label, for `paper_check`."""
+        numbered = (key for key in self.entries if key[-1].isdigit())
+        return {_label(key): self.entries[key].get("verdict", PRIVATE) for key in numbered}
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +105,10 @@ class Exhibits:
     @fmt.styled
     def _section(self, key: str) -> str:
         entry = self.catalogue.entries[key]
-        parts = self.makers.get(key, dict)()
+        parts = dict(self.makers.get(key, dict)())
+        if "printed" in entry:
+            headings, *rows = (line.split(" | ") for line in entry["printed"].splitlines())
+            parts = {PRINTED: sheet(rows, headings)} | parts
         title = escape(f"{_label(key)}. {entry['title']}")
         sides = "".join(
             f'<div><p class="basis">{escape(basis)}</p>{_html(part, title)}</div>'
@@ -101,25 +117,27 @@ class Exhibits:
         note = (
             f'<p class="note"><small>{escape(entry["note"])}</small></p>' if "note" in entry else ""
         )
-        heading = f'<h3>{title} <a href="#exhibits" title="Contents">↑</a></h3>'
+        heading = f'<h3>{title} <a href="#exhibit-list" title="Contents">↑</a></h3>'
         conclusion = f'<p class="conclusion">{escape(self._conclusion(key))}</p>'
         body = f'{heading}<div class="sides">{sides}</div>{conclusion}{note}'
         return f'<section class="exhibit" id="{key}">{body}</section>'
 
     def _repr_html_(self) -> str:
+        return self._exhibits()
+
+    @with_progress
+    def _exhibits(self) -> str:
         entries = self.catalogue.entries
         found = self._units["finding"]
         rows = "".join(
             f'<tr><td><a href="#{key}">{_label(key)}</a></td>'
             f"<td>{escape(entries[key]['title'])}</td>"
             f"<td>{escape(found.get(_label(key), ''))}</td></tr>"
-            for key in sorted(
-                entries, key=lambda key: (key[0] == "f", len(key) * key[-1].isdigit(), key)
-            )
+            for key in sorted(entries, key=_place)
         )
         head = "<tr><th>Exhibit</th><th>Shows</th><th>Finding</th></tr>"
         grid = f'<div class="scroll"><table class="prose">{head}{rows}</table></div>'
-        contents = f'<h3 id="exhibits">Contents</h3>{grid}'
+        contents = f'<h3 id="exhibit-list">The exhibits</h3>{grid}'
         return block("exhibits", contents + "".join(map(self._section, entries)))
 
 

@@ -1,4 +1,7 @@
-"""Numbers and lists as words, in the number format that the report asked for."""
+"""Numbers and lists as words, in the number format that the report asked for.
+
+Only characters of Windows-1252 are used, so that every sentence can be printed on Windows.
+"""
 
 import functools
 import math
@@ -58,8 +61,7 @@ def use_style(parameters: Mapping[str, Any]) -> None:
 
 def localise(text: str) -> str:
     """Turn a number that Python wrote into the chosen format."""
-    has_decimal_comma = style().number_format == "1.234,56"
-    return (text.translate(_SWAP_MARKS) if has_decimal_comma else text).replace("-", "−")
+    return text.translate(_SWAP_MARKS) if style().number_format == "1.234,56" else text
 
 
 def decimals_for(size: float, significant: int = 4) -> int:
@@ -74,7 +76,7 @@ def number(value: Any, decimals: int | None = None, *, signed: bool = False) -> 
     if math.isnan(value):
         return MISSING
     if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
+        return "infinite" if value > 0 else "minus infinite"
     decimals = decimals_for(value) if decimals is None else decimals
     if decimals > 9 or abs(value) >= 1e15:
         return localise(f"{value:.2e}")

@@ -7,7 +7,7 @@ from html import escape, unescape
 from typing import dataclass_transform
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table, block, warning_box
+from helpers.display.tables import Table, block, hint, warning_box
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
@@ -58,6 +58,11 @@ class Html(str):
 
     def __repr__(self) -> str:
         return unescape(re.sub(r"(\s*<[^>]*>)+", " ", self)).strip()
+
+
+def nothing(text: str) -> Html:
+    """What a cell displays in place of a result that the data lack. Reports leave it out."""
+    return Html(hint(text))
 
 
 def tiles(figures: Iterable[tuple[str, str, str]]) -> str:

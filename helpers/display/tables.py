@@ -31,6 +31,7 @@ class Caption:
     columns: dict[str, tuple[str, str]]
     technical: tuple[str, ...] = ()  # columns that a report for management leaves out
     hidden: tuple[int, ...] = ()  # rows that are exported but not displayed
+    empty: str = ""  # what a notebook says in its place if it has no rows
     display_style: fmt.Style = field(default_factory=fmt.style)
 
 
@@ -97,9 +98,14 @@ def block(kind: str, content: str) -> str:
     return f'<div class="{kind} mathjax_ignore tex2jax_ignore">{content}</div>'
 
 
-def without_keys(html: str) -> str:
-    """Tables for readers, who need no names of columns."""
-    return re.sub(r'<small class="key".*?</small>', "", html)
+def hint(text: str) -> str:
+    """A line in place of a result that the data lack, which says what would give it."""
+    return f'<p class="hint mathjax_ignore" style="opacity:.65"><em>{escape(text)}</em></p>'
+
+
+def for_readers(html: str) -> str:
+    """What a notebook displays, without the hints and the names of columns that its user needs."""
+    return re.sub(r'<small class="key".*?</small>|<p class="hint .*?</p>', "", html)
 
 
 def without_technique(html: str) -> str:
@@ -153,7 +159,7 @@ def _html(whole: Table) -> str:
     caption = whole.caption
     source = whole.drop(index=list(whole.caption.hidden))
     if source.empty:
-        return ""
+        return caption.empty and hint(caption.empty)
     shown = source.head(MOST_SHOWN)
     heads = []
     columns = []
@@ -194,6 +200,7 @@ class Captions:
         [level]
         title = "Is mortality {share} of standard?"
         note = "Optional."
+        empty = "Optional: what would fill the table, if it has no rows."
         technical = ["method"]  # optional: columns that management does not see
         columns.deaths = "Deaths"
         columns.lower = "{confidence} from | %0"
@@ -223,5 +230,6 @@ class Captions:
                 columns[column] = heading.format(**words), style.format(**words)
         title, note = (entry.get(part, "").format(**words).strip() for part in ("title", "note"))
         made = table(name, title, rows, note, **columns)
-        made.caption = replace(made.caption, technical=tuple(entry.get("technical", ())))
+        technical = tuple(entry.get("technical", ()))
+        made.caption = replace(made.caption, technical=technical, empty=entry.get("empty", ""))
         return made

@@ -20,12 +20,14 @@ PRIVATE = "needs the author's data"
 ERROR = "error"
 ARITHMETIC = "arithmetic"
 INHERITED = "inherits a misprint"  # which is counted where it arises
+REMARK = "remark"  # a difference that is not surely the author's mistake
 # By rank: an exhibit or claim gets the first finding that any of its figures has.
 FINDINGS = {
     MISPRINT: "The paper is wrong",
     PRIVATE: "Needs the author's data",
     REPRODUCED: "Our method reproduces it",
     ARITHMETIC: "The paper's own arithmetic checks",
+    REMARK: "A remark, not an error",
 }
 
 
@@ -42,13 +44,14 @@ class Check:
     inherited: bool = False  # wrong only because it was computed from another misprint
     unit: str = ""  # the claim that it counts under; else the exhibit in `where`
     by_method: bool = True  # false if it takes no more than arithmetic on printed figures
+    figures: int = 1  # how many printed figures it checks
 
     @property
     def finding(self) -> str:
         """One of `FINDINGS`."""
         if self.verdict == REPRODUCED:
             return REPRODUCED if self.by_method else ARITHMETIC
-        return PRIVATE if self.verdict == PRIVATE else MISPRINT
+        return MISPRINT if self.verdict == ERROR else self.verdict
 
 
 def as_claim(name: str, checks: Iterable[Check], *, by_method: bool = True) -> list[Check]:
@@ -56,9 +59,9 @@ def as_claim(name: str, checks: Iterable[Check], *, by_method: bool = True) -> l
     return [replace(check, unit=name, by_method=by_method) for check in checks]
 
 
-def as_error(check: Check) -> Check:
-    """Mark a failed claim as an error of reasoning, not of print."""
-    return replace(check, verdict=ERROR) if check.verdict == MISPRINT else check
+def failing_as(verdict: str, check: Check) -> Check:
+    """A check whose failure is no misprint, but an `ERROR` of reasoning or a mere `REMARK`."""
+    return replace(check, verdict=verdict) if check.verdict == MISPRINT else check
 
 
 def like(printed: str, value: float | str) -> str:
@@ -72,8 +75,9 @@ def like(printed: str, value: float | str) -> str:
 
 
 def as_printed(printed: str) -> str:
-    """A printed figure in the report's number format."""
-    return like(printed, float(printed)) if printed else ""
+    """A printed figure in the report's number format. A bound or a word stays what it is."""
+    is_number = printed[-1:].isdigit() and not printed.startswith("<")
+    return like(printed, float(printed)) if is_number else fmt.localise(printed)
 
 
 def printed_table(name: str) -> pd.DataFrame:
@@ -121,25 +125,32 @@ class PaperCheck(Result):
         return {name: found[name] for name in (REPRODUCED, ARITHMETIC, MISPRINT, PRIVATE)}
 
     @fmt.styled
-    def _repr_html_(self) -> str:
+    def tally(self) -> str:
+        """In two sentences, how much was checked and with what outcome."""
+        sums = self.checks.groupby("verdict")["figures"].sum()
         counts = self.counts()
-        checks = self.checks
-        text = "Each numbered exhibit, and each claim in the text, counts once."
-        rest = Counter(verdict for verdict in self.units["verdict"] if verdict not in counts)
-        if rest:
-            text += f" Not counted: {fmt.listing(f'{n} marked “{v}”' for v, n in rest.items())}."
-        cards = "".join(
-            f"<li><span>{escape(FINDINGS[name])}</span> <strong>{count}</strong></li>"
-            for name, count in counts.items()
+        wrong = fmt.count(counts[MISPRINT], "error") if counts[MISPRINT] else "no error"
+        text = (
+            f"We checked {fmt.number(sums.drop(PRIVATE, errors='ignore').sum(), 0)} printed figures"
+            f" and claims: {fmt.number(sums[REPRODUCED], 0)} hold, and we found {wrong}."
         )
+        if counts[PRIVATE]:
+            text += f" To reproduce {counts[PRIVATE]} of its results would take the author's data."
+        return text
+
+    @fmt.styled
+    def _repr_html_(self) -> str:
+        checks = self.checks
         wrong = checks["finding"] == FINDINGS[MISPRINT]
+        remarks = checks["verdict"] == REMARK
         parts = [
-            view(checks, checks[wrong & ~checks["inherited"]], "Where the paper is wrong"),
-            view(checks, checks[checks["inherited"]], "Figures that inherit a misprint"),
             view(self.units, self.units[self.units["kind"] == "claim"]),
-            view(checks, checks[~wrong], "All other checks"),
+            view(checks, checks[~wrong & ~remarks], "The checks, one by one"),
+            view(checks, checks[remarks], "Remarks"),
+            view(checks, checks[wrong & ~checks["inherited"]], "Errata: where the paper is wrong"),
+            view(checks, checks[checks["inherited"]], "Figures that inherit one of these errors"),
         ]
-        opening = block("tally", f'<p>{text}</p><ul class="figures">{cards}</ul>')
+        opening = block("tally", f"<p>{escape(self.tally())}</p>")
         return opening + "".join(part._repr_html_() for part in parts)
 
 
@@ -152,11 +163,13 @@ def paper_check(
     rows = []
     found = dict[str, set[str]]()
     places = dict[str, str]()
+    figures = Counter[str]()
     for check in checks:
         unit = check.unit or check.where
         printed = check.printed
         found.setdefault(unit, set()).add(INHERITED if check.inherited else check.finding)
         places.setdefault(unit, check.where)
+        figures[unit] += check.figures
         texts = {
             "printed_text": printed if isinstance(check.recomputed, str) else as_printed(printed),
             "recomputed_text": like(printed, check.recomputed),
@@ -171,6 +184,7 @@ def paper_check(
             "unit": unit,
             "kind": "exhibit" if unit in (exhibits or {}) else "claim",
             "where": places.get(unit, unit),
+            "figures": figures[unit],
             "verdict": verdict,
             "finding": FINDINGS.get(verdict, verdict.capitalize()),
         }
@@ -193,6 +207,7 @@ def paper_check(
             units,
             where="Where",
             unit="Claim",
+            figures="Figures",
             finding="Finding",
         ),
     )

@@ -19,6 +19,7 @@ import pydantic
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.source import as_pandas
+from helpers.interactive import with_progress
 from helpers.parameters import kinds
 from helpers.parameters.files import parse_value
 
@@ -294,7 +295,7 @@ def _checking(function: Any, public: Any, special: dict[str, Any]) -> Any:
                 bound.arguments[key] = checks()[key](value)
         return function(*bound.args, **bound.kwargs)
 
-    return call if function is not public else fmt.styled(call)
+    return call if function is not public else fmt.styled(with_progress(call))
 
 
 def _class_of(annotation: Any) -> type | None:

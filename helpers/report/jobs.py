@@ -1,7 +1,10 @@
 """One run of one notebook, through papermill: from checked parameters to published files."""
 
+import hashlib
+import json
 import os
 import pickle
+import re
 import sys
 import tempfile
 import threading
@@ -18,20 +21,20 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine, papermill_engines
 
-from helpers.catalog import AUDIENCES, notebook_path
+from helpers.catalog import AUDIENCES, NOTEBOOKS, notebook_path
 from helpers.errors import InputError, suggest
+from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.declared import declared
 from helpers.report import exports, pages, provenance
+from helpers.report.cells import lesson_first
 from helpers.report.publish import check_folder, protect_inputs, publishing
-from helpers.report.record import OUTPUT_FOLDER
 
 SKIP = "skip-execution"
 stopping = threading.Event()
 _managers: list[AsyncKernelManager] = []
 _LOADING = """import pathlib, pickle
 result = pickle.loads(pathlib.Path({!r}).read_bytes())
-parameters_in(dict(result.parameters), result.WORKBOOK)
-result.brief"""
+parameters_in(dict(result.parameters), result.WORKBOOK)"""
 
 
 class NotebookError(RuntimeError):
@@ -60,9 +63,10 @@ papermill_engines.register("workbooks", _Engine)
 
 
 def _manager_class(environment: dict[str, str], scratch: Path) -> type[AsyncKernelManager]:
-    # -P and ignore_cwd keep a helpers.py in the working folder from shadowing this package.
+    # The working folder is searched last, so that a helpers.py in it cannot shadow this package.
     command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     command += ["--InteractiveShellApp.ignore_cwd=True", "--HistoryManager.enabled=False"]
+    command += ["--InteractiveShellApp.exec_lines=__import__('sys').path.append('')"]
     # The matrices are small and notebooks run side by side, so threads would only get in the way.
     environment = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"} | environment
     spec = KernelSpec(argv=[*command, "--log-level=ERROR"], language="python", env=environment)
@@ -84,11 +88,12 @@ def _manager_class(environment: dict[str, str], scratch: Path) -> type[AsyncKern
 
 def execute(
     notebook: Any,
+    home: Path,
     parameters: dict[str, Any],
     environment: dict[str, str],
     progress: Callable[[float], None],
 ) -> Any:
-    """The executed notebook. Cells tagged SKIP are passed over."""
+    """The notebook, executed in its folder as in JupyterLab, but for the cells tagged SKIP."""
     with tempfile.TemporaryDirectory(prefix="workbooks-", ignore_cleanup_errors=True) as scratch:
         try:
             executed = papermill.execute_notebook(
@@ -102,6 +107,7 @@ def execute(
                 autosave_cell_every=0,
                 kernel_manager_class=_manager_class(environment, Path(scratch)),
                 shutdown_kernel="immediate",
+                resources={"metadata": {"path": str(home)}},
                 progress=progress,
             )
         except papermill.PapermillExecutionError as error:
@@ -126,10 +132,11 @@ def stop_all() -> None:
 
 @dataclass(frozen=True)
 class Job:
-    """A notebook, the values to run it with, and where its outputs go."""
+    """A notebook and its folder, the values to run it with, and where its outputs go."""
 
     label: str
     notebook: Any
+    home: Path
     values: dict[str, Any]
     inputs: Sequence[Path]
     folder: Path
@@ -151,23 +158,32 @@ class Job:
             hidden |= {"paper", "example"}
         return hidden
 
+    def check(self) -> None:
+        """Refuse to replace an input, or a notebook that holds a user's work."""
+        stem = self.folder / self.workbook
+        protect_inputs(map(stem.with_suffix, (".html", ".ipynb", ".xlsx", ".json")), self.inputs)
+        if (path := stem.with_suffix(".ipynb")).is_file() and not _is_output(path):
+            raise InputError(
+                f"{path} is not the output of a run, or has been edited since, so it is not"
+                " replaced. Choose another folder for the output, or rename the notebook."
+            )
+
 
 def save_result(result: Any, folder: Path, audience: str) -> None:
     """Run a workbook's notebook on a result of `analyse`."""
     if audience not in AUDIENCES:
         raise InputError(f"There is no audience '{audience}'. {suggest(audience, AUDIENCES)}")
     check_folder(folder)
-    result.advice  # noqa: B018  (a fault in the answer is then raised here, and only once)
     notebook = nbformat.read(notebook_path(result.WORKBOOK), as_version=4)
     _tagged_cell(notebook, "parameters").source = "\n".join(  # whatever a user has saved there
         f"# {p.meaning}\n{name} = {p.default!r}" for name, p in declared(result.WORKBOOK).items()
     )
     with tempfile.TemporaryDirectory(prefix="workbooks-") as scratch:
         pickled = Path(scratch, "result.pickle")
-        pickled.write_bytes(pickle.dumps(result))
         job = Job(
             label=result.WORKBOOK,
             notebook=notebook,
+            home=NOTEBOOKS,
             values=provenance.shareable(result.parameters, result.datasets),
             inputs=[path for dataset in result.datasets for path in dataset.source.paths()],
             folder=folder,
@@ -175,6 +191,9 @@ def save_result(result: Any, folder: Path, audience: str) -> None:
             own_data=result.source.data is not None,
             result=pickled,
         )
+        job.check()
+        result.advice  # noqa: B018  (a fault in the answer is then raised here, and only once)
+        pickled.write_bytes(pickle.dumps(result))
         run_job(job, lambda _: None)
 
 
@@ -182,28 +201,41 @@ def _tagged_cell(notebook: Any, tag: str = "answer") -> Any:
     return next(cell for cell in notebook.cells if tag in cell.metadata.get("tags", []))
 
 
-def _protect_notebook(path: Path) -> None:
-    """Only the output of a run, which papermill has marked, may be replaced."""
-    if path.is_file() and b'"papermill": {' not in path.read_bytes():
-        raise InputError(
-            f"{path} is not the output of a run, so it is not replaced. Choose another folder for"
-            " the output, or rename the notebook."
-        )
+def _digest(cells: Sequence[Any]) -> str:
+    return hashlib.sha256("".join("".join(cell["source"]) for cell in cells).encode()).hexdigest()
+
+
+def _is_output(path: Path) -> bool:
+    """Whether papermill wrote a notebook, and its cells still have the digest that a run noted."""
+    try:
+        notebook = json.loads(path.read_bytes())
+        digest = _digest(notebook["cells"])
+        return notebook["metadata"]["papermill"].get("digest", digest) == digest
+    except (ValueError, KeyError, TypeError):
+        return False
+
+
+def _only_imports(cell: Any) -> bool:
+    """Such a cell runs for every audience, since a user's own cells may need its names."""
+    return all(line.startswith(("import ", "from ")) for line in cell.source.split("\n") if line)
 
 
 def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
     """Execute, render and publish. Nothing reaches the output folder unless all of it does."""
-    suffixes = ("html", "ipynb", "xlsx", "json")
-    protect_inputs((job.folder / f"{job.workbook}.{suffix}" for suffix in suffixes), job.inputs)
-    _protect_notebook(job.folder / f"{job.workbook}.ipynb")
     notebook = deepcopy(job.notebook)
+    if job.audience == "teaching":
+        notebook.cells = lesson_first(notebook.cells)
     for cell in notebook.cells:
-        if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])):
+        if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])) and not _only_imports(
+            cell
+        ):
             cell.metadata.tags.append(SKIP)
     if job.result:
-        _tagged_cell(notebook).source = _LOADING.format(str(job.result))
+        loading = _LOADING.format(str(job.result))
+        answer = _tagged_cell(notebook)
+        answer.source = re.sub("(?m)^result = .*", lambda _: loading, answer.source)
     with publishing(job.folder, job.inputs) as draft:
-        executed = execute(notebook, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
+        executed = execute(notebook, job.home, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
         if job.result:
             _tagged_cell(executed).source = _tagged_cell(job.notebook).source
         stem = draft / job.workbook
@@ -211,13 +243,12 @@ def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
             raise NotebookError("The notebook saved no results. Restore its last cell.")
         record = exports.read_head(stem.with_suffix(".json"))
         shown = [cell for cell in executed.cells if SKIP not in cell.metadata.tags]
-        page = pages.report(shown, record, notebook.metadata.workbook, job.audience)
-        stem.with_suffix(".html").write_text(page, encoding="utf-8")
+        report = pages.Page(shown, record, notebook.metadata.workbook, job.audience, job.home)
+        stem.with_suffix(".html").write_text(report.html(), encoding="utf-8")
         for cell in executed.cells:
             cell.metadata.tags = [tag for tag in cell.metadata.tags if tag != SKIP]
+        executed.metadata.papermill.digest = _digest(executed.cells)
         nbformat.write(executed, stem.with_suffix(".ipynb"))
         if stopping.is_set():
             raise NotebookError("Interrupted.")
-    return pages.card(
-        job.label, job.folder / f"{job.workbook}.html", shown, record, notebook.metadata.workbook
-    )
+    return pages.Card(job.label, job.folder / f"{job.workbook}.html", report)

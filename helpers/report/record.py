@@ -10,10 +10,10 @@ from typing import Any
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.inputs import Dataset
+from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.notebook import settle_parameters
 from helpers.report import exports, provenance
 
-OUTPUT_FOLDER = "WORKBOOKS_OUTPUT"
 FORMAT_VERSION = 1
 _from_libraries: dict[str, None] = {}
 

@@ -180,7 +180,7 @@ def test_a_value_far_outside_those_fitted_is_flagged_by_row():
     result = mt.analyse(POLICIES, claims_data=CLAIMS, factors=["age"])
     risks = pd.DataFrame({"age": [-5, 40, 85, 999]})
     assert result.tariff.price(risks)["flag"].astype(bool).tolist() == [True, False, False, True]
-    with pytest.warns(UserWarning, match=r"row 0 \(−5\) and 3 \(999\)"):
+    with pytest.warns(UserWarning, match=r"row 0 \(-5\) and 3 \(999\)"):
         result.predict(risks)
 
 

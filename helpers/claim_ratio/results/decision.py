@@ -24,6 +24,7 @@ from helpers.analysis.years import NO_YEARS, Years, judge_years
 from helpers.claim_ratio.method.weighting import combined_p, log_errors, pooled, weighted_ratio
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt
+from helpers.interactive import summary
 from helpers.numerics import age_span
 from helpers.numerics.poisson import credible
 
@@ -44,6 +45,8 @@ class Verdict:
     by: str
     overall: dict[str, Interval]  # by level
     parts: pd.DataFrame
+
+    __repr__ = summary
 
 
 def judged_years(fit: RatioFit, yearly: Mapping[int, pd.DataFrame], materiality: float) -> Years:

@@ -14,6 +14,7 @@ from scipy import linalg, sparse, special
 
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
+from helpers.interactive import summary
 from helpers.numerics import Array
 
 MOST_STEPS = 200
@@ -333,6 +334,8 @@ class Fit:
     theta: Array
     parameters: int
     flag: str
+
+    __repr__ = summary
 
     @property
     def response(self) -> Array:

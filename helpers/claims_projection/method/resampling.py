@@ -8,6 +8,7 @@ from scipy import special
 
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
+from helpers.interactive import summary
 from helpers.numerics import Array, stream
 
 METHODS = ("semiparametric", "residual")
@@ -22,6 +23,8 @@ class Replicates:
     ages: Array
     values: Array
     failed: int
+
+    __repr__ = summary
 
     def table(self) -> pd.DataFrame:
         """One row per replicate, one column per age."""

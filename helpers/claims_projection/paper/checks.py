@@ -12,6 +12,7 @@ from helpers.claims_projection.method.windows import ranks
 from helpers.claims_projection.paper import CATALOGUE
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.study import build_surfaces
+from helpers.display import formatting as fmt
 from helpers.display.verdicts import (
     PRIVATE,
     Check,
@@ -41,7 +42,8 @@ def against_the_paper() -> PaperCheck:
     scores = printed_table("wolke_2021_scores.csv").astype({"value": float, "rank": int})
     checks = as_claim("The number of parameters of each model", _parameter_counts(scores))
     for name, found in {
-        "The ranks in tables 2 to 5 and 10 to 15 follow from the values": _ranks(scores),
+        f"The ranks of all {fmt.number(len(scores), 0)} values in tables 2 to 5 and 10 to 15, their"
+        " sums and the overall ranks": _ranks(scores),
         "The deviations in table 6 follow from the totals": _totals(),
     }.items():
         checks += [
@@ -56,13 +58,9 @@ def _ranks(scores: pd.DataFrame) -> Iterator[Check]:
         where = f"Table {number}"
         found = ranks(rows, "value", ["segment", "period"])
         agreeing = int((found == rows["rank"]).sum())
-        yield claim(
-            where,
-            f"Single ranks by {measure} that follow from the values",
-            str(len(rows)),
-            agreeing,
-            agreeing == len(rows),
-        )
+        item = f"Single ranks by {measure} that follow from the values"
+        check = claim(where, item, str(len(rows)), agreeing, agreeing == len(rows))
+        yield replace(check, figures=len(rows))
         totals = found.groupby(rows["model"], sort=False).sum()
         for model, place in totals.rank(method="min").items():
             yield figure(

@@ -66,6 +66,7 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     outpatient, inpatient, dental = last
     each = list(chain(*last))
     basis = on(study.experience.file)
+    measure = study.experience.surfaces[0].measure
 
     def his(rows: pd.DataFrame, windows: Sequence[Window]) -> pd.DataFrame:
         if rows.empty or not windows:
@@ -75,8 +76,8 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
 
     drawn: dict[int, tuple[Any, ...]] = {
         8: (figures.residual_maps, list(product(inpatient, MODELS)), 2),
-        10: (figures.fan_charts, his(reliability.percentiles, outpatient + inpatient)),
-        11: (figures.fan_charts, his(reliability.percentiles, dental)),
+        10: (figures.fan_charts, his(reliability.percentiles, outpatient + inpatient), measure),
+        11: (figures.fan_charts, his(reliability.percentiles, dental), measure),
         28: (
             figures.residual_maps,
             [(w, "APC") for row in zip_longest(*spans) for w in row if w],
@@ -183,6 +184,11 @@ def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
     basis = on(study.experience.file)
     if lacking := [name for name in his["model"].unique() if name not in set(study.fit["model"])]:
         basis += f"; without {fmt.listing(lacking, 11)}, which these data or settings leave out"
+    if "RH" in set(ours["model"]) and number > 3:
+        basis += (
+            ". RH can miss hugely: on three years it has as many parameters as cells, so its"
+            " forecast is not unique"
+        )
     measure = his["measure"].iloc[0]
     return {f"{PRINTED}, with ranks recomputed": ranked(his, measure), basis: ranked(ours, measure)}
 
@@ -214,7 +220,7 @@ def totals(ours: pd.DataFrame, file: str) -> Sides:
     def pair(name: str, values: Sequence[float], label: str = "Deviation") -> list[list[str]]:
         changes = [fmt.percent(value / values[0] - 1) for value in values]
         return [
-            [name, "Total", *(fmt.number(v, max(0, fmt.decimals_for(values[0]))) for v in values)],
+            [name, "Thousands", *(fmt.number(v, fmt.decimals_for(values[0])) for v in values)],
             ["", label, *changes],
         ]
 
@@ -224,7 +230,7 @@ def totals(ours: pd.DataFrame, file: str) -> Sides:
     for segment, rows in printed_table("wolke_2021_totals.csv").groupby("segment", sort=False):
         his += pair(segment, rows["total"].astype(float).tolist())
     for segment, rows in ours.groupby("segment", sort=False) if len(ours) else ():
-        whole, summed = rows[["total", *_PERCENTILES]].to_numpy().tolist()
+        whole, summed = (rows[["total", *_PERCENTILES]] / 1000).to_numpy().tolist()
         own += [*pair(segment, summed), pair("", whole, "Of the total")[1]]
     return {
         f"{PRINTED}, with deviations recomputed": sheet(his, headings),

@@ -187,13 +187,13 @@ def backtest(windows: Sequence[Window]) -> Chart | None:
 
 
 @themed
-def fan_charts(percentiles: pd.DataFrame) -> Chart | None:
+def fan_charts(percentiles: pd.DataFrame, measure: str) -> Chart | None:
     """The percentiles of a bootstrap by age, with a panel for each segment."""
     if percentiles.empty:
         return None
     groups = list(percentiles.groupby("segment", sort=False))
-    figure, axes = small_multiples(1, len(groups), 2.8)
-    for ax, (segment, rows) in zip(axes[0], groups, strict=True):
+    figure, axes = panels(len(groups), "Age", fmt.sentence(measure), height=2.6)
+    for ax, (segment, rows) in zip(axes, groups, strict=True):
         for lower, upper in (("p2_5", "p97_5"), ("p10", "p90"), ("p25", "p75")):
             ax.fill_between(rows["age"], rows[lower], rows[upper], color=BLUE, alpha=0.22, lw=0)
         ax.plot(rows["age"], rows["value"], color=RED, lw=0.9)

@@ -22,6 +22,7 @@ from helpers.analysis.decision import (
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
 from helpers.claims_projection.method.history import level_noise
 from helpers.claims_projection.results.outlook import Outlook
+from helpers.interactive import summary
 from helpers.numerics import Array
 
 FEWEST_YEARS = 4  # to judge a priced level
@@ -35,6 +36,8 @@ class Verdict:
     action: str
     whole: Course
     needed: Interval
+
+    __repr__ = summary
 
 
 def interval_of(course: Course, alpha: float) -> Interval:

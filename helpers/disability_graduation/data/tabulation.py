@@ -326,9 +326,9 @@ def resolve(cells: Cells, stated: Stated | None) -> Order:
 
 
 def in_words(cells: Cells, order: Order) -> list[str]:
-    """Each rule as text, such as "cover (full ≥ sickness)"."""
+    """Each rule as text, such as "cover (full >= sickness)"."""
     names = list(cells.levels)
     return [
-        f"{fmt.words(names[i])} ({' ≥ '.join(cells.levels[names[i]][k] for k in ranked)})"
+        f"{fmt.words(names[i])} ({' >= '.join(cells.levels[names[i]][k] for k in ranked)})"
         for i, ranked in order.items()
     ]

@@ -89,7 +89,7 @@ def breaches(cells: Incidence, order: Order, rates: Array) -> pd.DataFrame:
             rows = cells.labels.iloc[later[wrong]]
             labels = cells.labels[name].to_numpy()
             rules = [
-                f"{name}: {a} ≥ {b}"
+                f"{name}: {a} >= {b}"
                 for a, b in zip(labels[earlier[wrong]], labels[later[wrong]], strict=True)
             ]
             parts.append(

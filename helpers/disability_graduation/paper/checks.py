@@ -35,7 +35,7 @@ _V_BY_LEVEL: dict[str, dict[Any, str]] = {
 }
 
 
-_CLAIMS = {
+CLAIMS = {
     "S": "The smoothness of each method",
     "Q": "The distance Q of each fit",
     "V": "Actual over expected cases, V",
@@ -78,7 +78,7 @@ def against_the_paper() -> PaperCheck:
         [
             *as_claim("Table 1", _table_1(), by_method=False),
             *_claims(),
-            *(replace(check, unit=_CLAIMS[check.item[0]]) for check in _results()),
+            *(replace(check, unit=CLAIMS[check.item[0]]) for check in _results()),
         ],
         CATALOGUE.verdicts,
     )
@@ -165,24 +165,24 @@ def _results() -> Iterator[Check]:
         )
         if q:
             yield private(where, f"Q: {NAMES[name]}", q, fits[name].q)
-    yield private(where, "V in %: Bailey-Simon", "98.4", 100 * fit.v)
-    yield private(where, "V in %: spline", "99.2", 100 * fits["spline"].v)
+    yield private(where, "V in %: all cells, Bailey-Simon", "98.4", 100 * fit.v)
+    yield private(where, "V in %: all cells, spline", "99.2", 100 * fits["spline"].v)
     for name, levels in _V_BY_LEVEL.items():
         for level, v in levels.items():
             own = cells.labels[name] == level
             yield private(
                 where,
-                f"V in %: {name} {level}",
+                f"V in %: {fmt.words(name)} {level}",
                 v,
                 100 * fit.actual[own].sum() / fit.expected[own].sum(),
             )
     by_curve = dict(zip(cells.curve_names, cells.by_curve(fit.q_by_cell).sum(1), strict=True))
     yield private(
         "Footnote 4",
-        "Q of men, sickness, 24 and women, full, 3",
+        "Q: the part of men, sickness, 24 and women, full, 3",
         "602",
         by_curve["men, sickness, 24"] + by_curve["women, full, 3"],
     )
     alone = refit(cells).iloc[-1]
-    yield private(where, "Q on full cover alone", "358", alone["q"])
-    yield private(where, "V in % on full cover alone", "99.3", 100 * alone["v"])
+    yield private(where, "Q: full cover alone", "358", alone["q"])
+    yield private(where, "V in %: a fit to full cover alone", "99.3", 100 * alone["v"])

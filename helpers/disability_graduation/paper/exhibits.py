@@ -1,15 +1,17 @@
-"""Thurnherr's table and his two charts."""
+"""Thurnherr's tables and his two charts."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from itertools import product
 
 from helpers.disability_graduation import charts
 from helpers.disability_graduation.paper import CATALOGUE
-from helpers.disability_graduation.paper.checks import against_the_paper
+from helpers.disability_graduation.paper.checks import CLAIMS, against_the_paper
 from helpers.disability_graduation.paper.simulation import table_1
 from helpers.disability_graduation.results.comparison import Graduation
+from helpers.display import formatting as fmt
 from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
-from helpers.display.verdicts import as_printed, like, printed_table
+from helpers.display.verdicts import PaperCheck, as_printed, like, printed_table
 from helpers.parameters.declared import checked
 
 _COLUMNS = {"exposure": "Exposure", "events": "Cases", "rate_per_mille": "Rate in ‰"}
@@ -37,12 +39,27 @@ def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
     True
     """
     basis = on(fit.cells.file)
+    checked_once = cache(against_the_paper)
     makers: dict[str, Callable[[], Sides]] = {
         "table-1": _table_1,
+        "smoothness": partial(_results, checked_once, "S", "Sum of squared second differences"),
+        "balance": partial(_results, checked_once, "V", "V in %"),
+        "distance": partial(_results, checked_once, "Q", "Q"),
         "figure-1": lambda: {basis: charts.against_raw(fit, alpha)},
         "figure-2": lambda: {basis: charts.splines(fit)},
     }
-    return Exhibits(CATALOGUE, makers, against_the_paper)
+    return Exhibits(CATALOGUE, makers, checked_once)
+
+
+def _results(paper: Callable[[], PaperCheck], measure: str, heading: str) -> Sides:
+    """One of the tables of section 4.2, beside ours from the simulated experience."""
+    checks = paper().checks
+    rows = checks[checks["unit"] == CLAIMS[measure]]
+    names = rows["item"].str.partition(": ")[2].map(fmt.sentence)
+    return {
+        basis: sheet(zip(names, rows[column], strict=True), ["", heading])
+        for basis, column in ((PRINTED, "printed_text"), (on("simulated"), "recomputed_text"))
+    }
 
 
 def _table_1() -> Sides:

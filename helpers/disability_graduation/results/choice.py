@@ -20,6 +20,7 @@ from helpers.disability_graduation.results import labelled
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
+from helpers.interactive import summary
 
 LARGEST_MARGIN = 0.03
 
@@ -34,6 +35,8 @@ class Choice:
     validation: Table
     warnings: list[str]
     left_out: tuple[pd.DataFrame, ...] = ()  # outlying cells
+
+    __repr__ = summary
 
 
 @threadpool_limits.wrap(1)

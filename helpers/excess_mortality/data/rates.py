@@ -32,7 +32,7 @@ UNIT_REMEDY = (
 class Given(Enum):
     """How a standard was given, with the words for it."""
 
-    PROBABILITIES = "probabilities, converted by −log(1 − q)"
+    PROBABILITIES = "probabilities, converted by -log(1 - q)"
     RATES = "rates per year of exposure"
     EXPECTED = "the expected deaths in the data"
 

@@ -7,7 +7,16 @@ from math import factorial, prod
 import numpy as np
 
 from helpers.display import formatting as fmt
-from helpers.display.verdicts import Check, PaperCheck, as_claim, as_error, claim, paper_check
+from helpers.display.verdicts import (
+    ERROR,
+    REMARK,
+    Check,
+    PaperCheck,
+    as_claim,
+    claim,
+    failing_as,
+    paper_check,
+)
 from helpers.excess_mortality.data.forms import load
 from helpers.excess_mortality.method.tails import Law, critical_value, distribution, tail
 from helpers.excess_mortality.method.tests import critical_counts, law_of
@@ -31,10 +40,10 @@ def against_the_paper() -> PaperCheck:
     Examples
     --------
     >>> em.against_the_paper().counts()
-    {'reproduced': 6, 'arithmetic': 0, 'misprint': 2, "needs the author's data": 0}
+    {'reproduced': 7, 'arithmetic': 0, 'misprint': 1, "needs the author's data": 0}
     """
     experience = prepare(load(Source()).frame)
-    checks = [*_invariances(experience), *_simulations(experience), *map(as_error, _corrections())]
+    checks = [*_invariances(experience), *_simulations(experience), *_conditional_test()]
     return paper_check(
         (replace(check, unit=check.unit or check.item) for check in checks),
         headings=("Put to the test", "He claims", "We find"),
@@ -127,7 +136,8 @@ def _exact_power(law: Law, truth: Array) -> float:
     )
 
 
-def _corrections() -> Iterator[Check]:
+def _conditional_test() -> Iterator[Check]:
+    """His law and his statistic, on a made-up case that is small enough to list."""
     q = np.array([0.001, 0.004, 0.02, 0.09])
     mean = np.array([2.0, 4, 6, 8])
     counts = np.array([3, 5, 5, 7])
@@ -135,14 +145,12 @@ def _corrections() -> Iterator[Check]:
     his = prod(m**t / factorial(t) for m, t in zip(mean, counts, strict=True)) / (
         mean.sum() ** 20 / factorial(20)
     )
-    name = "multinomial" if np.isclose(np.log(his), law.log_chance(counts)) else "hypergeometric"
-    yield claim(
-        "Section 5",
-        "The law of the deaths given their total",
-        "hypergeometric",
-        name,
-        name == "hypergeometric",
-        "His formula is right; only its name is not.",
+    holds = bool(np.isclose(np.log(his), law.log_chance(counts)))
+    unit = "The law of the deaths given their total"
+    yield claim("Section 5", unit, f"{his:.6f}", np.exp(law.log_chance(counts)), holds)
+    remark = "His formula is right. Today it is called the multinomial law."
+    yield Check(
+        "Section 5", "Its name", "of hypergeometric type", "multinomial", REMARK, remark, unit=unit
     )
     truth = mean * (1 + 0.001 / q)
     own = _exact_power(law, truth)
@@ -151,7 +159,7 @@ def _corrections() -> Iterator[Check]:
         "His statistic is best against mortality constant in age; against q + delta, log(1 + delta"
         " / q) is."
     )
-    yield claim(
+    most_powerful = claim(
         "Section 5",
         "Power of log(delta / q) against a flat extra, in a made-up case",
         "highest",
@@ -159,3 +167,4 @@ def _corrections() -> Iterator[Check]:
         own >= best - 1e-9,
         cause,
     )
+    yield failing_as(ERROR, most_powerful)

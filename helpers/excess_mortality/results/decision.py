@@ -34,6 +34,7 @@ from helpers.excess_mortality.results.level import grouped
 from helpers.excess_mortality.results.shape import Loadings
 from helpers.inputs import plausible, refuse_rows
 from helpers.inputs.dataset import facts_of
+from helpers.interactive import summary
 from helpers.numerics import Array
 from helpers.numerics.poisson import credible, exact_interval
 
@@ -63,6 +64,8 @@ class Verdict:
     years: Years
     dispersion: float
     warnings: tuple[str, ...]
+
+    __repr__ = summary
 
 
 def decide(

@@ -138,6 +138,8 @@ class Tariff(pydantic.BaseModel, frozen=True):
         perils = f", for {fmt.listing(self.perils)}" if self.perils else ""
         return f"<Tariff by {fmt.listing(self.levels) or 'no factor'}{perils}; from {self.source}>"
 
+    __str__ = __repr__
+
     @property
     def numbers(self) -> set[str]:
         """The factors that are priced by bands."""

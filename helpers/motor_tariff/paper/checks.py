@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import integrate, special
 
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, THEORY, Sides, sheet
 from helpers.display.verdicts import (
     MISPRINT,
+    REMARK,
     Check,
     PaperCheck,
     as_claim,
     claim,
+    failing_as,
     figure,
     paper_check,
     printed_table,
@@ -25,71 +26,21 @@ from helpers.motor_tariff.method.glm import POWERS
 from helpers.motor_tariff.paper import CATALOGUE, printed
 from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_columns
 from helpers.numerics import Array
-from helpers.numerics.design import Design
 
-_LINKS: dict[str, tuple[str, Callable[[Array], Array]]] = {
-    "identity": ("μ", np.positive),
-    "log": ("log μ", np.log),
-    "inverse": ("1 / μ", np.reciprocal),
+_LINKS: dict[str, Callable[[Array], Array]] = {
+    "identity": np.positive,
+    "log": np.log,
+    "inverse": np.reciprocal,
 }
-# By canonical link: θ, φ, b(θ) and c(y, φ).
-_FAMILY = {
-    "identity": ("μ", "σ²", "θ² / 2", "−(y² / φ + log 2πφ) / 2"),
-    "log": ("log μ", "1", "exp θ", "−log y!"),
-    "inverse": ("−1 / μ", "1 / ν", "−log(−θ)", "ν log νy − log y − log Γ(ν)"),
-}
+_CARPORT = "Share × relativity, parking carport"
+_SCAN = "Her total uses the right product, so this may be a fault of the scan."
 
 
 def canonical_link(power: float) -> str:
     """The link that is, up to scale and shift, the integral of one over the variance."""
     means = np.linspace(1, 5, 400)
     integral = integrate.cumulative_trapezoid(means**-power, means, initial=0)
-    return max(_LINKS, key=lambda name: abs(np.corrcoef(_LINKS[name][1](means), integral)[0, 1]))
-
-
-def family() -> Sides:
-    """Table 1."""
-    rows = ([law, *_FAMILY[canonical_link(power)]] for law, power in POWERS.items())
-    return {THEORY: sheet(rows, ["Law", "θ", "φ", "b(θ)", "c(y, φ)"])}
-
-
-def variances() -> Sides:
-    """Table 2."""
-    return {
-        THEORY: sheet([["v(μ)", *(("1", "μ", "μ²")[p] for p in POWERS.values())]], ["Law", *POWERS])
-    }
-
-
-def links() -> Sides:
-    """Table 3."""
-    sides = {PRINTED: printed.LINKS, THEORY: {law: canonical_link(p) for law, p in POWERS.items()}}
-    return {
-        basis: sheet(
-            ([law, f"η = {_LINKS[link][0]}"] for law, link in own.items()),
-            ["Law", "Canonical link"],
-        )
-        for basis, own in sides.items()
-    }
-
-
-def cells(*, dummies: bool) -> Sides:
-    """Tables 4 and 5: two factors, of two and three levels."""
-    codes = np.indices((2, 3)).reshape(2, -1)
-    design = Design(list(codes), (2, 3))
-    marks = "₁₂₃₄"
-    free = [0, *design.slots(0)[1:], *design.slots(1)[1:]]
-    matrix = np.array([design.linear(np.eye(design.width)[slot]) for slot in free], int).T
-    rows = [
-        [
-            i + 1,
-            f"{a + 1}, {b + 1}",
-            *(row if dummies else [" + ".join(f"β{marks[j]}" for j in row.nonzero()[0])]),
-        ]
-        for i, (a, b, row) in enumerate(zip(*codes, matrix, strict=True))
-    ]
-    return {
-        THEORY: sheet(rows, ["i", "Tariff cell", *([f"x{m}" for m in marks] if dummies else ["μ"])])
-    }
+    return max(_LINKS, key=lambda name: abs(np.corrcoef(_LINKS[name](means), integral)[0, 1]))
 
 
 def against_the_paper() -> PaperCheck:
@@ -103,14 +54,17 @@ def against_the_paper() -> PaperCheck:
     Examples
     --------
     >>> mt.against_the_paper().counts()
-    {'reproduced': 8, 'arithmetic': 6, 'misprint': 7, "needs the author's data": 6}
+    {'reproduced': 9, 'arithmetic': 6, 'misprint': 5, "needs the author's data": 6}
     """
     levels = printed.levels()
     levels["log"] = levels["frequency"].astype(float) + levels["severity"].astype(float)
     deviances = printed_table("siedlok_2011_deviances.csv")
     checks = [
         *as_claim("The summed coefficients", _sums(levels), by_method=False),
-        *_tariff(levels),
+        *(
+            failing_as(REMARK, replace(check, remark=_SCAN)) if check.item == _CARPORT else check
+            for check in _tariff(levels)
+        ),
         *(
             replace(
                 check,
@@ -121,7 +75,10 @@ def against_the_paper() -> PaperCheck:
             )
             for check in _deviance_tables(deviances)
         ),
-        *(replace(check, unit=check.item, by_method=False) for check in _text(deviances)),
+        *(
+            replace(check, unit=check.unit or check.item, by_method=False)
+            for check in _text(deviances)
+        ),
         *_links(),
         *as_claim("The estimates, deviances and dispersion of both models", _private()),
     ]
@@ -237,7 +194,7 @@ def _deviance_tables(rows: pd.DataFrame) -> Iterator[Check]:
             )
         else:
             yield figure(where, item, row.p_value, p, highest - p)
-        if row.aic_without:
+        if row.model == "severity":
             aic = 548574.6 + (float(row.deviance_without) - 37228) / scale - 2 * int(row.df)
             yield figure(
                 where,
@@ -262,14 +219,10 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
                 f" {factor} is not significant."
             )
         )
-        yield figure(
-            "Section 4.2",
-            f"Deviance change in the text, {factor}",
-            change,
-            found,
-            1,
-            f"Her own drop-one table gives this. {effect}",
-        )
+        cause = f"Her own table gives this; the text seems to use rounded deviances. {effect}"
+        item = f"Deviance change in the text, {factor}"
+        check = figure("Section 4.2", item, change, found, 1, cause)
+        yield replace(check, unit="The deviance changes in the text")
     for df, quantile in ((1, "3.84"), (28, "41.34")):
         yield figure(
             "Section 4.2",

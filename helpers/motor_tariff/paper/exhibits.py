@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import PRINTED, RECOMPUTED, THEORY, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import as_printed, like, printed_table
+from helpers.motor_tariff.method.glm import POWERS
 from helpers.motor_tariff.paper import CATALOGUE, figures, printed
-from helpers.motor_tariff.paper.checks import against_the_paper, cells, family, links, variances
+from helpers.motor_tariff.paper.checks import against_the_paper, canonical_link
 from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_columns
 from helpers.motor_tariff.results.models import Diagnostics
 from helpers.motor_tariff.results.pricing import Pricing
@@ -20,6 +21,11 @@ from helpers.parameters.declared import checked
 
 _HEADINGS = ["Level", "Share, %", "Estimate", "Relativity", "Product", "Index"]
 _MOST_LEVELS = 40
+# The first rows of her two analyses of deviance: of the null model, and of the full one
+_TOTALS = {
+    "frequency": (["499999", "159463"], ["152894", "Inf"]),
+    "severity": (["27384", "38481"], ["37228", "548575"]),
+}
 
 
 @checked()
@@ -47,21 +53,21 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
     basis = on(pricing.rates.portfolio.file)
     levels = printed.levels()
     makers: dict[str, Callable[[], Sides]] = {
-        "table-1": family,
-        "table-2": variances,
-        "table-3": links,
-        "table-4": partial(cells, dummies=False),
-        "table-5": partial(cells, dummies=True),
+        "table-3": _links,
         "table-6": partial(_factors, pricing, basis),
         "table-7": _mileage,
         "table-8": partial(_claims, pricing, basis),
         "table-19": partial(_policyholders, pricing, basis),
         "table-20": _step_back,
+        "summed-coefficients": _sums,
         "figure-1": lambda: {basis: figures.scatter(diagnostics, "frequency")},
         "figure-2": lambda: {basis: figures.residuals(diagnostics, "frequency")},
         "figure-3": lambda: {basis: figures.scatter(diagnostics, "severity")},
         "figure-4": lambda: {basis: figures.residuals(diagnostics, "severity")},
     }
+    for model in _TOTALS:
+        makers[f"{model}-coefficients"] = partial(_coefficients, model)
+        makers[f"{model}-deviances"] = partial(_deviances, model)
     spare = iter([name for name in pricing.tariff.levels if name not in printed.FACTORS])
     for number in range(9, 19):
         rows = levels[levels["table"] == str(number)]
@@ -69,6 +75,46 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
         own = factor if factor in pricing.tariff.levels else next(spare, None)
         makers[f"table-{number}"] = partial(_indices, rows, pricing, own, basis)
     return Exhibits(CATALOGUE, makers, against_the_paper)
+
+
+def _links() -> Sides:
+    sides = {PRINTED: printed.LINKS, THEORY: {law: canonical_link(p) for law, p in POWERS.items()}}
+    return {basis: sheet(own.items(), ["Law", "Canonical link"]) for basis, own in sides.items()}
+
+
+def _terms(columns: list[str], headings: list[str]) -> pd.DataFrame:
+    """Some columns of the intercept, and of each level that has an estimate."""
+    rows = printed.levels().query("summed != ''")
+    names = rows["factor"].map(fmt.words).str.replace("(base)", "Intercept") + " " + rows["level"]
+    return sheet(np.c_[names, rows[columns].map(as_printed)], ["Term", *headings])
+
+
+def _coefficients(model: str) -> Sides:
+    columns = [model, f"{model}_error", f"{model}_statistic", f"{model}_p"]
+    statistic = "z" if model == "frequency" else "t"
+    return {PRINTED: _terms(columns, ["Estimate", "Standard error", statistic, "p-value"])}
+
+
+def _sums() -> Sides:
+    return {PRINTED: _terms(["summed"], ["Sum of the two estimates"])}
+
+
+def _deviances(model: str) -> Sides:
+    rows = printed_table("siedlok_2011_deviances.csv").query(f"model == '{model}'")
+    null, full = _TOTALS[model]
+
+    def laid_out(first: list[str], columns: dict[str, str]) -> pd.DataFrame:
+        figures = pd.DataFrame([first, *rows[list(columns)].to_numpy()]).map(as_printed)
+        names = ["None", *map(fmt.words, rows["factor"])]
+        return sheet(np.c_[names, figures], ["Factor", *columns.values()])
+
+    added = {"df": "Df", "type_1": "Deviance", "df_residual": "Residual df"}
+    added |= {"deviance_residual": "Residual deviance", "p_value": "p-value"}
+    dropped = {"df": "Df", "deviance_without": "Deviance", "aic_without": "AIC"}
+    return {
+        f"{PRINTED}: type I, adding the factors in turn": laid_out(["", "", *null, ""], added),
+        f"{PRINTED}: type III, dropping each factor": laid_out(["", *full], dropped),
+    }
 
 
 def _factors(pricing: Pricing, basis: str) -> Sides:
@@ -117,11 +163,8 @@ def _indices(rows: pd.DataFrame, pricing: Pricing, own: str | None, basis: str) 
         ]
         return sheet([*body, ["", "", "", "", fmt.number(mean, 4), ""]], _HEADINGS)
 
-    hers = (
-        rows.set_index("level")[["share_percent", "summed", "relativity", "product", "index"]]
-        .replace("", "0")
-        .astype(float)
-    )
+    columns = ["share_percent", "estimate", "relativity", "product", "index"]
+    hers = rows.set_index("level")[columns].astype(float)
     ours = index_columns(her_tariff(), rows["factor"].iloc[0])
     parts = {
         PRINTED: laid_out(hers, rows["share_percent"], float(rows["mean"].iloc[0])),

@@ -87,7 +87,7 @@ def scatter(diagnostics: Diagnostics, model: str) -> Chart | None:
     if (rows := diagnostics.residuals.get(model)) is None:
         return None
     x, name = (
-        (rows["fitted"].to_numpy(), "Fitted frequency")
+        (np.log(rows["fitted"].to_numpy()), "Log of the fitted frequency")
         if model == "frequency"
         else (np.arange(len(rows)), "Row with claims")
     )

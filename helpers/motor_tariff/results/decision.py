@@ -21,6 +21,7 @@ from helpers.analysis.years import NO_YEARS, Years, judge_years
 from helpers.display import formatting as fmt
 from helpers.display.tables import Table
 from helpers.errors import Doubt
+from helpers.interactive import summary
 from helpers.motor_tariff.data.tariff_file import Charge
 from helpers.motor_tariff.method.scores import (
     balanced_folds,
@@ -59,6 +60,8 @@ class Verdict:
     charged: Array
     doubts: tuple[str, ...]
     moved: float = 0
+
+    __repr__ = summary
 
 
 def decide(pricing: Pricing, alpha: float, materiality: float) -> Verdict:

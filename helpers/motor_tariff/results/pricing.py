@@ -13,6 +13,7 @@ from helpers.display import formatting as fmt
 from helpers.display.results import Result
 from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
+from helpers.interactive import summary
 from helpers.motor_tariff.data.factors import is_about_sex
 from helpers.motor_tariff.data.rule_checks import fixed_levels, for_peril, rates_under
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
@@ -39,6 +40,8 @@ class Fitted:
     rates: Rates
     perils: dict[str, "Fitted"]
     tariff: Tariff
+
+    __repr__ = summary
 
 
 def fit_tariff(models: Models | Portfolio, rules: Rules) -> Fitted:
