@@ -3,9 +3,11 @@ PYTHON ?= python3
 quick test: export OPENBLAS_NUM_THREADS = 1
 BIN := .venv/bin
 READY := .venv/.installed
+TOOLS := .venv/.tools
 
 .PHONY: reports lab quick test lint bench
 
+# The teaching reports come first, so that the index can link to their lessons.
 reports: $(READY)
 	$(BIN)/workbooks run --audience teaching --out reports/teaching
 	$(BIN)/workbooks run
@@ -13,22 +15,26 @@ reports: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks
 
-quick: $(READY)
+quick: $(TOOLS)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow"
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(READY)
+bench: $(TOOLS)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[bench]"
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	touch $@
+
+$(TOOLS): $(READY) requirements-test.txt
+	$(BIN)/python -m pip install --quiet --requirement requirements-test.txt
 	touch $@

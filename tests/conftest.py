@@ -65,10 +65,14 @@ def rendered(tmp_path_factory, workbooks):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "rendered"
     with FileLock(f"{folder}.lock"):
-        for audience in ("management", "teaching"):
-            if not (folder / audience / "index.html").exists():
-                done = workbooks("run", "--out", folder / audience, "--audience", audience)
+        if not (folder / "management" / "index.html").exists():  # as `make reports` does
+            for out, audience in (
+                ("management/teaching", "teaching"),
+                ("management", "management"),
+            ):
+                done = workbooks("run", "--out", folder / out, "--audience", audience)
                 assert (done.returncode, done.stderr) == (0, "")
+            shutil.copytree(folder / "management" / "teaching", folder / "teaching")
     return folder
 
 

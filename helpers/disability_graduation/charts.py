@@ -38,6 +38,7 @@ _MOST_PANELS = 6
 _MOST_LINES = 7
 _MOST_CELLS = 30
 _RATE = "Cases per 1,000 insured years"
+_MARKS = " sD^vo*"
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -173,7 +174,10 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
     drawn: dict[Axes, list[tuple[int, str]]] = {}
     for ax, curve, style in lines:
         if np.isfinite(upper[curve]).any():
-            ax.plot(cells.ages, smooth[curve], lw=1.2, **style)
+            # Marks at different ages tell curves apart that lie on top of each other.
+            place = COLOURS.index(style["color"])
+            marks = {"marker": _MARKS[place], "markevery": (2 * place, 8), "mfc": "white", "ms": 4}
+            ax.plot(cells.ages, smooth[curve], lw=1.2, **style, **marks)
             drawn.setdefault(ax, []).append((curve, style["color"]))
     for ax, curves in drawn.items():
         ax.plot(cells.ages, rough[curves[0][0]], "x", color=curves[0][1], ms=3.5)

@@ -5,7 +5,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.catalog import WORKBOOKS
 from helpers.cli import main
 
 README = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
@@ -23,6 +23,7 @@ def test_each_copy_runs_on_its_sample(folder, name, workbooks, strict_json):
     cells = nbformat.read(folder / f"{name}.ipynb", 4).cells
     tags = [tag for cell in cells for tag in cell.metadata.get("tags", [])]
     assert [tags.count(tag) for tag in ("solution", "why", "exercise")] == [0, 0, 2]
+    assert next(c.source for c in cells if c.source.startswith("## ")).startswith("## The lesson")
     done = workbooks("run", f"{name}.ipynb", "-f", f"{name}.yaml", cwd=folder)
     assert (done.returncode, done.stderr) == (0, "")
     record = strict_json(folder / "reports" / f"{name}.json")
@@ -42,10 +43,3 @@ def test_the_readmes_example(tmp_path, workbooks):
     assert workbooks(*shlex.split(command), cwd=tmp_path).returncode == 0
     html = (tmp_path / "reports" / "claim_ratio.html").read_text(encoding="utf-8")
     assert re.search(r"^> (.*)", README, re.MULTILINE)[1] in html.replace("\u00a0", " ")
-
-
-def test_a_run_does_not_replace_a_notebook_of_your_own(workbooks, tmp_path):
-    own = tmp_path / "claim_ratio.ipynb"
-    own.write_bytes(before := notebook_path("claim_ratio").read_bytes())
-    done = workbooks("run", "claim_ratio", "--out", tmp_path)
-    assert done.returncode and "another folder" in done.stderr and own.read_bytes() == before

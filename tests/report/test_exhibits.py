@@ -7,6 +7,8 @@ import lxml.html
 import pandas as pd
 import pytest
 
+from helpers import claims_projection as cp
+from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.claims_projection.method.windows import PAPER_MODELS
 from helpers.display.verdicts import printed_table
@@ -44,7 +46,7 @@ def numbers(cells):
 @pytest.mark.parametrize(
     ("name", "tables", "figures", "without"),
     [
-        ("claims_projection", 15, 30, {"figure-1", "table-8", "table-9"}),
+        ("claims_projection", 15, 30, {"figure-1"}),
         ("motor_tariff", 20, 4, set()),
         ("disability_graduation", 1, 2, set()),
     ],
@@ -89,10 +91,9 @@ def test_wolkes_totals(exhibit):
 @pytest.mark.parametrize("number", range(9, 19))
 def test_siedloks_indices(exhibit, number):
     shown = side(exhibit("motor_tariff", f"table-{number}")).set_index("Level")
-    hers = printed.levels().query(f"table == '{number}'").set_index("level").replace("", "0")
+    hers = printed.levels().query(f"table == '{number}'").set_index("level")
     for level, row in hers.iterrows():
-        columns = ["share_percent", "summed", "relativity", "product", "index"]
-        row["summed"] = f"{float(row['summed']):.4f}"  # here she rounds her list of estimates
+        columns = ["share_percent", "estimate", "relativity", "product", "index"]
         assert numbers(shown.loc[level]) == numbers(row[columns])
     assert float(shown["Product"].iloc[-1]) == float(hers["mean"].iloc[0])
 
@@ -108,6 +109,61 @@ def test_siedloks_other_tables(exhibit):
         assert hers(19)[name].tolist() == [*risk.values(), printed.PREMIUMS[name]]
     steps = printed_table("siedlok_2011_step_back.csv")
     assert hers(20).to_numpy().tolist() == steps.to_numpy().tolist()
+
+
+def test_siedloks_last_digits_are_hers(exhibit):
+    for number, level, hers in [
+        (11, "4", "0.6835"),
+        (12, "25", "2.1755"),
+        (15, "partner", "-1.0019"),
+    ]:
+        shown = side(exhibit("motor_tariff", f"table-{number}")).set_index("Level")
+        assert shown.at[level, "Estimate"] == hers
+
+
+def test_siedloks_results_without_a_number(exhibit):
+    frequency = side(exhibit("motor_tariff", "frequency-coefficients"))
+    assert len(frequency) == 87
+    assert frequency.iloc[1, 1:].tolist() == ["0.002251", "0.026178", "0.086", "0.931479"]
+    severity = side(exhibit("motor_tariff", "severity-coefficients"))
+    assert severity.iloc[0, 1:].tolist() == ["7.9481264", "0.6117769", "12.992", "<2e-16"]
+    deviances = exhibit("motor_tariff", "severity-deviances")
+    assert numbers(side(deviances).iloc[-1, 1:]) == [6, 58.14, 27298, 37228, 0.3103]
+    assert numbers(side(deviances, 1).iloc[0, 1:]) == [37228, 548575]
+
+
+def test_thurnherrs_results_without_a_number(exhibit):
+    def his(key):
+        return side(exhibit("disability_graduation", key)).iloc[:, 1].tolist()
+
+    assert list(map(float, his("smoothness"))) == [4.27e-4, 3.01e-6, 2.50e-5, 1.03e-6]
+    assert numbers(his("distance")) == [165, 1058, 1073, 602, 358]
+    assert numbers(his("balance"))[:6] == [98.4, 99.2, 98.7, 97.4, 99.0, 96.9]
+
+
+def test_wolkes_appendix_b_and_his_unit(exhibit):
+    codes = side(exhibit("claims_projection", "table-8"))["Code"]
+    assert numbers(codes) == [110, 120, 130, 140, 210, 310, 320, 330]
+    assert numbers(side(exhibit("claims_projection", "table-9"))["Year"]) == list(range(2010, 2020))
+    his, ours = (side(exhibit("claims_projection", "table-6"), place) for place in (0, 1))
+    assert 0.3 < numbers([ours.iat[0, 2]])[0] / numbers([his.iat[0, 2]])[0] < 3
+
+
+def test_the_tally_counts_every_rank_that_wolke_prints():
+    paper = cp.against_the_paper()
+    ranks = paper.units[paper.units["unit"].str.contains("1,248")]
+    assert ranks["figures"].item() == 1248 + 2 * len(printed_table("wolke_2021_rank_sums.csv"))
+    assert paper.tally().startswith("We checked 1,482 printed") and "no error" in paper.tally()
+
+
+def test_an_author_is_accused_only_where_it_is_certain():
+    def errata(paper):
+        return " ".join(paper.checks.query("verdict in ('misprint', 'error')")["item"])
+
+    assert "carport" not in errata(mt.against_the_paper())
+    assert mt.against_the_paper().counts()["misprint"] == 5  # the two deviance changes are one
+    assert errata(em.against_the_paper()).startswith("Power of log(delta / q)")
+    assert em.against_the_paper().counts()["misprint"] == 1
 
 
 def test_thurnherrs_table(exhibit):

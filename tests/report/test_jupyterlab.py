@@ -1,4 +1,4 @@
-"""The notebooks as an actuary meets them: Run All in a real browser, then a control."""
+"""The notebooks as an actuary meets them: the first instruction, Run All, then a control."""
 
 import json
 import os
@@ -65,14 +65,18 @@ def test_run_all_then_move_a_control(lab, browser, name):
     tab.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
+    tab.locator(".jp-CodeCell .jp-InputPrompt").first.click()
+    for _ in range(2):  # the first instruction
+        tab.keyboard.press("Shift+Enter")
+    expect(tab.locator(".brief .decision")).to_be_visible(timeout=180_000)
     tab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    expect(tab.locator(".tally")).to_contain_text("reproduces", timeout=60_000)
+    expect(tab.locator(".tally")).to_contain_text("We checked", timeout=180_000)
     expect(tab.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
 
     output = tab.locator(".what-if table").first
     before = output.inner_text()
-    if name != "claims_projection" and tab.locator(".noUi-handle").count():
-        tab.locator(".noUi-handle").first.press("ArrowRight")
+    if tab.locator(".noUi-handle").count():
+        tab.locator(".noUi-handle").first.press("ArrowLeft")
     else:
         tab.locator(".widget-dropdown select").first.select_option(index=0)
     expect(output).not_to_have_text(before, use_inner_text=True, timeout=60_000)

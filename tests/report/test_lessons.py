@@ -4,14 +4,17 @@ import ast
 import importlib
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.catalog import DATA, WORKBOOKS, notebook_path
+from helpers.disability_graduation.paper.exercises import EXERCISES
 from helpers.display.lessons import check_answer
 from helpers.parameters.notebook import parameters_of
 
@@ -74,7 +77,7 @@ def test_a_lesson_has_a_picture_and_ends_with_a_decision_on_real_data(rendered, 
 @each_workbook
 def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
     notebook = nbformat.read(notebook_path(name), 4)
-    code = "\n".join(cell.source for cell in notebook.cells[4:] if cell.cell_type == "code")
+    code = "\n".join(cell.source for cell in notebook.cells[3:] if cell.cell_type == "code")
     statements = [node for node in ast.parse(code).body if not isinstance(node, ast.FunctionDef)]
     names = [
         node
@@ -85,6 +88,34 @@ def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
     stored = {node.id for node in names if isinstance(node.ctx, ast.Store)}
     assert not stored & {"result", *parameters_of(notebook)}
     assert not {node.id for node in names} & set(parameters_of(notebook))  # they could be stale
+
+
+@pytest.mark.parametrize(
+    ("name", "reached"),
+    [
+        ("claim_ratio", ["1.27 for men and 1.10 for women", "T1 is 3.90", "T1 is -0.28"]),
+        ("disability_graduation", ["Q is 27.32", "agrees in all 12 cells", "Then a spline"]),
+        ("motor_tariff", ["helpers and statsmodels agree", "76.27", "694.35", "prints 173.86"]),
+        ("claims_projection", ["agrees on all 168 errors", "All 264 ranks and 22 rank sums"]),
+        ("excess_mortality", ["K1 is 1056", "p is 0.1263; helpers finds 0.1263", "8.83e-18"]),
+    ],
+)
+def test_a_lesson_reaches_its_papers_results(rendered, name, reached):
+    cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    shown = "".join(o.get("text") or o.data.get("text/plain", "") for o in outputs)
+    assert [words for words in reached if words not in shown] == []
+
+
+def test_a_general_minimiser_solves_the_whittaker_exercise(capsys):
+    def whittaker(values, weights, strength):
+        def loss(smooth):
+            return weights @ (values - smooth) ** 2 + strength * np.sum(np.diff(smooth, 2) ** 2)
+
+        return optimize.minimize(loss, values).x
+
+    EXERCISES["whittaker"].check(whittaker)
+    assert capsys.readouterr().out.startswith("Right")
 
 
 def test_what_the_real_cases_say_in_words_is_so():

@@ -76,7 +76,9 @@ def test_management_gets_the_answer_first_and_no_code(rendered, name, strict_jso
     )
     document = lxml.html.fromstring(html)
     assert [h.text for h in document.iter("h1")] == [record["summary"]["decision"]["sentence"]]
-    assert html.index("<h1>") < html.index("<img") and "<pre" not in html
+    assert (
+        html.index("<h1>") < html.index("<img") and "<pre" not in html and 'class="hint' not in html
+    )
     parts = [heading.text for heading in document.xpath("//h2[@id]")]
     assert parts == [link.text for link in document.xpath("//nav//a")]
     assert parts[-1] == "Appendix: the paper"
@@ -113,14 +115,42 @@ def test_shipped_notebooks_have_no_outputs(name):
     assert not any(cell.get("outputs") for cell in nbformat.read(notebook_path(name), 4).cells)
 
 
-def test_the_index_has_every_decision_chart_and_tally(rendered, strict_json):
-    html = page(rendered, "management", "index")
-    records = [strict_json(rendered / "management" / f"{name}.json") for name in WORKBOOKS]
-    assert [link.text for link in lxml.html.fromstring(html).xpath("//h2/a")] == [
-        record["summary"]["decision"]["sentence"] for record in records
-    ]
-    assert html.count("<img") == html.count("The paper is wrong") == 5
-    assert all(f'href="{name}.html"' in html for name in WORKBOOKS)
+def test_the_index_leads_from_each_paper_to_its_decision_exhibits_and_lesson(rendered, strict_json):
+    sections = lxml.html.fromstring(page(rendered, "management", "index")).xpath("//section")
+    for name, section in zip(WORKBOOKS, sections, strict=True):
+        record = strict_json(rendered / "management" / f"{name}.json")
+        about = nbformat.read(notebook_path(name), 4).metadata.workbook
+        text = section.text_content()
+        sentence = record["summary"]["decision"]["sentence"]
+        assert 0 < text.index(about.citation) < text.index("?") < text.index(sentence)
+        beside = section.find_class("decision")[0].getparent().text_content()
+        assert ("simulated" in beside) == record["inputs"][0]["simulated"]
+        assert len(section.xpath(".//img")) == 1 and "We checked" in text
+        links = section.find_class("links")[0].xpath("a/@href")
+        assert links == [f"{name}.html", f"{name}.html#exhibits", f"teaching/{name}.html#lesson"]
+
+
+@each_workbook
+def test_a_report_cites_its_paper_under_the_title_and_leads_to_the_exhibits(rendered, name):
+    html = page(rendered, "management", name)
+    document = lxml.html.fromstring(html)
+    [citation] = document.find_class("citation")
+    about = nbformat.read(notebook_path(name), 4).metadata.workbook
+    assert about.citation in citation.text_content() and html.index('"citation"') < html.index(
+        "<h1"
+    )
+    doi = [] if "thesis" in about.citation else [f"https://doi.org/{about.doi}"]
+    assert citation.xpath("a/@href") == [*doi, "#exhibits"]
+    assert document.get_element_by_id("exhibits").text == "Appendix: the paper"
+    last_exhibit = html.rfind('<section class="exhibit"')
+    assert last_exhibit < html.index('class="tally')
+    assert "Errata" not in html or html.index("one by one") < html.index("Errata: where")
+
+
+@each_workbook
+def test_the_class_gets_the_lesson_before_the_evidence(rendered, name):
+    document = lxml.html.fromstring(page(rendered, "teaching", name))
+    assert document.xpath("//h2[@id]")[0].text == "The lesson"
 
 
 @pytest.mark.parametrize("audience", ["management", "teaching"])

@@ -184,11 +184,6 @@ def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
     basis = on(study.experience.file)
     if lacking := [name for name in his["model"].unique() if name not in set(study.fit["model"])]:
         basis += f"; without {fmt.listing(lacking, 11)}, which these data or settings leave out"
-    if "RH" in set(ours["model"]) and number > 3:
-        basis += (
-            ". RH can miss hugely: on three years it has as many parameters as cells, so its"
-            " forecast is not unique"
-        )
     measure = his["measure"].iloc[0]
     return {f"{PRINTED}, with ranks recomputed": ranked(his, measure), basis: ranked(ours, measure)}
 

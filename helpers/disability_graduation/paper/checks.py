@@ -172,7 +172,7 @@ def _results() -> Iterator[Check]:
             own = cells.labels[name] == level
             yield private(
                 where,
-                f"V in %: {fmt.words(name)} {level}",
+                f"V in %: {fmt.words(name)}: {level}",
                 v,
                 100 * fit.actual[own].sum() / fit.expected[own].sum(),
             )
