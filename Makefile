@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 TOOLS := .venv/.tools
 
-.PHONY: reports lab quick test lint bench
+.PHONY: reports lab quick test lint bench pictures
 
 # The teaching reports come first, so that the index can link to their lessons.
 reports: $(READY)
@@ -29,6 +29,9 @@ lint: $(TOOLS)
 bench: $(TOOLS)
 	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[bench]"
 	$(BIN)/python -m benchmarks $(ONLY)
+
+pictures: $(TOOLS)
+	$(BIN)/python docs/pictures.py
 
 $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv

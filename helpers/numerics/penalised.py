@@ -205,7 +205,8 @@ class Posterior:
         )
 
 
-@threadpool_limits.wrap(1)  # NumPy's and SciPy's threads would only wait for each other
+# A second thread saves a few per cent on an idle machine, and costs far more on a busy one.
+@threadpool_limits.wrap(1)
 def fit_penalised(
     effects: Sequence[Effect],
     response: Response,

@@ -37,7 +37,7 @@ _CHANCES = [0.5 + side * level / 2 for level in LEVELS for side in (-1, 1)]
 _BOUNDS = [f"{side}_{round(100 * level)}" for level in LEVELS for side in ("lower", "upper")]
 _BREAK_COLUMNS = ["segment", "year", "ages", "change", "kind", "at_all_ages", "lasts", "fades"]
 
-_STEEP = 0.12
+_STEEP = 0.12  # a projected yearly change that is worth a warning
 _LARGE = 0.25  # of all claims
 
 

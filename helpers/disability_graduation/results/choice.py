@@ -22,6 +22,8 @@ from helpers.display.tables import Table
 from helpers.errors import Aside, InputError
 from helpers.interactive import summary
 
+# Bailey-Simon is used only if it overstates the cases of every level and age by less than this
+# share, and by less than a quarter of a standard error.
 LARGEST_MARGIN = 0.03
 
 

@@ -12,8 +12,8 @@ from scipy import fft, optimize, special
 
 from helpers.numerics import Array
 
-MOST_OUTCOMES = 300_000
-_WANTED = 0.003
+MOST_OUTCOMES = 300_000  # that are listed one by one
+_WANTED = 0.003  # the relative error of a p-value, above which a slower method is tried
 
 
 @dataclass(frozen=True)

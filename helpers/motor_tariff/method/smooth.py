@@ -213,6 +213,7 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
     hit = np.flatnonzero(response.amounts > 0)
     claims = response.amounts[hit]
     estimates = [np.zeros(0)] * len(options)
+    # A pair must add more to the log marginal likelihood than the best of so many would by chance.
     while queue and -queue[0][0] > 2 + np.log(len(options)):
         _, i, scored = heapq.heappop(queue)
         term, effect = _pair(options[i][0], options[i][1], rows)

@@ -15,8 +15,8 @@ from helpers.numerics.design import independent
 from helpers.numerics.effects import even_bands, round_edge
 
 NO_VALUE = "(missing)"
-FINE = 100
-FEW = 10
+FINE = 100  # bands of a number in the smooth tariff, at most
+FEW = 10  # and in the plain GLM
 
 
 def band_names(edges: Sequence[float], is_open: bool = False) -> list[str]:
