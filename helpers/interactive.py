@@ -14,10 +14,9 @@ _running: list[str] = []  # the steps at work, the outermost first
 
 
 def _is_watched() -> bool:
-    in_notebook = "ipykernel" in sys.modules and OUTPUT_FOLDER not in os.environ
-    return threading.current_thread() is threading.main_thread() and (
-        in_notebook or hasattr(sys, "ps1")
-    )
+    """In a notebook or at a prompt, both of which set `sys.ps1`, but not in a report."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and hasattr(sys, "ps1") and OUTPUT_FOLDER not in os.environ
 
 
 def _show(done: threading.Event) -> None:

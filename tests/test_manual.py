@@ -14,7 +14,9 @@ def test_the_opening_example(name):
     result = example(page)
     opening = page.read_text(encoding="utf-8").split("\n## ")[0]
     quoted = " ".join(re.findall(r"(?m)^> (.*)", opening))
-    assert quoted == " ".join([result.decision.sentence, result.sentences[0]]).replace("\u00a0", " ")
+    assert quoted == " ".join([result.decision.sentence, result.sentences[0]]).replace(
+        "\u00a0", " "
+    )
     title = result.chart("advice").title.replace("\u00a0", " ")
     assert f"![{title}]({name}.png)" in opening and (DOCS / f"{name}.png").is_file()
     assert result.warnings == []

@@ -18,7 +18,6 @@ from helpers.display.plotting import (
     Chart,
     clip,
     first_of,
-    legend,
     panels,
     panels_for,
     themed,
@@ -54,7 +53,6 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
             title="" if name == "all" else clip(name),
             ylim=(min(ends) / 1.3, max(ends) * 1.3),
         )
-    legend(figure)
     return Chart(
         figure,
         advice.finding if advice else "The ratio by age",
@@ -96,7 +94,6 @@ def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
         )
         ax.plot(line.base, line.other, "o", color=RED, label="One age")
         ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
-    legend(figure)
     text = "Each dot is one age. The slope of the solid line is the paper's estimate of the ratio."
     gap = (fit.headline["paper_ratio"] / fit.headline["ratio"] - 1).abs().max()
     title = "The paper's line gives about the ratio to price with"
@@ -119,7 +116,6 @@ def profiles(pairs: Pairs) -> Chart:
         ax.plot(rows["age"], rows["base_profile"], "o-", label=pairs.names[0])
         ax.plot(rows["age"], rows["other_profile"], "s--", label=pairs.names[1])
         ax.set_title(clip(group))
-    legend(figure)
     text = (
         "If one ratio holds at all ages, the two curves differ only by chance."
         f" {pairs.per_capita.caption.note}"
@@ -142,7 +138,6 @@ def stability(result: Sensitivity) -> Chart:
             ax.plot(part[x], part["ratio"], marker=marker, label=group)
     left.set(xscale="log", xlabel="Assumed variance ratio")
     right.set(xlabel="Age left out")
-    legend(figure)
     text = (
         "Flat lines mean that the ratio rests neither on the assumed variance ratio nor on one age."
     )
@@ -163,7 +158,6 @@ def power(simulation: pd.DataFrame) -> Chart:
             ax.plot(rows["true_ratio"], rows[test], style, label=name)
         ax.set_title(clip(group))
         ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
-    legend(figure)
     text = (
         "The share of simulated data sets in which each test rejects. A steeper valley detects"
         " smaller differences."

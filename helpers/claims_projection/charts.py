@@ -113,7 +113,6 @@ def path(outlook: Outlook) -> Chart:
             )
         ax.set_title(_title(segment))
         whole_numbers(ax.xaxis)
-    legend(figure)
     top = outlook.summary.loc[outlook.summary["change"].abs().idxmax()]
     subject = f"{fmt.label(top['segment'])} moves most" if len(largest) > 1 else "the change is"
     return Chart(
@@ -144,7 +143,6 @@ def fans(outlook: Outlook, reliability: Reliability) -> Chart:
                 label=f"Wolke's 95 % interval ({his['model'].iloc[0]})",
             )
         ax.set(title=_title(segment), ylim=(0, None))
-    legend(figure)
     return Chart(
         figure,
         _fans_finding(outlook.by_age),
@@ -187,7 +185,6 @@ def against_actual(outlook: Outlook) -> Chart | None:
         top.set_title(f"{_title(window.whole.segment)} {window.years[-1]}".strip())
     axes[0].set_ylabel(_measure(outlook))
     axes[count].set_ylabel("Miss in %")
-    legend(figure)
     text = (
         "What the models projected for the latest tested year, and by how much they missed. Misses"
         " beyond 50 % are cut off."
@@ -219,7 +216,6 @@ def by_age(experience: Segments) -> Chart:
                 label=str(year) if year in surface.years[[0, -1]] else None,
             )
         ax.set(title=_title(surface.segment), yscale="log")
-    legend(figure)
     return Chart(
         figure,
         _steepness(surfaces[0]),

@@ -25,7 +25,6 @@ from helpers.display.plotting import (
     Chart,
     clip,
     first_of,
-    legend,
     panels,
     themed,
 )
@@ -116,7 +115,6 @@ def graduated(
             rates[curve],
             **(style if seen[curve] else style | {"alpha": 0.35, "label": None}),
         )
-    legend(figure)
     return Chart(
         figure,
         finding(cells, fit.final),
@@ -146,7 +144,6 @@ def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Ch
     ax.plot(1000 * final.rates[shown], y, "o", color=BLUE, label="Final rate")
     ax.set_yticks(y, [clip(name, 50) for name in np.array(cells.curve_names)[shown]])
     ax.invert_yaxis()
-    legend(figure)
     return Chart(
         figure,
         finding(cells, final),
@@ -190,7 +187,6 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
                 alpha=0.18,
                 lw=0,
             )
-    legend(figure)
     text = (
         f"Bands are {fmt.confidence(alpha)} intervals of the raw rates for each panel's first and"
         " last curve. Crosses are the first curve before smoothing."
@@ -210,7 +206,6 @@ def splines(fit: Graduation) -> Chart | None:
     rates = _per_mille(fit.cells, fit.results["spline"].rates)
     for ax, curve, style in lines:
         ax.plot(fit.cells.ages, rates[curve], **style)
-    legend(figure)
     return Chart(
         figure,
         "Splines, curve by curve",

@@ -105,18 +105,25 @@ class Chart:
 
 
 def themed(draw: Callable[P, Drawn]) -> Callable[P, Drawn]:
-    """Draw a chart in the theme, with axis numbers in the report's number format."""
+    """Draw a chart in the theme, with a legend, and with numbers in the report's format."""
 
     @functools.wraps(draw)
     def drawn(*args: P.args, **kwargs: P.kwargs) -> Drawn:
         with mpl.rc_context(THEME):
             chart = draw(*args, **kwargs)
-            for axes in chart.figure.axes if isinstance(chart, Chart) else []:
-                _format_ticks(axes.xaxis)
-                _format_ticks(axes.yaxis)
+            if isinstance(chart, Chart):
+                _finish(chart.figure)
         return chart
 
     return fmt.styled(drawn)
+
+
+def _finish(figure: Figure) -> None:
+    for axes in figure.axes:
+        _format_ticks(axes.xaxis)
+        _format_ticks(axes.yaxis)
+    if not figure.legends and not any(axes.get_legend() for axes in figure.axes):
+        legend(figure)
 
 
 def _format_ticks(axis: Any) -> None:
@@ -188,17 +195,14 @@ def panels_for(
 
 
 def legend(figure: Figure, across: int = 4) -> None:
-    """One legend above all panels."""
+    """One legend above all panels, for whatever has a label."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(),
-        [clip(label) for label in entries],
-        loc="outside upper center",
-        ncols=across,
-    )
+    if entries:
+        names = [clip(label) for label in entries]
+        figure.legend(entries.values(), names, loc="outside upper center", ncols=across)
 
 
 @themed
@@ -215,7 +219,6 @@ def against_today(parts: pd.DataFrame, title: str, unit: str, scale: float = 1) 
         ax.plot(values["today"], y, "|", color=RED, ms=15, mew=2.5, label="Today")
     ax.set_yticks(y, [clip(name, 44) for name in parts["part"]])
     ax.set_ylim(len(parts) - 0.4, -0.6)
-    legend(figure)
     return Chart(figure, title, "The bars show how far chance alone could have moved each figure.")
 
 

@@ -116,7 +116,6 @@ def two_way(experience: Experience, verdict: Verdict) -> Chart | None:
         ax.plot(ratios.to_numpy(), marker=marker, label=f"{words[0]} {fmt.label(level)}")
     ax.set_xticks(range(len(across)), [clip(level, 16) for level in across])
     ax.set(ylim=(0, None), xlim=(-0.4, len(across) - 0.6))
-    legend(figure)
     title = {
         0: f"Neither {words[0]} nor {words[1]} needs a loading of its own",
         1: f"Like for like, {words[0]} needs loadings of its own and {words[1]} does not",
@@ -204,7 +203,6 @@ def conditional_law(experience: Experience, shape: Shape) -> Chart | None:
         )
     ax.axvline(float(experience.deaths @ percentage.scores), color="black", label="Observed")
     ax.set_yticks([])
-    legend(figure)
     return Chart(
         figure,
         f"Under a percentage, deaths at least this young have a chance of"
@@ -223,7 +221,6 @@ def power(result: Power) -> Chart:
     )
     ax.plot(rows["level"], rows["higher"], label="Test for higher mortality")
     ax.plot(rows["level"], rows["lower"], "--", label="Test for lower mortality")
-    legend(figure)
     return Chart(
         figure,
         _detectable(rows),

@@ -93,7 +93,6 @@ def factors(pricing: Pricing) -> Chart:
             ylim=(fitted.min() / 1.7, fitted.max() * 1.7),
         )
         _level_ticks(ax, rows["level"])
-    legend(figure)
     text = (
         "A raw relativity is what a level's own claims suggest, given the other factors. Dots far"
         " from the tariff are cut off."
@@ -166,7 +165,6 @@ def double_lift(rate_review: Review) -> Chart | None:
     ax.plot(rows["tenth"], rows["new"], "o-", color=BLUE, label="New tariff")
     ax.plot(rows["tenth"], rows["today"], "s--", color=RED, label="Today's premium")
     ax.set_xticks(rows["tenth"])
-    legend(figure)
     misses = {name: (rows[name] - rows["observed"]).abs().mean() for name in ("new", "today")}
     title = (
         f"Where they disagree, the new tariff misses the cost by {fmt.number(misses['new'], 2)} of"
@@ -261,7 +259,6 @@ def lift(held_out: HoldOut) -> Chart | None:
     ax.bar(rows["tenth"], rows["observed"], color=BLUE, alpha=0.45, label="Observed")
     ax.plot(rows["tenth"], rows["predicted"], "o-", color=RED, label="Predicted")
     ax.set_xticks(rows["tenth"])
-    legend(figure)
     return Chart(
         figure,
         f"On policies kept out of the fit, the dearest tenth had {fmt.number(dearest, 1)} times the"

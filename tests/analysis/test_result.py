@@ -245,18 +245,18 @@ def test_save_writes_the_files_of_a_run(tmp_path, strict_json):
 @each_workbook
 def test_the_answer_is_among_the_first_cells(name):
     cells = nbformat.read(notebook_path(name), 4).cells
-    assert ".analyse(" in cells[3].source and "parameters" in cells[2].metadata.tags
+    assert ".analyse(" in cells[2].source and "parameters" in cells[1].metadata.tags
 
 
 @pytest.mark.slow
 def test_a_changed_parameter_needs_only_the_answer_cell_in_a_real_kernel(tmp_path):
     GROUPED.assign(deaths=70).to_csv(tmp_path / "other.csv", index=False)
     notebook = nbformat.read(notebook_path("excess_mortality"), 4)
-    answer = notebook.cells[3].source
+    answer = notebook.cells[2].source
     again = ['data = "other.csv"', answer, 'result.tables["level"]']
-    notebook.cells = [*notebook.cells[:4], *map(nbformat.v4.new_code_cell, again)]
+    notebook.cells = [*notebook.cells[:3], *map(nbformat.v4.new_code_cell, again)]
     NotebookClient(notebook, resources={"metadata": {"path": str(tmp_path)}}).execute()
-    before, after, level = (notebook.cells[i].outputs[0].data["text/html"] for i in (3, 5, 6))
+    before, after, level = (notebook.cells[i].outputs[-1].data["text/html"] for i in (2, 4, 5))
     assert "963 deaths" in before and "mgus_by_age.csv" in before
     assert "140 deaths" in after and "other.csv" in after and ">140<" in level
 

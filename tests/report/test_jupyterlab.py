@@ -76,7 +76,8 @@ def test_run_all_then_move_a_control(lab, browser, name):
     output = tab.locator(".what-if table").first
     before = output.inner_text()
     if tab.locator(".noUi-handle").count():
-        tab.locator(".noUi-handle").first.press("ArrowLeft")
+        key = "ArrowLeft" if name == "claims_projection" else "ArrowRight"  # away from its end
+        tab.locator(".noUi-handle").first.press(key)
     else:
         tab.locator(".widget-dropdown select").first.select_option(index=0)
     expect(output).not_to_have_text(before, use_inner_text=True, timeout=60_000)

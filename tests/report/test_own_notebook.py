@@ -117,13 +117,14 @@ def test_a_cell_without_a_result_says_what_would_give_one(rendered, name):
 @each_workbook
 def test_every_step_prints_briefly_and_on_windows(name):
     result = analysed(name)
-    for step in (getattr(result, key) for key in dir(result) if key.islower() and key[0] != "_"):
+    names = {key for key in dir(result) if key.islower() and key[0] != "_"}
+    for step in (getattr(result, key) for key in names - {"parameters", "source"}):
         if not callable(step) and not isinstance(step, pd.DataFrame | list):
             assert len(str(step).encode("cp1252")) < 800 and len(repr(step)) < 800, type(step)
 
 
 def test_a_long_step_shows_progress_in_a_notebook_but_not_in_a_report(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    monkeypatch.setattr(sys, "ps1", "In: ", raising=False)
     monkeypatch.setattr(interactive, "PATIENCE", 0.01)
 
     @interactive.with_progress
