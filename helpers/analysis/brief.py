@@ -13,8 +13,7 @@ import pandas as pd
 from helpers.analysis.decision import Advice
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
-from helpers.display.results import tiles
-from helpers.display.tables import Table, block, for_readers, table, view, warning_box
+from helpers.display.results import Table, block, for_readers, table, tiles, view, warning_box
 from helpers.errors import Ambiguity, Aside, Doubt
 from helpers.inputs import Dataset
 

@@ -10,8 +10,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer, Result
-from helpers.display.tables import Table, table
+from helpers.display.results import Answer, Result, Table, table
 from helpers.errors import Doubt
 
 SET = "set"

@@ -16,8 +16,7 @@ from helpers.analysis.brief import Brief
 from helpers.analysis.decision import KEEP, WAIT, Advice, Decision
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
-from helpers.display.results import Html, Result
-from helpers.display.tables import Table, hint, warning_box
+from helpers.display.results import Html, Result, Table, hint, warning_box
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import Doubt, InputError, by_weight, suggest
 from helpers.inputs import Dataset, Source

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table, table
+from helpers.display.results import Table, table
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
 

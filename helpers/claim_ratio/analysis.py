@@ -29,7 +29,7 @@ from helpers.claim_ratio.results.ratio import (
     size_and_power,
 )
 from helpers.display.plotting import Chart
-from helpers.display.tables import Table, renamed
+from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError
 from helpers.inputs import Dataset

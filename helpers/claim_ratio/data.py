@@ -21,7 +21,7 @@ from helpers.inputs import (
     read_table,
     refuse_rows,
 )
-from helpers.inputs.cells.ages import OLDEST
+from helpers.inputs.cells.dates import OLDEST
 from helpers.inputs.dataset import require_columns, years_of
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array

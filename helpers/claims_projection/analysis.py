@@ -16,7 +16,7 @@ from helpers.claims_projection import charts
 from helpers.claims_projection.data import load
 from helpers.claims_projection.method.courses import Course, own_insured
 from helpers.claims_projection.method.windows import STANDARD, Settings
-from helpers.claims_projection.paper.checks import against_the_paper
+from helpers.claims_projection.paper.exhibits import against_the_paper
 from helpers.claims_projection.parameters import Parameters
 from helpers.claims_projection.results.answer import advise, readings
 from helpers.claims_projection.results.decision import Verdict, decide, repricing
@@ -32,7 +32,7 @@ from helpers.claims_projection.results.study import (
     compare_models,
 )
 from helpers.display.plotting import Chart
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.numerics import Array

@@ -12,8 +12,7 @@ from helpers.claims_projection.method.resampling import bootstrap
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import Settings
-from helpers.claims_projection.paper.checks import against_the_paper
-from helpers.claims_projection.paper.exhibits import exhibits
+from helpers.claims_projection.paper.exhibits import against_the_paper, exhibits
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.answer import answer
 from helpers.claims_projection.results.outlook import Outlook, project

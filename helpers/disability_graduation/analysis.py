@@ -12,11 +12,9 @@ from helpers.analysis.decision import Advice
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.disability_graduation import charts
-from helpers.disability_graduation.data.forms import load
-from helpers.disability_graduation.data.tabulation import Cells, resolve, tabulate
+from helpers.disability_graduation.data import Cells, load, resolve, tabulate
 from helpers.disability_graduation.method.comparison import all_methods
-from helpers.disability_graduation.method.final_table import Recipe
-from helpers.disability_graduation.method.finishing import single_ages
+from helpers.disability_graduation.method.final_table import Recipe, single_ages
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
 from helpers.disability_graduation.parameters import Parameters
 from helpers.disability_graduation.results.answer import advise, level_of_years
@@ -34,7 +32,7 @@ from helpers.disability_graduation.results.rate_table import (
     raw_rates,
 )
 from helpers.display.plotting import Chart
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.numerics import Array

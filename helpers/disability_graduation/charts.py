@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.final_table import STRUCTURES, can_be_flexible
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results import labelled
@@ -18,16 +18,7 @@ from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
-from helpers.display.plotting import (
-    BLUE,
-    COLOURS,
-    RED,
-    Chart,
-    clip,
-    first_of,
-    panels,
-    themed,
-)
+from helpers.display.plotting import BLUE, COLOURS, RED, Chart, clip, first_of, panels, themed
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
@@ -173,8 +164,8 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
         if np.isfinite(upper[curve]).any():
             # Marks at different ages tell curves apart that lie on top of each other.
             place = COLOURS.index(style["color"])
-            marks = {"marker": _MARKS[place], "markevery": (2 * place, 8), "mfc": "white", "ms": 4}
-            ax.plot(cells.ages, smooth[curve], lw=1.2, **style, **marks)
+            style |= {"marker": _MARKS[place], "markevery": (2 * place, 8), "mfc": "white", "ms": 4}
+            ax.plot(cells.ages, smooth[curve], lw=1.2, **style)
             drawn.setdefault(ax, []).append((curve, style["color"]))
     for ax, curves in drawn.items():
         ax.plot(cells.ages, rough[curves[0][0]], "x", color=curves[0][1], ms=3.5)

@@ -26,7 +26,7 @@ from IPython.display import HTML
 
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
-from helpers.display.tables import block
+from helpers.display.results import block
 from helpers.display.verdicts import ARITHMETIC, MISPRINT, PRIVATE, REPRODUCED, PaperCheck
 from helpers.interactive import with_progress
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import warning_box
+from helpers.display.results import warning_box
 from helpers.errors import InputError
 
 

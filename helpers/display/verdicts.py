@@ -11,8 +11,7 @@ import pandas as pd
 
 from helpers.catalog import DATA
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table, block, table, view
+from helpers.display.results import Result, Table, block, table, view
 
 REPRODUCED = "reproduced"
 MISPRINT = "misprint"

@@ -10,7 +10,7 @@ from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
 from helpers.analysis.result import Analysis, step
 from helpers.display.plotting import Chart
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.excess_mortality import charts
 from helpers.excess_mortality.data.forms import load

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import table, warning_box
+from helpers.display.results import Result, table, warning_box
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import parse_years
 from helpers.inputs.cells.numbers import PER_YEAR

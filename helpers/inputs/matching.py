@@ -18,8 +18,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.errors import Ambiguity, InputError, suggest
-from helpers.inputs.cells.ages import read_age
-from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import FLAGS
 from helpers.inputs.cells.numbers import MISSING, evidence, is_number, read_number
 from helpers.inputs.grid import Grid, cell_text

@@ -8,8 +8,7 @@ import numpy as np
 
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
-from helpers.inputs.cells.ages import OLDEST, parse_ages
-from helpers.inputs.cells.dates import parse_dates, parse_years
+from helpers.inputs.cells.dates import OLDEST, parse_ages, parse_dates, parse_years
 from helpers.inputs.cells.labels import FLAGS, is_total
 from helpers.inputs.cells.numbers import MISSING, Numbers, parse_numbers
 from helpers.inputs.dataset import OTHER

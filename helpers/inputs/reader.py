@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.inputs.cells.ages import parse_ages
+from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.checks import check_cells, within_bounds

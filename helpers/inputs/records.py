@@ -11,8 +11,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import Ambiguity, Aside, Doubt, InputError
 from helpers.inputs import plausible
-from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.cells.dates import is_day, today
+from helpers.inputs.cells.dates import OLDEST, is_day, today
 from helpers.inputs.cells.labels import as_levels, identities
 from helpers.inputs.dataset import (
     STRIDE,

@@ -14,7 +14,7 @@ from helpers.analysis.decision import KEEP, WAIT, Advice
 from helpers.analysis.result import Analysis, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart, against_today
-from helpers.display.tables import Table, renamed
+from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.inputs.cells.numbers import PER_YEAR
@@ -23,7 +23,7 @@ from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
 from helpers.motor_tariff.data.tariff_file import Charge, Priced, Tariff
 from helpers.motor_tariff.method.smooth import Rules
-from helpers.motor_tariff.paper.checks import against_the_paper
+from helpers.motor_tariff.paper.exhibits import against_the_paper
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.parameters import Parameters
 from helpers.motor_tariff.results.answer import advise

@@ -8,8 +8,7 @@ from helpers.motor_tariff.data.forms import FORMS, load, sample
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.glm import Glm, fit_frequency, partial_deviance_test
 from helpers.motor_tariff.method.smooth import Rules
-from helpers.motor_tariff.paper.checks import against_the_paper
-from helpers.motor_tariff.paper.exhibits import exhibits
+from helpers.motor_tariff.paper.exhibits import against_the_paper, exhibits
 from helpers.motor_tariff.paper.printed import simulate_portfolio
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.results.answer import answer

@@ -17,7 +17,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from helpers.display.tables import for_readers
+from helpers.display.results import for_readers
 
 _font_lock = threading.Lock()  # ziamath keeps one open font for all threads
 _PLAIN_FRAME = '<table border="1" class="dataframe">'  # as pandas displays it, of any width

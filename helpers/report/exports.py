@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from helpers.display.tables import Table
+from helpers.display.results import Table
 
 _SHEET_ROWS = 1_000_000
 _BLOCK = 50_000

@@ -11,7 +11,7 @@ from urllib.parse import quote
 import jinja2
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import warning_box, without_technique
+from helpers.display.results import warning_box, without_technique
 from helpers.report.cells import body, outputs, with_pictures
 
 _templates = jinja2.Environment(

@@ -14,8 +14,7 @@ import pandas as pd
 
 import helpers
 from helpers.display import formatting as fmt
-from helpers.display.results import Html
-from helpers.display.tables import Table, block, table
+from helpers.display.results import Html, Table, block, table
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import STRIDE, facts_of
 from helpers.inputs.roles import name_key

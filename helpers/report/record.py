@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.inputs import Dataset
 from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.notebook import settle_parameters

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from helpers.display.results import Answer, Html, Result
-from helpers.display.tables import Table, warning_box
+from helpers.display.results import Answer, Html, Result, Table, warning_box
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import by_weight
 from helpers.inputs import Dataset, Source

@@ -54,7 +54,7 @@ def test_intervals_hold_the_truth():
 def test_the_order_holds_at_every_age_even_against_the_data(seed):
     order = {"sex": ["M", "F"], "waiting_period": "falling"}
     fit = run(experience(5000, 0.04, seed), order=order, structure="flexible")
-    _, extended, _ = dg.method.finishing.single_ages(
+    _, extended, _ = dg.method.final_table.single_ages(
         fit.cells, fit.final.rates, fit.recipe.order, [0, 90]
     )
     for rates in (fit.final.rates.reshape(2, 3, -1), extended.reshape(2, 3, -1)):

@@ -19,7 +19,7 @@ from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.errors import Ambiguity, Doubt
 from helpers.inputs import Source
-from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import read_age
 from helpers.inputs.formats.frames import _long_integers
 
 AGES = np.arange(40, 90)

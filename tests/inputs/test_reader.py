@@ -8,7 +8,7 @@ import xlsxwriter
 
 from helpers import InputError, limits
 from helpers.claims_projection import FORMS
-from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import read_age
 from helpers.inputs.formats import files
 
 

@@ -32,8 +32,7 @@ from helpers.claim_ratio.results.decision import Verdict, decide
 from helpers.claim_ratio.results.pairs import Pairs
 from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer
-from helpers.display.tables import Table
+from helpers.display.results import Answer, Table
 from helpers.inputs import plausible
 from helpers.parameters import kinds
 from helpers.parameters.declared import checked

@@ -16,8 +16,7 @@ from helpers.claim_ratio.data import (
 )
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, read_table, refuse_rows
 from helpers.inputs.dataset import Facts, column_of, require_columns

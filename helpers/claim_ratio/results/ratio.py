@@ -13,8 +13,7 @@ from helpers.claim_ratio.method.line import Line, inverted_test, linearity, othe
 from helpers.claim_ratio.method.weighting import headline, mantel_haenszel, ratio_by_age
 from helpers.claim_ratio.results import labelled
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, part_of, require_columns, with_facts

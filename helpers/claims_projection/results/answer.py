@@ -32,8 +32,7 @@ from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, int
 from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer
-from helpers.display.tables import Table
+from helpers.display.results import Answer, Table
 from helpers.numerics import age_span
 from helpers.parameters.declared import checked
 

@@ -25,8 +25,7 @@ from helpers.claims_projection.method.windows import (
 from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, Doubt, InputError, suggest
 from helpers.inputs import plausible
 from helpers.inputs.dataset import with_facts

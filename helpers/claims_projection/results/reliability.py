@@ -14,8 +14,7 @@ from helpers.claims_projection.method.windows import Window, padded
 from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.parameters.declared import checked
 
 PERCENTILES = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])

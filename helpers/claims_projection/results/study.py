@@ -39,8 +39,7 @@ from helpers.claims_projection.method.windows import (
 )
 from helpers.claims_projection.results import labelled
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import origin
 from helpers.inputs.dataset import column_of, part_of, require_columns

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from helpers.disability_graduation.data.forms import PAPER_AGES
-from helpers.disability_graduation.data.tabulation import tabulate
+from helpers.disability_graduation.data import PAPER_AGES, tabulate
 from helpers.disability_graduation.method import additive, multiplicative
 from helpers.disability_graduation.method.comparison import all_methods, raw
 from helpers.disability_graduation.paper import CATALOGUE
@@ -15,7 +14,7 @@ from helpers.disability_graduation.paper.simulation import simulate_experience, 
 from helpers.disability_graduation.results import NAMES
 from helpers.disability_graduation.results.comparison import graduate, refit
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table, table
+from helpers.display.results import Table, table
 from helpers.display.verdicts import (
     Check,
     PaperCheck,

@@ -1,6 +1,6 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.tables import Captions
+from helpers.display.results import Captions
 
 labelled = Captions(__file__)
 

@@ -19,15 +19,14 @@ from helpers.analysis.decision import (
     more_data,
 )
 from helpers.analysis.years import NO_YEARS, Years, years_of_counts
-from helpers.disability_graduation.data.tabulation import Cells, in_words
+from helpers.disability_graduation.data import Cells, in_words
 from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.disability_graduation.results.rate_table import rate_table
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer
-from helpers.display.tables import Table
+from helpers.display.results import Answer, Table
 from helpers.numerics.poisson import count_dispersion, exact_interval
 from helpers.parameters.declared import checked
 

@@ -13,12 +13,12 @@ from helpers.disability_graduation.method.final_table import (
     Recipe,
     can_be_flexible,
     cross_validate,
+    without_outliers,
 )
-from helpers.disability_graduation.method.finishing import without_outliers
 from helpers.disability_graduation.method.rates import Graduated, Incidence
 from helpers.disability_graduation.results import labelled
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.errors import Aside, InputError
 from helpers.interactive import summary
 

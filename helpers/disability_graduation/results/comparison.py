@@ -9,13 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from helpers.disability_graduation.data.tabulation import (
-    Cells,
-    Stated,
-    resolve,
-    tabulate,
-    thurnherrs_rules,
-)
+from helpers.disability_graduation.data import Cells, Stated, resolve, tabulate, thurnherrs_rules
 from helpers.disability_graduation.method import multiplicative
 from helpers.disability_graduation.method.comparison import (
     ENOUGH,
@@ -29,8 +23,7 @@ from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results import NAMES, labelled
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table, showing
+from helpers.display.results import Result, Table, showing
 from helpers.errors import InputError, suggest
 from helpers.inputs import find_level
 from helpers.inputs.dataset import with_facts

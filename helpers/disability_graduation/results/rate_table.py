@@ -8,9 +8,9 @@ import pandas as pd
 from IPython.display import HTML
 from scipy import special
 
-from helpers.disability_graduation.data.tabulation import Cells
+from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.comparison import outlying_cells
-from helpers.disability_graduation.method.finishing import (
+from helpers.disability_graduation.method.final_table import (
     base_levels,
     precision,
     probability,
@@ -20,8 +20,7 @@ from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table, table
+from helpers.display.results import Result, Table, table
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval

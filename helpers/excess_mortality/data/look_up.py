@@ -11,8 +11,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import Ambiguity, Aside, InputError
 from helpers.inputs import origin, refuse_rows
-from helpers.inputs.cells.ages import OLDEST
-from helpers.inputs.cells.dates import today
+from helpers.inputs.cells.dates import OLDEST, today
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.dataset import column_of, facts_of
 from helpers.inputs.grid import cell_text

@@ -9,7 +9,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import Aside
 from helpers.inputs import refuse_rows
-from helpers.inputs.cells.ages import parse_ages
+from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import identities
 from helpers.inputs.dataset import column_of, facts_of
 from helpers.inputs.observation import Observation, time_at_risk

@@ -24,8 +24,7 @@ from helpers.analysis.decision import (
     worth_in_words,
 )
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer
-from helpers.display.tables import Table
+from helpers.display.results import Answer, Table
 from helpers.errors import Ambiguity, Aside
 from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.results.decision import DURATION, Verdict, decide

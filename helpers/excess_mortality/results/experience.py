@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.excess_mortality.data.forms import DEATH_WORDS, check_rows
 from helpers.excess_mortality.data.look_up import NoRate, improvement_of
-from helpers.excess_mortality.data.rates import UNIT_REMEDY
 from helpers.excess_mortality.data.splitting import (
     as_cells,
     as_split,
@@ -20,7 +18,7 @@ from helpers.excess_mortality.data.splitting import (
     first_life,
     policies_per_death,
 )
-from helpers.excess_mortality.data.standard import Standard
+from helpers.excess_mortality.data.standard import UNIT_REMEDY, Standard
 from helpers.excess_mortality.method.tests import Mortality
 from helpers.excess_mortality.results import labelled
 from helpers.inputs import origin, plausible, refuse_rows

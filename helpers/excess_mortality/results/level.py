@@ -9,8 +9,7 @@ from scipy import special
 
 from helpers import limits
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.excess_mortality.method.structure import (
     FULL_CREDIBILITY,
     by_amount,

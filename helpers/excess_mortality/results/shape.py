@@ -8,8 +8,7 @@ import pandas as pd
 
 from helpers.analysis.decision import FIRM
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import InputError
 from helpers.excess_mortality.method.loadings import (
     DRAWS,

@@ -10,8 +10,7 @@ import pandas as pd
 from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
-from helpers.inputs.cells.ages import read_age
-from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.grid import HEAD, UNNAMED, YEAR_TEXT, Grid, KnownNames, Rows, cell_text

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.inputs.cells.ages import read_age
-from helpers.inputs.cells.dates import is_date
+from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import is_total
 from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.grid import UNNAMED, Grid, KnownNames, cell_text, distinct

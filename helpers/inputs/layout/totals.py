@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import TOTAL, TOTAL_WORD, is_total, level_key
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.grid import Grid, cell_text, distinct

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.grid import UNNAMED, YEAR_TEXT, Grid, KnownNames, cell_text, distinct
 from helpers.inputs.layout.margins import is_blank

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.inputs import as_levels, refuse_rows
-from helpers.inputs.cells.ages import read_age
+from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.numbers import read_number
 from helpers.inputs.grid import cell_text, distinct
 from helpers.inputs.roles import MANY

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, fit_models

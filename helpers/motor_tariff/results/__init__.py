@@ -1,5 +1,5 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.tables import Captions
+from helpers.display.results import Captions
 
 labelled = Captions(__file__)

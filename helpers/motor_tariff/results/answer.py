@@ -27,8 +27,7 @@ from helpers.analysis.decision import (
 )
 from helpers.analysis.years import side_by_side
 from helpers.display import formatting as fmt
-from helpers.display.results import Answer
-from helpers.display.tables import Table
+from helpers.display.results import Answer, Table
 from helpers.motor_tariff.results.decision import Verdict, by_year, decide
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing

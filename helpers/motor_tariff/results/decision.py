@@ -19,15 +19,11 @@ from helpers.analysis.decision import (
 )
 from helpers.analysis.years import NO_YEARS, Years, judge_years
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.errors import Doubt
 from helpers.interactive import summary
 from helpers.motor_tariff.data.tariff_file import Charge
-from helpers.motor_tariff.method.scores import (
-    balanced_folds,
-    lead_over_today,
-    total_error,
-)
+from helpers.motor_tariff.method.scores import balanced_folds, lead_over_today, total_error
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import can_hold_out, policy_codes
 from helpers.motor_tariff.results.portfolio import Portfolio

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.labels import identities
 from helpers.inputs.grid import YEAR_TEXT

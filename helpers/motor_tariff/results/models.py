@@ -11,8 +11,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.motor_tariff.data.rule_checks import rates_under
 from helpers.motor_tariff.method.glm import (
     POWERS,

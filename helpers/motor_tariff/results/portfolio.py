@@ -9,8 +9,7 @@ import pandas as pd
 
 from helpers import limits
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns

@@ -10,8 +10,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.interactive import summary
 from helpers.motor_tariff.data.factors import is_about_sex

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
 from helpers.inputs.dataset import with_facts

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.tables import Table
+from helpers.display.results import Table
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.terms import abbreviated, band_names
 from helpers.motor_tariff.results import labelled

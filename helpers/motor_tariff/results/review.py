@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.display.results import Result
-from helpers.display.tables import Table
+from helpers.display.results import Result, Table
 from helpers.motor_tariff.method.large_claims import suggested, trial_caps
 from helpers.motor_tariff.method.scores import by_tenth
 from helpers.motor_tariff.results import labelled
