@@ -16,7 +16,7 @@ from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS
 
 DOCS = Path(__file__).parent
-SIZE = {"width": 900, "height": 640}  # of each half of the README's picture
+SIZE = {"width": 900, "height": 900}  # of each half of the README's picture
 
 
 def example(page: Path) -> Any:

@@ -14,9 +14,10 @@ _running: list[str] = []  # the steps at work, the outermost first
 
 
 def _is_watched() -> bool:
-    """In a notebook or at a prompt, both of which set `sys.ps1`, but not in a report."""
+    """Whether the output goes to a terminal or to a notebook, but not into a report."""
+    is_live = "ipykernel" in type(sys.stdout).__module__ or (sys.stdout and sys.stdout.isatty())
     is_main = threading.current_thread() is threading.main_thread()
-    return is_main and hasattr(sys, "ps1") and OUTPUT_FOLDER not in os.environ
+    return bool(is_live) and is_main and OUTPUT_FOLDER not in os.environ
 
 
 def _show(done: threading.Event) -> None:

@@ -20,6 +20,9 @@ def test_the_opening_example(name):
     title = result.chart("advice").title.replace("\u00a0", " ")
     assert f"![{title}]({name}.png)" in opening and (DOCS / f"{name}.png").is_file()
     assert result.warnings == []
+    (figure := result.plot()).draw_without_rendering()
+    for legend in figure.legends:
+        assert not legend.get_window_extent().overlaps(figure.axes[0].get_window_extent())
 
 
 def test_every_link_within_the_manual_leads_somewhere():

@@ -81,11 +81,11 @@ class Chart:
         width, height = figure.get_size_inches()
         taller = height + 0.15 + 0.2 * len(title.splitlines())
         figure.set_size_inches(width, taller)
-        below = (0, 0, 1, height / taller)
+        for own in figure.legends:  # the layout leaves no room for one that has been moved
+            own.set_bbox_to_anchor((0, 0, 1, height / taller))
+            height -= own.get_window_extent().height / figure.dpi + 0.1
         if engine := figure.get_layout_engine():
-            engine.set(rect=below)  # type: ignore[call-arg]
-        for own in figure.legends:
-            own.set_bbox_to_anchor(below)
+            engine.set(rect=(0, 0, 1, height / taller))  # type: ignore[call-arg]
         figure.suptitle(title, x=0.01, y=0.99, ha="left", size=11, weight="bold", parse_math=False)
         return figure
 

@@ -25,6 +25,7 @@ from helpers.display.plotting import (
     themed,
 )
 from helpers.motor_tariff.method.terms import abbreviated
+from helpers.motor_tariff.paper.figures import residuals as residuals
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.quotes import base_risk, choices, quote

@@ -322,6 +322,7 @@ def entry(
     known = specification(cast(type, parameters))
 
     def decorate(function: Callable[[Given], Found]) -> Callable[Arguments, Found]:
+        @with_progress
         @functools.wraps(function)
         def analyse(*data: Arguments.args, **given: Arguments.kwargs) -> Found:
             return function(cast(Any, parameters)(*data, **check_values(known, given)))

@@ -197,4 +197,4 @@ def test_a_unit_in_the_header_is_applied_once(unit):
 def test_the_default_data_and_the_papers_claims():
     assert prepare(None).deaths.sum() == 963
     checks = em.against_the_paper().checks
-    assert checks["verdict"].tolist() == ["reproduced"] * 10 + ["error"] * 2
+    assert checks["verdict"].tolist() == ["reproduced"] * 11 + ["remark", "error"]

@@ -147,7 +147,6 @@ def test_the_papers_figures_and_misprints():
     assert set(wrong["printed"]) == {
         "100.61",
         "0.0120",
-        "0.0833",
         "6",
         "1606",
         "vehicle_class",

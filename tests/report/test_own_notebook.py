@@ -123,8 +123,8 @@ def test_every_step_prints_briefly_and_on_windows(name):
             assert len(str(step).encode("cp1252")) < 800 and len(repr(step)) < 800, type(step)
 
 
-def test_a_long_step_shows_progress_in_a_notebook_but_not_in_a_report(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "ps1", "In: ", raising=False)
+def test_a_long_step_shows_progress_to_someone_waiting_but_not_in_a_report(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setattr(interactive, "PATIENCE", 0.01)
 
     @interactive.with_progress
