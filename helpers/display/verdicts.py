@@ -125,16 +125,21 @@ class PaperCheck(Result):
 
     @fmt.styled
     def tally(self) -> str:
-        """In two sentences, how much was checked and with what outcome."""
-        sums = self.checks.groupby("verdict")["figures"].sum()
+        """In a few sentences, how much was checked and with what outcome."""
+        sums = Counter(self.checks.groupby("verdict")["figures"].sum().to_dict())
         counts = self.counts()
-        wrong = fmt.count(counts[MISPRINT], "error") if counts[MISPRINT] else "no error"
+        outcome = "and we found no error"
+        if wrong := sums[MISPRINT] + sums[ERROR]:
+            verb = "goes" if wrong == 1 else "go"
+            outcome = f"and {wrong} {verb} back to {fmt.count(counts[MISPRINT], 'error')}"
         text = (
-            f"We checked {fmt.number(sums.drop(PRIVATE, errors='ignore').sum(), 0)} printed figures"
-            f" and claims: {fmt.number(sums[REPRODUCED], 0)} hold, and we found {wrong}."
+            f"We checked {fmt.number(sums.total() - sums[PRIVATE], 0)} printed figures and claims:"
+            f" {fmt.number(sums[REPRODUCED], 0)} hold, {outcome}."
         )
+        if sums[REMARK]:
+            text += f" We remark on {sums[REMARK]} more."
         if counts[PRIVATE]:
-            text += f" To reproduce {counts[PRIVATE]} of its results would take the author's data."
+            text += f" Reproducing {counts[PRIVATE]} further results would take the author's data."
         return text
 
     @fmt.styled
@@ -172,7 +177,9 @@ def paper_check(
         texts = {
             "printed_text": printed if isinstance(check.recomputed, str) else as_printed(printed),
             "recomputed_text": like(printed, check.recomputed),
+            "item": check.item,
         }
+        texts = {name: text.replace("_", " ") for name, text in texts.items()}
         rows.append(asdict(check) | texts | {"unit": unit, "finding": FINDINGS[check.finding]})
     verdicts = dict(exhibits or {}) | {
         unit: next((name for name in FINDINGS if name in own), INHERITED)

@@ -85,7 +85,8 @@ def _output(output: Any, has_picture: bool) -> str:
     """The richest form of an output, in JupyterLab's order."""
     data = output.get("data", {"text/plain": output.get("text", "")})
     if html := data.get("text/html"):
-        return f'<div class="scroll">{html}</div>' if _PLAIN_FRAME in html else html
+        frame = f'<div class="scroll">{html.replace(_PLAIN_FRAME, "<table>")}</div>'
+        return frame if _PLAIN_FRAME in html else html
     if markdown := data.get("text/markdown") or data.get("text/latex"):
         return prose(markdown, may_hold_data=True)
     if kind := next((kind for kind in _PICTURES if kind in data), None):

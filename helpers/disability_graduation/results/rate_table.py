@@ -20,7 +20,7 @@ from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table, table
+from helpers.display.results import Result, Table, hint, table
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
@@ -101,7 +101,8 @@ class RateTable(Result):
     @property
     def for_use(self) -> HTML:
         """The single ages and the probabilities, to display."""
-        return HTML(_in_blocks(self.single_ages) + _in_blocks(self.probabilities))
+        tables = _in_blocks(self.single_ages) + _in_blocks(self.probabilities)
+        return HTML(tables or hint("With the role age, this has the rates of single ages."))
 
 
 @fmt.styled
