@@ -130,8 +130,8 @@ class PaperCheck(Result):
         counts = self.counts()
         outcome = "and we found no error"
         if wrong := sums[MISPRINT] + sums[ERROR]:
-            verb = "goes" if wrong == 1 else "go"
-            outcome = f"and {wrong} {verb} back to {fmt.count(counts[MISPRINT], 'error')}"
+            errors = f", because of {fmt.count(counts[MISPRINT], 'error')}" * (wrong > 1)
+            outcome = f"and {fmt.count(wrong, 'is', 'are')} wrong{errors}"
         text = (
             f"We checked {fmt.number(sums.total() - sums[PRIVATE], 0)} printed figures and claims:"
             f" {fmt.number(sums[REPRODUCED], 0)} hold, {outcome}."
