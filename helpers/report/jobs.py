@@ -34,7 +34,8 @@ stopping = threading.Event()
 _managers: list[AsyncKernelManager] = []
 _LOADING = """import pathlib, pickle
 result = pickle.loads(pathlib.Path({!r}).read_bytes())
-parameters_in(dict(result.parameters), result.WORKBOOK)"""
+parameters_in(dict(result.parameters), result.WORKBOOK)
+result.brief"""
 
 
 class NotebookError(RuntimeError):
@@ -226,14 +227,13 @@ def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
     if job.audience == "teaching":
         notebook.cells = lesson_first(notebook.cells)
     for cell in notebook.cells:
-        if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])) and not _only_imports(
-            cell
-        ):
+        is_hidden = job.hidden_tags() & set(cell.metadata.setdefault("tags", []))
+        if is_hidden and not _only_imports(cell):
             cell.metadata.tags.append(SKIP)
     if job.result:
-        loading = _LOADING.format(str(job.result))
-        answer = _tagged_cell(notebook)
-        answer.source = re.sub("(?m)^result = .*", lambda _: loading, answer.source)
+        answer = _tagged_cell(notebook)  # of which only the imports stay, however it was edited
+        imports = re.findall(r"(?m)^(?:from|import) [\w., ]+$", answer.source)
+        answer.source = "\n".join([*imports, _LOADING.format(str(job.result))])
     with publishing(job.folder, job.inputs) as draft:
         executed = execute(notebook, job.home, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
         if job.result:

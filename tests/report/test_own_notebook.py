@@ -41,6 +41,16 @@ def test_a_run_or_a_save_refuses_before_any_work_to_replace_your_notebook(tmp_pa
     assert list(tmp_path.iterdir()) == [own] and own.read_bytes() == before
 
 
+@pytest.mark.slow
+def test_save_renders_its_own_result_whatever_the_answer_cell_says(tmp_path, monkeypatch):
+    notebook = nbformat.read(notebook_path("claim_ratio"), 4)
+    notebook.cells[2].source = notebook.cells[2].source.replace("analyse(", "analyse(\n    ")
+    nbformat.write(notebook, tmp_path / "edited.ipynb")
+    monkeypatch.setattr("helpers.report.jobs.notebook_path", lambda _: tmp_path / "edited.ipynb")
+    cr.analyse(null_ratio=1).save(tmp_path, "board")
+    assert "<h1>Raise" in (tmp_path / "claim_ratio.html").read_text(encoding="utf-8")
+
+
 def test_an_output_is_replaced_until_you_edit_it(workbooks, tmp_path):
     arguments = ("run", "claim_ratio", "--audience", "board", "--out", tmp_path)
     assert workbooks(*arguments).returncode == 0
