@@ -203,10 +203,11 @@ def conditional_law(experience: Experience, shape: Shape) -> Chart | None:
         )
     ax.axvline(float(experience.deaths @ percentage.scores), color="black", label="Observed")
     ax.set_yticks([])
+    p_value = shape.p_value("additive")
+    chance = f"below {fmt.number(0.001, 3)}" if p_value < 0.001 else f"of {fmt.p_value(p_value)}"
     return Chart(
         figure,
-        f"Under a percentage, deaths at least this young have a chance of"
-        f" {fmt.p_value(shape.p_value('additive'))}",
+        f"Under a percentage, deaths at least this young have a chance {chance}",
         "A loading fits if the line falls within its hill. Hills that overlap mean too few deaths"
         " to tell them apart.",
     )

@@ -182,4 +182,4 @@ def test_a_graduation_charges_its_rates_and_gives_back_the_cases():
 def test_only_the_teaching_report_has_technique(audience, tmp_path):
     em.analyse(excess=0.5).save(tmp_path, audience)
     text = lxml.html.parse(tmp_path / "excess_mortality.html").getroot().body.text_content()
-    assert bool(re.search(r"saddlepoint|\b\d(\.\d)?e-\d\d", text)) == (audience == "teaching")
+    assert bool(re.search(r"saddlepoint|\de-\d\d", text)) == (audience == "teaching")
