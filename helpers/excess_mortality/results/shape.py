@@ -319,4 +319,4 @@ def mixed_poisson(
             | level
             | {"p_percentage": p_values[0], "p_flat_extra": p_values[1], "rejected": rejected}
         )
-    return labelled("mixed_poisson", rows, draws=fmt.p_value(1 / DRAWS))
+    return labelled("mixed_poisson", rows, draws=fmt.short(1 / DRAWS))
