@@ -186,7 +186,7 @@ class Analysis(ABC):
             chart=chart,
             totals=self.totals,
             warnings=self.warnings,
-            source=provenance.credits(self.datasets),
+            source=provenance.credits([(d.name, d.source.credit) for d in self.datasets]),
             reading=provenance.reading(self.parameters, self.datasets),
             is_simulated=any(dataset.source.simulated for dataset in self.datasets),
         )

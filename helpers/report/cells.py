@@ -53,8 +53,8 @@ def prose(markdown: str, *, may_hold_data: bool = False) -> str:
     """Markdown with tables and formulas. Where it may hold data, an HTML tag stays text."""
     parser = MarkdownIt("commonmark", {"html": not may_hold_data}).enable("table")
     parser.use(dollarmath_plugin, allow_digits=False, renderer=_render_math)  # "$5 to $8" is money
-    html = parser.render(markdown).replace("<table>", '<div class="scroll"><table class="prose">')
-    return re.sub(r'(?s)<table class="prose">.*?</table>', r"\g<0></div>", html)
+    scrolling = r'<div class="scroll"><table class="prose">\1</div>'
+    return re.sub(r"(?s)<table>(.*?</table>)", scrolling, parser.render(markdown))
 
 
 def _markdown(cell: Any, source: str) -> str:

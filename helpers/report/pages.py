@@ -10,9 +10,9 @@ from urllib.parse import quote
 
 import jinja2
 
-from helpers.display import formatting as fmt
 from helpers.display.results import warning_box, without_technique
 from helpers.report.cells import body, outputs, with_pictures
+from helpers.report.provenance import credits
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("helpers.report"), autoescape=True, undefined=jinja2.StrictUndefined
@@ -45,9 +45,7 @@ class Page:
     @property
     def source(self) -> str:
         """The names of the data, and their credit."""
-        inputs = self.record["inputs"]
-        credits = dict.fromkeys(entry["credit"] for entry in inputs)
-        return " ".join([f"Data: {fmt.listing(i['name'] for i in inputs)}.", *credits]).strip()
+        return credits([(entry["name"], entry["credit"]) for entry in self.record["inputs"]])
 
     @property
     def chart(self) -> str:
@@ -88,13 +86,13 @@ class Card:
 
     def links(self, folder: Path) -> dict[str, str]:
         """From the index in `folder`. A teaching report may lie in the subfolder `teaching`."""
-        found = {"Report": quote(self.path.relative_to(folder).as_posix())}
+        paths = filter(Path.is_file, (self.path, self.path.parent / "teaching" / self.path.name))
+        pages = {quote(p.relative_to(folder).as_posix()): p.read_bytes() for p in paths}
+        found = {"Report": next(iter(pages))}
         for words, anchor in (("Exhibits", "exhibits"), ("Lesson", "lesson")):
-            for path in (self.path, self.path.parent / "teaching" / self.path.name):
-                if path.is_file() and f'<h2 id="{anchor}"'.encode() in path.read_bytes():
-                    found.setdefault(
-                        words, f"{quote(path.relative_to(folder).as_posix())}#{anchor}"
-                    )
+            for link, html in pages.items():
+                if f'<h2 id="{anchor}"'.encode() in html:
+                    found.setdefault(words, f"{link}#{anchor}")
         return found
 
 

@@ -153,11 +153,10 @@ def settings(parameters: Mapping[str, Any]) -> Table:
     return table("parameters", "Parameters", rows, note, parameter="Parameter", value="Value")
 
 
-def credits(datasets: Sequence[Dataset]) -> str:
-    """The names of the data, and whose they are."""
-    names = fmt.listing(dataset.name for dataset in datasets)
-    credited = dict.fromkeys(dataset.source.credit for dataset in datasets)
-    return " ".join([f"Data: {names}.", *credited]).strip()
+def credits(data: Sequence[tuple[str, str]]) -> str:
+    """The names of the data and whose they are, from each one's name and credit."""
+    names = fmt.listing(name for name, _ in data)
+    return " ".join([f"Data: {names}.", *dict.fromkeys(credit for _, credit in data)]).strip()
 
 
 def selection(select: Mapping[str, Any]) -> list[str]:

@@ -41,8 +41,7 @@ _LINKS: dict[str, Callable[[Array], Array]] = {
     "log": np.log,
     "inverse": np.reciprocal,
 }
-_CARPORT = "Share × relativity, parking carport"
-_SCAN = "Her total uses the right product, so this may be a fault of the scan."
+_PERHAPS_THE_SCAN = {("parking", "carport")}  # the levels whose printed product is only remarked on
 _HEADINGS = ["Level", "Share, %", "Estimate", "Relativity", "Product", "Index"]
 _MOST_LEVELS = 40
 # The first rows of her two analyses of deviance: of the null model, and of the full one
@@ -77,10 +76,7 @@ def against_the_paper() -> PaperCheck:
     deviances = printed_table("siedlok_2011_deviances.csv")
     checks = [
         *as_claim("The summed coefficients", _checked_sums(levels), by_method=False),
-        *(
-            failing_as(REMARK, replace(check, remark=_SCAN)) if check.item == _CARPORT else check
-            for check in _tariff(levels)
-        ),
+        *_tariff(levels),
         *(
             replace(
                 check,
@@ -146,7 +142,7 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
                     relativity,
                     1e-4 * relativity,
                 )
-            yield figure(
+            product = figure(
                 where,
                 f"Share × relativity, {factor} {level}",
                 row["product"],
@@ -154,6 +150,10 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
                 slack[level],
                 "This is not the product of the two printed numbers.",
             )
+            if (factor, level) in _PERHAPS_THE_SCAN:
+                remark = "Her total uses the right product, so this may be a fault of the scan."
+                product = failing_as(REMARK, replace(product, remark=remark))
+            yield product
             yield _inherits(
                 figure(
                     where,
