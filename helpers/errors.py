@@ -3,6 +3,8 @@
 import difflib
 import re
 from collections.abc import Iterable
+from enum import IntEnum
+from typing import Self
 
 
 class InputError(ValueError):
@@ -32,22 +34,53 @@ class InputError(ValueError):
         return [f"InputError: {self}"]
 
 
-class Doubt(str):
+class Gravity(IntEnum):
+    """What a warning means for the decision, the gravest first."""
+
+    DOUBT = 0
+    AMBIGUITY = 1
+    PLAIN = 2
+    ASIDE = 3
+
+
+class Caution(str):
+    """A warning with a `kind`. It reads as text, and keeps its kind when words are added."""
+
+    kind = Gravity.PLAIN
+
+    def __add__(self, more: str) -> Self:
+        return type(self)(str.__add__(self, more))
+
+    def __radd__(self, opening: str) -> Self:
+        return type(self)(str.__add__(opening, self))
+
+
+class Doubt(Caution):
     """A warning that the answer may be wrong altogether. It leads, and no action is advised."""
 
+    kind = Gravity.DOUBT
 
-class Ambiguity(str):
+
+class Ambiguity(Caution):
     """A warning that another column could have served. It leads, but the advice stands."""
 
+    kind = Gravity.AMBIGUITY
 
-class Aside(str):
+
+class Aside(Caution):
     """A warning that cannot change the decision. It stays out of the brief."""
+
+    kind = Gravity.ASIDE
+
+
+def kind_of(warning: str) -> Gravity:
+    """The kind of any warning. Mere text is a plain one."""
+    return getattr(warning, "kind", Gravity.PLAIN)
 
 
 def by_weight(warnings: Iterable[str]) -> list[str]:
-    """Each warning once: doubts first, then ambiguities, and asides last."""
-    ranks: dict[type, int] = {Doubt: -2, Ambiguity: -1, Aside: 1}
-    return sorted(dict.fromkeys(warnings), key=lambda text: ranks.get(type(text), 0))
+    """Each warning once, the gravest first."""
+    return list(dict.fromkeys(sorted(warnings, key=kind_of)))
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

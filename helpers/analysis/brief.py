@@ -14,7 +14,7 @@ from helpers.analysis.decision import Advice
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Table, block, for_readers, table, tiles, view, warning_box
-from helpers.errors import Ambiguity, Aside, Doubt
+from helpers.errors import Gravity, kind_of
 from helpers.inputs import Dataset
 
 _ROOM = 1800  # characters of warnings, with which the brief still prints on two pages
@@ -90,7 +90,7 @@ class Brief:
         """Those that could change the decision, as far as there is room."""
         room = _ROOM
         shown = []
-        for text in (text for text in self.warnings if not isinstance(text, Aside)):
+        for text in (text for text in self.warnings if kind_of(text) != Gravity.ASIDE):
             room -= min(len(text), _LONGEST) + 60
             if room > 0:
                 shown.append(text)
@@ -110,12 +110,12 @@ class Brief:
     def _repr_html_(self) -> str:
         advice = self.advice
         shown = [_shortened(text) for text in self.shown_warnings]
-        if more := sum(not isinstance(text, Aside) for text in self.warnings) - len(shown):
+        if more := sum(kind_of(text) != Gravity.ASIDE for text in self.warnings) - len(shown):
             shown.append(f"The full report has {fmt.count(more, 'more warning')}.")
         title = advice.parts.caption.title
         if len(advice.shown) < len(advice.parts):
             title += f": {len(advice.shown)} of {fmt.count(len(advice.parts), 'row')}"
-        count = sum(isinstance(text, Doubt | Ambiguity) for text in self.shown_warnings)
+        count = sum(kind_of(text) < Gravity.PLAIN for text in self.shown_warnings)
         parts = [
             f'<h2 class="decision">{escape(advice.decision.sentence)}</h2>',
             '<p class="simulated">The data are simulated. Do not price with these results.</p>'

@@ -11,7 +11,7 @@ from scipy import special
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Result, Table, table
-from helpers.errors import Doubt
+from helpers.errors import Gravity, kind_of
 
 SET = "set"
 KEEP = "keep"
@@ -226,7 +226,7 @@ class Advice(Result):
 
     def unless_doubted(self, warnings: list[str]) -> "Advice":
         """This advice; or none, while a doubt about the data stands."""
-        if self.is_explained or not any(isinstance(w, Doubt) for w in warnings):
+        if self.is_explained or not any(kind_of(w) == Gravity.DOUBT for w in warnings):
             return self
         columns = self.parts.caption.columns
         headings = {"estimate": ("As read", columns["new"][1])}
@@ -249,7 +249,7 @@ class Advice(Result):
         """For notebooks that were written before `analyse`. It heeds the doubts of these steps."""
         warnings = [text for step in (*steps, self) for text in step.warnings]
         advice = self.unless_doubted(warnings)
-        doubts = [text for text in dict.fromkeys(warnings) if isinstance(text, Doubt)]
+        doubts = [text for text in dict.fromkeys(warnings) if kind_of(text) == Gravity.DOUBT]
         sentences = [advice.decision.sentence, *doubts, *advice.sentences]
         return Answer(sentences, advice.figures, advice.heading)
 

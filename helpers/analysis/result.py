@@ -18,7 +18,7 @@ from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Html, Result, Table, hint, warning_box
 from helpers.display.verdicts import PaperCheck
-from helpers.errors import Doubt, InputError, by_weight, suggest
+from helpers.errors import Gravity, InputError, by_weight, kind_of, suggest
 from helpers.inputs import Dataset, Source
 from helpers.inputs.dataset import Facts, facts_of, with_facts
 from helpers.inputs.source import as_pandas
@@ -136,11 +136,11 @@ class Analysis(ABC):
 
     def _weighed(self, warning: str) -> str:
         """A doubt with its way out; or as a plain warning, once the user has confirmed the data."""
-        if not isinstance(warning, Doubt):
+        if kind_of(warning) != Gravity.DOUBT:
             return warning
         if self.parameters.data_confirmed:
             return f"{warning} You have confirmed the data."
-        return Doubt(f"{warning} If the data are right, set data_confirmed to True.")
+        return warning + " If the data are right, set data_confirmed to True."
 
     @property
     def datasets(self) -> list[Dataset]:

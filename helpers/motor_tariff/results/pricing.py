@@ -336,7 +336,7 @@ def _of_perils(perils: Mapping[str, Pricing], rules: Rules) -> Iterator[str]:
             yield Aside(
                 f"The peril {name} has only {claims}, so it is not rated by {fmt.listing(dropped)}."
             )
-        yield from (type(text)(f"Peril {name}: {text}") for text in part.warnings)
+        yield from (f"Peril {name}: " + text for text in part.warnings)
 
 
 def _sums(rates: Rates) -> pd.DataFrame:
