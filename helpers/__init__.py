@@ -1,6 +1,20 @@
 """The methods, readers and report machinery behind the actuarial workbooks."""
 
+from typing import TYPE_CHECKING, Any
+
 from helpers.errors import InputError
 
-__version__ = "0.4.0"
-__all__ = ["InputError", "__version__"]
+if TYPE_CHECKING:
+    from helpers.analysis.indicate import indicate
+
+__version__ = "0.5.0"
+__all__ = ["InputError", "__version__", "indicate"]
+
+
+def __getattr__(name: str) -> Any:
+    """`indicate` loads pandas, which the command's help does not wait for."""
+    if name != "indicate":
+        raise AttributeError(f"module 'helpers' has no attribute '{name}'")
+    from helpers.analysis.indicate import indicate
+
+    return indicate

@@ -116,14 +116,17 @@ class Brief:
         if len(advice.shown) < len(advice.parts):
             title += f": {len(advice.shown)} of {fmt.count(len(advice.parts), 'row')}"
         count = sum(kind_of(text) < Gravity.PLAIN for text in self.shown_warnings)
+        reasons = [text for text in self.sentences if text not in advice.assumptions]
+        assumed = "".join(f"<li>{escape(text)}</li>" for text in advice.assumptions)
         parts = [
             f'<h2 class="decision">{escape(advice.decision.sentence)}</h2>',
             '<p class="simulated">The data are simulated. Do not price with these results.</p>'
             if self.is_simulated
             else "",
             warning_box(shown[:count]),
-            *(f'<p class="reason">{escape(text)}</p>' for text in self.sentences),
+            *(f'<p class="reason">{escape(text)}</p>' for text in reasons),
             tiles(advice.figures),
+            f'<ul class="assumptions">{assumed}</ul>' if assumed else "",
             self.chart._repr_html_(),
             "" if advice.years is None else advice.years._repr_html_(),
             view(advice.parts, advice.parts.iloc[advice.shown], title)._repr_html_(),

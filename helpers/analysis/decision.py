@@ -1,8 +1,8 @@
-"""The decision, and the rule that judges the level of a price. docs/decisions.md has the table."""
+"""The action on a price, and the advice that the brief shows. docs/decisions.md has the table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import exp, inf, isnan, log, nan
+from math import inf, isnan, log
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Result, Table, table
 from helpers.errors import Gravity, kind_of
+from helpers.inputs.period import StudyPeriod
 
 SET = "set"
 KEEP = "keep"
@@ -22,9 +23,8 @@ SPLIT = "split"
 WAIT = "wait"
 
 MATERIALITY = 0.05
-FIRM = 1.25  # today's price is judged once the right one is known within this factor either way
 NEAR = 0.2  # a price is kept only if the right one is shown to lie within this share of it
-USABLE = 2.0  # a first price needs less
+USABLE = 2.0  # a first price is set once it is known within this factor either way
 STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
 MOST_PARTS = 8  # rows of the advice in the brief
 
@@ -40,6 +40,11 @@ class Decision:
     action: str
     sentence: str
 
+    @classmethod
+    def for_year(cls, year: int | None, action: str, sentence: str) -> "Decision":
+        """With the year that is priced at the start of the sentence, if it is known."""
+        return cls(action, f"For {year}, {sentence[0].lower()}{sentence[1:]}" if year else sentence)
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -50,31 +55,47 @@ class Interval:
     upper: float
 
     @property
-    def reach(self) -> float:
+    def interval_factor(self) -> float:
         """The factor by which it is uncertain either way."""
         return (self.upper / self.lower) ** 0.5 if self.lower > 0 else inf
 
     @classmethod
     def around(cls, value: float, error: float, quantile: float) -> "Interval":
         """From the standard `error` of the value's logarithm."""
-        reach = np.exp(min(quantile * error, 700))
-        return cls(value, value / reach, value * reach)
+        factor = np.exp(min(quantile * error, 700))
+        return cls(value, value / factor, value * factor)
 
     @classmethod
     def of(cls, row: Any, value: str = "estimate") -> "Interval":
         """From a table's row with the columns `lower` and `upper`."""
         return cls(row[value], row["lower"], row["upper"])
 
-    def widened(self, error: float, alpha: float) -> "Interval":
-        """With a further, independent `error` in its logarithm."""
-        if not (error and self.lower > 0):
-            return self
-        sides = np.hypot(
-            np.log([self.lower, self.upper]) - log(self.value), special.ndtri(alpha / 2) * error
-        )
-        return Interval(
-            self.value, self.value / exp(sides[0]), self.value * exp(min(sides[1], 700))
-        )
+    def columns(self) -> dict[str, float]:
+        """As a row of the table `advice` has it."""
+        return {"estimate": self.value, "lower": self.lower, "upper": self.upper}
+
+    def scaled(self, factor: float) -> "Interval":
+        """In another unit."""
+        return Interval(factor * self.value, factor * self.lower, factor * self.upper)
+
+    def times(self, other: "Interval") -> "Interval":
+        """The product with an independent figure. Their errors add in squares, in logs.
+
+        Either may hold arrays. Where one reaches down to 0, the upper ends multiply.
+        """
+        value = self.value * other.value
+        with np.errstate(all="ignore"):
+            below, above = (
+                np.hypot(np.log(np.divide(mine, self.value)), np.log(np.divide(its, other.value)))
+                for mine, its in ((self.lower, other.lower), (self.upper, other.upper))
+            )
+            lower, upper = value / np.exp(below), value * np.exp(above)
+        return Interval(value, np.fmax(lower, 0), np.fmin(upper, self.upper * other.upper))
+
+    def volume(self, alpha: float) -> float:
+        """For a multiple of today's price: the claims at that price that would be as telling."""
+        error = max(log(self.interval_factor) / -special.ndtri(alpha / 2), 1e-6)
+        return 1 / (error**2 * self.value) if self.value else 0
 
     def tile(self, label: str, write: Callable[[float], str], alpha: float) -> Tile:
         """As a key figure of the brief."""
@@ -84,35 +105,14 @@ class Interval:
         return label, write(self.value), remark
 
 
-def judge_level(
-    needed: Interval, today: float | None, materiality: float, near: float = NEAR
-) -> str:
-    """The action on one price. A gap must be both certain and large, and `keep` needs evidence."""
-    if today is None:
-        return SET if needed.reach <= USABLE else WAIT
-    is_firm = needed.reach <= FIRM
-    margin = 1 if is_firm else FIRM
-    is_large = abs(needed.value / today - 1) > materiality
-    if is_large and needed.lower > today * margin:
-        return RAISE
-    if is_large and needed.upper < today / margin:
-        return LOWER
-    near = max(near, 2 * materiality)
-    is_near = today * (1 - near) <= needed.lower and needed.upper <= today * (1 + near)
-    return KEEP if is_firm and is_near else WAIT
-
-
-def more_data(needed: Interval, today: float | None, noun: str = "exposure") -> str:
-    """How much data would settle the matter. An interval shrinks with the root of the data."""
-    enough = log(USABLE)
-    if today:  # to show that the price is near, or that it is wrong, whichever comes first
-        gap = abs(log(max(needed.value, 1e-9) / today))
-        enough = max(log(1 + NEAR) - gap, min(gap, log(FIRM)), gap - log(FIRM))
-    times = (log(needed.reach) / enough) ** 2
-    if not times < 1000:
-        return f"Far more {noun} is needed to settle it."
-    times = float(f"{max(times * 1.05, 1.1):.2g}")
-    return f"About {fmt.short(times)} times the present {noun} would settle it."
+def judge(new: float | None, needed: Interval, materiality: float) -> str:
+    """The action, from the new price and the estimate as multiples of today's price, if any."""
+    if new is None:
+        return SET if needed.interval_factor <= USABLE else WAIT
+    if abs(new - 1) > materiality:
+        return RAISE if new > 1 else LOWER
+    near = max(NEAR, 2 * materiality)
+    return KEEP if 1 - near <= needed.lower and needed.upper <= 1 + near else WAIT
 
 
 def level_in_words(action: str, subject: str, today: str, new: str, unit: str = "") -> str:
@@ -122,58 +122,38 @@ def level_in_words(action: str, subject: str, today: str, new: str, unit: str = 
     return f"{action.capitalize()} {subject} from {today} to {new}{unit}."
 
 
-def gap_in_words(
-    value: float, today: float, action: str, materiality: float, subject: str = "That"
-) -> str:
-    """Why a gap to today's price is acted on, or is not."""
-    gap = value / today - 1
-    if abs(gap) < 0.0005:
-        return f"{subject} is what is charged today."
-    text = f"{subject} is {fmt.change(gap, 'above', 'below')} today's price"
-    if action != KEEP:
-        return f"{text}."
-    if abs(gap) <= materiality:
-        return (
-            f"{text}, less than the {fmt.short(100 * materiality)}\u00a0% that is worth a change."
-        )
-    return f"{text}, which could be chance."
-
-
-def range_in_words(needed: Interval, write: Callable[[float], str], unit: str = "") -> str:
-    """The evidence for keeping a price."""
-    return f"The right price lies between {write(needed.lower)} and {write(needed.upper)}{unit}."
-
-
-def worth_in_words(gaps: Any, action: str, period: str = "a year") -> str:
-    """What is at stake, from each part's needed less its present charges."""
-    gaps = np.ravel(gaps)
+def worth_in_words(gaps: Any, action: str, period: StudyPeriod) -> str:
+    """What is at stake in a year, from each part's needed less its present charges in the study."""
+    gaps = np.ravel(gaps) / period.years
     under = gaps[gaps > 0].sum()
     over = -gaps[gaps < 0].sum()
     if action in (KEEP, WAIT):
         side = "shortfall" if under > over else "surplus"
         return (
             f"On these figures, today's prices leave a {side} of about"
-            f" {fmt.money(abs(under - over))} {period}."
+            f" {fmt.money(abs(under - over))} {period.a_year}."
         )
     if min(under, over) > 0.02 * max(under, over):
         return (
-            f"Today, some parts are undercharged by about {fmt.money(under)} {period}, and the"
-            f" others overcharged by {fmt.money(over)}."
+            f"Today, some parts are undercharged by about {fmt.money(under)} and the"
+            f" others overcharged by {fmt.money(over)} {period.a_year}."
         )
     side = "undercharge" if under > over else "overcharge"
-    return f"Today's prices {side} by about {fmt.money(abs(under - over))} {period}."
+    return f"Today's prices {side} by about {fmt.money(abs(under - over))} {period.a_year}."
 
 
 def advice_table(
     parts: pd.DataFrame, action: str, *, title: str, style: str, alpha: float, note: str = ""
 ) -> Table:
-    """The table `advice`, from each `part` with its `today`, `estimate`, `lower` and `upper`.
+    """The table `advice`, from each part's row.
 
-    What to charge is the estimate, unless the parts have a column `new`.
+    A part keeps today's price if the decision, or its own action, is to keep or to wait.
     """
-    advised = parts.get("new", parts["estimate"])
-    rows = parts.assign(new=parts["today"] if action in (KEEP, WAIT) else advised)
-    first = ["part", "today", "new", "estimate", "lower", "upper"]
+    if action in (KEEP, WAIT):
+        parts = parts.assign(action=parts["action"].where(parts["action"] == KEEP, action))
+    stays = parts["action"].isin([KEEP, WAIT])
+    rows = parts.assign(new=parts["new"].mask(stays, parts["today"]))
+    first = ["part", "today", "new", "estimate", "lower", "upper", "credibility", "action"]
     headings = {
         "part": "For",
         "today": ("Today", style),
@@ -181,27 +161,20 @@ def advice_table(
         "estimate": ("The data say", style),
         "lower": (f"{fmt.confidence(alpha)} from", style),
         "upper": ("to", style),
+        "credibility": ("Credibility", "%0"),
     }
+    if rows["today"].isna().all() and (rows["credibility"] == 1).all():
+        del headings["credibility"]
     if np.allclose(rows["new"], rows["estimate"], rtol=2e-3):
         del headings["estimate"]
     return table("advice", title, rows[[*first, *rows.columns.drop(first)]], note, **headings)
 
 
-def part(name: str, needed: Interval, today: float | None) -> dict[str, Any]:
-    """One row for `advice_table`."""
-    return {
-        "part": name,
-        "today": nan if today is None else today,
-        "estimate": needed.value,
-        "lower": needed.lower,
-        "upper": needed.upper,
-    }
-
-
 class Advice(Result):
     """A decision with its reasons, its worth in money, three figures and what to charge.
 
-    `finding` is the title of the brief's chart, and `shown` has the rows of `parts` for the brief.
+    `assumptions` has a line for each of the indication's. `finding` is the title of the brief's
+    chart, and `shown` has the rows of `parts` for the brief.
     """
 
     decision: Decision
@@ -211,8 +184,9 @@ class Advice(Result):
     parts: Table
     shown: list[int]
     finding: str
+    assumptions: Sequence[str] = ()
     heading: tuple[str, str] | None = None  # a title and question, if the workbook's own do not fit
-    years: Table | None = None  # for the brief, if they differ
+    years: Table | None = None  # for the brief
     is_explained: bool = False  # whether it waits for a doubt that its own words explain
 
     def tables(self) -> Iterator[Table]:
@@ -222,7 +196,7 @@ class Advice(Result):
     @property
     def sentences(self) -> list[str]:
         """All that follows the decision."""
-        return [text for text in (*self.reasons, self.worth) if text]
+        return [text for text in (*self.reasons, self.worth, *self.assumptions) if text]
 
     def unless_doubted(self, warnings: list[str]) -> "Advice":
         """This advice; or none, while a doubt about the data stands."""
@@ -232,7 +206,7 @@ class Advice(Result):
         headings = {"estimate": ("As read", columns["new"][1])}
         headings = {key: columns[key] for key in ("part", "today")} | headings
         headings |= {key: columns[key] for key in ("lower", "upper")}
-        rows = self.parts.assign(new=self.parts["today"])
+        rows = self.parts.assign(new=self.parts["today"], action=WAIT)
         return replace(
             self,
             decision=Decision(WAIT, "Wait: the data may have been misread."),
@@ -241,6 +215,7 @@ class Advice(Result):
                 "The figures here take the data as they were read. Do not price with them yet.",
             ],
             worth="",
+            assumptions=(),
             years=None,
             parts=table("advice", self.parts.caption.title, rows, **headings),
         )

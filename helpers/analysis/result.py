@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 
 from helpers.analysis.brief import Brief
 from helpers.analysis.decision import KEEP, WAIT, Advice, Decision
+from helpers.analysis.indication import Indication, exhibits
+from helpers.analysis.live import LiveSheet, live_indication
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart
 from helpers.display.results import Html, Result, Table, hint, warning_box
@@ -100,6 +102,10 @@ class Analysis(ABC):
             getattr(self, name)
 
     @abstractmethod
+    def _indications(self) -> dict[str, Indication]:
+        """The indication of the whole portfolio, or of each level that is priced on its own."""
+
+    @abstractmethod
     def _advise(self) -> Advice:
         """The decision and its reasons."""
 
@@ -122,6 +128,11 @@ class Analysis(ABC):
     def _files(self) -> dict[str, Callable[[Path], object]]:
         """By suffix, what saves each further file of a run."""
         return {}
+
+    def _live_sheets(self) -> list[LiveSheet]:
+        """The sheets of the Excel file that hold formulas."""
+        found = self._indications()
+        return [live_indication(found, self.decision.action)] if found else []
 
     def _results(self, *steps: str) -> Iterator[Any]:
         """What these steps give, one by one. A step may give several results, or None."""
@@ -146,6 +157,17 @@ class Analysis(ABC):
     def datasets(self) -> list[Dataset]:
         """The files as they were read, the data first."""
         return [item for item in self._results(*self.INPUTS) if isinstance(item, Dataset)]
+
+    @property
+    def assumptions(self) -> dict[str, Any]:
+        """The stated assumptions, as `helpers.indicate` takes them."""
+        found = next(iter(self._indications().values()), None)
+        return dict(vars(found.assumptions)) if found else {}
+
+    @step
+    def exhibits(self) -> list[Table]:
+        """The tables `indication` and `experience_by_year`."""
+        return exhibits(self._indications())
 
     @step
     def advice(self) -> Advice:
@@ -206,6 +228,7 @@ class Analysis(ABC):
         is_default = self.source.data is None
         examples = {k: names for k, names in self.EXAMPLES.items() if is_default or k in vars(self)}
         opening = {"totals": "control_totals", **self.INPUTS, "advice": "advice"}
+        opening["exhibits"] = "indication experience_by_year"
         return (
             opening
             | self.EVIDENCE
@@ -290,6 +313,7 @@ class Analysis(ABC):
             warnings=self.warnings,
             summary=summary,
             files=self._files(),
+            live_sheets=self._live_sheets(),
             remarks=[w for w in self._warnings_of(*self.EVIDENCE) if w not in self.warnings],
         )
 

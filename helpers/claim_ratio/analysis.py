@@ -10,15 +10,15 @@ import pandas as pd
 
 from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import Advice
+from helpers.analysis.indication import Assumptions, Indication
 from helpers.analysis.prediction import numbers_in, places_in
 from helpers.analysis.result import Analysis, step
-from helpers.analysis.years import NO_YEARS, Years
 from helpers.claim_ratio import charts
 from helpers.claim_ratio.data import PAPER_BENEFITS, load
 from helpers.claim_ratio.paper.exhibits import against_the_paper
 from helpers.claim_ratio.parameters import Parameters
 from helpers.claim_ratio.results.answer import advise
-from helpers.claim_ratio.results.decision import decide, judged_years
+from helpers.claim_ratio.results.decision import Verdict, Yearly, decide
 from helpers.claim_ratio.results.pairs import Pairs, pair_levels, rand_example
 from helpers.claim_ratio.results.ratio import (
     RatioFit,
@@ -28,12 +28,14 @@ from helpers.claim_ratio.results.ratio import (
     sensitivity,
     size_and_power,
 )
+from helpers.claim_ratio.results.structure import observed_parts
 from helpers.display.plotting import Chart
 from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError
 from helpers.inputs import Dataset
-from helpers.inputs.dataset import years_of
+from helpers.inputs.cells.labels import as_levels
+from helpers.inputs.dataset import calendar_years, period_of, years_of
 from helpers.numerics import Array
 from helpers.parameters.declared import entry
 
@@ -88,18 +90,43 @@ class ClaimRatio(Analysis):
         """The ratios. Without a present one, the tests are against equal claims."""
         return self._fitted(self.pairs)
 
-    @step
-    def years(self) -> Years:
-        """Whether the ratio differs between the years in which both levels have insured."""
-        rows = self.dataset.frame
-        if "year" not in rows or "weight" not in self.fit.pairs or years_of(rows).dtype != int:
-            return NO_YEARS
+    def _yearly(self, years: Array) -> Yearly:
+        """The pairs of each year in which the levels can be compared."""
+        known = np.unique(years[~np.isnan(years)]).tolist()
+        if len(known) < 2 or "weight" not in self.fit.pairs:
+            return dict.fromkeys(known[-1:])
         yearly = {}
-        for year, own in rows.groupby(years_of(rows)):
-            with suppress(InputError):
-                if (pairs := self._paired(own)).benefits == self.pairs.benefits:
-                    yearly[year] = pairs.per_capita
-        return judged_years(self.fit, yearly, self.parameters.materiality) if yearly else NO_YEARS
+        for year, own in self.dataset.frame.groupby(years):
+            with suppress(InputError):  # the warnings of `pairs` name what has no counterpart
+                present = {n: b for n, b in self.pairs.benefits.items() if _has_level(own, n)}
+                if next(iter(self.pairs.benefits)) in present and len(present) > 1:
+                    yearly[year] = pair_levels(
+                        own,
+                        list(present) if "level" in own else None,
+                        list(present.values()),
+                        strata=self.parameters.strata,
+                        per_unit=self.pairs.per_unit,
+                    ).per_capita
+        return yearly
+
+    @step
+    def verdict(self) -> Verdict:
+        """The structure of the ratios, and their level by the indication."""
+        stated = Assumptions.of(self.parameters)
+        years = calendar_years(self.dataset.frame)
+        stated.check_years(np.unique(years))
+        return decide(self.deciding_fit, self._today, stated, self._yearly(years))
+
+    @property
+    def _today(self) -> dict[str, float] | None:
+        """Each level's present ratio."""
+        ratio = self.parameters.null_ratio
+        return dict.fromkeys(self.fit.headline["level"], ratio) if ratio else None
+
+    @property
+    def years(self) -> Table:
+        """Each year's claims against today's ratio, with its weight."""
+        return self.tables["indication"]
 
     @step
     def mix(self) -> Table:
@@ -108,11 +135,10 @@ class ClaimRatio(Analysis):
 
     @step
     def deciding_fit(self) -> RatioFit:
-        """The ratios in the years that the decision rests on."""
-        if not self.years.differ:
-            return self.fit
+        """The ratios in the years that are not excluded."""
         rows = self.dataset.frame
-        return self._fitted(self._paired(rows[years_of(rows).isin(self.years.basis)]))
+        is_excluded = np.isin(calendar_years(rows), self.parameters.exclude_years)
+        return self._fitted(self._paired(rows[~is_excluded])) if is_excluded.any() else self.fit
 
     @step
     def sensitivity(self) -> Sensitivity:
@@ -136,17 +162,14 @@ class ClaimRatio(Analysis):
         """The paper's printed figures beside ours."""
         return against_the_paper()
 
+    def _indications(self) -> dict[str, Indication]:
+        return self.verdict.indications
+
     def _advise(self) -> Advice:
         rows = self.dataset.frame
-        covered = years_of(rows).nunique() if "year" in rows else 1
-        return advise(
-            self.deciding_fit,
-            self.pairs,
-            self.parameters.null_ratio,
-            self.parameters.materiality,
-            self.years,
-            len(self.years.basis) if self.years.differ else max(covered, 1),
-        )
+        years = calendar_years(rows)
+        counted = np.mean(~np.isin(years, self.parameters.exclude_years))
+        return advise(self.deciding_fit, self.pairs, self.verdict, period_of(rows).part(counted))
 
     def _totals(self) -> Table:
         rows = self.dataset.frame
@@ -174,12 +197,14 @@ class ClaimRatio(Analysis):
         }
 
     def _predict(self, rows: pd.DataFrame) -> Array:
-        parts = decide(self.fit, self.parameters.null_ratio, self.parameters.materiality).parts
+        parts = observed_parts(self.fit, self.parameters.materiality)[1]
         return self._ratios(rows, parts, "estimate")
 
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array | float:
-        today = self.parameters.null_ratio or np.nan
-        return self._ratios(rows, self.advice.parts, "new") if is_changed else today
+        today = self.advice.parts["today"]
+        if is_changed or today.nunique() > 1:
+            return self._ratios(rows, self.advice.parts, "new")
+        return today[0]
 
     @staticmethod
     def _ratios(rows: pd.DataFrame, parts: pd.DataFrame, column: str) -> Array:
@@ -194,6 +219,10 @@ class ClaimRatio(Analysis):
             reached = matches & (numbers_in(rows, "age")[:, None] >= parts["age"].to_numpy())
             first += np.maximum(reached.sum(axis=1) - 1, 0)
         return parts[column].to_numpy()[first]
+
+
+def _has_level(rows: pd.DataFrame, level: str) -> bool:
+    return "level" not in rows or level in as_levels(rows["level"]).categories
 
 
 @entry(Parameters)

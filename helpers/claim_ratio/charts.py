@@ -44,7 +44,7 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
             label=f"One age, with {fmt.confidence(fit.alpha)} interval",
         )
         ratios = _advised(advice.parts, one, rows["age"]) if advice else [one.ratio] * len(rows)
-        ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The data say")
+        ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The estimate")
         ax.axhline(
             fit.null_ratio, ls="--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from helpers.analysis.brief import control_totals, span
 from helpers.analysis.decision import RESHAPE, SET, Advice
+from helpers.analysis.indication import WHOLE, Indication
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claims_projection import charts
@@ -19,7 +20,7 @@ from helpers.claims_projection.method.windows import STANDARD, Settings
 from helpers.claims_projection.paper.exhibits import against_the_paper
 from helpers.claims_projection.parameters import Parameters
 from helpers.claims_projection.results.answer import advise, readings
-from helpers.claims_projection.results.decision import Verdict, decide, repricing
+from helpers.claims_projection.results.decision import Verdict, decide
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import Reliability, check_intervals
 from helpers.claims_projection.results.study import (
@@ -180,16 +181,19 @@ class ClaimsProjection(Analysis):
 
     @step
     def verdict(self) -> Verdict:
-        """What the rules of the decision find."""
-        return decide(self._believed)
+        """The structure of the price, and its level after credibility."""
+        return decide(self._believed, self.parameters.credibility, self.parameters.last_year_share)
 
     @property
     def _believed(self) -> Outlook:
         """Confirmed data have a complete last year."""
         return self.outlook if self.completed else replace(self.outlook, shortfall=0)
 
+    def _indications(self) -> dict[str, Indication]:
+        return {WHOLE: self.verdict.indication}
+
     def _advise(self) -> Advice:
-        return advise(self._believed, self.completed)
+        return advise(self._believed, self.verdict, self.completed)
 
     def _totals(self) -> Table:
         """Segments with the same exposure count it once."""
@@ -215,7 +219,11 @@ class ClaimsProjection(Analysis):
     def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
         has_segments = len(self.experience.surfaces) > 1
         return {
-            "advice": lambda: charts.whole_path(self.outlook, self.advice.finding, self.completed),
+            "advice": lambda: (
+                charts.whole_path(self.outlook, self.advice.finding, self.completed)
+                if self.verdict.indication.forecast or self.completed
+                else self.verdict.indication.plot()
+            ),
             "path": lambda: charts.path(self.outlook) if has_segments else None,
             "by_age": lambda: charts.by_age(self.experience),
             "against_actual": lambda: charts.against_actual(self.tested),
@@ -237,25 +245,20 @@ class ClaimsProjection(Analysis):
 
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
         """A new level keeps the shape of today's price, be that by age or one for all ages."""
-        action = self.decision.action
-        if action in (SET, RESHAPE):
-            return self._predict(rows)
         courses = self.outlook.courses
         segment = places_in(rows, "segment", [course.history.segment for course in courses])
         values = np.empty(len(rows))
         for place in np.unique(segment):
             course = courses[place]
             own = rows[segment == place]
-            if not course.priced:
-                values[segment == place] = self._predict(own) if is_changed else np.nan
-                continue
+            advised = self.verdict.segments[course.history.segment]
+            price = advised["new" if is_changed else "today"]
             shape = course.history.priced
-            if shape is None:
-                values[segment == place] = course.priced
-            else:
-                by_age = shape[_places_of_ages(own, course)]
-                values[segment == place] = by_age * course.priced / (course.shares @ shape)
-            values[segment == place] *= repricing(course, self.verdict) if is_changed else 1
+            if is_changed and advised["action"] in (SET, RESHAPE):
+                price = self._predict(own) * price / (course.value or 1)
+            elif shape is not None:
+                price = shape[_places_of_ages(own, course)] * price / (course.shares @ shape)
+            values[segment == place] = price
         return values
 
 

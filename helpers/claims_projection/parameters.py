@@ -1,7 +1,7 @@
 """The parameters of the claims projection workbook."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from helpers.parameters import kinds
 from helpers.parameters.declared import SharedParameters
@@ -10,6 +10,8 @@ from helpers.parameters.declared import SharedParameters
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(SharedParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
+
+    ADDED: ClassVar = ("credibility",)
 
     exposure_data: Annotated[
         kinds.File | None,
@@ -45,6 +47,11 @@ class Parameters(SharedParameters):
         kinds.Share,
         "Deviation from the priced level that triggers a review. A smaller one is not acted on.",
     ] = 0.1
+    credibility: Annotated[
+        kinds.Credibility | None,
+        "The weight of the data against today's price; 1 takes them at their word. Default: from "
+        "the data.",
+    ] = None
     window: Annotated[
         kinds.Window,
         "Years that each of the paper's models is fitted to. Our forecaster uses all years.",

@@ -8,16 +8,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from helpers.analysis.brief import control_totals, days_in_words, span
-from helpers.analysis.decision import Advice
+from helpers.analysis.decision import RESHAPE, SET, Advice
+from helpers.analysis.indication import WHOLE, Assumptions, Indication
 from helpers.analysis.prediction import bands_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.disability_graduation import charts
-from helpers.disability_graduation.data import Cells, load, resolve, tabulate
+from helpers.disability_graduation.data import Cells, load, on_the_grid, resolve
 from helpers.disability_graduation.method.comparison import all_methods
 from helpers.disability_graduation.method.final_table import Recipe, single_ages
+from helpers.disability_graduation.method.rates import with_half_cases
 from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
 from helpers.disability_graduation.parameters import Parameters
-from helpers.disability_graduation.results.answer import advise, level_of_years
+from helpers.disability_graduation.results.answer import advise
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.disability_graduation.results.comparison import (
     Graduation,
@@ -25,9 +27,12 @@ from helpers.disability_graduation.results.comparison import (
     graduation_tests,
     refit,
 )
+from helpers.disability_graduation.results.current import CurrentTable, load_current
+from helpers.disability_graduation.results.decision import Verdict, decide
 from helpers.disability_graduation.results.rate_table import (
     RateTable,
     RawRates,
+    as_priced,
     rates_of,
     raw_rates,
 )
@@ -35,6 +40,7 @@ from helpers.display.plotting import Chart
 from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
+from helpers.inputs.observation import Observation
 from helpers.numerics import Array
 from helpers.parameters.declared import entry
 
@@ -43,9 +49,10 @@ class DisabilityGraduation(Analysis):
     """The graduated rates. The decision does not wait for the paper's other methods."""
 
     WORKBOOK = "disability_graduation"
-    INPUTS: ClassVar = {"dataset": "", "cells": ""}
+    INPUTS: ClassVar = {"dataset": "", "cells": "", "current": ""}
     EVIDENCE: ClassVar = {
         "final": "rate_table rates factors outliers single_ages probabilities",
+        "against_current": "against_current",
         "raw": "overview raw_rates",
         "refit": "refit",
         "fit": "methods structure crossings actual_to_expected q_by_curve fitted",
@@ -68,13 +75,23 @@ class DisabilityGraduation(Analysis):
     @step
     def cells(self) -> Cells:
         """Exposure and cases on the grid of all levels."""
-        return tabulate(
-            self.dataset.frame,
-            ages=self.parameters.ages,
-            study=self.parameters.study,
-            event=self.parameters.event,
-            age_basis=self.parameters.age_basis,
-        )
+        given = self.parameters
+        how = Observation(given.study, given.event, given.age_basis)
+        return on_the_grid(self.dataset.frame, None, given.ages, how)
+
+    @step
+    def current(self) -> Dataset | None:
+        """The table in force as it was read."""
+        return load_current(self.source, self.parameters.current_table, self.cells)
+
+    @step
+    def _in_force(self) -> CurrentTable | None:
+        return CurrentTable.of(self.current, self.cells) if self.current else None
+
+    @step
+    def _fitted(self) -> Cells:
+        """The cells that the graduations take."""
+        return with_half_cases(self.cells)
 
     @step
     def choice(self) -> Choice:
@@ -87,7 +104,7 @@ class DisabilityGraduation(Analysis):
             smoother=self.parameters.smoother,
         )
         return final_table(
-            self.cells,
+            self._fitted,
             wanted,
             seed=self.parameters.seed,
             outliers=self.parameters.outliers,
@@ -95,14 +112,26 @@ class DisabilityGraduation(Analysis):
         )
 
     @step
+    def _graduated(self) -> RateTable:
+        return rates_of(self.cells, self.choice, self.parameters.alpha, self.parameters.extend_to)
+
+    @step
+    def verdict(self) -> Verdict:
+        """Whether the table in force stays, and the level by the indication."""
+        today = self._in_force.for_cells(self.cells) if self._in_force else None
+        return decide(self.cells, self.choice, today, Assumptions.of(self.parameters))
+
+    @property
+    def against_current(self) -> Table:
+        """Actual over expected cases under the table in force."""
+        return self.verdict.margins
+
+    @step
     def final(self) -> RateTable:
-        """Its rates with their intervals."""
-        return rates_of(
-            self.cells,
-            self.choice,
-            alpha=self.parameters.alpha,
-            extend_to=self.parameters.extend_to,
-        )
+        """The graduated rates and those to charge, with their intervals."""
+        order, extend_to = self.choice.recipe.order, self.parameters.extend_to
+        action = self.decision.action
+        return as_priced(self._graduated, self.cells, self.verdict, action, order, extend_to)
 
     @step
     def raw(self) -> RawRates:
@@ -112,14 +141,14 @@ class DisabilityGraduation(Analysis):
     @step
     def refit(self) -> Table:
         """The paper's refit on part of the cells."""
-        return refit(self.cells, self.parameters.refit_on)
+        return refit(self._fitted, self.parameters.refit_on)
 
     @step
     def fit(self) -> Graduation:
         """The final table among all the paper's methods."""
         with threadpool_limits(1):
-            methods = all_methods(self.cells, self.choice.recipe.order, self.parameters.smoothing)
-        return compared(self.cells, self.choice, *methods)
+            methods = all_methods(self._fitted, self.choice.recipe.order, self.parameters.smoothing)
+        return compared(self._fitted, self.choice, *methods)
 
     @step
     def tests(self) -> Table:
@@ -136,14 +165,11 @@ class DisabilityGraduation(Analysis):
         """The methods on the paper's twelve real cells."""
         return real_cells()
 
+    def _indications(self) -> dict[str, Indication]:
+        return {WHOLE: self.verdict.indication}
+
     def _advise(self) -> Advice:
-        return advise(
-            self.cells,
-            self.choice,
-            self.final.rates,
-            alpha=self.parameters.alpha,
-            materiality=self.parameters.materiality,
-        )
+        return advise(self.cells, self.choice, self._graduated.rates, self.verdict)
 
     def _totals(self) -> Table:
         cells = self.cells
@@ -162,15 +188,22 @@ class DisabilityGraduation(Analysis):
     def _chart_makers(self) -> dict[str, Callable[[], Chart | None]]:
         alpha = self.parameters.alpha
         return {
-            "advice": lambda: charts.graduated(self.cells, self.choice, alpha, in_brief=True),
+            "advice": lambda: (
+                charts.against_current(self.cells, self.verdict, most=2)
+                or charts.graduated(self.cells, self.choice, alpha, in_brief=True)
+            ),
+            "against_current": lambda: charts.against_current(self.cells, self.verdict),
             "against_raw": lambda: charts.against_raw(self.fit, alpha, final=True),
             "splines": lambda: charts.splines(self.fit),
         }
 
     def _predict(self, rows: pd.DataFrame) -> Array:
+        return self._look_up(rows, self.choice.final.rates)
+
+    def _look_up(self, rows: pd.DataFrame, by_cell: Array) -> Array:
         """The rate of a row's cell; with `extend_to`, that of its single age."""
         cells = self.cells
-        rates = cells.by_curve(self.choice.final.rates)
+        rates = cells.by_curve(by_cell)
         curve = np.zeros(len(rows), int)
         for name in cells.tariff_factors:
             levels = cells.levels[name]
@@ -181,14 +214,16 @@ class DisabilityGraduation(Analysis):
         last = (cells.last_ages or ages)[-1]
         if extend_to := self.parameters.extend_to:
             order = self.choice.recipe.order
-            ages, rates, _ = single_ages(cells, self.choice.final.rates, order, extend_to)
+            ages, rates, _ = single_ages(cells, by_cell, order, extend_to)
             last = ages[-1]
         return rates[curve, bands_in(rows, "age", ages, last)]
 
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array | float:
-        given = self.parameters
-        _, factor = level_of_years(self.cells, self.choice.final, given.alpha, given.materiality)
-        return factor * self._predict(rows) if is_changed else np.nan
+        if self.decision.action in (SET, RESHAPE):
+            return self._look_up(rows, self.verdict.new)
+        if not self._in_force:
+            return np.nan
+        return self._in_force.for_rows(rows) * (self.verdict.indication.new if is_changed else 1)
 
 
 @entry(Parameters)

@@ -16,6 +16,7 @@ from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.answer import finding
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
+from helpers.disability_graduation.results.decision import Verdict
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
 from helpers.display.plotting import BLUE, COLOURS, RED, Chart, clip, first_of, panels, themed
@@ -114,6 +115,21 @@ def graduated(
         + ("Levels that share a rate lie on top of each other." if fit.recipe.order else "")
         + rest,
     )
+
+
+@themed
+def against_current(cells: Cells, verdict: Verdict, most: int = _MOST_PANELS) -> Chart | None:
+    """The curves of the table in force beside the new ones; None without such a table or ages."""
+    if verdict.today is None or len(cells.ages) < 2:
+        return None
+    figure, lines, rest = _curves(cells, most)
+    today, new = _per_mille(cells, verdict.today), _per_mille(cells, verdict.new)
+    for ax, curve, style in lines:
+        ax.plot(cells.ages, today[curve], color=style["color"], lw=5, alpha=0.22)
+        ax.plot(cells.ages, new[curve], **style)
+    change = fmt.change(verdict.indication.new - 1, "above", "below")
+    title = f"On average, the indicated rates lie {change} the table in force"
+    return Chart(figure, title, f"Broad pale lines are the table in force.{rest}")
 
 
 def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Chart:

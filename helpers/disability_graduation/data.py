@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from helpers import limits
-from helpers.disability_graduation.method.rates import Incidence, Order, check
+from helpers.disability_graduation.method.rates import (
+    Incidence,
+    Order,
+    check,
+    with_half_cases,
+    without_cases,
+)
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, warning_box
@@ -28,7 +34,7 @@ from helpers.inputs import (
     read_table,
     refuse_rows,
 )
-from helpers.inputs.dataset import column_of, facts_of, require_columns, with_facts, years_of
+from helpers.inputs.dataset import calendar_years, column_of, facts_of, require_columns, with_facts
 from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import (
     ENTRY_AGE,
@@ -93,6 +99,7 @@ _RESERVED = {
     "age_band",
     "probability",
     "left_out",
+    "to_charge",
 }
 CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
 Stated = Mapping[str, Sequence[Any] | str]
@@ -293,6 +300,15 @@ def tabulate(
     >>> dg.tabulate(dg.simulate_experience(), ["sex"]).tariff_factors
     ['sex']
     """
+    cells = on_the_grid(rows, factors, ages, Observation(study, event, age_basis))
+    check(cells)
+    return cells
+
+
+def on_the_grid(
+    rows: pd.DataFrame, factors: Sequence[str] | None, ages: Sequence[int] | None, how: Observation
+) -> Cells:
+    """The same for the advice, which can price a class without cases."""
     warnings: list[str] = []
     known = [*rows, *(() if "exposure" in rows else ("age", "duration", "year"))]
     for name in factors or ():
@@ -302,7 +318,7 @@ def tabulate(
             )
     if "exposure" in rows:
         require_columns(rows, ["events"])
-        refuse_study(rows, study)
+        refuse_study(rows, how.study)
         if ages and "age" in rows:
             rows = rows[rows["age"].between(*ages)]
         warnings += _long_rows(rows)
@@ -310,9 +326,7 @@ def tabulate(
         own = {role.name for form in life_forms() for role in form.roles}
         by = [name for name in factors or rows if name in rows and name not in own]
         derived = [name for name in factors or facts_of(rows).derived if name not in rows]
-        rows = split_records(
-            rows, by, Observation(study, event, age_basis, usual_events=CASE_WORDS), warnings
-        )
+        rows = split_records(rows, by, replace(how, usual_events=CASE_WORDS), warnings)
         rows = within_ages(rows, ages, "events", "case", warnings)
         factors = [*by, *derived]
     file = origin(rows)
@@ -367,17 +381,17 @@ def tabulate(
         facts_of(rows).period,
         None if "year" in names else _by_year(rows, cell),
     )
-    check(cells)
+    check(with_half_cases(cells))
     rate = events.sum() / exposure.sum()
     warnings += plausible.doubts(plausible.EVENT_RATE, rate, rows, "events", "exposure", "time")
     return replace(cells, warnings=(*warnings, *_cautions(cells)))
 
 
 def _by_year(rows: pd.DataFrame, cell: Array) -> pd.DataFrame | None:
-    rows = rows.rename(columns={"calendar_year": "year"})
-    if "year" not in rows or (years := years_of(rows)).dtype != int:
+    years = calendar_years(rows.rename(columns={"calendar_year": "year"}))
+    if np.isnan(years).any():
         return None
-    sums = rows[["exposure", "events"]].groupby([years.to_numpy(), cell]).sum()
+    sums = rows[["exposure", "events"]].groupby([years, cell]).sum()
     return pd.DataFrame(sums).rename_axis(["year", "cell"]).reset_index()
 
 
@@ -400,6 +414,13 @@ def _long_rows(rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _cautions(cells: Cells) -> Iterator[str]:
+    for axis, empty in without_cases(cells):
+        name, levels = list(cells.levels.items())[axis]
+        yield (
+            f"There are no cases for {fmt.words(name)} {fmt.listing(levels[i] for i in empty)}."
+            " The graduations count half a case for such a class, and the rates to charge draw it"
+            " towards the other classes."
+        )
     if cells.age and not cells.can_smooth:
         yield (
             f"Smoothing needs {FEWEST_AGES} ages with exposure and two with cases, so no curve is"

@@ -1,15 +1,17 @@
 """The parameters of the disability graduation workbook."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from helpers.parameters import kinds
-from helpers.parameters.declared import SharedParameters
+from helpers.parameters.declared import PricingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Parameters(SharedParameters):
+class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
+
+    ADDED: ClassVar = (*PricingParameters.ADDED, "current_table")
 
     factors: Annotated[
         kinds.Names | None,
@@ -25,6 +27,10 @@ class Parameters(SharedParameters):
         'Levels from the highest rate down, as {"cover": ["full", "sickness"], '
         '"waiting_period": "falling"}. Default: those two rules, where the file has such '
         "factors. Give {} for no order.",
+    ] = None
+    current_table: Annotated[
+        kinds.File | None,
+        "The table in force, with the factors, age and rate; or last year's Excel or JSON file.",
     ] = None
     structure: Annotated[
         Literal["auto", "multiplicative", "additive", "flexible"],

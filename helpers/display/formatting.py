@@ -171,3 +171,8 @@ def rate(value: float) -> str:
 def sentence(text: str) -> str:
     """The text with a capital letter first."""
     return text[:1].upper() + text[1:]
+
+
+def for_year(year: int | None) -> str:
+    """After a noun: " for 2025", or nothing."""
+    return f" for {year}" if year else ""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
+from helpers.analysis.indication import WHOLE, Assumptions, Indication
 from helpers.analysis.result import Analysis, step
 from helpers.display.plotting import Chart
 from helpers.display.results import Table
@@ -18,28 +19,24 @@ from helpers.excess_mortality.data.table_files import load_scale, load_standards
 from helpers.excess_mortality.paper.checks import against_the_paper
 from helpers.excess_mortality.parameters import Parameters
 from helpers.excess_mortality.results.answer import advise
-from helpers.excess_mortality.results.decision import (
-    Verdict,
-    advised_rates,
-    decide,
-    fitted_rates,
-    standard_rates,
-)
+from helpers.excess_mortality.results.decision import Verdict, decide
 from helpers.excess_mortality.results.experience import Experience, prepare
 from helpers.excess_mortality.results.level import (
     Level,
     Power,
     adjust,
+    as_advised,
     assess_level,
     power_of_level,
 )
+from helpers.excess_mortality.results.rates import advised_rates, fitted_rates, standard_rates
 from helpers.excess_mortality.results.shape import (
     Loadings,
     Shape,
     assess_shape,
     fit_loadings,
+    in_two_words,
     mixed_poisson,
-    recommend,
 )
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import facts_of
@@ -133,7 +130,8 @@ class ExcessMortality(Analysis):
     @step
     def level(self) -> Level:
         """Actual over expected, in total and in parts."""
-        return assess_level(self.experience, excess=self._tested, alpha=self.parameters.alpha)
+        level = assess_level(self.experience, excess=self._tested, alpha=self.parameters.alpha)
+        return as_advised(level, self.verdict)
 
     @step
     def adjusted(self) -> Table:
@@ -147,10 +145,8 @@ class ExcessMortality(Analysis):
 
     @step
     def verdict(self) -> Verdict:
-        """What the rules of the decision find."""
-        return decide(
-            self.experience, self.today, self.parameters.alpha, self.parameters.materiality
-        )
+        """The structure of the loading, and its level by the indication."""
+        return decide(self.experience, self.today, Assumptions.of(self.parameters))
 
     @step
     def power(self) -> Power:
@@ -164,8 +160,8 @@ class ExcessMortality(Analysis):
 
     @step
     def recommendation(self) -> Table:
-        """What the paper's tests say, each on its own."""
-        return recommend(self.experience, self.level, self.loadings)
+        """The level and the form of the loading, each in a few words."""
+        return in_two_words(self.level, self.verdict)
 
     @step
     def shape(self) -> Shape:
@@ -197,10 +193,12 @@ class ExcessMortality(Analysis):
         """The paper's claims, put to the test."""
         return against_the_paper()
 
+    def _indications(self) -> dict[str, Indication]:
+        return {WHOLE: self.verdict.indication}
+
     def _advise(self) -> Advice:
         rows = self.dataset.frame
-        lives = 0 if "age" in rows else len(rows)
-        return advise(self.level, self.verdict, self.today, self.parameters.materiality, lives)
+        return advise(self.level, self.verdict, lives=0 if "age" in rows else len(rows))
 
     def _totals(self) -> Table:
         detail = self.experience.detail
@@ -229,8 +227,7 @@ class ExcessMortality(Analysis):
         }
 
     def _predict(self, rows: pd.DataFrame) -> Array:
-        given = self.parameters
-        return fitted_rates(rows, self.experience, self.loadings, given.alpha, given.materiality)
+        return fitted_rates(rows, self.experience, self.loadings, self.verdict)
 
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
         if is_changed:

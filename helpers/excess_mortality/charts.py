@@ -43,7 +43,7 @@ _FORMS = {
 
 @themed
 def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice) -> Chart:
-    """Actual over expected by the division that matters most, or else by age."""
+    """Actual over expected by the factor that matters most, or else by age."""
     if verdict.by and verdict.by[0] != AGE and not verdict.is_flat:
         rows = margins(level, verdict).assign(today=today)
         rows = rows.iloc[largest(rows["deaths"])]
@@ -58,8 +58,9 @@ def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice)
         ages=names, ratio=rows["deaths"] / rows["expected"], lower=lower, upper=upper
     )
     figure, ax = _observed(rows, level.alpha, today)
+    year = fmt.for_year(verdict.indication.price_year)
     ratios = 100 * rows["fitted"] / rows["expected"]
-    ax.plot(ratios.to_numpy(), "_-", color=BLUE, ms=14, label="The data say")
+    ax.plot(ratios.to_numpy(), "_-", color=BLUE, ms=14, label=f"Indicated{year}")
     legend(figure, 3)
     text = "The bars show how far chance alone could have moved each dot."
     return Chart(figure, advice.finding, text)
@@ -100,7 +101,7 @@ def two_way(experience: Experience, verdict: Verdict) -> Chart | None:
 
     def weight(name: str) -> tuple[bool, float]:
         sums = cells.groupby(name)[["deaths", "expected"]].sum()
-        gaps = sums["deaths"] - verdict.overall.value * sums["expected"]
+        gaps = sums["deaths"] - sums["expected"] * sums["deaths"].sum() / sums["expected"].sum()
         return name in verdict.by, gaps.abs().sum()
 
     first, second = sorted(names, key=weight, reverse=True)[:2]

@@ -41,6 +41,12 @@ PRESENT_LOADING = Bound(
     "today's loading is {number} times the most that the deaths allow",
     "The parameter excess may be in per cent; give 50 % as 0.5.",
 )
+CURRENT_TABLE = Bound(
+    0.1,
+    10,
+    "the cases are {number} times those that the table in force expects",
+    "The rates in current_table may be in per mille or per cent; give 4 per mille as 0.004.",
+)
 OLDEST_LIFE = Bound(
     0,
     115,

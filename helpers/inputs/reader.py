@@ -26,6 +26,7 @@ from helpers.inputs.layout.stacking import (
     years_in_names,
 )
 from helpers.inputs.parsing import parse_grid
+from helpers.inputs.period import StudyPeriod
 from helpers.inputs.roles import MANY, Form, Role, find_column, name_key
 from helpers.inputs.source import Source, as_source
 
@@ -151,6 +152,7 @@ def _settled(role: Role, grids: Sequence[Grid]) -> Role:
 def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, list[str]]:
     columns: dict[str, Any] = {}
     warnings = []
+    length = None
     for role in roles:
         cells = rows["cell", role.name].rename(column_of(rows, role.name))
         if role.kind == "text":
@@ -162,6 +164,8 @@ def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, l
             values = columns[role.name] = rows["value", role.name].to_numpy()
             if role.kind in ("age", "year") and np.all(values % 1 == 0):
                 columns[role.name] = values.astype(int)
+            if role.name == "year":
+                length = StudyPeriod.of_labels(cells)
             if role.kind == "year" and cells.nunique() > len(pd.unique(values)):
                 columns[PERIOD] = distinct(cells)[0]  # dates or months within the years
             if role.kind == "date":
@@ -172,4 +176,4 @@ def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, l
         if part == "cell" and name.startswith(OTHER):
             columns[name] = rows[part, name].array
     frame = pd.DataFrame(columns, index=rows.index, copy=False)
-    return with_facts(frame, facts_of(rows)), warnings
+    return with_facts(frame, facts_of(rows), length=length), warnings

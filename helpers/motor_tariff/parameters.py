@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from helpers.parameters import kinds
-from helpers.parameters.declared import EMPTY, SharedParameters
+from helpers.parameters.declared import EMPTY, PricingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Parameters(SharedParameters):
+class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
 
     factors: Annotated[

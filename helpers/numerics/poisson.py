@@ -1,11 +1,16 @@
-"""Counts: exact results for a Poisson law, the scatter beyond it, and credibility."""
+"""Counts: exact results for a Poisson law, and the scatter beyond it."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from helpers.numerics import Array
+
+_FEWEST_SPARE = 5  # cells beyond the parameters, to measure their scatter
+_FEWEST_EVENTS = 20
+_MOST_DISPERSION = 10  # beyond that, the cells differ in truth and not by chance
 
 
 def exact_interval(count: Any, alpha: float, per: Any = 1) -> tuple[Any, Any]:
@@ -36,21 +41,16 @@ def count_dispersion(error: Any, mean: Any, parameters: float) -> float:
     )
 
 
-def credibility_weights(values: Array, precisions: Array) -> Array:
-    """Bühlmann and Straub's weight of each part's own value against that of all parts.
+def shown_dispersion(actual: Array, fitted: Array, parameters: float) -> tuple[float, float]:
+    """The variance over the mean that a decision allows for, and its degrees of freedom.
 
-    A precision is one over the variance that chance gives a value.
+    It is 1 while `count_dispersion` is within a standard error of that, and rises to the measured
+    value at two, without a jump.
     """
-    total = precisions.sum()
-    if np.count_nonzero(precisions) < 2:
-        return np.zeros(len(values))
-    spread = precisions @ (values - precisions @ values / total) ** 2 - (len(values) - 1)
-    between = max(spread, 0) / (total - precisions @ precisions / total)
-    return precisions * between / (precisions * between + 1)
-
-
-def credible(values: Array, precisions: Array) -> Array:
-    """Each value drawn towards the others by its credibility. Their weighted total is kept."""
-    weights = credibility_weights(values, precisions)
-    whole = np.average(values, weights=weights if weights.any() else precisions + 1e-300)
-    return weights * values + (1 - weights) * whole
+    df = len(actual) - parameters
+    if df < _FEWEST_SPARE or actual.sum() < max(2 * parameters, _FEWEST_EVENTS):
+        return 1, inf
+    excess = count_dispersion(actual - fitted, fitted, parameters) - 1
+    error = np.sqrt(2 / min(df, actual.sum()))
+    shown = min(1 + excess, 1 + 2 * (excess - error), _MOST_DISPERSION)
+    return (shown, df) if shown > 1 else (1, inf)

@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, NoReturn, ParamSpec, TypeVar, cast
+from typing import Annotated, Any, ClassVar, Literal, NoReturn, ParamSpec, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ _STRICT = pydantic.ConfigDict(strict=True, allow_inf_nan=False)
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INDENT = " " * 4
 _LAST = "title"  # from this parameter on, the shared ones follow a workbook's own
+EDITION = 2  # of the notebooks; those of the first do not state theirs
 Arguments = ParamSpec("Arguments")
 Given = TypeVar("Given")
 Found = TypeVar("Found")
@@ -158,12 +159,15 @@ def specification(parameters: type) -> dict[str, Parameter]:
         found[item.name] = Parameter(item.name, kind, _plain(item.default), meaning)
     shared = [item.name for item in fields(SharedParameters)]
     last = shared[shared.index(_LAST) :]
-    return dict(sorted(found.items(), key=lambda pair: pair[0] in last))
+    added = getattr(parameters, "ADDED", ())
+    return dict(sorted(found.items(), key=lambda pair: (pair[0] in last, pair[0] in added)))
 
 
-def declared(workbook: str) -> dict[str, Parameter]:
-    """The parameters of a workbook."""
-    return specification(importlib.import_module(f"helpers.{workbook}.parameters").Parameters)
+def declared(workbook: str, edition: int = EDITION) -> dict[str, Parameter]:
+    """The parameters of a workbook, as a notebook of this edition has them."""
+    parameters = importlib.import_module(f"helpers.{workbook}.parameters").Parameters
+    later = parameters.ADDED if edition < EDITION else ()
+    return {name: p for name, p in specification(parameters).items() if name not in later}
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +175,10 @@ class SharedParameters(FrozenDict):
     """Checked when they are made, and then read as attributes or by name, but never changed.
 
     Each is stated once, with its type, its meaning and its default.
+    `ADDED` names those that notebooks of the first edition lack, and may use for other things.
     """
+
+    ADDED: ClassVar[tuple[str, ...]] = ()
 
     data: Annotated[
         kinds.File | None, "Your file, or several to stack. Default: the workbook's own data."
@@ -239,6 +246,38 @@ class SharedParameters(FrozenDict):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **self), ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PricingParameters(SharedParameters):
+    """With the assumptions of the indication."""
+
+    ADDED: ClassVar[tuple[str, ...]] = (
+        "trend",
+        "price_year",
+        "development",
+        "exclude_years",
+        "credibility",
+    )
+
+    trend: Annotated[
+        kinds.Growth | None,
+        "The yearly change of the claims against today's price, such as 0.03. Default: from the "
+        "data.",
+    ] = None
+    price_year: Annotated[
+        kinds.Year | None, "The year that the price is for. Default: the one after the last."
+    ] = None
+    development: Annotated[
+        kinds.Development | None,
+        "Years with the share of their final claims that the file holds, such as {2024: 0.8}.",
+    ] = None
+    exclude_years: Annotated[kinds.Years, "Years that get no weight in the price."] = ()
+    credibility: Annotated[
+        kinds.Credibility | None,
+        "The weight of the data against today's price; 1 takes them at their word. Default: from "
+        "the data.",
+    ] = None
 
 
 def check_values(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -150,3 +150,21 @@ Words = Annotated[
     Mapping[Text, Text], _accepts('names with the words to show, such as {"F": "women"}')
 ]
 Models = Annotated[Sequence[Any], _accepts("a list of models or their names")]
+
+
+def _as_year(value: Any) -> Any:
+    """A year that is the key of a mapping in JSON, and therefore text."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+_Shares = Mapping[Annotated[int, BeforeValidator(_as_year)], Annotated[float, Field(gt=0, le=2)]]
+Development = Annotated[
+    _Shares, _accepts("years with the share of their final claims, such as {2024: 0.8}")
+]
+PerilDevelopment = Annotated[
+    _Shares | Mapping[Text, _Shares],
+    _accepts(
+        "years with the share of their final claims, such as {2024: 0.8}, or perils with those"
+    ),
+]
+Credibility = Annotated[float, _accepts("a fraction from 0 to 1", ge=0, le=1)]

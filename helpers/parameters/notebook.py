@@ -50,9 +50,9 @@ def _kind(line: str) -> Any:
     return getattr(kinds, named[1], Any) if named else Any
 
 
-def settle_parameters(workbook: str, namespace: dict[str, Any]) -> dict[str, Any]:
+def settle_parameters(workbook: str, namespace: dict[str, Any], edition: int = 1) -> dict[str, Any]:
     """Check the notebook's variables against the workbook's parameters, and store them back."""
-    parameters = declared(workbook)
+    parameters = declared(workbook, edition)
     values = {name: namespace.get(name, p.default) for name, p in parameters.items()}
     in_cell = set()
     injected = set()

@@ -10,6 +10,7 @@ import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from helpers.display.results import Table
 
@@ -87,12 +89,24 @@ def _fitting(text: str) -> str:
     return text if len(text) <= _CELL_LENGTH else text[: _CELL_LENGTH - len(_CUT)] + _CUT
 
 
-def write_excel(path: Path, tables: Mapping[str, Table], remarks: Sequence[str]) -> None:
+@dataclass(frozen=True)
+class LiveSheet:
+    """A sheet with formulas, which `fill` writes. It follows the sheets of the tables."""
+
+    name: str
+    title: str
+    fill: Callable[[xlsxwriter.Workbook, Worksheet], None]
+
+
+def write_excel(
+    path: Path, tables: Mapping[str, Table], remarks: Sequence[str], live: Sequence[LiveSheet] = ()
+) -> None:
     """One sheet per table under its names in the JSON file, after a sheet that explains them."""
     contents = [
         (name, t.caption.title, "; ".join(f"{c}: {h}" for c, (h, _) in t.caption.columns.items()))
         for name, t in tables.items()
     ]
+    contents += [(sheet.name, sheet.title, "") for sheet in live]
     sheets = {"Contents": pd.DataFrame(contents, columns=["sheet", "title", "columns"])}
     for name, frame in tables.items():
         for part, start in enumerate(range(0, max(1, len(frame)), _SHEET_ROWS), 1):
@@ -100,7 +114,7 @@ def write_excel(path: Path, tables: Mapping[str, Table], remarks: Sequence[str])
             sheets[title] = frame.iloc[start : start + _SHEET_ROWS]
     frames = {f"xl/worksheets/sheet{i}.xml": frame for i, frame in enumerate(sheets.values(), 1)}
     with (
-        zipfile.ZipFile(_headers_only(sheets, remarks)) as empty,
+        zipfile.ZipFile(_headers_only(sheets, remarks, live)) as empty,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
     ):
         for name in empty.namelist():
@@ -113,7 +127,9 @@ def write_excel(path: Path, tables: Mapping[str, Table], remarks: Sequence[str])
                 member.write(end + tail)
 
 
-def _headers_only(sheets: Mapping[str, pd.DataFrame], remarks: Sequence[str]) -> io.BytesIO:
+def _headers_only(
+    sheets: Mapping[str, pd.DataFrame], remarks: Sequence[str], live: Sequence[LiveSheet]
+) -> io.BytesIO:
     """A workbook with all but the rows. The remarks open its first sheet."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
@@ -129,6 +145,8 @@ def _headers_only(sheets: Mapping[str, pd.DataFrame], remarks: Sequence[str]) ->
                 sheet.write_string(top, i, _fitting(str(title)), bold)
             if number:
                 sheet.freeze_panes(1, 0)
+        for own in live:
+            own.fill(book, book.add_worksheet(own.name))
     return file
 
 

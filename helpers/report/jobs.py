@@ -34,7 +34,7 @@ stopping = threading.Event()
 _managers: list[AsyncKernelManager] = []
 _LOADING = """import pathlib, pickle
 result = pickle.loads(pathlib.Path({!r}).read_bytes())
-parameters_in(dict(result.parameters), result.WORKBOOK)
+parameters_in(dict(result.parameters), result.WORKBOOK, edition=2)
 result.brief"""
 
 

@@ -23,7 +23,7 @@ def command_folder() -> Path | None:
     return Path(os.environ[OUTPUT_FOLDER]) if OUTPUT_FOLDER in os.environ else None
 
 
-def parameters_in(namespace: dict[str, Any], workbook: str) -> dict[str, Any]:
+def parameters_in(namespace: dict[str, Any], workbook: str, edition: int = 1) -> dict[str, Any]:
     """A notebook's parameters as they now stand, checked.
 
     Parameters
@@ -32,6 +32,9 @@ def parameters_in(namespace: dict[str, Any], workbook: str) -> dict[str, Any]:
         The notebook's variables, from `globals()`.
     workbook
         Its name.
+    edition
+        That of the notebook. From 2, the assumptions of the indication are parameters too. In an
+        older notebook, a variable such as `trend` is the user's own.
 
     Returns
     -------
@@ -45,7 +48,7 @@ def parameters_in(namespace: dict[str, Any], workbook: str) -> dict[str, Any]:
     """
     if command_folder():
         warnings.showwarning = _keep_warning
-    parameters = settle_parameters(workbook, namespace)
+    parameters = settle_parameters(workbook, namespace, edition)
     fmt.use_style(parameters)
     return parameters
 
@@ -66,6 +69,7 @@ class Record:
     summary: Mapping[str, Any]
     files: Mapping[str, Callable[[Path], object]]
     remarks: Sequence[str] = ()
+    live_sheets: Sequence[exports.LiveSheet] = ()
 
     def write(self, folder: Path) -> None:
         """Write Excel, JSON and the further files."""
@@ -85,6 +89,8 @@ class Record:
         opening += [*self.warnings, *self.remarks]
         if "decision" in self.summary:
             opening.insert(0, self.summary["decision"]["sentence"])
-        exports.write_excel(folder / f"{self.workbook}.xlsx", self.tables, opening)
+        exports.write_excel(
+            folder / f"{self.workbook}.xlsx", self.tables, opening, self.live_sheets
+        )
         for suffix, save in self.files.items():
             save(folder / f"{self.workbook}{suffix}")

@@ -49,7 +49,7 @@ STEPS = {
         1,
         (breaks, "shock_at_end", lambda _: None),
     ),
-    "chance": (lambda g: TREND, 0.4, 1, (headline, "without_chance", lambda _, logs: logs)),
+    "chance": (lambda g: TREND, 0.4, 1, (headline, "remove_sampling_noise", lambda _, logs: logs)),
     "a change of pace": (lambda g: PACE, 0.005, 1, (headline, "WANDERS", np.array([0]))),
     "the long-run growth": (
         lambda g: TREND + walk(g, 0.02),

@@ -21,21 +21,27 @@ _CLEARLY = 1.5  # times the most that chance can give, from which scatter is a r
 
 @dataclass(frozen=True)
 class Ratio:
-    """An estimate, with the standard error of its logarithm and the degrees of freedom."""
+    """An estimate, with the standard error of its logarithm and the degrees of freedom.
+
+    `limit` is the largest error that chance can give, which needs no degrees of freedom.
+    """
 
     value: float
     error: float
     df: float
+    limit: float = inf
 
     def summary(self, null_ratio: float, alpha: float) -> dict[str, float]:
-        """The estimate, its interval and the p-value of `null_ratio`."""
-        reach = np.exp(min(-special.stdtrit(self.df, alpha / 2) * self.error, 700))
-        t = np.log(self.value / null_ratio).round(12) / max(self.error, 1e-14)
+        """The estimate, its interval and the p-value of `null_ratio`, by the narrower account."""
+        accounts = (self.error, self.df), (self.limit, _KNOWN)
+        margin = min(-special.stdtrit(df, alpha / 2) * error for error, df in accounts)
+        factor = np.exp(min(margin, 700))
+        gap = np.log(self.value / null_ratio).round(12)
         return {
             "ratio": self.value,
-            "lower": self.value / reach,
-            "upper": self.value * reach,
-            "p_value": two_sided(t, self.df),
+            "lower": self.value / factor,
+            "upper": self.value * factor,
+            "p_value": min(two_sided(gap / max(error, 1e-14), df) for error, df in accounts),
         }
 
 
@@ -58,9 +64,8 @@ def weighted_ratio(base: Array, other: Array, weights: Array, most: Array | None
         if np.isfinite(without).all()
         else inf
     )
-    if most is not None and (limit := np.sqrt(shares**2 @ most)) < error / _CLEARLY:
-        return Ratio(value, limit, _KNOWN)
-    return Ratio(value, error, max(1, 1 / np.sum(shares**2) - 1))
+    limit = inf if most is None else np.sqrt(shares**2 @ most)
+    return Ratio(value, error, max(1, 1 / np.sum(shares**2) - 1), limit)
 
 
 def mantel_haenszel(base_exposure: Array, other_exposure: Array) -> Array:
@@ -142,7 +147,8 @@ def ratio_by_age(
     scale = squares / df if known is None else 1
     gain = max(_scatter(gaps, variances, shapes[:, :1])[1] - squares, 0)
     p_value = special.fdtrc(bends, df, gain / bends / scale)
-    if most is not None and np.median(scale * variances / most) > _CLEARLY**2:
+    widening = special.stdtrit(df, 0.975) / special.ndtri(0.975)  # few ages hardly show the scale
+    if most is not None and np.median(scale * variances / most) * widening**2 > _CLEARLY**2:
         variances, scale, df = most, 1, _KNOWN
         _, _, curve, spread = _scatter(gaps, most, shapes)
         p_value = special.chdtrc(len(size) - 1, _scatter(gaps, most, shapes[:, :1])[1])

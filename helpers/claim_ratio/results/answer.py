@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import nan
 from typing import cast
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from helpers.analysis.decision import (
     KEEP,
     LOWER,
-    MATERIALITY,
     RAISE,
     SET,
     WAIT,
@@ -20,75 +18,87 @@ from helpers.analysis.decision import (
     Interval,
     Tile,
     advice_table,
-    gap_in_words,
     largest,
     level_in_words,
-    more_data,
-    range_in_words,
     worth_in_words,
 )
-from helpers.analysis.years import NO_YEARS, Years
+from helpers.analysis.explanation import (
+    PARTS_NOTE,
+    assumptions_in_words,
+    level_reasons,
+    years_in_brief,
+)
+from helpers.analysis.indication import Assumptions, Indication
 from helpers.claim_ratio.results.decision import Verdict, decide
 from helpers.claim_ratio.results.pairs import Pairs
 from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
 from helpers.inputs import plausible
+from helpers.inputs.period import StudyPeriod
 from helpers.parameters import kinds
 from helpers.parameters.declared import checked
 
 _NOTABLE_MIX = 0.02
 
 
-def advise(
-    fit: RatioFit,
-    pairs: Pairs,
-    today: float | None,
-    materiality: float,
-    years: Years = NO_YEARS,
-    covered: int = 1,
-) -> Advice:
-    """`pairs` names the levels, the base first. `fit` has `covered` so many of the `years`."""
-    verdict = decide(fit, today, materiality, years)
+def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -> Advice:
+    """`pairs` names the levels, the base first. `fit` and `period` are of the years that count."""
     benefits = pairs.benefits
     base = fmt.label(next(iter(benefits)))
     multiples = verdict.parts["level"].map(benefits) / next(iter(benefits.values()))
-    parts = verdict.parts.assign(new=verdict.parts.get("new", verdict.parts["estimate"]))
     per_unit = " per unit of benefit" if len(set(benefits.values())) > 1 else ""
-    sentence = _sentence(verdict, parts, multiples, base, today)
-    rows = parts.drop(columns=["volume", "comparison"], errors="ignore")
     advice = advice_table(
-        rows, verdict.action, title=f"The ratio to “{base}”{per_unit}", style="2", alpha=fit.alpha
+        verdict.parts.drop(columns=["volume", "comparison"], errors="ignore"),
+        verdict.action,
+        title=f"The ratio to “{base}”{per_unit}",
+        style="2",
+        alpha=fit.alpha,
+        note=PARTS_NOTE if verdict.by in ("age", "group") else "",
     )
     advice["whole_price"] = advice["new"] * multiples
     if per_unit:
         advice.caption.columns["whole_price"] = (f"Whole price, times “{base}”", "2")
-    doubts = plausible.doubts(plausible.PRESENT_RATIO, today or 1, fit.pairs)
+    level, found = _leading(verdict)
+    whose = f" of “{fmt.label(level)}”" if len(verdict.overall) > 1 else ""
+    lines = assumptions_in_words(found, _ratio, "claims over the base level's")
+    present = advice["today"].dropna().unique()
+    doubts = (plausible.doubts(plausible.PRESENT_RATIO, today, fit.pairs) for today in present)
+    sentence = _sentence(verdict, advice, multiples, base)
     return Advice(
-        decision=Decision(verdict.action, years.wait_in_words() if years.is_unclear else sentence),
+        decision=Decision.for_year(found.price_year, verdict.action, sentence),
         reasons=[
             _overall(fit, verdict, base, per_unit),
-            years.in_words("the ratio"),
-            "" if years.is_unclear else _why(fit, verdict, today, materiality),
+            *_why(fit, verdict),
             _mix(fit, pairs.divisors),
         ],
-        worth=_worth(verdict.action, parts, parts["level"].map(pairs.divisors) / covered, today),
+        worth=_worth(verdict, pairs.divisors, period),
+        assumptions=[line.replace(":", f"{whose}:", 1) for line in lines],
         figures=_figures(fit, verdict, per_unit),
         parts=advice,
-        shown=largest(parts["volume"].fillna(1)),
+        shown=largest(verdict.parts["volume"].fillna(1)),
         finding=by_age_in_words(verdict) + per_unit * (verdict.action != WAIT),
-        years=years.table("The ratio by year", "2"),
-        warnings=tuple(doubts),
+        years=years_in_brief(found, f"The ratio{whose} by year", _ratio),
+        warnings=tuple(text for own in doubts for text in own),
     )
 
 
-def _sentence(
-    verdict: Verdict, parts: pd.DataFrame, multiples: pd.Series, base: str, today: float | None
-) -> str:
+def _leading(verdict: Verdict) -> tuple[str, Indication]:
+    """The level whose assumptions the brief states: of those that move, that with most claims."""
+
+    def rank(level: str) -> tuple[bool, float]:
+        found = verdict.indications[level]
+        return found.action not in (KEEP, WAIT), found.experience["actual"].sum()
+
+    level = max(verdict.indications, key=rank)
+    return level, verdict.indications[level]
+
+
+def _sentence(verdict: Verdict, parts: pd.DataFrame, multiples: pd.Series, base: str) -> str:
     """The whole price as a multiple of the base level's, and beside it the ratio per unit."""
     if verdict.action == WAIT:
-        return "Wait: the data are too thin to settle the ratio."
-    ratios = parts["today" if verdict.action == KEEP else "new"]
+        return "Wait: the data do not yet settle the ratio."
+    ratios = parts["new"]
     whole = ratios * multiples
     unit = f" times “{base}”"
     if (multiples != 1).any():
@@ -97,7 +107,8 @@ def _sentence(
     if verdict.action == KEEP:
         return level_in_words(KEEP, other, _range(whole, ""), "", unit)
     if verdict.by:
-        instead = f", in place of {fmt.short(today)} for all" if today else ""
+        today = parts["today"].dropna().unique()
+        instead = f", in place of {fmt.short(today[0])} for all" if len(today) == 1 else ""
         is_level = verdict.action in (RAISE, LOWER)
         opening = "Price each level" if verdict.by == "level" else f"Price {other} by {verdict.by}"
         if is_level:
@@ -110,15 +121,16 @@ def _sentence(
     )
 
 
-def _worth(action: str, parts: pd.DataFrame, scale: pd.Series, today: float | None) -> str:
+def _worth(verdict: Verdict, divisors: dict[str, float], period: StudyPeriod) -> str:
+    parts = verdict.parts
     if parts["volume"].isna().any():
         return ""
-    gaps = (parts["new"] - (today or 1)) * parts["volume"] * scale
-    if today:
-        return worth_in_words(gaps, action)
-    return (
-        f"Against a ratio of 1, the difference is worth about {fmt.money(abs(gaps.sum()))} a year."
-    )
+    volumes = parts["volume"] * parts["level"].map(divisors)
+    gaps = (parts["estimate"] - parts["today"].fillna(1)) * volumes
+    if parts["today"].notna().any():
+        return worth_in_words(gaps, verdict.action, period)
+    size = fmt.money(abs(gaps.sum()) / period.years)
+    return f"Against a ratio of 1, the difference is worth about {size} {period.a_year}."
 
 
 def by_age_in_words(verdict: Verdict) -> str:
@@ -131,7 +143,7 @@ def by_age_in_words(verdict: Verdict) -> str:
         return f"The levels' ratios run {_range(verdict.parts['estimate'])}"
     if verdict.by:
         return f"The ratio differs by {verdict.by}, {_range(verdict.parts['estimate'])}"
-    return f"A ratio of {_ratio(verdict.parts.at[0, 'estimate'])} serves at all ages"
+    return f"A ratio of {_ratio(next(iter(verdict.overall.values())).value)} fits at all ages"
 
 
 def _ratio(value: float) -> str:
@@ -156,32 +168,30 @@ def _overall(fit: RatioFit, verdict: Verdict, base: str, per_unit: str) -> str:
     )
 
 
-def _why(fit: RatioFit, verdict: Verdict, today: float | None, materiality: float) -> str:
+def _why(fit: RatioFit, verdict: Verdict) -> list[str]:
     parts = verdict.parts
-    if verdict.action == WAIT:
-        widest = max(verdict.overall.values(), key=lambda needed: needed.reach)
-        return more_data(widest, today, "number of insured")
     if verdict.by == "level":
-        ends = Interval(nan, parts["lower"].min(), parts["upper"].max())
-        shown = f" {range_in_words(ends, _ratio)}" * (verdict.action == KEEP)
-        return f"Each level is judged on its own, and one ratio serves it at all ages.{shown}"
+        waiting = fmt.listing(f"“{name}”" for name in parts["part"][parts["action"] == WAIT])
+        return [
+            "Each level is judged on its own, and one ratio serves it at all ages.",
+            f"The data do not yet settle {waiting}." if waiting else "",
+        ]
     if verdict.by:
         low = parts.loc[parts["estimate"].idxmin()]
         high = parts.loc[parts["estimate"].idxmax()]
-        return (
+        return [
             f"One ratio does not serve every {verdict.by}: it is {_ratio(low['estimate'])} for"
             f" {low['part']} and {_ratio(high['estimate'])} for {high['part']}."
-        )
-    if today:
-        needed = Interval.of(parts.iloc[0])
-        gap = gap_in_words(
-            needed.value, today, verdict.action, materiality, "The ratio that follows"
-        )
-        return f"{gap} {range_in_words(needed, _ratio)}" if verdict.action == KEEP else gap
-    if len(fit.headline) > 1:
+        ]
+    reasons = [level_reasons(_leading(verdict)[1], _ratio, noun="ratio")]
+    if verdict.action == SET and len(fit.headline) > 1:
         groups = fmt.listing(map(fmt.label, fit.headline["group"]), 4)
-        return f"The gap between {groups} is too small or too uncertain to price them apart."
-    return "It does not change with age clearly enough to price by age."
+        reasons.append(
+            f"The gap between {groups} is too small or too uncertain to price them apart."
+        )
+    elif verdict.action == SET:
+        reasons.append("It does not change with age clearly enough to price by age.")
+    return reasons
 
 
 def _mix(fit: RatioFit, benefits: dict[str, float]) -> str:
@@ -198,8 +208,10 @@ def _mix(fit: RatioFit, benefits: dict[str, float]) -> str:
 
 def _figures(fit: RatioFit, verdict: Verdict, per_unit: str) -> list[Tile]:
     """The ratio, and then the two parts or groups that lie furthest apart, or else the claims."""
-    level, needed = next(iter(verdict.overall.items()))
-    tiles = [needed.tile(f"Claim ratio{per_unit}, {fmt.label(level)}", _ratio, fit.alpha)]
+    level, found = next(iter(verdict.indications.items()))
+    needed = found.estimate.scaled(found.today)
+    label = f"Claim ratio{per_unit}{fmt.for_year(found.price_year)}, {fmt.label(level)}"
+    tiles = [needed.tile(label, _ratio, fit.alpha)]
     rows = fit.headline.assign(
         part=fit.headline["comparison"].map(fmt.label), estimate=fit.headline["ratio"]
     )
@@ -254,7 +266,9 @@ def answer(
         )
     benefits = dict.fromkeys([names[0], *fit.headline["level"]], 1.0)
     pairs = Pairs(cast(Table, fit.pairs), (names[0], names[1]), benefits)
-    found = advise(fit, pairs, fit.null_ratio, MATERIALITY).as_answer(fit)
+    today = dict.fromkeys(fit.headline["level"], fit.null_ratio)
+    verdict = decide(fit, today, Assumptions(alpha=fit.alpha), {})
+    found = advise(fit, pairs, verdict, StudyPeriod()).as_answer(fit)
     if with_warnings:
         found.sentences.extend(text for text in fit.warnings if text not in found.sentences)
     return found

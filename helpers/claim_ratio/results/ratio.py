@@ -187,17 +187,18 @@ def _headline(
         most,
     )
     t = -special.stdtrit(found.df, alpha / 2)
-    reach = np.where(found.ratios > 0, np.exp(np.minimum(t * found.errors, 50)), nan)
+    factor = np.where(found.ratios > 0, np.exp(np.minimum(t * found.errors, 50)), nan)
     side = np.sign(off := np.log(found.curve / null_ratio)) * (
         np.abs(off) > t * found.curve_errors + 1e-9
     )
     table = rows[[*_HEAD, "age"]].assign(
         ratio=found.ratios,
-        lower=found.ratios / reach,
-        upper=found.ratios * reach,
+        lower=found.ratios / factor,
+        upper=found.ratios * factor,
         curve=found.curve,
         side=side,
         error=found.errors,
+        df=found.df,
         weight=1 if weights is None else weights,
     )
     return best | {"p_one_ratio": found.p_value}, table

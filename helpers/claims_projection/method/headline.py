@@ -25,8 +25,8 @@ from helpers.claims_projection.method.history import (
     History,
     Restated,
     cohort_effects,
+    remove_sampling_noise,
     restate,
-    without_chance,
 )
 from helpers.claims_projection.method.surface import Surface, near_ages
 from helpers.claims_projection.method.windows import HEADLINE, Window
@@ -222,7 +222,7 @@ def headline(
 ) -> list[tuple[Array, History]]:
     """For segments that end in one year: values by age in `years`, and the restated history."""
     histories = [restate(surface, stated) for surface in surfaces]
-    histories = [replace(h, logs=without_chance(h.surface, h.logs)) for h in histories]
+    histories = [replace(h, logs=remove_sampling_noise(h.surface, h.logs)) for h in histories]
     with_same_ages: dict[bytes, list[int]] = {}
     for i, history in enumerate(histories):
         with_same_ages.setdefault(history.surface.ages.tobytes(), []).append(i)

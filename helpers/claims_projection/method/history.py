@@ -101,7 +101,7 @@ def _chance_in(series: Array, years: Array, noise: Array, drift: float) -> Array
     return noise[:, None] * np.einsum("sx,sxt->xt", weights, gains) @ change
 
 
-def without_chance(surface: Surface, logs: Array) -> Array:
+def remove_sampling_noise(surface: Surface, logs: Array) -> Array:
     """Logs by age and year, less what chance is expected to have added. Large data keep theirs."""
     if len(surface.years) < 3:
         return logs

@@ -1,6 +1,7 @@
 """The decision in words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isnan, nan
 from typing import Any
 
@@ -21,25 +22,32 @@ from helpers.analysis.decision import (
     advice_table,
     largest,
     level_in_words,
-    part,
     worth_in_words,
+)
+from helpers.analysis.explanation import (
+    assumptions_in_words,
+    credibility_in_words,
+    level_reasons,
+    runs,
+    without_trend,
 )
 from helpers.claims_projection.method.courses import Course, bands_of, own_insured
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.decision import FEWEST_YEARS, decide, interval_of, repricing
+from helpers.claims_projection.results.decision import Verdict, decide
 from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
+from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
 from helpers.parameters.declared import checked
 
 
-def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
+def advise(outlook: Outlook, verdict: Verdict, completed: Outlook | None = None) -> Advice:
     """`completed` is the projection if a last year that seems incomplete is scaled up."""
-    words = _Words(outlook, completed)
+    words = _Words(outlook, verdict, completed)
     rows = words.parts()
     shown = [0, *(1 + i for i in largest(rows["size"][1:]))]
     if len(shown) > MOST_PARTS:
@@ -47,7 +55,8 @@ def advise(outlook: Outlook, completed: Outlook | None = None) -> Advice:
     ahead = words.whole.years[-1] - words.last_year
     return Advice(
         decision=Decision(words.action, words.decision()),
-        reasons=[words.level(), words.trigger(), words.segments(), words.basis()],
+        reasons=[words.level(), words.trigger(), words.segments()],
+        assumptions=words.assumptions(),
         worth=words.worth(rows),
         figures=words.figures(),
         parts=advice_table(
@@ -99,8 +108,9 @@ def _heading(history: Surface, ahead: int) -> tuple[str, str]:
 class _Words:
     """Every part of the brief, from one verdict."""
 
-    def __init__(self, outlook: Outlook, completed: Outlook | None) -> None:
-        self.verdict = verdict = decide(outlook)
+    def __init__(self, outlook: Outlook, verdict: Verdict, completed: Outlook | None) -> None:
+        self.verdict = verdict
+        self.found = verdict.indication
         self.outlook = outlook
         self.completed = completed
         self.action = verdict.action
@@ -112,7 +122,7 @@ class _Words:
         self.has_exposure = history.exposure is not None
         self.year = self.whole.years[-1]
         self.last_year = history.years[-1]
-        self.change = self.whole.value / self.whole.latest - 1
+        self.change = self.needed.value / self.whole.latest - 1
         self.amount = fmt.rate if self.is_mortality else fmt.price
         self.unit = "" if self.is_mortality else fmt.in_currency()
         self.subject = f"a {self.measure}" if self.is_mortality else self.measure
@@ -141,9 +151,11 @@ class _Words:
         )
 
     def decision(self) -> str:
-        value = self.amount(self.whole.value)
+        value = self.amount(self.found.new * self.found.today)
         if self.outlook.shortfall:
-            return f"Wait: the year {self.last_year} may be incomplete."
+            return (
+                f"Wait with the price for {self.year}: the year {self.last_year} may be incomplete."
+            )
         if self.action == WAIT:
             return f"Wait: the history is too short or too unsteady to settle {self.year}."
         if self.action == SET or not self.whole.priced:
@@ -169,6 +181,8 @@ class _Words:
 
     def level(self) -> str:
         value = self.projected(self.whole.value)
+        if not self.completed and not self.found.forecast and self.whole.has_level:
+            return level_reasons(self.found, self.amount, noun=self.measure)
         if self.completed:
             return (
                 f"If the fall in {self.last_year} is real, the projection for {self.year} is"
@@ -196,17 +210,10 @@ class _Words:
         )
 
     def segments(self) -> str:
-        years = len(self.whole.history.years)
         if self.outlook.shortfall:
             return "Knowing how much of that year has been reported would settle it."
         if self.action == WAIT:
-            more = FEWEST_YEARS - years
-            remedy = (
-                f"{fmt.count(more, 'more year')} of data"
-                if more > 0
-                else "More insured or more years"
-            )
-            return f"{remedy} would settle it."
+            return "More insured or more years would settle it." * bool(self.found.forecast)
         courses = [c for c in self.outlook.courses if c.priced or not self.whole.priced]
         courses = [course for course in courses if not isnan(self._gap(course))]
         if len(courses) < 2:
@@ -228,18 +235,38 @@ class _Words:
             f" {' to '.join(ends)}{rest}."
         )
 
-    @staticmethod
-    def _gap(course: Course) -> float:
-        return course.value / (course.priced or course.latest) - 1
+    def _gap(self, course: Course) -> float:
+        needed = self.verdict.segments[course.history.segment]["estimate"]
+        return needed / (course.priced or course.latest) - 1
 
-    def basis(self) -> str:
-        """What the trend rests on, or leaves out."""
+    def assumptions(self) -> list[str]:
+        """The trend, the years that count little, and the credibility."""
+        found = self.found
+        if self.outlook.shortfall or isnan(self.change):
+            return []
+        if not found.forecast:
+            subject = "deaths" if self.is_mortality else "claims"
+            return [
+                "With fewer than five years, the estimate is the indication's, not the forecaster's.",
+                *assumptions_in_words(found, self.amount, subject),
+            ]
+        return [self._trend(), self._years(), credibility_in_words(found)]
+
+    def _trend(self) -> str:
         outlook = self.outlook
+        yearly = (1 + self.change) ** (1 / (self.year - self.last_year)) - 1
+        source = "found from the data by the forecaster"
         if outlook.model != HEADLINE:
-            return "The projection uses the model that the parameter model names."
-        if outlook.trend is not None:
-            growth = fmt.percent(outlook.trend, signed=True)
-            return f"The growth is your assumption of {growth} a year."
+            source = "by the model that the parameter model names"
+        elif outlook.trend is not None:
+            source = "as stated"
+        text = f"Trend: {fmt.percent(yearly, signed=True)} a year from {self.last_year}, {source}."
+        flat = replace(self.found, forecast=self.found.estimate.scaled(1 / (1 + self.change)))
+        return text + without_trend(self.found, flat, self.amount)
+
+    def _years(self) -> str:
+        """What the trend leaves out."""
+        outlook = self.outlook
         rows = outlook.breaks[outlook.breaks["year"] < self.last_year + (not outlook.shortfall)]
         rows = rows[rows["year"] >= self.whole.history.years[0]]
         if rows["at_all_ages"].any():
@@ -255,28 +282,44 @@ class _Words:
             if marked.any()
         ]
         where = " in at least one segment" if len(outlook.courses) > 1 else ""
-        return f"Kept out of the trend{where}: {'; '.join(found)}." if found else ""
-
-    def _row(
-        self, name: str, needed: Interval, today: float | None, course: Course
-    ) -> dict[str, Any]:
-        new = today * repricing(course, self.verdict) if today else needed.value
-        return part(name, needed, today) | {"new": new, "size": course.heads * needed.value}
+        text = f"Years: the forecast rests on {runs(self.whole.history.years)}."
+        if found and outlook.model == HEADLINE and outlook.trend is None:
+            text += f" Kept out of the trend{where}: {'; '.join(found)}."
+        return text
 
     def parts(self) -> pd.DataFrame:
         """The whole portfolio first. `size` is a part's yearly amount."""
         courses = self.outlook.courses
         if not self.whole.has_level:
             return pd.DataFrame(row for course in courses for row in self._some_ages(course))
-        rows = [self._row("whole portfolio", self.needed, self.whole.priced, self.whole)]
+        size = self.whole.heads * self.needed.value
+        rows = [self.found.row() | {"action": self.action, "size": size}]
         for course in courses:
             name = fmt.label(course.history.segment)
+            row = self.verdict.segments[course.history.segment]
             if self.action == RESHAPE and course.history.priced is not None:
                 rows += self._bands(course, f"{name}, " if len(courses) > 1 else "")
             elif len(courses) > 1:
-                needed = interval_of(course, self.outlook.alpha)
-                rows.append(self._row(name, needed, course.priced, course))
+                rows.append(row | {"part": name, "size": course.heads * row["estimate"]})
+        if self.action == SPLIT:  # the whole moves as its segments do
+            moved = sum(
+                self.verdict.segments[c.history.segment]["new"] * c.heads
+                for c in courses
+                if c.priced
+            )
+            rows[0]["new"] = (
+                rows[0]["today"] * moved / sum(c.priced * c.heads for c in courses if c.priced)
+            )
         return pd.DataFrame(rows)
+
+    def _at_ages(
+        self, course: Course, name: str, projected: Interval, today: float
+    ) -> dict[str, Any]:
+        """The row of some ages, which move from their projection as their segment does."""
+        row = self.verdict.segments[course.history.segment]
+        needed = projected.scaled(row["estimate"] / (course.value or 1))
+        new = projected.value * row["new"] / (course.value or 1)
+        return row | {"part": name, "today": today, "new": new, **needed.columns()}
 
     def _some_ages(self, course: Course) -> Iterator[dict[str, Any]]:
         """The middle age of each band, where no exposure could average them."""
@@ -290,7 +333,9 @@ class _Words:
         opening = f"{fmt.label(history.segment)}, " * (len(self.outlook.courses) > 1)
         for i in (band[len(band) // 2] for band in bands_of(history)):
             name = f"{opening}age {age_span(history.ages[i], history.band_ends[i])}"
-            yield part(name, Interval(values[i], *ends[:, i]), None) | {"size": values[i]}
+            yield self._at_ages(course, name, Interval(values[i], *ends[:, i]), nan) | {
+                "size": values[i]
+            }
 
     def _bands(self, course: Course, opening: str) -> list[dict[str, Any]]:
         """A band's interval takes its ages as moving in step."""
@@ -307,8 +352,7 @@ class _Words:
             name = f"{opening}ages {age_span(history.ages[band[0]], history.band_ends[band[-1]])}"
             today = np.average(history.priced[band], weights=heads)
             rows.append(
-                part(name, needed, today)
-                | {"new": needed.value, "size": heads.sum() * needed.value}
+                self._at_ages(course, name, needed, today) | {"size": heads.sum() * needed.value}
             )
         return rows
 
@@ -318,9 +362,11 @@ class _Words:
         if self.whole.priced:
             own = rows.iloc[1:] if self.action in (SPLIT, RESHAPE) else rows.iloc[:1]
             return worth_in_words(
-                (own["size"] * (1 - own["today"] / own["estimate"])).dropna(), self.action
+                (own["size"] * (1 - own["today"] / own["estimate"])).dropna(),
+                self.action,
+                StudyPeriod(1, ""),
             )
-        gap = self.whole.heads * (self.whole.value - self.whole.past[-1])
+        gap = self.whole.heads * (self.needed.value - self.whole.past[-1])
         return (
             f"For today's insured, that is about {fmt.money(abs(gap))} a year"
             f" {'more' if gap >= 0 else 'less'}."
@@ -347,7 +393,7 @@ class _Words:
                     "against its course",
                 ),
             ]
-        if self.whole.priced and not isnan(self.needed.lower):
+        if self.whole.priced and self.found.forecast and not isnan(self.needed.lower):
             review = review_of(self.whole, self.outlook.threshold)
             chance = _chance(review["p_above"] + review["p_below"])
             limit = fmt.percent(review["threshold"], 0)
@@ -394,4 +440,4 @@ def answer(outlook: Outlook, reliability: Reliability) -> Answer:
     >>> cp.answer(found.outlook, found.reliability).figures[0][0]
     'Claims per head in 2021'
     """
-    return advise(outlook).as_answer(outlook.study.experience)
+    return advise(outlook, decide(outlook)).as_answer(outlook.study.experience)

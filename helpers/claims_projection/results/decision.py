@@ -1,13 +1,14 @@
-"""The rules that lead from the projection to one action."""
+"""From the projection to one action, and to each segment's price."""
 
-from dataclasses import dataclass
-from math import inf
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import isnan
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from helpers.analysis.decision import (
-    FIRM,
     KEEP,
     LOWER,
     RAISE,
@@ -17,27 +18,38 @@ from helpers.analysis.decision import (
     STRUCTURE_SHARE,
     WAIT,
     Interval,
-    judge_level,
+    judge,
 )
+from helpers.analysis.indication import Assumptions, Indication
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
 from helpers.claims_projection.method.history import level_noise
+from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.interactive import summary
 from helpers.numerics import Array
 
-FEWEST_YEARS = 4  # to judge a priced level
+FORECASTER_YEARS = 5  # with fewer, the forecaster cannot tell a trend from fluctuation
 _RECENT = 5  # years in which a wrong shape must show
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`whole` is the portfolio; if only some segments have a price, it is those."""
+    """`whole` is the portfolio; if only some segments have a price, it is those.
+
+    `segments` has each segment's row of the advice, with the price that is to be charged in `new`.
+    """
 
     action: str
     whole: Course
-    needed: Interval
+    indication: Indication
+    segments: dict[str, dict]
 
     __repr__ = summary
+
+    @property
+    def needed(self) -> Interval:
+        """What the data say that the whole portfolio's price should be."""
+        return self.indication.estimate.scaled(self.indication.today)
 
 
 def interval_of(course: Course, alpha: float) -> Interval:
@@ -45,58 +57,108 @@ def interval_of(course: Course, alpha: float) -> Interval:
     return Interval(course.value, *course.quantiles([alpha / 2, 1 - alpha / 2]))
 
 
-def decide(outlook: Outlook) -> Verdict:
-    """A doubt first, then the structure, and else the level, with the threshold as materiality.
-
-    A price must be set before more years come in. So once the data are firm, a level is changed
-    whenever a review is more likely than not.
-    """
+def decide(
+    outlook: Outlook, credibility: float | None = None, last_year_share: float | None = None
+) -> Verdict:
+    """A doubt first, then the structure, and else the level, with the threshold as materiality."""
+    stated = Assumptions(
+        trend=outlook.trend,
+        credibility=credibility,
+        alpha=outlook.alpha,
+        materiality=outlook.threshold,
+        development={outlook.whole.history.years[-1]: last_year_share} if last_year_share else None,
+    )
     priced = [course for course in outlook.courses if course.priced]
     whole = outlook.whole if outlook.whole.priced or not priced else whole_portfolio(priced)
-    needed = interval_of(whole, outlook.alpha)
-    if outlook.shortfall or np.isnan(needed.lower) or np.isnan(whole.latest):
-        return Verdict(WAIT, whole, needed)
-    action = judge_level(needed, whole.priced, outlook.threshold, near=inf)
-    has_break = (outlook.breaks["at_all_ages"] & outlook.breaks["lasts"]).any()
-    is_thick = 2 * np.sqrt(level_noise(whole.history)) < np.log(FIRM)
-    if (
-        action == WAIT and is_thick and has_break
-    ):  # which widens the interval, however many are insured
-        action = KEEP if whole.priced else SET
-    if not whole.priced or action == SET:
-        return Verdict(action, whole, needed)
-    deviation = whole.value / whole.priced - 1
-    level = STRUCTURE_SHARE * outlook.alpha / len(priced)
-    is_beyond_doubt = not needed.lower / FIRM <= whole.priced <= needed.upper * FIRM
-    if len(whole.history.years) < FEWEST_YEARS and not is_beyond_doubt:
+    members = [course for course in priced if course.years[-1] == whole.years[-1]]
+    found = _indication(outlook, whole, stated, members if len(members) > 1 else [])
+    rows = {}
+    departures = []
+    for course in outlook.courses:
+        name = course.history.segment
+        own = found if course is whole else _indication(outlook, course, stated)
+        rows[name] = own.row(name)
+        if course in members and len(members) > 1:
+            departures.append(_departure(found, own, name))
+            new = found.new * departures[-1]
+            action = judge(new, own.estimate, stated.materiality)
+            rows[name] |= {"new": new * own.today, "action": action}
+
+    action = found.action
+    level = STRUCTURE_SHARE * outlook.alpha / max(len(priced), 1)
+    moving = [row for row in rows.values() if row["action"] in (RAISE, LOWER)]
+    is_apart = any(abs(departure - 1) > stated.materiality / 2 for departure in departures)
+    if outlook.shortfall or isnan(found.estimate.lower) or isnan(whole.latest):
         action = WAIT
-    elif any(_stands_apart(course, deviation, outlook, len(priced)) for course in priced):
+    elif moving and (is_apart or len(members) < len(priced)):
         action = SPLIT
     elif any(_has_wrong_shape(course, outlook.threshold, level) for course in priced):
         action = RESHAPE
-    elif action == KEEP and abs(deviation) > outlook.threshold:
-        action = RAISE if deviation > 0 else LOWER
-    return Verdict(action, whole, needed)
+    elif action == WAIT and len(outlook.trigger) and outlook.trigger["triggered"].eq(True).any():
+        action = RAISE if found.new > 1 else LOWER  # the law asks for a new price now
+    for course in outlook.courses:
+        row = rows[course.history.segment]
+        if not course.priced:
+            row["action"] = WAIT if action in (KEEP, WAIT) else SET
+        elif action in (RAISE, LOWER):
+            row |= {"new": found.new * course.priced, "action": action}
+        elif action == RESHAPE:
+            row["action"] = action
+        elif action != SPLIT or row["action"] in (KEEP, WAIT):
+            row["new"] = course.priced
+    return Verdict(action, whole, found, rows)
 
 
-def repricing(course: Course, verdict: Verdict) -> float:
-    """The factor on a segment's present price: one for all, unless each gets its own."""
-    own = verdict.whole if verdict.action in (RAISE, LOWER) else course
-    return own.value / (own.priced or np.nan)
+def _indication(
+    outlook: Outlook, course: Course, stated: Assumptions, parts: Sequence[Course] = ()
+) -> Indication:
+    """The forecaster gives the estimate, unless the history is short and the user chose no other."""
+    years = course.history.years
+    stated = replace(stated.within(years), price_year=int(course.years[-1]))
+    frames = [_by_year(part, stated).assign(part=part.history.segment) for part in parts]
+    experience = pd.concat(frames) if parts else _by_year(course, stated)
+    today = course.priced or course.past[-1] or 1
+    is_chosen = outlook.model != HEADLINE or bool(outlook.stated_breaks)
+    forecast = None
+    if len(years) >= FORECASTER_YEARS or (is_chosen and course.spreads[-1]):
+        forecast = interval_of(course, outlook.alpha).scaled(1 / today)
+    rows = experience[experience["year"].isin(years)].reset_index(drop=True)
+    return Indication(rows, stated, today, is_priced=bool(course.priced), forecast=forecast)
 
 
-def _stands_apart(course: Course, deviation: float, outlook: Outlook, segments: int) -> bool:
-    """Whether a segment's price would still be clearly wrong after one change for all."""
-    needed = interval_of(course, outlook.alpha / segments)
-    moved = (course.priced or 0) * (1 + deviation)
-    is_large = abs(needed.value / moved - 1) > outlook.threshold
-    return is_large and (moved < needed.lower or moved > needed.upper)
+def _by_year(course: Course, stated: Assumptions) -> pd.DataFrame:
+    """Each year's claims, and those that today's price allows for, on one mix of ages."""
+    history = course.history
+    heads = (
+        np.nan_to_num(history.heads) if history.exposure is not None else history.portfolio[:, None]
+    )
+    actual = np.sum(history.filled() * heads, axis=0)
+    insured = np.broadcast_to(heads.sum(0), actual.shape).astype(float)
+    volumes = np.divide(actual, course.past, out=insured, where=course.past > 0)
+    reported = actual * [(stated.development or {}).get(year, 1) for year in history.years]
+    dispersion = level_noise(history) * actual.mean()
+    return pd.DataFrame(
+        {
+            "year": history.years,
+            "actual": reported,
+            "priced": volumes * (course.priced or course.past[-1] or 1),
+            "variance": reported * (max(dispersion, 1) if history.deaths else dispersion),
+            "unit": "count" if history.is_mortality else "money",
+        }
+    )
+
+
+def _departure(whole: Indication, own: Indication, name: str) -> float:
+    """A segment's credible need over that of the whole, without the inflation that they share."""
+    ratio = own.estimate.value / whole.estimate.value
+    against = whole.relativity(name).assuming(trend=None)
+    return whole.assumptions.weigh(ratio, against.volume)[0]
 
 
 def _has_wrong_shape(course: Course, threshold: float, level: float) -> bool:
     """Whether a band of ages is off the tariff's profile, year after year and in the projection."""
     profile = course.history.priced
-    if profile is None:
+    if profile is None or not course.spreads[-1]:
         return False
     values = np.column_stack([course.history.filled()[:, -_RECENT:], course.values[:, -1]])
 
@@ -107,7 +169,7 @@ def _has_wrong_shape(course: Course, threshold: float, level: float) -> bool:
     for band in bands:
         *past, ahead = over_priced(band) / over_priced(slice(None)) - 1
         error = np.std(past, ddof=1) / np.sqrt(len(past))
-        reach = -special.stdtrit(len(past) - 1, level / 2 / len(bands)) * error
-        if abs(ahead) > threshold and abs(np.mean(past)) > reach:
+        margin = -special.stdtrit(len(past) - 1, level / 2 / len(bands)) * error
+        if abs(ahead) > threshold and abs(np.mean(past)) > margin:
             return True
     return False

@@ -222,15 +222,15 @@ def cross_validate(
     Unlike holding out whole cells, this keeps every level in the fit, so it works on small tables.
     `starts` has the structures to try, simplest first. One must lead by a standard error to win.
     """
-    by_name = (
-        np.arange(len(cells.events))
-        .reshape(cells.shape)
-        .transpose(np.argsort(list(cells.levels)))
-        .ravel()
-    )
-    folds = np.empty((len(by_name), FOLDS))
-    folds[by_name] = stream(seed, "folds").multinomial(
-        np.rint(cells.events[by_name]).astype(int), [1 / FOLDS] * FOLDS
+    # The cells are dealt in an order that their figures give, so that no name sways the folds.
+    totals = [np.bincount(code, cells.exposure)[code] for code in cells.codes]
+    hits = [np.bincount(code, cells.events)[code] for code in cells.codes]
+    ages = cells.codes[-1] * bool(cells.age)
+    keys = [*np.sort(totals, 0), *np.sort(hits, 0), cells.exposure, cells.events, ages]
+    dealt = np.lexsort(np.array(keys, np.float32))
+    folds = np.empty((len(dealt), FOLDS))
+    folds[dealt] = stream(seed, "folds").multinomial(
+        np.rint(cells.events[dealt]).astype(int), [1 / FOLDS] * FOLDS
     )
     exposure = cells.exposure / FOLDS
     scores = list[list[Any]]()
@@ -339,6 +339,14 @@ def probability(rates: Any) -> Any:
     return -np.expm1(-rates)
 
 
+def in_order(grid: Array, order: Order) -> Array:
+    """Rates with an axis for each factor, where none exceeds that of the level ranked above it."""
+    for axis, ranked in order.items():
+        own = np.moveaxis(grid, axis, 0)
+        own[ranked] = np.minimum.accumulate(own[ranked])
+    return grid
+
+
 def single_ages(
     cells: Incidence, rates: Array, order: Order, span: Sequence[int] | None = None
 ) -> tuple[Array, Array, Array]:
@@ -367,10 +375,7 @@ def single_ages(
     found = fitted[:, np.clip(ages, first, last) - first]
     found += np.outer(fitted[:, reach] - fitted[:, 0], np.minimum(ages - first, 0) / reach)
     found += np.outer(fitted[:, -1] - fitted[:, -1 - reach], np.maximum(ages - last, 0) / reach)
-    grid = found.reshape(*cells.shape[:-1], -1)
-    for axis, ranked in order.items():
-        own = np.moveaxis(grid, axis, 0)
-        own[ranked] = np.minimum.accumulate(own[ranked])
+    grid = in_order(found.reshape(*cells.shape[:-1], -1), order)
     is_fitted = np.isin(ages, middles[middles == cells.ages])
     basis = np.select(
         [(ages < first) | (ages > last), is_fitted], ["extended", "fitted"], "interpolated"

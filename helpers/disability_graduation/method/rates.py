@@ -1,9 +1,10 @@
 """Exposure and cases by cell, the rates that a method gives them, and the paper's measures."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -123,22 +124,45 @@ class Incidence:
         return replace(self, exposure=exposure, events=events)
 
 
+Grid = TypeVar("Grid", bound=Incidence)
+
+
+def without_cases(cells: Incidence) -> Iterator[tuple[int, Array]]:
+    """Each factor that has levels without cases which no smoothing bridges, and their places."""
+    for axis, codes in enumerate(cells.codes):
+        empty = np.flatnonzero(np.bincount(codes, cells.events) == 0)
+        is_bridged = (
+            cells.can_smooth and cells.is_numeric(axis) and cells.shape[axis] > len(empty) + 1
+        )
+        if len(empty) and not is_bridged:
+            yield axis, empty
+
+
+def with_half_cases(cells: Grid) -> Grid:
+    """A class without cases gets half of one, spread as the cases are over the ages."""
+    events = cells.events
+    by_age = cells.by_curve(events).sum(0) / np.maximum(
+        cells.by_curve(cells.exposure).sum(0), 1e-300
+    )
+    usual = (cells.by_curve(cells.exposure) * by_age).ravel()
+    for axis, empty in without_cases(cells):
+        codes = cells.codes[axis]
+        if axis < len(cells.tariff_factors):
+            totals = np.maximum(np.bincount(codes, usual), 1e-300)
+            events = events + np.isin(codes, empty) * usual / totals[codes] / 2
+    return cells if events is cells.events else cells.with_counts(cells.exposure, events)
+
+
 def check(cells: Incidence) -> None:
     """Refuse a level without cases, and factors whose effects cannot be told apart."""
     design = cells.design
-    cases = cells.design.sums(cells.events)
-    for i, (name, levels) in enumerate(cells.levels.items()):
-        empty = [
-            level for level, total in zip(levels, cases[design.slots(i)], strict=True) if not total
-        ]
-        if empty and not (
-            cells.can_smooth and cells.is_numeric(i) and len(levels) - len(empty) > 1
-        ):
-            raise InputError(
-                f"{cells.file}: {name} has no cases at level {', '.join(map(repr, empty))}, so"
-                " its rate would be zero. Merge it with another level, or leave it out with select"
-                " or ages."
-            )
+    for axis, empty in without_cases(cells):
+        name, levels = list(cells.levels.items())[axis]
+        raise InputError(
+            f"{cells.file}: {name} has no cases at level"
+            f" {', '.join(repr(levels[place]) for place in empty)}, so its rate would be zero."
+            " Merge it with another level, or leave it out with select or ages."
+        )
     usable = cells.observed & cells.has_cases
     _, aliased = independent(design.gram(usable.astype(float)), cells.free_slots(usable).tolist())
     for slot, others in aliased.items():

@@ -1,4 +1,4 @@
-"""The decision in words. There is no present table to judge, so it is `set` or `wait`."""
+"""The decision in words."""
 
 from dataclasses import replace
 
@@ -6,97 +6,110 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
-    MATERIALITY,
+    KEEP,
     MOST_PARTS,
+    RESHAPE,
+    SET,
     WAIT,
     Advice,
     Decision,
     Interval,
     Tile,
     advice_table,
-    judge_level,
     largest,
-    more_data,
 )
-from helpers.analysis.years import NO_YEARS, Years, years_of_counts
+from helpers.analysis.explanation import assumptions_in_words, level_reasons, years_in_brief
+from helpers.analysis.indication import Assumptions
 from helpers.disability_graduation.data import Cells, in_words
 from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
+from helpers.disability_graduation.results.decision import Verdict, decide
 from helpers.disability_graduation.results.rate_table import rate_table
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
-from helpers.numerics.poisson import count_dispersion, exact_interval
+from helpers.inputs import plausible
+from helpers.inputs.dataset import with_facts
+from helpers.numerics.credibility import passed_on
 from helpers.parameters.declared import checked
 
 
-def level_of_years(
-    cells: Cells, final: Graduated, alpha: float, materiality: float
-) -> tuple[Years, float]:
-    """Whether the years differ, and the factor that takes the table to those that count."""
-    if (rows := cells.by_year) is None:
-        return NO_YEARS, 1
-    fitted = np.nan_to_num(rows["exposure"] * final.rates[rows["cell"]])
-    scatter = count_dispersion(rows["events"].to_numpy() - fitted, fitted, final.parameters)
-    sums = (
-        rows.assign(actual=rows["events"], fitted=fitted)
-        .groupby("year")[["actual", "fitted"]]
-        .sum()
-    )
-    sums["level"] = sums["actual"] / sums["fitted"]
-    # Few cells cannot tell scatter from a change over the years.
-    scatter = min(scatter, 3) if scatter > 1 and len(rows) > 5 * len(sums) else 1
-    years = years_of_counts(sums, cells.period, scatter, alpha, materiality)
-    basis = sums.loc[list(years.basis)].sum()
-    return years, basis["actual"] / basis["fitted"] if years.differ else 1
-
-
-def advise(
-    cells: Cells, fit: Choice | Graduation, rates: Table, alpha: float, materiality: float
-) -> Advice:
-    """`rates` has every cell's rate with its interval."""
-    final = fit.final
-    years, factor = level_of_years(cells, final, alpha, materiality)
-    ends = exact_interval(cells.events.sum(), alpha, cells.exposure.sum())
-    overall = Interval(cells.overall_rate, *ends)
-    action = WAIT if years.is_unclear else judge_level(overall, None, materiality)
-    known = factor * final.rates[cells.observed]
-    times = f", times {fmt.number(factor, 2)}" if years.differ else ""
-    by = fmt.listing(map(fmt.words, cells.levels), 4)
-    sentence = (
-        f"Use the graduated rates by {by}{times}, from {fmt.rate(known.min())} to"
-        f" {fmt.rate(known.max())} a year."
-    )
-    last = _order(cells, fit) or _unobserved(cells)
-    if years.is_unclear:
-        sentence = years.wait_in_words()
-    elif action == WAIT:
-        sentence = "Wait: there are too few cases to settle the rates."
-        last = more_data(overall, None)
-    parts = _parts(cells, rates)
+def advise(cells: Cells, fit: Choice | Graduation, rates: Table, verdict: Verdict) -> Advice:
+    """`rates` has every cell's graduated rate with its interval."""
+    found = verdict.indication
+    stated = found.assumptions
+    parts = _parts(cells, rates, verdict)
+    reasons = [level_reasons(found, fmt.rate, noun="average rate")]
+    if verdict.misfit:
+        reasons = [_misfit(verdict)]
+    elif verdict.action == SET:
+        reasons = [_moved(verdict)]
+    if verdict.action in (SET, RESHAPE):
+        adherence = _adherence(cells, fit, stated.alpha, stated.materiality)
+        reasons += [_form(cells, fit), adherence, _order(cells, fit) or _unobserved(cells)]
+    file = with_facts(pd.DataFrame(), file=cells.file)
+    nearest = np.clip(1, found.estimate.lower, found.estimate.upper)
+    doubts = plausible.doubts(plausible.CURRENT_TABLE, nearest, file) if found.is_priced else []
     return Advice(
-        decision=Decision(action, sentence),
-        reasons=[
-            _form(cells, fit),
-            years.in_words("the level of the cases"),
-            _adherence(cells, fit, alpha, materiality),
-            last,
-        ],
+        decision=Decision.for_year(found.price_year, verdict.action, _sentence(cells, verdict)),
+        reasons=reasons,
         worth="",
-        figures=_figures(cells, final, overall, alpha),
+        assumptions=assumptions_in_words(
+            found, lambda rate: f"{fmt.rate(rate)} on average", "cases"
+        ),
+        figures=_figures(cells, fit.final, verdict),
         parts=advice_table(
-            parts.drop(columns="exposure").assign(new=factor * parts["estimate"]),
-            action,
-            title="The yearly rate at some ages" if cells.age else "The yearly rate",
+            parts.drop(columns="exposure"),
+            verdict.action,
+            title=f"The yearly rate{fmt.for_year(found.price_year)}"
+            + " at some ages" * bool(cells.age),
             style="rate",
-            alpha=alpha,
-            note="The Excel file has every cell, on the sheet rates.",
+            alpha=stated.alpha,
+            note="The Excel file has every cell, in the column to_charge of the sheet rates.",
         ),
         shown=largest(parts["exposure"]),
-        finding=finding(cells, final),
-        years=years.table("Cases in per cent of the table, by year", "%0"),
-        warnings=tuple(fit.warnings),
+        finding=finding(cells, fit.final),
+        years=years_in_brief(found, "The average rate by year, on one mix", fmt.rate),
+        warnings=(*doubts, *fit.warnings),
+    )
+
+
+def _sentence(cells: Cells, verdict: Verdict) -> str:
+    if verdict.action == WAIT:
+        return "Wait: there are too few cases to settle the rates."
+    if verdict.action == KEEP:
+        return "Keep the table in force."
+    if verdict.action not in (SET, RESHAPE):
+        change = fmt.percent(abs(verdict.indication.new - 1), 0)
+        return f"{verdict.action.capitalize()} every rate of the table in force by {change}."
+    known = verdict.new[cells.observed]
+    opening = "Use" if verdict.action == SET else "Replace the table in force by"
+    return (
+        f"{opening} the new rates by {fmt.listing(map(fmt.words, cells.levels), 4)}, from"
+        f" {fmt.rate(known.min())} to {fmt.rate(known.max())} a year."
+    )
+
+
+def _moved(verdict: Verdict) -> str:
+    """How the rates to charge come from the graduated ones."""
+    if abs(verdict.factor - 1) < 0.005:
+        return ""
+    return (
+        f"They are the graduated rates of the years observed, times {fmt.number(verdict.factor, 2)}"
+        f"{fmt.for_year(verdict.indication.price_year)}."
+    )
+
+
+def _misfit(verdict: Verdict) -> str:
+    rows = verdict.margins[verdict.margins["factor"] == verdict.misfit]
+    low = rows.loc[rows["upper"].idxmin()]
+    high = rows.loc[rows["lower"].drop(low.name).idxmax()]
+    name = fmt.words(verdict.misfit)
+    return (
+        f"The cases are {fmt.percent(high['ratio'], 0)} of those that the table in force expects"
+        f" for {name} {fmt.label(high['level'])}, and {fmt.percent(low['ratio'], 0)} for {name}"
+        f" {fmt.label(low['level'])}."
     )
 
 
@@ -189,8 +202,11 @@ def _curve_names(cells: Cells) -> list[str]:
     ]
 
 
-def _parts(cells: Cells, rates: Table) -> pd.DataFrame:
-    """Every observed curve at as many ages as there is room for, spread over the exposure."""
+def _parts(cells: Cells, rates: Table, verdict: Verdict) -> pd.DataFrame:
+    """Every observed curve at as many ages as there is room for, spread over the exposure.
+
+    With a table in force, the whole portfolio comes first.
+    """
     seen = np.flatnonzero(cells.observed_curves)
     exposure = cells.by_curve(cells.exposure)
     count = max(MOST_PARTS // len(seen), 1)
@@ -198,20 +214,31 @@ def _parts(cells: Cells, rates: Table) -> pd.DataFrame:
     ages = np.unique(np.searchsorted(reached, (np.arange(count) + 0.5) / count))
     names = _curve_names(cells)
     words = [f"age {age}" for age in cells.bands or (f"{age:g}" for age in cells.ages)] or [""]
-    rows = rates.iloc[(seen[:, None] * exposure.shape[1] + ages).ravel()]
-    return pd.DataFrame(
+    places = (seen[:, None] * exposure.shape[1] + ages).ravel()
+    found = verdict.indication
+    needed = found.carried(Interval.of(rates.iloc[places].reset_index(), "rate"), verdict.factor)
+    new = verdict.new[places]
+    rows = pd.DataFrame(
         {
             "part": [", ".join(filter(None, (names[i], words[a]))) for i in seen for a in ages],
-            "today": np.nan,
-            "estimate": rows["rate"].to_numpy(),
-            "lower": rows["lower"].to_numpy(),
-            "upper": rows["upper"].to_numpy(),
+            "today": np.nan if verdict.today is None else verdict.today[places],
+            "new": new,
+            **needed.columns(),
+            "credibility": found.credibility,
+            "action": verdict.action,
             "exposure": np.repeat(exposure.sum(1)[seen], len(ages)),
         }
     )
+    if verdict.today is None:
+        return rows
+    rows["credibility"] = passed_on(new / rows["today"], needed.value / rows["today"])
+    whole = found.row() | {"action": verdict.action, "exposure": np.inf}
+    return pd.concat([pd.DataFrame([whole]), rows], ignore_index=True)
 
 
-def _figures(cells: Cells, final: Graduated, overall: Interval, alpha: float) -> list[Tile]:
+def _figures(cells: Cells, final: Graduated, verdict: Verdict) -> list[Tile]:
+    found = verdict.indication
+    overall = found.estimate.scaled(found.today)
     low, high = np.quantile(
         final.rates, [0.05, 0.95], weights=cells.exposure, method="inverted_cdf"
     )
@@ -220,7 +247,11 @@ def _figures(cells: Cells, final: Graduated, overall: Interval, alpha: float) ->
     if not seen.all():
         remark = f"in {fmt.number(seen.sum(), 0)} of {fmt.count(len(seen), 'tariff cell')}"
     return [
-        overall.tile("Average rate a year", fmt.rate, alpha),
+        overall.tile(
+            f"Average rate{fmt.for_year(found.price_year) or ' a year'}",
+            fmt.rate,
+            found.assumptions.alpha,
+        ),
         ("High over low rates", f"{fmt.number(high / low, 1)} ×", "leaving aside 5 % at each end"),
         ("Cases observed", fmt.number(cells.events.sum(), 0), remark),
     ]
@@ -250,6 +281,5 @@ def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
     >>> dg.answer(fit, dg.graduation_tests(fit)).figures[0][0]
     'Average rate a year'
     """
-    return advise(fit.cells, fit, rate_table(fit, alpha).rates, alpha, MATERIALITY).as_answer(
-        fit.cells
-    )
+    verdict = decide(fit.cells, fit, None, Assumptions(alpha=alpha))
+    return advise(fit.cells, fit, rate_table(fit, alpha).rates, verdict).as_answer(fit.cells)

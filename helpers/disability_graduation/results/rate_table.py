@@ -8,6 +8,7 @@ import pandas as pd
 from IPython.display import HTML
 from scipy import special
 
+from helpers.analysis.decision import Interval
 from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.comparison import outlying_cells
 from helpers.disability_graduation.method.final_table import (
@@ -16,9 +17,11 @@ from helpers.disability_graduation.method.final_table import (
     probability,
     single_ages,
 )
+from helpers.disability_graduation.method.rates import Order
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
+from helpers.disability_graduation.results.decision import Verdict
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table, hint, table
 from helpers.errors import InputError
@@ -126,9 +129,9 @@ def _in_blocks(wide: Table) -> str:
 
 
 def _bounds(value: Array, variance: Array, alpha: float, *, additive: bool) -> dict[str, Array]:
-    reach = -special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)) * np.array([[-1], [1]])
+    margin = -special.ndtri(alpha / 2) * np.sqrt(np.maximum(variance, 0)) * np.array([[-1], [1]])
     return dict(
-        zip(("lower", "upper"), value + reach if additive else value * np.exp(reach), strict=True)
+        zip(("lower", "upper"), value + margin if additive else value * np.exp(margin), strict=True)
     )
 
 
@@ -182,7 +185,7 @@ def rates_of(
         observed=cells.observed,
         probability=probability(final.rates),
     )
-    rates = labelled("rates", cells.with_bands(rows), names=cells.headings, alpha=alpha)
+    rates = labelled("rates", cells.with_bands(rows), names=cells.headings, alpha=alpha, year="")
     parts = []
     for i, (name, base) in enumerate(zip(cells.levels, base_levels(final.cells), strict=True)):
         effects = final.effects[i]
@@ -208,10 +211,54 @@ def rates_of(
     )
     flagged = outlying_cells(final, known.leverage, alpha).assign(left_out=False)
     outliers = pd.concat([*(part.assign(left_out=True) for part in fit.left_out), flagged])
-    wide, single, chances = (
-        table("rate_table", "The final rates", rates, **rates.caption.columns),
-        *[table(name, "", []) for name in ("single_ages", "probabilities")],
+    wide, single, chances = _for_use(cells, rates, final.rates, fit.recipe.order, extend_to, "")
+    outliers = labelled("outliers", cells.with_bands(outliers), names=cells.headings)
+    return RateTable(wide, rates, factors, outliers, single, chances)
+
+
+def as_priced(
+    graduated: RateTable,
+    cells: Cells,
+    verdict: Verdict,
+    action: str,
+    order: Order,
+    extend_to: Sequence[int] | None,
+) -> RateTable:
+    """With the rates to charge, and with the estimate and its interval for the same year.
+
+    The wide tables are for use, and so have the rates to charge, as far as there are any.
+    """
+    found = verdict.indication
+    rows = graduated.rates
+    charged = verdict.to_charge(action)
+    needed = found.carried(Interval.of(rows, "rate"), verdict.factor)
+    rows = rows.assign(
+        today=np.nan if verdict.today is None else verdict.today,
+        to_charge=charged,
+        estimate=needed.value,
+        to_charge_lower=needed.lower,
+        to_charge_upper=needed.upper,
     )
+    year = fmt.for_year(found.price_year)
+    rates = labelled("rates", rows, names=cells.headings, alpha=found.assumptions.alpha, year=year)
+    if np.isnan(charged).all():
+        return replace(graduated, rates=rates)
+    charged = np.where(np.isnan(charged), needed.value, charged)
+    wide, single, chances = _for_use(cells, rates, charged, order, extend_to, f" to charge{year}")
+    return replace(graduated, rates=rates, wide=wide, single_ages=single, probabilities=chances)
+
+
+def _for_use(
+    cells: Cells,
+    rates: Table,
+    values: Array,
+    order: Order,
+    extend_to: Sequence[int] | None,
+    which: str,
+) -> tuple[Table, Table, Table]:
+    """Some `values` by cell as a wide table, by single age, and as probabilities."""
+    wide = table("rate_table", f"The final rates{which}", rates, **rates.caption.columns)
+    single, chances = (table(name, "", []) for name in ("single_ages", "probabilities"))
     if extend_to and len(cells.ages) < 2:
         raise InputError(f"Parameter extend_to needs two ages or more in {cells.file}. Remove it.")
     if extend_to and len(cells.observed_curves) > _WIDEST_SHEET:
@@ -221,24 +268,17 @@ def rates_of(
         )
     if cells.age and len(cells.observed_curves) <= _WIDEST_SHEET:
         keys = cells.with_bands(pd.DataFrame({cells.age: cells.ages}))
-        values = cells.by_curve(final.rates)
-        wide = _wide("rate_table", cells, keys, values)
+        curves = cells.by_curve(values)
+        wide = _wide("rate_table", cells, keys, curves, which)
         if len(keys) > 1 and (extend_to or cells.last_ages or np.diff(cells.ages).max() > 1):
-            ages, values, basis = single_ages(cells, final.rates, fit.recipe.order, extend_to)
+            ages, curves, basis = single_ages(cells, values, order, extend_to)
             keys = pd.DataFrame({cells.age: ages, "basis": basis})
-            single = _wide("single_ages", cells, keys, values)
-        chances = _wide("probabilities", cells, keys, probability(values))
-    return RateTable(
-        wide,
-        rates,
-        factors,
-        labelled("outliers", cells.with_bands(outliers), names=cells.headings),
-        single,
-        chances,
-    )
+            single = _wide("single_ages", cells, keys, curves, which)
+        chances = _wide("probabilities", cells, keys, probability(curves), which)
+    return wide, single, chances
 
 
-def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array) -> Table:
+def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array, which: str) -> Table:
     """Ages down and tariff cells across."""
     names = [
         curve + (" (not observed)" if not seen else "")
@@ -247,6 +287,7 @@ def _wide(name: str, cells: Cells, keys: pd.DataFrame, values: Array) -> Table:
     return labelled(
         name,
         keys.join(pd.DataFrame(values.T, columns=names)),
+        which=which,
         age={"age_band" if "age_band" in keys else cells.age: (cells.age, "plain")},
         curves={curve: (curve, "‰2") for curve in names},
         across=f"Columns: {', '.join(cells.tariff_factors)}." if cells.tariff_factors else "",

@@ -105,7 +105,7 @@ _GROUPED = Form(
             blank_ok=True,
         ),
         _GROUP,
-        _AMOUNT,
+        replace(_AMOUNT, aliases=""),  # in grouped rows, a sum insured is usually a total
     ),
     across=("group",),
 )
@@ -161,8 +161,6 @@ def load(
     if has_table:
         unwanted += ["standard_rate", "expected"]
     forms = [form.without(*unwanted) for form in FORMS]
-    if "amount" not in source.columns:  # grouped rows seldom have one
-        forms[0] = forms[0].without("amount")
     forms = [_loosened(form, has_table) for form in forms]
     for named, other in permutations(["standard_rate", "expected"]):
         if named in source.columns and other not in source.columns:

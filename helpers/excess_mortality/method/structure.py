@@ -1,8 +1,8 @@
-"""Which divisions of the lives need loadings of their own.
+"""Which rating factors need loadings of their own.
 
-    log E[deaths] = log expected + level + one effect for each division
+    log E[deaths] = log expected + level + one effect for each factor
 
-Each division is judged with the others held fixed, so none is blamed for its mix. The weakest is
+Each factor is judged with the others held fixed, so none is blamed for its mix. The weakest is
 dropped until each that is left is both clear and large.
 """
 
@@ -16,18 +16,16 @@ from scipy import linalg, sparse, special
 
 from helpers.errors import InputError
 from helpers.numerics import Array
-from helpers.numerics.poisson import count_dispersion, credible, exact_interval
+from helpers.numerics.credibility import credible_relativities
+from helpers.numerics.poisson import exact_interval, shown_dispersion
 
 _RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.0  # in logs
 AGE = "age"
+DURATION = "duration"
 FEWEST_DEATHS = 20  # for any structure, and half as many for one band
-_FEWEST_SPARE = 5  # cells beyond the parameters, to measure their scatter
-_MOST_SCATTER = 10  # beyond that, the cells differ in truth
-_ROUNDS = 20
 _CLEAR = 2.0  # standard errors by which a level must be off for its size to count
-FULL_CREDIBILITY = 1537  # deaths, with which the ratio is within 5 % with a chance of 95 %
 _SELECT_PERIODS = (1, 2, 3, 5, 10)
 
 
@@ -42,12 +40,15 @@ class Joint:
     fitted: Array
     deviance: float
 
-    def ratios(self, alpha: float) -> tuple[Array, Array, Array]:
-        """Each cell's mortality over the standard, and its Wald interval."""
-        logs = self.design @ self.beta
-        variances = self.design.multiply(self.design @ self.covariance).sum(1)
-        reach = np.minimum(-special.ndtri(alpha / 2) * np.sqrt(variances), 50)
-        return np.exp(logs), np.exp(logs - reach), np.exp(logs + reach)
+    def ratios(self, alpha: float) -> Array:
+        """Each cell's mortality over the standard and the ends of its interval, as three rows.
+
+        The interval is the exact one of as many deaths as would be equally telling. A cell of a
+        level without deaths gets that level's upper limit.
+        """
+        ratios = np.exp(self.design @ self.beta)
+        counts = 1 / self.design.multiply(self.design @ self.covariance).sum(1)
+        return np.array([ratios, *exact_interval(counts, alpha, counts / ratios)])
 
 
 def indicators(codes: Array, expected: Array) -> tuple[sparse.csr_array, Array]:
@@ -80,7 +81,7 @@ def fit_joint(deaths: Array, expected: Array, terms: Mapping[str, sparse.csr_arr
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one division adds to the others."""
+    """What one factor adds to the others."""
 
     p_value: float
     size: float  # the largest clear gap between a level's deaths and those fitted without it
@@ -98,30 +99,32 @@ def bands_with_enough(starts: Array, deaths: Array, fitted: Array, fewest: float
     return values[first][band]
 
 
-class Divisions:
-    """Cells with independent `deaths`, `expected` and `exposure`, and each division's levels."""
+class RatingFactors:
+    """Cells with independent `deaths`, `expected` and `exposure`, and each factor's levels."""
 
     def __init__(self, cells: pd.DataFrame, names: Sequence[str], df: float = inf) -> None:
         self.df = df  # of the scatter by which the cells were scaled, if that was estimated
         self.deaths = cells["deaths"].to_numpy(float)
         self.expected = cells["expected"].to_numpy(float)
-        self.codes = {name: pd.factorize(cells[name], use_na_sentinel=False)[0] for name in names}
+        self.codes = {
+            name: pd.factorize(cells[name], sort=True, use_na_sentinel=False)[0] for name in names
+        }
         self.terms = {n: indicators(codes, self.expected)[0] for n, codes in self.codes.items()}
         # The direction in which a flat extra departs from a percentage, as in the shape test
         rates = self.expected / cells["exposure"].to_numpy()
         self.lean = np.log1p(np.average(rates, weights=cells["exposure"]) / rates)
 
     def fit(self, names: Sequence[str]) -> Joint:
-        """The model with these divisions."""
+        """The model with these factors."""
         return fit_joint(self.deaths, self.expected, {name: self.terms[name] for name in names})
 
     def _p_value(self, gain: float, df: int) -> float:
         return special.chdtrc(df, gain) if self.df == inf else special.fdtrc(df, self.df, gain / df)
 
-    def scatter(self, ages: Array) -> tuple[float, float]:
+    def dispersion(self, ages: Array) -> tuple[float, float]:
         """The variance of the deaths over their mean, and the degrees of freedom of that.
 
-        It is measured round all divisions and a smooth course by age, and is 1 unless it shows.
+        It is measured round all factors and a smooth course by age.
         """
         age = (ages - ages.mean()) / max(np.ptp(ages), 1)
         terms = {name: term for name, term in self.terms.items() if name != AGE}
@@ -131,27 +134,27 @@ class Divisions:
             basis = linalg.orth(course - course.mean(0), 1e-4)
             terms[AGE] = sparse.csr_array(basis / np.abs(basis).max(0))
         parameters = 1 + sum(term.shape[1] for term in terms.values())
-        df = len(ages) - parameters
-        if df < _FEWEST_SPARE or self.deaths.sum() < max(2 * parameters, FEWEST_DEATHS):
+        if parameters >= len(ages):
             return 1, inf
         fitted = fit_joint(self.deaths, self.expected, terms).fitted
-        ratio = count_dispersion(self.deaths - fitted, fitted, parameters)
-        is_shown = ratio > 1 + np.sqrt(2 / min(df, self.deaths.sum()))
-        return (min(ratio, _MOST_SCATTER), df) if is_shown else (1, inf)
+        return shown_dispersion(self.deaths, fitted, parameters)
 
-    def credible_effects(self, names: Sequence[str]) -> dict[str, Array]:
-        """Each level's relativity, drawn towards the others, one division at a time."""
-        effects = {name: np.ones(self.codes[name].max() + 1) for name in names}
-        for name in list(names) * (_ROUNDS if len(names) > 1 else 1):
-            rest = np.prod([effects[n][self.codes[n]] for n in names if n != name], axis=0)
-            deaths = np.bincount(self.codes[name], self.deaths)
-            expected = np.bincount(self.codes[name], self.expected * rest)
-            own = credible(deaths / expected, expected * expected.sum() / deaths.sum())
-            effects[name] = np.maximum(own, 1e-9)
-        return effects
+    def credible_ratios(self, names: Sequence[str]) -> Array:
+        """Each cell's product of its levels' credible relativities.
+
+        A level is held against the whole, with the other factors as they were fitted.
+        """
+        ratios = np.ones(len(self.deaths))
+        fit = self.fit(names)
+        for name, own in fit.columns.items():
+            codes = self.codes[name]
+            others = fit.fitted / np.exp(fit.design[:, own] @ fit.beta[own])
+            sums = np.bincount(codes, self.deaths), np.bincount(codes, others)
+            ratios *= credible_relativities(*sums, are_bands=name in (AGE, DURATION))[0][codes]
+        return ratios
 
     def cross_p_value(self, first: str, second: str) -> tuple[float, float]:
-        """The test that two divisions multiply, and the largest clear gap where they do not."""
+        """The test that two factors multiply, and the largest clear gap where they do not."""
         pairs = pd.factorize(self.codes[first] * len(self.deaths) + self.codes[second])[0]
         fitted = np.bincount(pairs, self.fit(list(self.terms)).fitted)
         deaths = np.bincount(pairs, self.deaths)
@@ -163,7 +166,7 @@ class Divisions:
         return self._p_value(2 * special.kl_div(deaths, fitted).sum(), df) if df > 0 else 1, size
 
     def evidence(self, names: Sequence[str]) -> dict[str, Evidence]:
-        """Each division's likelihood ratio test against the model with all the others.
+        """Each factor's likelihood ratio test against the model with all the others.
 
         Age is tested by its bands and by a steady lean, and pays for the two tries.
         """
@@ -189,16 +192,17 @@ class Divisions:
         return found
 
 
-def needed(divisions: Divisions, level: float, materiality: float) -> Mapping[str, Evidence]:
-    """The divisions that stay, by the deaths that they move. Each is tested at `level`."""
-    names = list(divisions.terms)
+def needed(factors: RatingFactors, alpha: float, materiality: float) -> list[str]:
+    """The factors that stay, by the deaths that they move. Their tests share `alpha`."""
+    names = list(factors.terms) if factors.deaths.sum() >= FEWEST_DEATHS else []
+    level = alpha / max(len(names), 1)
     while names:
-        found = divisions.evidence(names)
+        found = factors.evidence(names)
         idle = [n for n in names if found[n].p_value >= level or found[n].size <= materiality]
         if not idle:
-            return dict(sorted(found.items(), key=lambda item: -item[1].moved))
+            return sorted(names, key=lambda name: -found[name].moved)
         names.remove(max(idle, key=lambda name: found[name].p_value))
-    return {}
+    return []
 
 
 def by_amount(actual: float, expected: float, squares: float, alpha: float) -> dict[str, float]:

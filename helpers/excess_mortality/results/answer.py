@@ -8,54 +8,53 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
-    KEEP,
-    MATERIALITY,
+    SET,
     WAIT,
     Advice,
     Decision,
     Interval,
     Tile,
     advice_table,
-    gap_in_words,
     largest,
     level_in_words,
-    more_data,
-    range_in_words,
     worth_in_words,
 )
+from helpers.analysis.explanation import (
+    PARTS_NOTE,
+    assumptions_in_words,
+    level_reasons,
+    years_in_brief,
+)
+from helpers.analysis.indication import Assumptions
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
 from helpers.errors import Ambiguity, Aside
-from helpers.excess_mortality.method.structure import AGE
-from helpers.excess_mortality.results.decision import DURATION, Verdict, decide
+from helpers.excess_mortality.method.structure import AGE, DURATION
+from helpers.excess_mortality.results.decision import Verdict, decide
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.shape import Loadings
-from helpers.inputs.dataset import facts_of
+from helpers.inputs.dataset import period_of
+from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
-from helpers.numerics.exposure import YEAR_DAYS
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
 
 
-def advise(
-    level: Level, verdict: Verdict, today: float | None, materiality: float, lives: int = 0
-) -> Advice:
-    """`today` is the present multiple of the standard. `lives` counts single records."""
-    words = _Words(level, verdict, today)
+def advise(level: Level, verdict: Verdict, lives: int = 0) -> Advice:
+    """`lives` counts single records."""
+    found = verdict.indication
+    words = _Words(level, verdict)
     return Advice(
-        decision=Decision(verdict.action, words.decision()),
-        reasons=[
-            words.total(),
-            verdict.years.in_words("mortality against the standard"),
-            *words.why(materiality),
-        ],
+        decision=Decision.for_year(found.price_year, verdict.action, words.decision()),
+        reasons=[words.total(), *words.why()],
         worth=words.worth(lives),
+        assumptions=assumptions_in_words(found, _share, "deaths"),
         figures=words.figures(),
         parts=words.table(),
         shown=largest(verdict.parts["deaths"]),
         finding=words.finding(),
-        years=verdict.years.table("Mortality in per cent of standard, by year", "%0"),
-        warnings=(*verdict.warnings, *words.cautions(materiality)),
+        years=years_in_brief(found, "Mortality in per cent of standard, by year", _share),
+        warnings=(*verdict.warnings, *words.cautions()),
     )
 
 
@@ -68,7 +67,7 @@ def _expected(deaths: float) -> str:
 
 
 def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
-    """Each row in words, by those of the advice's divisions that it has."""
+    """Each row in words, by those of the advice's factors that it has."""
 
     def in_words(name: str, value: Any) -> str:
         if name not in (AGE, DURATION):
@@ -87,7 +86,7 @@ def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
 
 
 def margins(level: Level, verdict: Verdict) -> pd.DataFrame:
-    """Actual over expected by the weightiest division alone, with exact intervals."""
+    """Actual over expected by the weightiest factor alone, with exact intervals."""
     rows = verdict.cells.groupby(verdict.by[0])[["deaths", "expected"]].sum().reset_index()
     lower, upper = exact_interval(rows["deaths"], level.alpha, rows["expected"])
     return rows.assign(
@@ -101,21 +100,22 @@ def margins(level: Level, verdict: Verdict) -> pd.DataFrame:
 class _Words:
     """Every part of the brief, from one verdict."""
 
-    def __init__(self, level: Level, verdict: Verdict, today: float | None) -> None:
+    def __init__(self, level: Level, verdict: Verdict) -> None:
         self.level = level
         self.verdict = verdict
-        self.today = today
+        self.found = verdict.indication
+        self.today = self.found.today if self.found.is_priced else None
         self.parts = verdict.parts.assign(part=part_names(level, verdict, verdict.parts))
         names = {AGE: "age", DURATION: "duration"} | {
             name: fmt.words(column) for name, column in level.experience.groupings.items()
         }
-        self.divisions = [names[name] for name in verdict.by]
+        self.factors = [names[name] for name in verdict.by]
         self.deaths, self.expected, self.exposure = (
             verdict.cells[["deaths", "expected", "exposure"]].sum() * verdict.dispersion
         )
 
     def _ends(self) -> tuple[pd.Series, pd.Series]:
-        """The levels of the weightiest division that are most surely the lowest and highest."""
+        """The levels of the weightiest factor that are most surely the lowest and highest."""
         rows = margins(self.level, self.verdict)
         low = rows.loc[rows["upper"].idxmin()]
         return low, rows.loc[rows["lower"].drop(low.name).idxmax()]
@@ -123,11 +123,9 @@ class _Words:
     def decision(self) -> str:
         verdict = self.verdict
         new = self.parts["new"]
-        by = fmt.listing(self.divisions)
-        if verdict.years.is_unclear:
-            return verdict.years.wait_in_words()
+        by = fmt.listing(self.factors)
         if verdict.action == WAIT:
-            return "Wait: there are too few deaths to settle the loading."
+            return "Wait: the deaths do not yet settle the loading."
         if verdict.is_flat:
             instead = f", in place of {_share(self.today)} of it" if self.today else ""
             size = f"by {by}, from {fmt.rate(new.min())} to" if by else "of"
@@ -149,17 +147,17 @@ class _Words:
 
     def total(self) -> str:
         deaths = round(self.deaths)
-        opening = "In the years that count, there" if self.verdict.years.differ else "There"
+        opening = (
+            "In the years that count, there" if self.found.assumptions.exclude_years else "There"
+        )
         return (
             f"{opening} {'was' if deaths == 1 else 'were'} {fmt.count(deaths, 'death')} where the"
             f" standard expects {_expected(self.expected)}, which is"
-            f" {_share(self.verdict.overall.value)}."
+            f" {_share(self.deaths / self.expected)}."
         )
 
-    def why(self, materiality: float) -> list[str]:
+    def why(self) -> list[str]:
         verdict = self.verdict
-        if verdict.action == WAIT:
-            return [] if verdict.years.is_unclear else [more_data(verdict.overall, self.today)]
         if verdict.is_flat:
             within = "Within each of these groups, the" if verdict.by else "The"
             return [
@@ -168,26 +166,22 @@ class _Words:
             ]
         if verdict.by:
             low, high = self._ends()
-            others = self.divisions[1:]
+            others = self.factors[1:]
             more = f" It also differs by {fmt.listing(others)}, like for like." if others else ""
             return [
                 f"Mortality is {_share(high['estimate'])} of standard for {high['part']} and"
                 f" {_share(low['estimate'])} for {low['part']}.{more}"
             ]
-        if self.today:
-            shown = range_in_words(verdict.overall, _share, " of standard") * (
-                verdict.action == KEEP
-            )
-            return [
-                gap_in_words(verdict.overall.value, self.today, verdict.action, materiality),
-                shown,
-            ]
-        if verdict.overall.lower <= 1 <= verdict.overall.upper:
-            return ["The gap to the standard could be chance."]
-        return ["No age or group departs from that clearly enough for a loading of its own."]
+        reasons = [level_reasons(self.found, _share, " of standard")]
+        if verdict.action == SET and verdict.overall.lower <= 1 <= verdict.overall.upper:
+            reasons.append("The gap to the standard could be chance.")
+        elif verdict.action == SET:
+            reasons.append("No age or group departs from that clearly enough for its own loading.")
+        return reasons
 
-    def cautions(self, materiality: float) -> Iterator[str]:
+    def cautions(self) -> Iterator[str]:
         """Large policies that tell another story than the lives, and scatter beyond chance."""
+        materiality = self.found.assumptions.materiality
         by_lives = self.level.summary.at[0, "ratio"]
         for row in self.level.by_amount.itertuples():
             if (
@@ -209,32 +203,33 @@ class _Words:
         cells = self.verdict.cells
         if not cells["at_risk"].sum() > 0:
             return ""
-        years, period = self._years(lives)
-        gaps = (cells["ratio"] - (self.today or 1)) * cells["at_risk"] / years
+        period = self._period(lives)
+        # What the data say, shared out among the cells as the advice does
+        shares = cells["ratio"] / np.average(cells["ratio"], weights=cells["expected"])
+        gaps = (self.verdict.overall.value * shares.fillna(1) - (self.today or 1)) * cells[
+            "at_risk"
+        ]
         if not self.today:
             side = "more" if gaps.sum() >= 0 else "less"
-            size = fmt.money(abs(gaps.sum()))
-            return f"The claims cost {side} than at standard, by about {size} {period}."
+            size = fmt.money(abs(gaps.sum()) / period.years)
+            return f"The claims cost {side} than at standard, by about {size} {period.a_year}."
         keys = [cells[name] for name in self.verdict.by] or np.zeros(len(cells))
         return worth_in_words(gaps.groupby(keys).sum(), self.verdict.action, period)
 
-    def _years(self, lives: int) -> tuple[float, str]:
-        """How many years the experience covers, and the words for one of them."""
+    def _period(self, lives: int) -> StudyPeriod:
+        """That of the years that count. Single lives without dates show only their mean time."""
         detail = self.level.experience.detail
-        if self.verdict.years.differ:
-            return len(self.verdict.years.basis), "a year"
-        if period := facts_of(detail).period:
-            return (period[1] - period[0]) / YEAR_DAYS, "a year"
-        if "year" in detail:
-            return max(detail["year"].nunique(), 1), "a year"
-        if lives:
-            return detail["exposure"].sum() / lives, "a year with all these lives in force"
-        return 1, "over the time observed"
+        period = period_of(detail)
+        if lives and period == StudyPeriod():
+            period = StudyPeriod(detail["exposure"].sum() / lives, "with all these lives in force")
+        return period.part(self.exposure / detail["exposure"].sum())
 
     def figures(self) -> list[Tile]:
         verdict = self.verdict
         alpha = self.level.alpha
-        first = verdict.overall.tile("Mortality against standard", _share, alpha)
+        first = verdict.overall.tile(
+            f"Mortality against standard{fmt.for_year(self.found.price_year)}", _share, alpha
+        )
         basis = "today's loading" if self.today else "the standard"
         priced = _expected((self.today or 1) * self.expected)
         deaths = ("Deaths", fmt.number(self.deaths, 0), f"{basis} expects {priced}")
@@ -281,7 +276,7 @@ class _Words:
             title=title,
             style="rate" if verdict.is_flat else "%0",
             alpha=self.level.alpha,
-            note="Parts with few deaths are drawn towards the others." if verdict.by else "",
+            note=PARTS_NOTE if verdict.by else "",
         )
 
     def finding(self) -> str:
@@ -290,9 +285,10 @@ class _Words:
         if self.verdict.by:
             low, high = self._ends()
             return f"The ratio to the standard is higher for {high['part']} than for {low['part']}"
-        if self.verdict.action == WAIT and not self.verdict.years.is_unclear:
-            return "With so few deaths, many loadings fit"
-        return f"Mortality is about {_share(self.verdict.overall.value)} of standard at every age"
+        if self.verdict.action == WAIT:
+            return "Many loadings fit these deaths"
+        ratio = _share(self.deaths / self.expected)
+        return f"Mortality has been about {ratio} of standard at every age"
 
 
 @checked()
@@ -317,6 +313,5 @@ def answer(level: Level, loadings: Loadings, recommendation: Table, mixed: Table
     >>> em.answer(found.level, found.loadings, found.recommendation, found.mixed).figures[0][0]
     'Mortality against standard'
     """
-    today = 1 + level.excess
-    verdict = decide(level.experience, today, level.alpha, MATERIALITY)
-    return advise(level, verdict, today, MATERIALITY).as_answer(level.experience)
+    verdict = decide(level.experience, 1 + level.excess, Assumptions(alpha=level.alpha))
+    return advise(level, verdict).as_answer(level.experience)

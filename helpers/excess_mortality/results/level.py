@@ -1,6 +1,7 @@
 """The level of mortality: actual over expected, the tests of section 4, and their power."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.excess_mortality.method.structure import (
-    FULL_CREDIBILITY,
     by_amount,
     fading,
     fit_joint,
@@ -19,14 +19,16 @@ from helpers.excess_mortality.method.structure import (
 )
 from helpers.excess_mortality.method.tests import critical_counts, expected_needed
 from helpers.excess_mortality.results import labelled
+from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
+from helpers.excess_mortality.results.structure import grouped
 from helpers.inputs.dataset import facts_of
-from helpers.numerics.poisson import at_least, at_most, credibility_weights, exact_interval
+from helpers.numerics.credibility import credible, credible_relativities
+from helpers.numerics.poisson import at_least, at_most, exact_interval
 from helpers.parameters.declared import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
 _AMOUNTS = ["exposure", "deaths", "expected"]
-AMOUNTS = ["exposure", "deaths", "expected"]
 
 
 class Level(Result):
@@ -90,18 +92,20 @@ def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.0
     total = by(cells, np.zeros(len(cells))).astype(float)
     deaths = experience.deaths.sum() / spread
     tests = _tests(deaths, (1 + excess) * experience.expected / spread, spread, alpha)
-    trust = min(1, np.sqrt(deaths / FULL_CREDIBILITY))
+    priced = (1 + excess) * experience.expected / spread
+    new, trust = credible(deaths / priced, priced)
+    loading = new * (1 + excess)
     total = total.assign(
         credibility=trust,
-        credible_ratio=trust * total["ratio"] + (1 - trust) * (1 + excess),
+        credible_ratio=loading,
         p_greater=tests[0]["p_value"],
         p_less=tests[1]["p_value"],
     )
     ages = by(cells.assign(ages=experience.bands()), "ages", sort=False).reset_index()
     groups = [
-        _with_credibility(by(detail, name).rename_axis("group").reset_index(), spread).assign(
-            factor=column
-        )
+        _with_credibility(
+            by(detail, name).rename_axis("group").reset_index(), spread, loading
+        ).assign(factor=column)
         for name, column in experience.groupings.items()
     ]
     years = pd.DataFrame()
@@ -179,17 +183,39 @@ def _covered(years: pd.Series, period: tuple[float, float] | None) -> list[str]:
     return list(found.values())
 
 
-def _with_credibility(rows: pd.DataFrame, spread: float) -> pd.DataFrame:
-    deaths = rows["deaths"].to_numpy() / spread
-    expected = rows["expected"].to_numpy() / spread
-    whole = deaths.sum() / expected.sum()
-    trust = credibility_weights(deaths / expected, expected / whole if whole else 0 * expected)
-    credible = trust * rows["ratio"] + (1 - trust) * whole
+def _with_credibility(rows: pd.DataFrame, spread: float, loading: float) -> pd.DataFrame:
+    """The levels of one grouping, which share out the credible `loading` of the whole."""
+    deaths, expected = rows[["deaths", "expected"]].to_numpy(float).T / spread
+    relativities, trust = credible_relativities(deaths, expected)
     return rows.assign(
         group=rows["group"].astype("str").fillna("(missing)"),
         credibility=trust,
-        credible_ratio=credible,
-        loading=credible - 1,
+        credible_ratio=loading * relativities,
+        loading=loading * relativities - 1,
+    )
+
+
+def as_advised(level: Level, verdict: Verdict) -> Level:
+    """The same with the credible ratios of the advice, which are for the year that is priced."""
+    found = verdict.indication
+    alpha = level.alpha
+    whole = level.summary.assign(
+        credibility=found.credibility, credible_ratio=found.new * found.today
+    )
+    cells = verdict.cells.assign(charged=verdict.cells["ratio"] * verdict.cells["expected"])
+    groups = []
+    for name, column in level.experience.groupings.items():
+        rows = level.by_group[level.by_group["factor"] == column]
+        rows = _with_credibility(rows, verdict.dispersion, found.new * found.today)
+        if name in verdict.by:
+            sums = cells.groupby(name)[["charged", "expected"]].sum()
+            ratios = rows["group"].map(sums["charged"] / sums["expected"])
+            rows = rows.assign(credible_ratio=ratios, loading=ratios - 1)
+        groups.append(rows)
+    return replace(
+        level,
+        summary=labelled("level", whole, note=level.summary.caption.note, alpha=alpha),
+        by_group=labelled("by_group", pd.concat(groups) if groups else [], alpha=alpha),
     )
 
 
@@ -262,20 +288,12 @@ def power_of_level(
     )
 
 
-def grouped(experience: Experience) -> pd.DataFrame:
-    """The detail, with each grouping's levels as text."""
-    detail = pd.DataFrame(experience.detail)
-    for name in experience.groupings:
-        detail[name] = detail[name].astype("str").fillna("(missing)")
-    return detail
-
-
 def adjust(experience: Experience, alpha: float) -> Table:
     """Each level's relativity against its grouping's level with the most expected deaths."""
     names = list(experience.groupings)
     if not names or not experience.deaths.any():
         return labelled("adjusted", [], alpha=alpha)
-    cells = grouped(experience).groupby(names)[AMOUNTS].sum().reset_index()
+    cells = grouped(experience).groupby(names)[_AMOUNTS].sum().reset_index()
     deaths = cells["deaths"].to_numpy(float) / experience.dispersion
     expected = cells["expected"].to_numpy() / experience.dispersion
     coded = {name: indicators(pd.factorize(cells[name], sort=True)[0], expected) for name in names}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import FIRM
+from helpers.analysis.decision import MATERIALITY, NEAR
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.errors import InputError
@@ -17,11 +17,14 @@ from helpers.excess_mortality.method.loadings import (
     pearson,
     shape_p_value,
 )
+from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.method.tails import tail
 from helpers.excess_mortality.method.tests import compare_curves, law_of, matching_extra
 from helpers.excess_mortality.results import labelled
+from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level
+from helpers.excess_mortality.results.structure import Structure, find_structure
 from helpers.numerics import Array, stream
 from helpers.numerics.poisson import at_least
 from helpers.parameters.declared import checked
@@ -34,12 +37,6 @@ _WORDS = {
     "given": "your curve",
 }
 TOO_FEW = "too few deaths to tell"
-_FORMS = {  # by whether the percentage and the flat extra are rejected
-    (False, False): TOO_FEW,
-    (False, True): "percentage",
-    (True, False): "flat extra",
-    (True, True): "neither fits",
-}
 
 
 class Loadings(Result):
@@ -198,8 +195,8 @@ def _head(null: str, alternative: str) -> dict[str, Any]:
 def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table:
     """Whether the level under test holds in total, and which form the tests leave standing.
 
-    A form is out if the test against the other form rejects it, with the flat extra that explains
-    the deaths, or if it fails the chi-square test across the ages at a fifth of alpha.
+    The form is that of the decision. Where that is a percentage, the paper's test says whether the
+    deaths are enough to rule out a flat extra.
 
     Parameters
     ----------
@@ -209,7 +206,7 @@ def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table
     Returns
     -------
     Table
-        One row, with `level` and `shape`. The decision of `analyse` weighs more than these.
+        One row, with `level` and `shape`.
 
     Examples
     --------
@@ -217,13 +214,22 @@ def recommend(experience: Experience, level: Level, loadings: Loadings) -> Table
     >>> em.recommend(found.experience, found.level, found.loadings).at[0, "shape"]
     'flat extra'
     """
+    return in_two_words(level, find_structure(experience, level.alpha, MATERIALITY))
+
+
+def in_two_words(level: Level, structure: Structure | Verdict) -> Table:
+    """The table `recommendation`."""
     total = level.summary.iloc[0]
     judged = "consistent"
     if total["lower"] > 1 + level.excess:
         judged = "too low"
     elif total["upper"] < 1 + level.excess:
         judged = "too high"
-    shape = _form(experience, level, loadings) if total["lower"] > 1 else _without_excess(level)
+    shape = (
+        _form(level, structure)
+        if total["lower"] > 1 or structure.is_flat
+        else _without_excess(level)
+    )
     return labelled("recommendation", [{"level": judged, "shape": shape}])
 
 
@@ -232,21 +238,19 @@ def _without_excess(level: Level) -> str:
     p_value = at_least(parts["deaths"], parts["expected"]).min() * len(parts)
     if len(level.temporary) or p_value < level.alpha / 2:
         return "excess in some parts"
-    is_firm = level.summary.at[0, "upper"] < max(1 + level.excess, FIRM)
-    return "no excess shown" if is_firm else TOO_FEW
+    is_shown = level.summary.at[0, "upper"] < 1 + max(level.excess, NEAR)
+    return "no excess shown" if is_shown else TOO_FEW
 
 
-def _form(experience: Experience, level: Level, loadings: Loadings) -> str:
+def _form(level: Level, structure: Structure | Verdict) -> str:
+    experience = level.experience
     if experience.is_flat:
         return "the two forms are the same"
-    standard = experience.rates
-    flat = standard + matching_extra(experience)
-
-    def is_out(form: str, tested: Array, rival: Array) -> bool:
-        p_value = tail(law_of(experience, tested, rival), experience.deaths).p_value
-        return bool(p_value < level.alpha or loadings.of(form)["p_value"] < level.alpha / 5)
-
-    return _FORMS[is_out("multiplicative", standard, flat), is_out("additive", flat, standard)]
+    if structure.is_flat or AGE in structure.by:
+        return "flat extra" if structure.is_flat else "neither fits"
+    flat = experience.rates + matching_extra(experience)
+    p_value = tail(law_of(experience, flat, experience.rates), experience.deaths).p_value
+    return "percentage" if p_value < level.alpha else TOO_FEW
 
 
 @checked()

@@ -1,0 +1,74 @@
+"""How long a study is, which turns its money into money a year."""
+
+import re
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+import pandas as pd
+
+from helpers.inputs.cells.dates import days_of_numbers, read_date
+from helpers.inputs.cells.numbers import read_number
+from helpers.inputs.grid import cell_text
+
+_MONTH = re.compile(r"(\d{4})[-/.](0[1-9]|1[0-2])")
+_YEARS = re.compile(r"(\d{4}) ?[-–/] ?(\d{4})")
+
+
+@dataclass(frozen=True)
+class StudyPeriod:
+    """The `years` that the data cover, and the `assumption` behind that if they do not show it."""
+
+    years: float = 1
+    assumption: str = "if the data cover one year"
+
+    @property
+    def a_year(self) -> str:
+        """What follows a sum of money that was divided by the `years`."""
+        return f"a year, {self.assumption}" if self.assumption else "a year"
+
+    def part(self, share: float) -> "StudyPeriod":
+        """That of some of its years, which hold this `share` of the exposure."""
+        return StudyPeriod(self.years * share, self.assumption)
+
+    @classmethod
+    def of_labels(cls, labels: pd.Series) -> "StudyPeriod":
+        """From a column of years, spans of years, months, quarters or dates."""
+        texts = [text for text in map(cell_text, labels.dropna().unique()) if text]
+        months = _months(texts)
+        if len(months) > 1:  # each stands for the usual step between two, and at most for a year
+            return cls(len(months) * min(np.diff(months).min(), 12) / 12, "")
+        if texts and all(re.search(r"(?<!\d)(18|19|2\d)\d\d(?!\d)", text) for text in texts):
+            return cls(sum(map(_length, texts)), "")
+        if len(texts) > 1:
+            return cls(len(texts), f"if each value of '{labels.name}' is one year")
+        return cls()
+
+
+def _months(texts: list[str]) -> list[int]:
+    """The months that the labels name, in order; none unless they all do.
+
+    Of day first and month first, the reading with more months counts.
+    """
+    readings = np.array([_days(text) for text in texts]).reshape(-1, 2).T
+    whole = (days.astype("datetime64[D]") for days in readings if not np.isnan(days).any())
+    found = (np.unique(days.astype("datetime64[M]")).astype(int).tolist() for days in whole)
+    return max(found, key=len, default=[])
+
+
+def _days(text: str) -> tuple[float, float]:
+    """A label's day since 1970, with the day first and with the month first."""
+    if month := _MONTH.fullmatch(text):
+        return read_date(f"{month[1]}-{month[2]}-01")
+    if number := read_number(text, ".") or read_number(text, ","):
+        is_dated = number[0] > 1800
+        day = days_of_numbers(np.array(number[:1]))[0][0].round() + 2 if is_dated else nan
+        return day, day  # two days on, since a fraction of a year may fall short of its month
+    return read_date(text)
+
+
+def _length(text: str) -> int:
+    """The years of one label: five for 2015-2019, but one for the business year 2019/2020."""
+    span = _YEARS.fullmatch(text)
+    apart = int(span[2]) - int(span[1]) if span else 0
+    return apart + 1 if apart > 1 else 1
