@@ -1,6 +1,6 @@
 """An indication for its reader: each assumption in a line, the years in brief, and a chart."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,13 +43,15 @@ def trend_in_words(found: "Indication", write: Writer, subject: str = "claims") 
     change = fmt.percent(found.trend, 1, signed=True)
     basis = "today's price" if found.is_priced else "a fixed table"
     text = f"Trend: {subject} change by {change} a year against {basis}, {source}."
+    if found.is_pooled and not is_stated:
+        text = f"Trend: none is assumed for {subject}, since a fall is not priced in."
     if found.years["year"].isna().all():
         text += " The data show no years, so it is applied for one year."
     return text + without_trend(found, found.assuming(trend=0), write)
 
 
 def without_trend(found: "Indication", flat: "Indication", write: Writer) -> str:
-    """A further sentence, if the `flat` indication, which has no trend, calls for another action."""
+    """A further sentence, if the `flat` indication, without trend, calls for another action."""
     if flat.action == found.action or flat.to_charge == found.to_charge or not found.is_priced:
         return ""
     verb = "stay at" if flat.action in (KEEP, WAIT) else "be"
@@ -57,16 +59,20 @@ def without_trend(found: "Indication", flat: "Indication", write: Writer) -> str
     return f" The trend decides the action: without it, the price would {verb} {price}."
 
 
-def weights_in_words(found: "Indication") -> str:
-    """The years that were left out or developed, and those that the data give little weight."""
+def weights_in_words(found: "Indication", late: Sequence[int] = ()) -> str:
+    """The years that were left out or developed, and those that the data give little weight.
+
+    The `late` ones were left out because their claims may not be final, and not as stated.
+    """
     years = found.years.dropna(subset="year").set_index("year")
     is_excluded = years.index.isin(found.assumptions.exclude_years or ())
     shares = years["priced"] / years["priced"][~is_excluded].sum()
     little = years.index[(years["weight"] < _LITTLE * shares) & ~is_excluded]
     clauses = []
-    if is_excluded.any():
-        verb = "is" if is_excluded.sum() == 1 else "are"
-        clauses.append(f"{runs(years.index[is_excluded])} {verb} left out, as stated")
+    stated = years.index[is_excluded].difference(late)
+    for own, reason in ((stated, "as stated"), (late, "as not yet final")):
+        if len(own):
+            clauses.append(f"{runs(own)} {'is' if len(own) == 1 else 'are'} left out, {reason}")
     if len(little):
         verb = "counts" if len(little) == 1 else "count"
         clauses.append(f"{runs(little)} {verb} little, being old or unlike the others")
@@ -75,8 +81,10 @@ def weights_in_words(found: "Indication") -> str:
     if np.count_nonzero(~is_excluded) > 1:
         last = years["weight"][~is_excluded].tail(1)
         clauses.append(f"{runs(last.index)} has a weight of {fmt.percent(last.item(), 0)}")
-    if len(late := years[years["development"] != 1]):
-        held = (f"{fmt.percent(share, 0)} for {y:.0f}" for y, share in late["development"].items())
+    if len(developed := years[years["development"] != 1]):
+        held = (
+            f"{fmt.percent(share, 0)} for {y:.0f}" for y, share in developed["development"].items()
+        )
         clauses.append(f"the share of the final claims is stated as {fmt.listing(held)}")
     return f"Years: {'; '.join(clauses)}." if clauses else ""
 

@@ -89,6 +89,8 @@ class Indication:
     today: float = 1
     is_priced: bool = True
     forecast: Interval | None = None  # another method's estimate, to be weighed in place of ours
+    is_pooled: bool = False  # whether the years count by their size alone, with no trend found
+    may_fall: bool = True  # whether today's price may be lowered, or need only cover the claims
     display_style: fmt.Style = field(default_factory=fmt.style)
 
     def assuming(self, **assumptions: Any) -> "Indication":
@@ -130,12 +132,12 @@ class Indication:
         ratios = sums["actual"].to_numpy() / reported
         factors = (1 + (stated.trend or 0)) ** self.ahead
         volumes = (reported / factors / _dispersions(sums))[counts]
-        spread = TREND_SPREAD[self.unit] if stated.trend is None else 0
+        spread = TREND_SPREAD[self.unit] if stated.trend is None and not self.is_pooled else 0
         found = weigh_years(self.ahead[counts], (ratios * factors)[counts], volumes, spread)
         trend = float(np.expm1(found.trend)) if stated.trend is None else stated.trend
         factors = (1 + trend) ** self.ahead
         weights = np.zeros(len(sums))
-        weights[counts] = found.weights
+        weights[counts] = volumes / volumes.sum() if self.is_pooled else found.weights
         years = sums[["year", "actual", "priced"]].assign(
             development=development, trend_factor=factors, ratio=ratios * factors, weight=weights
         )
@@ -184,7 +186,7 @@ class Indication:
     @property
     def new(self) -> float:
         """The price after credibility."""
-        return self._weighed[0]
+        return self._weighed[0] if self.may_fall else max(self._weighed[0], 1)
 
     @property
     def credibility(self) -> float:
@@ -195,7 +197,8 @@ class Indication:
     def action(self) -> str:
         """What to do about the level."""
         new = self.new if self.is_priced else None
-        return judge(new, self.estimate, self.assumptions.materiality)
+        needed = self.estimate if self.may_fall else replace(self.estimate, lower=1)
+        return judge(new, needed, self.assumptions.materiality)
 
     @property
     def to_charge(self) -> float:

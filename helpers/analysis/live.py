@@ -89,6 +89,7 @@ def _block(found: Indication, moves: bool, book: Workbook, sheet: Worksheet, top
         product += f"*{at['forecast_factor']}"
     put(estimate, found.today * found.estimate.value, price, product)
     passed_on = f"IF({estimate}>0,({estimate}/{today})^{at['credibility']},1-{at['credibility']})"
+    passed_on = passed_on if found.may_fall else f"MAX({passed_on},1)"
     put(new, found.today * found.new, price, f"={today}*{passed_on}")
     charged = found.today * (found.new if abs(found.new - 1) > least else 1)
     choice = f"=IF(ABS({new}/{today}-1)>{at['materiality']},{new},{today})"

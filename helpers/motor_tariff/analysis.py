@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,6 +11,8 @@ import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import KEEP, WAIT, Advice
+from helpers.analysis.indication import WHOLE, Assumptions, Indication
+from helpers.analysis.live import LiveSheet
 from helpers.analysis.result import Analysis, step
 from helpers.display import formatting as fmt
 from helpers.display.plotting import Chart, against_today
@@ -18,17 +20,27 @@ from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.inputs.cells.numbers import PER_YEAR
-from helpers.inputs.dataset import column_of, facts_of
+from helpers.inputs.dataset import column_of, facts_of, period_of
+from helpers.inputs.period import StudyPeriod
 from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
+from helpers.motor_tariff.data.in_force import (
+    is_saved_tariff,
+    read_rate_sheet,
+    saved_tariff,
+    tariff_from,
+    todays_premiums,
+)
 from helpers.motor_tariff.data.tariff_file import Charge, Priced, Tariff
 from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.paper.exhibits import against_the_paper
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
 from helpers.motor_tariff.parameters import Parameters
 from helpers.motor_tariff.results.answer import advise
-from helpers.motor_tariff.results.decision import Verdict, by_year, decide
+from helpers.motor_tariff.results.decision import Verdict, decide
+from helpers.motor_tariff.results.experience import by_year
 from helpers.motor_tariff.results.hold_out import HoldOut, hold_out
+from helpers.motor_tariff.results.live_quote import live_quote
 from helpers.motor_tariff.results.models import (
     Alternatives,
     Diagnostics,
@@ -49,10 +61,9 @@ from helpers.motor_tariff.results.quotes import (
     quotes_by_peril,
     with_defaults,
 )
-from helpers.motor_tariff.results.rate_sheet import at_a_glance, rate_sheet
+from helpers.motor_tariff.results.rate_sheet import at_a_glance, rate_sheet, rates_to_charge
 from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
-from helpers.numerics.exposure import YEAR_DAYS
 from helpers.parameters.declared import entry
 
 
@@ -63,11 +74,14 @@ class MotorTariff(Analysis):
     INPUTS: ClassVar = {
         "dataset": "",
         "claims": "",
+        "current_sheet": "",
         "portfolio": "portfolio reconciliation factor_choice",
     }
     EVIDENCE: ClassVar = {
         "pricing": "tariff balance one_way unpriced tariff_by_peril",
         "rate_sheet": "rate_sheet tariff_at_a_glance",
+        "rates_to_charge": "rates_to_charge",
+        "relativities": "relativities",
         "by_year": "by_year",
         "quotes": "quotes quotes_by_peril step_back",
         "premium_shift": "premium_shift",
@@ -107,10 +121,35 @@ class MotorTariff(Analysis):
         return self.dataset.second
 
     @step
+    def current_sheet(self) -> Dataset | None:
+        """The rate sheet in force as it was read."""
+        given = self.parameters.current_tariff
+        is_sheet = given is not None and not is_saved_tariff(given)
+        return read_rate_sheet(self.source, given) if is_sheet else None
+
+    @step
+    def in_force(self) -> Tariff | None:
+        """The tariff in force, if one was given."""
+        if self.current_sheet:
+            rows = self.dataset.frame
+            labelled = [name for name in rows if rows[name].dtype.kind not in "iuf"]
+            return tariff_from(self.current_sheet, labelled)
+        given = self.parameters.current_tariff
+        return None if given is None else saved_tariff(str(given))
+
+    @step
     def portfolio(self) -> Portfolio:
-        """The rows with their factors as levels."""
+        """The rows with their factors as levels, and with today's premiums."""
+        if not self.in_force:
+            return self._portfolio(self.dataset.frame, self.parameters.premium_basis)
+        today = todays_premiums(self.in_force, self.dataset)
+        found = self._portfolio(self.dataset.frame.assign(premium=today["premium"]), "annual")
+        remarks = (f"The tariff in force: {text}" for text in today.remarks)
+        return replace(found, warnings=(*found.warnings, *remarks))
+
+    def _portfolio(self, rows: pd.DataFrame, premium_basis: str | None) -> Portfolio:
         return build_portfolio(
-            self.dataset.frame,
+            rows,
             claims=self.claims.frame if self.claims else None,
             factors=self.parameters.factors,
             bands=self.parameters.bands,
@@ -118,7 +157,7 @@ class MotorTariff(Analysis):
             method=self.parameters.method,
             categories=self.parameters.categories,
             base_levels=self.parameters.base_levels,
-            premium_basis=self.parameters.premium_basis,
+            premium_basis=premium_basis,
         )
 
     @step
@@ -145,11 +184,13 @@ class MotorTariff(Analysis):
         facts = facts_of(rows)
         today = self.portfolio.today
         is_changed = self.decision.action not in (KEEP, WAIT)
-        charge = self.verdict.charge if is_changed else Charge(of="today", scale=1)
+        unchanged = Charge(of="today", scale=1, in_force=self.in_force)
+        charge = self.verdict.charge if is_changed else unchanged
         update: dict[str, Any] = {"premium_column": column_of(rows, "premium")}
         is_earned = self.parameters.premium_basis == "earned"
         if today is not None and (
-            is_earned or not np.allclose(today[today > 0], rows["premium"][today > 0])
+            is_earned
+            or not (self.in_force or np.allclose(today[today > 0], rows["premium"][today > 0]))
         ):
             unit = facts.units.get("exposure", self.parameters.exposure_unit)
             update |= {"exposure_column": column_of(rows, "exposure"), "units": PER_YEAR[unit]}
@@ -166,14 +207,24 @@ class MotorTariff(Analysis):
         return [rate_sheet(self.tariff, base_risk(self.pricing)), at_a_glance(self.pricing)]
 
     @step
+    def rates_to_charge(self) -> Table:
+        """The rate sheet of the advice."""
+        return rates_to_charge(self.tariff)
+
+    @property
+    def relativities(self) -> Table:
+        """Today's relativities beside the proposed ones."""
+        return self.verdict.relativities
+
+    @step
     def held_out(self) -> HoldOut:
         """The tariff on policies that it has not seen."""
         return hold_out(self.pricing, self.parameters.holdout, self.parameters.seed)
 
     @step
     def verdict(self) -> Verdict:
-        """What the rules of the decision find."""
-        return decide(self.pricing, self.parameters.alpha, self.parameters.materiality)
+        """Whether today's structure stays, and the level by the indication."""
+        return decide(self.pricing, Assumptions.of(self.parameters), self.in_force)
 
     @step
     def review(self) -> Review:
@@ -243,23 +294,26 @@ class MotorTariff(Analysis):
         """The paper's printed figures beside ours."""
         return against_the_paper()
 
-    def _period(self) -> tuple[str, float | None]:
-        """The time that the data cover, in words and in years."""
-        rows = self.dataset.frame
-        if period := facts_of(rows).period:
-            return days_in_words(period), (period[1] - period[0]) / YEAR_DAYS
-        years = pd.Series(self.portfolio.years, dtype=float)
-        return span(years), years.nunique() or None
+    def _indications(self) -> dict[str, Indication]:
+        return {WHOLE: self.verdict.indication}
+
+    def _live_sheets(self) -> list[LiveSheet]:
+        sheets = {"rate_sheet": self.rate_sheet[0], "rates_to_charge": self.rates_to_charge}
+        return [*super()._live_sheets(), live_quote(sheets)]
 
     def _advise(self) -> Advice:
-        return advise(self.pricing, self.verdict, self.parameters.alpha, self._period()[1])
+        period = period_of(self.dataset.frame)
+        if period == StudyPeriod() and self.portfolio.years is not None:
+            period = StudyPeriod.of_labels(pd.Series(self.portfolio.years))
+        return advise(self.pricing, self.verdict, period)
 
     def _totals(self) -> Table:
         overview = self.portfolio.overview.iloc[0]
+        days = facts_of(self.dataset.frame).period
         ages = [ends for name, ends in self.portfolio.ranges.items() if name.casefold() == "age"]
         return control_totals(
             self.dataset,
-            period=self._period()[0],
+            period=days_in_words(days) if days else span(pd.Series(self.portfolio.years)),
             ages=ages,
             exposure=overview["exposure"],
             events=("Claims", overview["claims"]),
@@ -277,6 +331,7 @@ class MotorTariff(Analysis):
         return {
             "advice": self._brief_chart,
             "factors": lambda: charts.factors(self.pricing),
+            "relativities": lambda: charts.relativities(self.relativities),
             "pairs": lambda: charts.pairs(self.pricing),
             "lift": lambda: charts.lift(self.held_out),
             "double_lift": lambda: charts.double_lift(self.review),

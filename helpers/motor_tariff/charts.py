@@ -34,6 +34,8 @@ from helpers.parameters.declared import checked
 
 _MOST_FACTORS = 16
 _MOST_IN_A_BRIEF = 10
+_MOST_COMPARED = 6  # factors beside today's
+_MOST_LEVELS = 15
 
 
 def _short(level: str) -> str:
@@ -294,4 +296,35 @@ def what_if(pricing: Pricing) -> Any:
     return panel(
         lambda *values: [quote(pricing, {"Your risk": dict(zip(start, values, strict=True))})],
         menus,
+    )
+
+
+@themed
+def relativities(rows: pd.DataFrame) -> Chart | None:
+    """Today's relativities, the proposed ones, and what each level's own claims would give."""
+    if rows.empty:
+        return None
+    gaps = rows["share"] * np.abs(np.log(rows["proposed"] / rows["today"]))
+    names = gaps.groupby(rows["factor"], sort=False).sum().nlargest(_MOST_COMPARED).index
+    figure, axes = panels(len(names), "", "Relativity", across=2)
+    for ax, name in zip(axes, names, strict=True):
+        own = rows[rows["factor"] == name]
+        own = own.loc[own["share"].nlargest(_MOST_LEVELS).index.sort_values()]
+        x = np.arange(len(own))
+        # The claims are held against each other through the largest level, as relativities are.
+        scale = own["today"] / (own["actual_to_expected"][own["share"].idxmax()] or 1)
+        top = 1.6 * own[["today", "proposed"]].max(axis=None)
+        lower, upper = (np.minimum(own[end] * scale, top) for end in ("lower", "upper"))
+        ax.vlines(x, lower, upper, color=GREY, alpha=0.35, lw=6, label="The level's own claims")
+        ax.plot(x, own["today"], "_", color=RED, ms=16, mew=2.5, label="Today")
+        ax.plot(x, own["proposed"], "o", color=BLUE, label="Proposed")
+        is_crowded = own["level"].str.len().sum() > 40
+        ax.set_xticks(x, own["level"].map(_short), rotation=90 * is_crowded)
+        ax.set(title=clip(fmt.words(name)), xlim=(-0.6, len(own) - 0.4), ylim=(0, None))
+    return Chart(
+        figure,
+        f"The proposed relativities differ from today's most by {fmt.words(names[0])}",
+        f"Each panel has up to {_MOST_LEVELS} levels, the largest. A bar is the interval of actual"
+        " over expected cost, applied to today's relativity."
+        + first_of(len(names), rows["factor"].nunique(), "factor"),
     )

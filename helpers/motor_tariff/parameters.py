@@ -1,7 +1,7 @@
 """The parameters of the motor tariff workbook."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from helpers.parameters import kinds
 from helpers.parameters.declared import EMPTY, PricingParameters
@@ -10,6 +10,8 @@ from helpers.parameters.declared import EMPTY, PricingParameters
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
+
+    ADDED: ClassVar = (*PricingParameters.ADDED, "current_tariff")
 
     factors: Annotated[
         kinds.Names | None,
@@ -21,6 +23,15 @@ class Parameters(PricingParameters):
     ] = None
     loss_ratio: Annotated[
         kinds.LossRatio | None, "Target of cost over premium, such as 0.7. Default: pure premiums."
+    ] = None
+    current_tariff: Annotated[
+        kinds.File | None,
+        "The tariff in force: a saved tariff, or a rate sheet with factor, level and multiplier.",
+    ] = None
+    development: Annotated[
+        kinds.PerilDevelopment | None,
+        "Years with the share of their final cost that the file holds, as {2024: 0.8}, perhaps by "
+        "peril. {} says that all are final. Default: a fall over the years is not priced in.",
     ] = None
     cap: Annotated[
         kinds.Positive | None,

@@ -247,7 +247,7 @@ class _Words:
         if not found.forecast:
             subject = "deaths" if self.is_mortality else "claims"
             return [
-                "With fewer than five years, the estimate is the indication's, not the forecaster's.",
+                "Method: the forecaster needs five years, so the indication stands in.",
                 *assumptions_in_words(found, self.amount, subject),
             ]
         return [self._trend(), self._years(), credibility_in_words(found)]

@@ -112,7 +112,7 @@ def decide(
 def _indication(
     outlook: Outlook, course: Course, stated: Assumptions, parts: Sequence[Course] = ()
 ) -> Indication:
-    """The forecaster gives the estimate, unless the history is short and the user chose no other."""
+    """The forecaster gives the estimate, unless the history is short and no model was chosen."""
     years = course.history.years
     stated = replace(stated.within(years), price_year=int(course.years[-1]))
     frames = [_by_year(part, stated).assign(part=part.history.segment) for part in parts]

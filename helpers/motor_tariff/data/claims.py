@@ -240,7 +240,8 @@ def with_claims(
         ("Of these, listed but not counted by their policy", uncounted.sum(), nan),
     ]
     records = tuple(dict(zip(("step", "claims", "cost"), step, strict=True)) for step in steps)
-    claims = replace(claims, frame=with_facts(listed, steps=records))
+    unmatched = amounts @ is_orphan / (amounts @ ~is_orphan or 1)
+    claims = replace(claims, frame=with_facts(listed, steps=records, unmatched=unmatched))
     warnings = list(_findings(link, claims, amounts, uncounted.sum()))
     if not used.any():
         raise InputError(

@@ -34,6 +34,7 @@ from helpers.motor_tariff.data.policies import (
     check_rows,
     factor_roles,
     with_exposure,
+    with_refunds_netted,
 )
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.printed import simulate_portfolio
@@ -169,7 +170,7 @@ class _Files:
         dataset = with_exposure(policies, self.exposure_unit, claims)
         if claims is not None:
             dataset = with_claims(dataset, self.whole, claims, self.join_on)
-        dataset = dataset.screened(check_rows)
+        dataset = with_refunds_netted(dataset.screened(check_rows))
         return dataset.without(dataset.frame["exposure"] == 0, "no exposure and no claims")
 
 

@@ -213,6 +213,49 @@ def calendar_years(rows: pd.DataFrame) -> Array | None:
     return years.astype(int) if np.isfinite(years).all() else None
 
 
+def start_months(rows: pd.DataFrame, years: Array | None) -> Array | None:
+    """The month in which each row's cover starts, from year 0; None unless that is its renewal."""
+    if years is None or "start_date" not in rows:
+        return None
+    try:
+        days = days_in(rows, "start_date", None)
+    except InputError:  # such a column is read only as far as it serves
+        return None
+    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int) + 1970 * 12
+    return months if np.isin(years - months // 12, (0, 1)).all() else None
+
+
+def with_refunds_netted(dataset: Dataset) -> Dataset:
+    """Negative premiums in rows without exposure, taken off the other rows' premiums.
+
+    A refund goes to its policy's rows of that year, and else to all rows of the year.
+    """
+    rows = dataset.frame
+    if "premium" not in rows or "premium" in facts_of(rows).factors:
+        return dataset
+    premiums = rows["premium"].fillna(0)
+    left = premiums.clip(upper=0) * (rows["exposure"] == 0)
+    if not left.any():
+        return dataset
+    text = (
+        f"{fmt.count(np.count_nonzero(left), 'refund')} of {fmt.number(-left.sum(), 0)} in all, in"
+        " rows without exposure, are netted against the premiums."
+    )
+    net = premiums.clip(lower=0) * (rows["exposure"] > 0)
+    is_charged = net > 0
+    whole = [np.zeros(len(rows))]
+    for names in (["policy", "year"], ["year"], []):
+        keys = whole + [rows[name] for name in names if name in rows]
+        charged, back = (own.groupby(keys, dropna=False).transform("sum") for own in (net, left))
+        fits = charged + back > 0
+        net = net.mask(fits, net * (1 + back / charged))
+        left = left.mask(fits, 0)
+    if left.any():
+        raise InputError(f"{dataset.name}: the refunds exceed the premiums. Check their signs.")
+    frame = rows.assign(premium=rows["premium"].mask(is_charged, net))
+    return replace(dataset, frame=frame).warned(text)
+
+
 def has_dates(rows: pd.DataFrame) -> bool:
     """Whether the rows say when their cover starts and ends."""
     return "start_date" in rows and "end_date" in rows

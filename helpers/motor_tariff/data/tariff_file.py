@@ -24,7 +24,7 @@ from helpers.motor_tariff.data.levels import as_numbers, rating_levels
 from helpers.motor_tariff.data.policies import OFFSET, PREMIUM, factor_roles
 from helpers.numerics import Array
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _FAR = 0.15  # of a number's fitted range; a value further outside than that is flagged
 _Positive = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
 _RISKS = [Form("risks", ())]
@@ -62,6 +62,9 @@ class Charge(pydantic.BaseModel, frozen=True):
 
     The change from today's premium goes no further than any `limit`. In the data, that premium was
     in the `premium_column`; if it was earned, on so many `units` a year of the `exposure_column`.
+
+    From format 5 on, a risk without a premium of today pays `new_business` times the tariff's
+    price. A `shape` stands in for the tariff here, and a tariff `in_force` for a missing premium.
     """
 
     of: Literal["tariff", "today"]
@@ -70,6 +73,9 @@ class Charge(pydantic.BaseModel, frozen=True):
     premium_column: str = "premium"
     exposure_column: str | None = None
     units: _Positive = 1
+    new_business: _Positive | None = None
+    shape: "Tariff | None" = None
+    in_force: "Tariff | None" = None
 
     @property
     def needs_today(self) -> bool:
@@ -79,9 +85,13 @@ class Charge(pydantic.BaseModel, frozen=True):
     def applied(self, prices: Array, today: Array) -> Array:
         """For yearly prices by the tariff and today's, which are NaN for a new risk."""
         wanted = self.scale * (prices if self.of == "tariff" else today)
-        if not self.limit:
-            return wanted
-        return np.fmin(np.fmax(wanted, today * (1 - self.limit)), today * (1 + self.limit))
+        if self.limit:
+            wanted = np.fmin(np.fmax(wanted, today * (1 - self.limit)), today * (1 + self.limit))
+        return (
+            np.where(np.isnan(today), self.new_business * prices, wanted)
+            if self.new_business
+            else wanted
+        )
 
 
 class Priced(pd.DataFrame):
@@ -244,17 +254,39 @@ class Tariff(pydantic.BaseModel, frozen=True):
                     "For want of an exposure, today's premiums are taken as yearly ones."
                 )
         today = np.where(today > 0, today, np.nan)
+        if self.charge.in_force and self.charge.needs_today:
+            by_rates = self.charge.in_force.price(risks)["premium"].to_numpy()
+            # The advice is on the rates in force. Only a limit concerns a risk's own premium.
+            today = by_rates if self.charge.of == "today" else np.where(today > 0, today, by_rates)
         if self.charge.needs_today and (lacking := np.count_nonzero(np.isnan(today))):
             effect = "is empty" if self.charge.of == "today" else "has no limit on the change"
+            effect = "is that of a new risk" if self.charge.new_business else effect
             remarks.append(
                 f"The advice rests on today's premium, which"
                 f" {fmt.count(lacking, 'risk lacks', 'risks lack')}"
                 f" in a column '{self.charge.premium_column}'. There, to_charge {effect}."
             )
-        own = prices["premium"].fillna(prices["frequency"]).to_numpy()
+        basis = self.charge.shape.price(risks) if self.charge.shape else prices
+        own = basis["premium"].fillna(basis["frequency"]).to_numpy()
         return _priced(
             pd.DataFrame(prices).assign(to_charge=self.charge.applied(own, today)), remarks
         )
+
+    def times(self, scale: float) -> "Tariff":
+        """With every premium so many times as high, and without any advice."""
+        update = {"loading": self.loading * scale, "charge": None, "limit": None}
+        if self.base_severity is None and not self.perils:
+            update |= {"loading": self.loading, "base_frequency": self.base_frequency * scale}
+        return self.model_copy(update=update)
+
+    @property
+    def as_advised(self) -> "Tariff | None":
+        """The rates that its advice puts in force, before any limit; None if it names none."""
+        charge = self.charge or Charge(of="tariff", scale=1)
+        if charge.of == "today" and charge.in_force:
+            return charge.in_force.times(charge.scale)
+        scale = charge.new_business or (charge.scale if charge.of == "tariff" else None)
+        return (charge.shape or self).times(scale) if scale else None
 
     def _offset(self, risks: pd.DataFrame) -> Array:
         if self.offset is None:
@@ -320,11 +352,17 @@ class Tariff(pydantic.BaseModel, frozen=True):
             ) from None
 
 
+Charge.model_rebuild()
+
+
 def priced_file(tariff: Any, source: Source, keep: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
     """The rows with their prices, and what to say about them."""
     marks = source.bad_rows == "mark"
     roles = factor_roles(list(tariff.levels), tariff.numbers, tariff.levels)
     charge = tariff.charge or Charge(of="tariff", scale=1)
+    if (old := charge.in_force) and charge.needs_today:
+        more = [name for name in old.levels if name not in tariff.levels]
+        roles += factor_roles(more, old.numbers, old.levels)
     if (tariff.limit or charge.needs_today) and "premium" not in tariff.levels:
         roles.append(
             replace(PREMIUM, aliases=f"{PREMIUM.aliases} {name_key(charge.premium_column)}")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
@@ -12,6 +13,7 @@ from helpers.numerics.effects import round_edge
 _TOP_SHARES = (0.001, 0.003, 0.01)  # of the claims that the trial caps reach
 _FEWEST_CLAIMS = 20
 MOVES = 0.05  # the average change in one factor's prices that is worth a warning
+_CLEAR = 0.01  # the p-value, over all levels, at which large claims gather in one
 _ROUNDS = 50
 _PRIOR_CLAIMS = 2  # average claims that pull a thin level's share of recoveries to that of all
 _LEAST_LEFT = 0.1  # of a level's claims, since a premium cannot be negative
@@ -68,6 +70,29 @@ def suggested(trials: list[Trial]) -> Trial | None:
     if most < MOVES:
         return None
     return next(trial for trial in trials if trial.movement > 0.75 * most)
+
+
+def gathering(risks: Risks, cap: float) -> tuple[str, str, float] | None:
+    """The factor and level with clearly more claims above the cap than its capped cost suggests.
+
+    The number is how many times more. Counts are tested, since amounts this large prove little.
+    """
+    if risks.costs is None:
+        return None
+    capped = risks.capped(cap)
+    above = (
+        risks.payments[1] @ (risks.payments[0] > cap) if risks.payments else risks.costs > capped
+    )
+    found = []
+    for term in risks.terms:
+        counts = np.bincount(term.codes, above)
+        shares = np.bincount(term.codes, capped) / capped.sum()
+        p_values = special.bdtrc(np.rint(counts) - 1, round(counts.sum()), np.minimum(shares, 1))
+        level = int(p_values.argmin())
+        times = counts[level] / max(shares[level] * counts.sum(), 1e-300)
+        found.append((p_values[level] * len(counts), term.name, term.labels[level], times))
+    p_value, factor, label, times = min(found)
+    return (factor, label, times) if p_value * len(found) < _CLEAR else None
 
 
 def netted(net: Array, levels: Sequence[Array]) -> Array:

@@ -1,9 +1,10 @@
-"""How well prices rank risks, and whether today's premiums do so as well as a new tariff.
+"""How well prices rank risks, and whether today's premiums follow the claims.
 
 Costs are taken as compound Poisson, so the variance of a sum is the sum of its squared claims.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,8 @@ import pandas as pd
 from scipy import special
 
 from helpers.motor_tariff.method.rates import Rates
-from helpers.motor_tariff.method.terms import Risks
-from helpers.numerics import Array, stream
-
-_CAPPED = 0.99  # the quantile at which costs are capped for a comparison, so that no claim rules it
+from helpers.motor_tariff.method.terms import Risks, Term
+from helpers.numerics import Array
 
 
 def gini(predicted: Array, actual: Array, exposure: Array) -> float:
@@ -106,34 +105,48 @@ def total_error(
     return float(np.sqrt(max(compound, gaps @ gaps)) / amounts.sum())
 
 
-def balanced_folds(risks: Risks, policies: Array, count: int) -> Array:
-    """Each row's fold. Whole policies are dealt out in the order of their cost, so that every fold
-    gets its share of the large claims and no seed plays a part.
+@dataclass(frozen=True)
+class Misfit:
+    """One factor's levels: their cost over what some prices expect, and the claims that is worth.
+
+    `chi_square` has `df` degrees of freedom if the prices are right, and `p_value` also allows
+    for a steady course over ordered levels.
     """
-    costs = np.bincount(policies, risks.actual)
-    order = np.lexsort((stream(0, "folds").random(len(costs)), costs))
-    return (np.argsort(order) % count)[policies]
+
+    ratios: Array
+    volumes: Array
+    chi_square: float
+    df: int
+    p_value: float
 
 
-def lead_over_today(
-    risks: Risks, unseen: Array, rows: Array, periods: Array, policies: Array
-) -> tuple[float, float]:
-    """The deviance that new prices save on some rows against today's, and its standard error.
+def misfit(term: Term, costs: Array, expected: Array, squares: Array) -> Misfit:
+    """From each row's cost in full, its expected cost with the same total, and its squared claims.
 
-    Each `unseen` price comes from a fit without its policy. Both sets of prices are scaled to the
-    cost of each of the `periods`, so only their structure counts.
+    No tariff is fitted, so a factor without effect cannot blur another. A level is never surer than
+    its size suggests, nor than its own large claims allow.
     """
-    assert risks.today is not None and risks.costs is not None
-    costs = risks.costs[rows]
-    claims = np.maximum(risks.paid[rows], 1)
-    if not (costs > 0).any():
-        return 0, np.inf
-    capped = np.clip(costs, 0, claims * np.quantile((costs / claims)[costs > 0], _CAPPED))
-    period = pd.factorize(periods[rows])[0]
+    actual, priced, own = (
+        np.bincount(term.codes, values, len(term.levels)) for values in (costs, expected, squares)
+    )
+    seen = priced > 0
+    variances = np.maximum(own, priced * squares.sum() / costs.sum())[seen]
+    gaps = (actual - priced)[seen]
+    chi_square = float(np.sum(gaps**2 / variances))
+    df = max(int(seen.sum()) - 1, 1)
+    p_value = special.chdtrc(df, chi_square)
+    if term.ordered > 2:
+        rank = np.arange(len(seen))[seen]
+        rank = (rank - np.average(rank, weights=priced[seen])) * (rank < term.ordered)
+        steady = (rank @ gaps) ** 2 / max(rank**2 @ variances, 1e-300)
+        p_value = 2 * min(p_value, special.chdtrc(1, steady))
+    return Misfit(
+        actual[seen] / priced[seen], priced[seen] ** 2 / variances, chi_square, df, p_value
+    )
 
-    def deviances(prices: Array) -> Array:
-        charged = (risks.exposure * prices)[rows]
-        scale = np.bincount(period, capped) / np.bincount(period, charged)
-        return 2 * special.kl_div(capped, charged * scale[period])
 
-    return lead_of(deviances(risks.today) - deviances(unseen), policies[rows])
+def squared_claims(risks: Risks, costs: Array) -> Array:
+    """Each row's sum of squared claims, were they alike. Cells hide how their claims differ."""
+    squares = costs**2 / np.maximum(risks.paid, 1)
+    least = 2 * costs.sum() ** 2 / max(risks.paid.sum(), 1)  # that of exponential sizes
+    return squares * max(least / squares.sum(), 1)

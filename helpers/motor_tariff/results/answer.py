@@ -1,16 +1,17 @@
 """The decision in words."""
 
-from dataclasses import astuple
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from math import inf
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from helpers.analysis.decision import (
     KEEP,
     LOWER,
-    MATERIALITY,
     MOST_PARTS,
     RAISE,
     RESHAPE,
@@ -21,15 +22,24 @@ from helpers.analysis.decision import (
     Interval,
     Tile,
     advice_table,
-    more_data,
-    range_in_words,
     worth_in_words,
 )
-from helpers.analysis.years import side_by_side
+from helpers.analysis.explanation import (
+    credibility_in_words,
+    level_reasons,
+    runs,
+    trend_in_words,
+    weights_in_words,
+    years_in_brief,
+)
+from helpers.analysis.indication import Assumptions
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
-from helpers.motor_tariff.results.decision import Verdict, by_year, decide
-from helpers.motor_tariff.results.hold_out import HoldOut
+from helpers.inputs.period import StudyPeriod
+from helpers.motor_tariff.method.scores import total_error
+from helpers.motor_tariff.results.decision import Verdict, decide
+from helpers.motor_tariff.results.experience import by_year
+from helpers.motor_tariff.results.hold_out import HoldOut, policy_codes
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.review import Review, cap_warnings
 from helpers.parameters.declared import checked
@@ -37,32 +47,32 @@ from helpers.parameters.declared import checked
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief
 
 
-def advise(pricing: Pricing, verdict: Verdict, alpha: float, years: float | None = None) -> Advice:
-    """The data cover so many `years`, if that is known."""
-    calendar = pricing.portfolio.years
-    if calendar is not None and (counted := set(calendar[verdict.weights > 0])) != set(calendar):
-        years = len(counted)
+def advise(pricing: Pricing, verdict: Verdict, period: StudyPeriod) -> Advice:
+    """`period` is the time that the data cover."""
+    found = verdict.indication
+    alpha = found.assumptions.alpha
     words = _Words(pricing, verdict, alpha)
     rows = words.rows
+    when = fmt.for_year(found.price_year) or " a year"
     table = advice_table(
         rows.drop(columns="exposure"),
         verdict.action,
-        title=f"The average {words.noun} a year{fmt.in_currency() if words.has_costs else ''}",
+        title=f"The average {words.noun}{when}{fmt.in_currency() if words.has_costs else ''}",
         style="2" if words.has_costs else "4",
         alpha=alpha,
         note=words.note(),
     )
     return Advice(
-        decision=Decision(verdict.action, words.decision()),
-        reasons=[words.level(), words.over_the_years(), words.structure(), words.rules()],
-        worth=words.worth(years),
+        decision=Decision.for_year(found.price_year, verdict.action, words.decision()),
+        reasons=[words.level(), words.unmatched(), words.structure(), words.rules()],
+        worth=words.worth(period),
+        assumptions=[line for line in words.assumptions() if line],
         figures=words.figures(),
         parts=table,
         shown=words.shown(),
         finding=words.finding(),
         years=words.by_year(),
-        is_explained=bool(verdict.doubts) and verdict.action == WAIT,
-        warnings=(*verdict.doubts, *pricing.warnings, *cap_warnings(pricing)),
+        warnings=(*words.fall(), *pricing.warnings, *cap_warnings(pricing)),
     )
 
 
@@ -72,6 +82,7 @@ class _Words:
     def __init__(self, pricing: Pricing, verdict: Verdict, alpha: float) -> None:
         self.pricing = pricing
         self.verdict = verdict
+        self.found = verdict.indication
         self.alpha = alpha
         self.has_costs = bool(pricing.rates.severity)
         self.target = pricing.rates.rules.loss_ratio
@@ -95,11 +106,22 @@ class _Words:
         rows = self.verdict.parts
         names = rows["factor"].map(fmt.words) + " “" + rows["level"].map(fmt.label) + "”"
         rows = rows.assign(part=names.mask(rows.index == 0, "whole portfolio"))
-        perils = [] if self.verdict.today else self.pricing.perils.items()
-        for name, own in perils:
-            alone = decide(own, self.alpha, MATERIALITY).parts.iloc[:1]
-            alone = alone.assign(factor="peril", level=name, part=f"peril “{fmt.label(name)}”")
-            rows = pd.concat([rows, alone], ignore_index=True)
+        final = self.verdict.book.final
+        for name, own in () if self.verdict.today else self.pricing.perils.items():
+            claims = own.portfolio.exposure * own.premiums()
+            share = claims.sum() / own.portfolio.actual.sum() * final[name].sum()
+            error = total_error(
+                own.portfolio, claims, self.verdict.book.known, policy_codes(own.portfolio)
+            )
+            price = self.found.carried(
+                Interval.around(share, error, -special.ndtri(self.alpha / 2)), 1
+            )
+            row = self.whole.to_dict() | price.columns() | {"factor": "peril", "level": name}
+            rows.loc[len(rows)] = row | {"part": f"peril “{fmt.label(name)}”", "new": share}
+        is_peril = rows.index >= len(self.verdict.parts)
+        if is_peril.any():  # their shares add up to the whole
+            scale = self.whole["new"] / rows["new"][is_peril].sum()
+            rows.loc[is_peril, ["new", "estimate", "lower", "upper"]] *= scale
         return rows
 
     def shown(self) -> list[int]:
@@ -119,30 +141,26 @@ class _Words:
         return list(dict.fromkeys([0, *perils, *pairs.tolist()]))
 
     def note(self) -> str:
+        notes = []
         if self.verdict.action not in (KEEP, WAIT):
-            return (
+            notes.append(
                 "Pricing risks with the tariff file gives this advice in the column “to_charge”."
-                " Its"
-                " column “premium” is the fitted tariff alone, at the average level of the data."
+                " Its column “premium” is the fitted tariff alone, at the level of the data."
             )
-        if self.verdict.today and not self.target and self.verdict.action in (KEEP, WAIT):
-            return "The claims are scaled to today's total premium."
-        return ""
+        if not self.found.may_fall and self.found.estimate.value < 1:
+            notes.append("The claims are scaled to today's total premium.")
+        return " ".join(notes)
 
     def decision(self) -> str:
         verdict = self.verdict
-        average = self.amount(self.whole["estimate"])
-        if verdict.doubts and verdict.action == WAIT:
-            return f"Wait: the year {verdict.years.levels.index[-1]} may be incomplete."
-        if verdict.years.is_unclear:
-            return verdict.years.wait_in_words()
+        average = self.amount(self.whole["new"])
         if verdict.action == WAIT:
             return "Wait: the claims are too few or too uneven to settle the prices."
         if verdict.action == SET or not verdict.today:
             by = f", graded mainly by {self.drivers}" if self.drivers else ""
             verb = "Charge" if self.has_costs else "Expect"
             return f"{verb} a {self.noun} of {average} a year on average{by}."
-        change = self.whole["estimate"] / verdict.today - 1
+        change = self.whole["new"] / verdict.today - 1
         if verdict.action == RESHAPE:
             total = fmt.change(change) if abs(change) > 0.0005 else "unchanged"
             limit = verdict.charge.limit
@@ -154,8 +172,9 @@ class _Words:
         return f"{verdict.action.capitalize()} all premiums by {size}, to {average} on average."
 
     @property
-    def _loss_ratio(self) -> float:
-        return self.verdict.needed.value * (self.target or 1) / (self.verdict.today or np.nan)
+    def _loss_ratio(self) -> Interval:
+        """In the year that is priced, at today's rates."""
+        return self.found.estimate.scaled(self.target or 1)
 
     def level(self) -> str:
         verdict = self.verdict
@@ -165,59 +184,110 @@ class _Words:
                 f"Nine in ten risks lie between {self.amount(self.cheap)} and"
                 f" {self.amount(self.dear)}{scope}."
             )
-        text = f"Claims take {fmt.percent(self._loss_ratio, 0)} of today's premium"
-        chance = ", a gap too small or too uncertain to act on" if verdict.action == KEEP else ""
-        if not self.target:
-            short = chance if self._loss_ratio > 1 else ""
-            return f"{text}{short}; as no target was given, it need only cover them."
-        return f"{text}, against a target of {fmt.percent(self.target, 0)}{chance}."
-
-    @property
-    def _has_new_rates(self) -> bool:
-        """Whether earlier years were charged at another level than the latest."""
-        today = self.pricing.portfolio.today
-        return bool(
-            self.verdict.today
-            and today is not None
-            and ((today > 0) & (self.verdict.weights == 0)).any()
+        year = f" in {self.found.price_year}" if self.found.price_year else ""
+        text = (
+            f"Claims would take {fmt.percent(self._loss_ratio.value, 0)} of today's premium{year}"
         )
+        if not self.target:
+            return f"{text}; as no target was given, it need only cover them."
+        return f"{text}, against a target of {fmt.percent(self.target, 0)}."
 
-    def over_the_years(self) -> str:
-        noun = "the cost per insured year" if self.has_costs else "the claim frequency"
-        text = self.verdict.years.in_words(noun)
-        if self._has_new_rates and (years := self.pricing.portfolio.years) is not None:
-            since = years[self.verdict.weights > 0].min()
-            text += f" The premiums have changed, so today's are taken to be those since {since}."
-        return text.strip()
+    def unmatched(self) -> str:
+        """The level with the cost that matches no policy, if that is material."""
+        more = self.pricing.portfolio.unmatched
+        if more <= self.found.assumptions.materiality:
+            return ""
+        found = replace(self.found, forecast=self.found.estimate.scaled(1 + more))
+        price = self.amount(found.today * (found.to_charge if found.is_priced else found.new))
+        text = f"Of the cost, {fmt.percent(more / (1 + more), 0)} matches no policy. With it,"
+        if found.is_priced:
+            ratio = fmt.percent(self._loss_ratio.value * (1 + more), 0)
+            text += f" claims would take {ratio}, and"
+        return f"{text} the average {self.noun} to charge would be {price}."
+
+    def assumptions(self) -> Iterator[str]:
+        """The indication's, with the trend's two parts and any change of the rates."""
+        found = self.found
+        yield (
+            trend_in_words(found, lambda price: f"{self.amount(price)} on average") + self._trends()
+        )
+        yield weights_in_words(found, self.verdict.late)
+        risks = self.pricing.portfolio
+        today = self.verdict.book.today
+        if today is not None and risks.today is not None and today is not risks.today:
+            gap = fmt.change(today @ risks.exposure / (risks.today @ risks.exposure) - 1)
+            latest = "latest year" if risks.starts is None else "latest starts of cover"
+            yield (
+                f"Rates: the premiums have changed, so all are brought to those of the {latest},"
+                f" risk for risk. That makes them {gap} on average."
+            )
+        yield credibility_in_words(found)
+
+    def _trends(self) -> str:
+        """Straight lines through the logs of the years that count."""
+        years = by_year(self.pricing)
+        if len(years) < 2 or not self.has_costs:
+            return ""
+        years = years.merge(self.found.years[["year", "development", "weight"]])
+        years = years[~years["year"].isin(self.found.assumptions.exclude_years or ())]
+        years = years[years["size_index"] > 0]
+        if len(years) < 2:
+            return ""
+        logs = np.log([years["frequency_index"], years["size_index"] / years["development"]])
+        slopes = np.polyfit(years["year"], logs.T, 1, w=np.sqrt(years["exposure"]))[0]
+        frequency, size = (fmt.percent(slope, signed=True) for slope in np.expm1(slopes))
+        return f" Like for like, frequency has changed by {frequency} a year, and size by {size}."
+
+    def fall(self) -> Iterator[str]:
+        """A warning that names a fall which is not priced in, and asks for the development."""
+        found = self.found
+        late = self.verdict.late
+        excluded = [year for year in found.assumptions.exclude_years or () if year not in late]
+        taken = replace(found, is_pooled=False).assuming(exclude_years=excluded)
+        gap = taken.average / max(found.average, 1e-300) - 1
+        if not late and gap > -found.assumptions.materiality:
+            return
+        what = (
+            f"The claims of {runs(late)} are clearly low"
+            if late
+            else "The claims fall over the years"
+        )
+        last = found.years["year"].max()
+        yield (
+            f"{what}, as claims that are not yet fully developed are. That is not priced in; it"
+            f" would make the estimate {fmt.change(gap)}. Give each year's share of its final"
+            f" claims in the parameter development, such as {{{last}: 0.8}}, or {{}} if all are"
+            " final."
+        )
 
     def by_year(self) -> Table | None:
-        if not self.verdict.today:
-            title = f"{'Cost' if self.has_costs else 'Claims'} per insured year, by year"
-            return self.verdict.years.table(title, "each")
-        if not (self.verdict.years.differ or self._has_new_rates):
-            return None
-        return side_by_side(
-            by_year(self.pricing).set_index("year")["loss_ratio"], "Loss ratio, by year", "%0"
-        )
+        found = self.found
+        if not found.is_priced:
+            return years_in_brief(
+                found, f"The average {self.noun} by year, on one mix", self.amount
+            )
+        scale = (self.target or 1) / found.today
+        title = "The loss ratio at today's rates, by year"
+        return years_in_brief(found, title, lambda price: fmt.percent(scale * price, 0))
 
     def structure(self) -> str:
         verdict = self.verdict
-        if verdict.action == WAIT:
-            return "" if verdict.years.is_unclear else more_data(verdict.needed, verdict.today)
         if verdict.action == RESHAPE:
+            kept = fmt.listing(map(fmt.words, verdict.kept))
             return (
-                "The new tariff follows the claims better than today's premiums, and changes a"
-                f" risk's share of the total by {fmt.percent(verdict.moved, 0)} on average."
+                f"By {fmt.listing(map(fmt.words, verdict.mispriced), 3)}, today's premiums miss the"
+                " claims by more than chance. The new tariff changes a risk's share of the total by"
+                f" {fmt.percent(verdict.moved, 0)} on average."
+            ) + f" For {kept} it keeps today's relativities, as new ones would be noise." * bool(
+                kept
             )
-        if verdict.today:
-            text = (
-                "Tested on claims that it had not seen, a new tariff brings no clear and large"
-                " gain over today's."
+        if verdict.today or verdict.action == WAIT:
+            is_told = self.found.may_fall or verdict.action != KEEP
+            text = level_reasons(self.found, self.amount, noun=f"average {self.noun}") * is_told
+            fits = " By no factor do today's premiums clearly miss the claims." * bool(
+                verdict.today
             )
-            if verdict.action != KEEP:
-                return text
-            aside = "" if self.target else " before expenses"
-            return f"{range_in_words(verdict.needed, self.amount, aside)} {text}"
+            return f"{text}{fits}".strip()
         if not self.has_costs:
             return "No costs were read, so this is no premium yet; name their column to get one."
         if self.pricing.perils:
@@ -231,12 +301,10 @@ class _Words:
             pair["exposure"]
             >= min(_FEWEST_INSURED * self.whole["exposure"], pair["exposure"].median())
         ]
-        low, high = (
-            pair.loc[pick] for pick in (pair["estimate"].idxmin(), pair["estimate"].idxmax())
-        )
+        low, high = (pair.loc[pick] for pick in (pair["new"].idxmin(), pair["new"].idxmax()))
         return (
-            f"On average, {low['part']} pays {self.amount(low['estimate'])} and {high['part']} pays"
-            f" {self.amount(high['estimate'])}."
+            f"On average, {low['part']} pays {self.amount(low['new'])} and {high['part']} pays"
+            f" {self.amount(high['new'])}."
         )
 
     def rules(self) -> str:
@@ -261,27 +329,23 @@ class _Words:
         text = f"The new tariff {fmt.listing(parts)}." if parts else ""
         wanted = self.verdict.charge.scale - 1
         if self.verdict.action in (RAISE, LOWER) and abs(wanted) > (rules.max_change or inf):
-            return f"That change is your limit; the claims call for premiums {fmt.change(wanted)}."
+            return f"That change is your limit; without it, premiums would be {fmt.change(wanted)}."
         return text if self.verdict.action in (SET, RESHAPE) else ""
 
-    def worth(self, years: float | None) -> str:
+    def worth(self, period: StudyPeriod) -> str:
         verdict = self.verdict
         if not self.has_costs or verdict.action == WAIT:
             return ""
-        risks = self.pricing.portfolio
-        period = "a year" if years else "a year, if the data cover one"
+        exposure = self.whole["exposure"] / period.years
         if not verdict.today:
-            total = self.whole["estimate"] * self.whole["exposure"] / (years or 1)
-            return f"This portfolio then pays about {fmt.money(total)} {period}."
-        if verdict.action != KEEP:
-            gaps = np.nan_to_num(verdict.weights * (verdict.charged - risks.today))
-        elif self.target:
-            gaps = self.whole["exposure"] * (verdict.needed.value - verdict.today)
-        else:
-            margin = self.whole["exposure"] * (verdict.today - verdict.needed.value) / (years or 1)
-            side = "exceed" if margin >= 0 else "fall short of"
-            return f"Premiums {side} the claims by about {fmt.money(abs(margin))} {period}."
-        return worth_in_words(gaps / (years or 1), verdict.action, period)
+            total = fmt.money(self.whole["new"] * exposure)
+            return f"This portfolio then pays about {total} {period.a_year}."
+        if verdict.action != KEEP or self.target:
+            gaps = np.nan_to_num(verdict.weights * (verdict.needs - verdict.book.today))
+            return worth_in_words(gaps, verdict.action, period)
+        margin = exposure * (verdict.today - verdict.needed.value)
+        side = "exceed" if margin >= 0 else "fall short of"
+        return f"Premiums {side} the claims by about {fmt.money(abs(margin))} {period.a_year}."
 
     def figures(self) -> list[Tile]:
         verdict = self.verdict
@@ -294,17 +358,18 @@ class _Words:
             f"from {fmt.count(overview['claims'], 'claim')}",
         )
         if verdict.today:
-            scale = self._loss_ratio / verdict.needed.value
-            loss_ratio = Interval(*(scale * end for end in astuple(verdict.needed)))
+            label = f"Loss ratio{fmt.for_year(self.found.price_year)} at today's rates"
             shift = ("Shift between risks", fmt.percent(verdict.moved, 0), "of today's premium")
             return [
-                loss_ratio.tile("Today's loss ratio", partial(fmt.percent, decimals=0), self.alpha),
+                self._loss_ratio.tile(label, partial(fmt.percent, decimals=0), self.alpha),
                 ("Today's average premium", self.amount(verdict.today), "a year"),
                 shift if verdict.action == RESHAPE else frequency,
             ]
         ratio = f"{fmt.number(self.dear / self.cheap, 1)} ×"
         return [
-            verdict.needed.tile(f"Average {self.noun}", self.amount, self.alpha),
+            verdict.needed.tile(
+                f"Average {self.noun}{fmt.for_year(self.found.price_year)}", self.amount, self.alpha
+            ),
             ("Dear over cheap risks", ratio, "leaving aside 5 % at each end"),
             frequency,
         ]
@@ -313,7 +378,7 @@ class _Words:
         verdict = self.verdict
         if verdict.action == RESHAPE:
             return "Today's premiums are too high for some risks and too low for others"
-        if verdict.action == WAIT and not verdict.years.is_unclear:
+        if verdict.action == WAIT:
             return "On these claims, a wide range of prices fits"
         if verdict.today:
             change = verdict.needed.value / verdict.today - 1
@@ -357,6 +422,7 @@ def answer(
     >>> mt.answer(found.pricing, found.term_tests, found.held_out).figures[0][0]
     'Average pure premium'
     """
-    found = advise(pricing, decide(pricing, alpha, MATERIALITY), alpha).as_answer(pricing.portfolio)
+    verdict = decide(pricing, Assumptions(alpha=alpha))
+    found = advise(pricing, verdict, StudyPeriod()).as_answer(pricing.portfolio)
     found.sentences.extend(cap_warnings(pricing))
     return found

@@ -1,220 +1,109 @@
-"""The rules that lead from the tariff and today's premiums to one action."""
+"""From the tariff and today's rates to one action, and to what each risk is charged."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import (
-    FIRM,
-    KEEP,
-    LOWER,
-    NEAR,
-    RAISE,
-    RESHAPE,
-    WAIT,
-    Interval,
-    judge_level,
-)
-from helpers.analysis.years import NO_YEARS, Years, judge_years
-from helpers.display import formatting as fmt
+from helpers.analysis.decision import RESHAPE, Interval
+from helpers.analysis.indication import Assumptions, Indication
 from helpers.display.results import Table
-from helpers.errors import Doubt
 from helpers.interactive import summary
-from helpers.motor_tariff.data.tariff_file import Charge
-from helpers.motor_tariff.method.scores import balanced_folds, lead_over_today, total_error
-from helpers.motor_tariff.results import labelled
-from helpers.motor_tariff.results.hold_out import can_hold_out, policy_codes
-from helpers.motor_tariff.results.portfolio import Portfolio
+from helpers.motor_tariff.data.tariff_file import Charge, Tariff
+from helpers.motor_tariff.method.scores import squared_claims
+from helpers.motor_tariff.results.experience import Book, book_of, indication_of
 from helpers.motor_tariff.results.pricing import Pricing
+from helpers.motor_tariff.results.structure import structure_of
 from helpers.numerics import Array
+from helpers.numerics.credibility import passed_on
+from helpers.numerics.poisson import exact_interval
 
-_CLEAR_LEAD = 2.0  # standard errors on claims that the tariff has not seen
-_FOLDS = 4
-_ONE_CLAIM = 7.0  # the factor that the interval reaches either way if one claim is all the cost
 _FELT = 0.01  # the average change of the price by a factor that is worth naming
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Averages per insured year, over the rows that stand for today's portfolio.
+    """Averages per insured year, over the rows that take part, whose exposure is in `weights`.
 
-    These have their exposure as `weights`. `needed` is the price that the claims call for, and
-    `parts` has the same by level. `charged` is each row's price under the advice, as the `charge`
-    gives it. `moved` is the share of today's premium that the new structure shifts between risks.
+    By row, `charged` is the price under the advice, as the `charge` gives it, and `needs` the one
+    that the data call for. `parts` has both by level. `moved` is the share of today's premium that
+    the new structure shifts between risks. The `late` years may not be final.
     """
 
     action: str
-    needed: Interval
-    today: float | None
+    indication: Indication
+    late: list[int]
+    book: Book
     parts: pd.DataFrame
     drivers: list[str]  # the factors that clearly move the price, the strongest first
-    years: Years
+    mispriced: list[str]  # those by which today's rates clearly miss the claims
+    kept: list[str]  # those whose relativities of today are better than the tariff's
+    relativities: Table
     weights: Array
     charge: Charge
     charged: Array
-    doubts: tuple[str, ...]
+    needs: Array
     moved: float = 0
 
     __repr__ = summary
 
+    @property
+    def needed(self) -> Interval:
+        """The average price that the claims call for in the year that is priced."""
+        return self.indication.estimate.scaled(self.indication.today)
 
-def decide(pricing: Pricing, alpha: float, materiality: float) -> Verdict:
-    """The level from the years that count, against the latest premiums.
+    @property
+    def today(self) -> float | None:
+        """The average premium at today's rates."""
+        return self.indication.today if self.indication.is_priced else None
 
-    The new tariff replaces today's only if it is clearly better. Without a target loss ratio, a
-    level is wrong only if it does not cover the claims.
-    """
-    risks = pricing.portfolio
-    rules = pricing.rates.rules
-    premiums = pricing.premiums()
-    fitted = risks.exposure * premiums
-    policies = policy_codes(risks)
-    year = np.zeros(len(fitted), int) if risks.years is None else risks.years
-    today = risks.today if is_reviewed(pricing) else None
-    known = np.ones(len(fitted), bool) if today is None else today > 0
 
-    years = _judged_years(pricing, known, policies, alpha, materiality)
-    basis = known & np.isin(year, years.basis) if years.differ else known
-    level = risks.actual[basis].sum() / fitted[basis].sum()
-    if today is None:  # a first tariff keeps its own balance
-        level /= risks.actual.sum() / fitted.sum()
-    current = (
-        basis
-        if today is None
-        else known & _at_latest_rates(today * risks.exposure, fitted * known, year, materiality)
-    )
-    weights = risks.exposure * current
-    cost = level * np.average(premiums, weights=weights) / (rules.loss_ratio or 1)
-    needed = _interval(risks, cost, fitted, basis, policies, alpha).widened(years.scatter, alpha)
-
-    charged = None if today is None else np.average(today, weights=weights)
-    action = judge_level(needed, charged, materiality)
-    charge = Charge(of="tariff", scale=level)
+def decide(pricing: Pricing, stated: Assumptions, in_force: Tariff | None = None) -> Verdict:
+    """The indication gives the level. The new tariff replaces today's only if that clearly errs."""
+    book = book_of(pricing, stated, is_on_level=in_force is not None)
+    found, late = indication_of(pricing, book, stated)
+    structure = structure_of(pricing, book, stated)
+    weights = pricing.portfolio.exposure * book.known
+    prices = structure.prices
+    average = np.average(prices, weights=weights)
+    action = RESHAPE if structure.mispriced else found.action
+    total = found.today * found.to_charge
+    needed = found.today * found.estimate.value
+    today = np.full(len(prices), np.nan)
     moved = 0.0
-    if today is not None and charged:
-        if not rules.loss_ratio and action != RAISE:
-            action = KEEP if needed.reach <= FIRM and needed.upper <= charged * (1 + NEAR) else WAIT
-        total = cost if action in (RAISE, LOWER) else charged
-        charge = Charge(of="today", scale=total / charged, limit=rules.max_change)
-        at_todays_total = premiums * charged / np.average(premiums, weights=weights)
-        moved = np.average(np.abs(at_todays_total - today), weights=weights) / charged
-        if moved > materiality and _is_better(pricing, current, year, policies):
-            action = RESHAPE
-            charge = _rescaled(
-                premiums * pricing.tariff.loading, today, weights, total, rules.max_change
-            )
-    if years.is_unclear:
-        action = WAIT
-    present = np.full(len(fitted), np.nan) if today is None else np.where(known, today, np.nan)
-    advised = charge.applied(premiums * pricing.tariff.loading, present)
-    shown = advised
-    if today is not None and action in (KEEP, WAIT):  # the claims then speak for themselves
-        own = np.maximum(risks.capped(rules.cap) / risks.exposure, 0)
-        shown = (
-            own
-            * (cost if rules.loss_ratio else charged)
-            / max(np.average(own, weights=weights), 1e-300)
-        )
-    parts = _by_level(pricing, weights, np.nan_to_num(shown), today, needed, charge.of == "tariff")
-    doubts = _incomplete(pricing, policies, alpha, materiality)
+    if book.today is None:
+        charge = Charge(of="tariff", scale=found.today * found.new / average)
+    else:
+        today = np.where(book.known, book.today, np.nan)
+        limit = pricing.rates.rules.max_change
+        charge = Charge(of="today", scale=found.to_charge, limit=limit)
+        if action == RESHAPE:
+            charge = _rescaled(prices, book.today, weights, total, limit)
+        charge = charge.model_copy(update={"new_business": total / average})
+        moved = np.average(np.abs(prices / average - book.today / found.today), weights=weights)
+        needed = needed if found.may_fall else max(needed, found.today)
+    charge = charge.model_copy(update={"shape": structure.shape, "in_force": in_force})
+    charged = charge.applied(prices, today)
+    by_tariff = charge.of == "tariff"
+    needs = (prices if by_tariff else np.nan_to_num(today)) * needed
+    needs /= average if by_tariff else found.today
     return Verdict(
-        action,
-        needed,
-        charged,
-        parts,
-        _drivers(pricing, alpha),
-        years,
-        weights,
-        charge,
-        advised,
-        doubts,
-        moved,
+        action=action,
+        indication=found,
+        late=late,
+        book=book,
+        parts=_by_level(pricing, book, found, needs, charged, by_tariff).assign(action=action),
+        drivers=_drivers(pricing, stated.alpha),
+        mispriced=structure.mispriced,
+        kept=structure.kept,
+        relativities=structure.relativities,
+        weights=weights,
+        charge=charge,
+        charged=charged,
+        needs=needs,
+        moved=float(moved),
     )
-
-
-def _judged_years(
-    pricing: Pricing,
-    rows: Array,
-    policies: Array,
-    alpha: float,
-    materiality: float,
-    of_counts: bool = False,
-) -> Years:
-    """Each year's costs or claims against what the tariff gives its mix of risks."""
-    risks = pricing.portfolio
-    if risks.years is None or len(years := np.unique(risks.years[rows])) < 2:
-        return NO_YEARS
-    actual = risks.counts if of_counts else risks.actual
-    fitted = risks.exposure * (pricing.rates.frequencies() if of_counts else pricing.premiums())
-    masks = [rows & (risks.years == year) for year in years]
-    sums = np.array(
-        [[values[own].sum() for values in (actual, fitted, risks.exposure)] for own in masks]
-    ).T
-    # A year with few claims would vouch for itself, so none is surer than its size suggests.
-    usual = total_error(risks, fitted, rows, np.arange(len(rows)), of_counts) * np.sqrt(
-        sums[1].sum() / sums[1]
-    )
-    own = np.array([total_error(risks, fitted, mask, policies, of_counts) for mask in masks])
-    errors = np.where(np.isinf(own), usual, np.sqrt((own**2 + usual**2) / 2))
-    logs = np.log(np.maximum(sums[0] / sums[1], 0.01))
-    return judge_years(pd.Series(sums[0] / sums[2], years), logs, errors, alpha, materiality)
-
-
-def _incomplete(
-    pricing: Pricing, policies: Array, alpha: float, materiality: float
-) -> tuple[str, ...]:
-    """A doubt if the last year has clearly too few claims."""
-    years = _judged_years(pricing, np.ones(len(policies), bool), policies, alpha, materiality, True)
-    if not years.is_unclear or (gap := years.last_gap) > 0:
-        return ()
-    return (
-        Doubt(
-            f"{pricing.portfolio.file}: the year {years.shocks[-1]} may be incomplete. Its claims"
-            f" per"
-            f" insured year are {fmt.change(gap)} than before, as when claims are reported late."
-            " Leave it out with the parameter select, or add the claims that are still to come."
-        ),
-    )
-
-
-def _at_latest_rates(charged: Array, fitted: Array, year: Array, materiality: float) -> Array:
-    """The rows of the years whose premiums stand at the latest level, risk for risk."""
-    sums = (
-        pd.DataFrame({"charged": charged, "fitted": fitted}).groupby(year).sum().query("fitted > 0")
-    )
-    levels = np.log(sums["charged"] / sums["fitted"])
-    is_latest = ((levels - levels.iloc[-1]).abs() < materiality / 2)[::-1].cummin()
-    return np.isin(year, [levels.index[-1], *is_latest.index[is_latest]])
-
-
-def _interval(
-    risks: Portfolio, cost: float, fitted: Array, rows: Array, policies: Array, alpha: float
-) -> Interval:
-    """The upper end allows for one more claim like the largest, since data seldom show the tail."""
-    found = Interval.around(
-        cost, total_error(risks, fitted, rows, policies), -special.ndtri(alpha / 2)
-    )
-    largest = (risks.actual / np.maximum(risks.paid, 1))[rows].max() / max(
-        risks.actual[rows].sum(), 1e-300
-    )
-    return replace(found, upper=found.upper * (1 + largest))
-
-
-def _is_better(pricing: Pricing, rows: Array, year: Array, policies: Array) -> bool:
-    """Whether the new tariff clearly beats today's, each policy priced by a fit without it."""
-    risks = pricing.portfolio
-    folds = balanced_folds(risks, policies, _FOLDS)
-    unseen = np.empty(len(folds))
-    for held in (folds == fold for fold in range(_FOLDS)):
-        if not can_hold_out(pricing, ~held, held):
-            return False
-        unseen[held] = np.sum(
-            [part.refit(~held).premiums()[held] for part in pricing.parts], axis=0
-        )
-    lead, error = lead_over_today(risks, unseen, rows, year, policies)
-    return bool(lead > _CLEAR_LEAD * error)
 
 
 def _rescaled(
@@ -229,42 +118,53 @@ def _rescaled(
     return charge
 
 
-def is_reviewed(pricing: Pricing) -> bool:
-    """Whether there are today's premiums, and costs to hold them against."""
-    return pricing.portfolio.today is not None and pricing.portfolio.costs is not None
-
-
 def _by_level(
-    pricing: Pricing,
-    weights: Array,
-    prices: Array,
-    today: Array | None,
-    needed: Interval,
-    by_tariff: bool,
+    pricing: Pricing, book: Book, found: Indication, needs: Array, charged: Array, by_tariff: bool
 ) -> pd.DataFrame:
     """The whole portfolio, then each level.
 
-    A level's interval adds its index's to the total's, or else follows from its number of claims.
+    What the data say of a level is the tariff's price if the advice is `by_tariff`, with the
+    interval of its index. Else it is the level's own claims, with theirs.
     """
     risks = pricing.portfolio
+    weights = risks.exposure * book.known
     exposure = risks.design.sums(weights)
     rows = risks.slot_names().assign(exposure=exposure)
-    known = np.where(exposure > 0, exposure, np.nan)
-    rows["today"] = np.nan if today is None else risks.design.sums(weights * today) / known
-    rows["estimate"] = risks.design.sums(weights * prices) / known
-    claims = risks.design.sums(risks.counts * (weights > 0))
-    reach = needed.reach
-    by_claims = np.log(reach) * np.sqrt(claims[0] / np.maximum(claims, 1))
-    by_claims = np.minimum(by_claims, np.log(max(reach, _ONE_CLAIM)))
-    indices = rows.merge(pricing.indices, "left", ["factor", "level"])
-    by_index = np.hypot(np.log(reach), np.log(indices["upper"] / indices["index"]))
-    reaches = np.exp(np.where(by_index.isna() | (not by_tariff), by_claims, by_index))
-    rows = rows.assign(lower=rows["estimate"] / reaches, upper=rows["estimate"] * reaches)
-    rows.loc[0, ["lower", "upper"]] = (
-        rows.at[0, "estimate"] * np.array([needed.lower, needed.upper]) / needed.value
+    rows = rows[rows["factor"].isin(list(pricing.tariff.levels)) | (rows.index == 0)]
+    rows = rows[rows["exposure"] > 0]
+
+    def sums(values: Array) -> Array:
+        return risks.design.sums(np.nan_to_num(values) * book.known)[rows.index]
+
+    def averages(prices: Array) -> Array:
+        return sums(weights * prices) / rows["exposure"].to_numpy()
+
+    estimate = averages(needs)
+    whole = found.estimate.scaled(estimate[0] / max(found.estimate.value, 1e-300))
+    claims = sums(book.claims)
+    squares = sums(squared_claims(risks, book.claims))
+    size = np.maximum(squares / np.maximum(claims, 1e-300), squares[0] / max(claims[0], 1e-300))
+    per_claim = size * estimate[0] * exposure[0] / max(claims[0], 1e-300) / rows["exposure"]
+    own = exact_interval(claims / np.maximum(size, 1e-300), found.assumptions.alpha)
+    levels = found.carried(
+        Interval(claims / np.maximum(size, 1e-300), *own).scaled(per_claim.to_numpy()), 1
     )
-    is_told = rows["factor"].isin(list(pricing.tariff.levels)) | (rows.index == 0)
-    return rows[is_told & (exposure > 0)].reset_index(drop=True)
+    if by_tariff:
+        indices = rows.merge(pricing.indices, "left", ["factor", "level"])
+        factor = (indices["upper"] / indices["index"]).fillna(1).to_numpy()
+        shares = estimate / estimate[0]
+        levels = whole.times(Interval(shares, shares / factor, shares * factor))
+    rows = rows.assign(
+        today=np.nan if book.today is None else averages(book.today),
+        new=averages(charged),
+        **levels.columns(),
+        credibility=found.credibility,
+    ).reset_index(drop=True)
+    rows.loc[0, list(whole.columns())] = list(whole.columns().values())
+    if book.today is not None:
+        shares = passed_on(rows["new"] / rows["today"], rows["estimate"] / rows["today"])
+        rows.loc[1:, "credibility"] = shares[1:]
+    return rows
 
 
 def _drivers(pricing: Pricing, alpha: float) -> list[str]:
@@ -275,18 +175,3 @@ def _drivers(pricing: Pricing, alpha: float) -> list[str]:
     real = {*rows["factor"][is_clear], *pricing.rates.rules.fixed}
     influence = pricing.influence.sort_values(ascending=False)
     return [name for name, size in influence.items() if name in real and size > _FELT]
-
-
-def by_year(pricing: Pricing) -> Table:
-    """Exposure, claims, cost and earned premium in each calendar year."""
-    risks = pricing.portfolio
-    if risks.years is None:
-        return labelled("by_year", [])
-    columns = {"year": risks.years, "exposure": risks.exposure, "claims": risks.counts}
-    rows = pd.DataFrame(columns).assign(cost=np.nan if risks.costs is None else risks.costs)
-    rows["premium"] = np.nan if risks.today is None else risks.today * risks.exposure
-    rows["priced_cost"] = rows["cost"] * (rows["premium"] > 0)
-    sums = rows.groupby("year").sum(min_count=1).reset_index()
-    sums.insert(3, "frequency", sums["claims"] / sums["exposure"])
-    sums["loss_ratio"] = sums.pop("priced_cost") / sums["premium"].where(sums["premium"] > 0)
-    return labelled("by_year", sums)

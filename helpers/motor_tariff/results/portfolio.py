@@ -17,7 +17,7 @@ from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
 from helpers.motor_tariff.data.factors import AGE_SUFFIX
 from helpers.motor_tariff.data.levels import as_numbers
-from helpers.motor_tariff.data.policies import calendar_years, check_rows, suspicions
+from helpers.motor_tariff.data.policies import calendar_years, check_rows, start_months, suspicions
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
@@ -56,6 +56,8 @@ class Portfolio(Result, Risks):
     ranges: dict[str, tuple[float, float]]  # of the factors that are numbers
     offset_column: str | None
     years: Array | None = None  # each row's calendar year, if all have one
+    starts: Array | None = None  # the month in which its cover starts, where premiums are given
+    unmatched: float = 0  # the cost that matches no policy, over that which does
 
     __repr__ = Risks.__repr__
 
@@ -151,6 +153,7 @@ def build_portfolio(
     perils = (
         [] if claims is None or "peril" not in claims else as_levels(claims["peril"]).categories
     )
+    years = calendar_years(rows)
     has_offset = "offset" in rows and "offset" not in factors
     portfolio = Portfolio(
         file=origin(rows),
@@ -175,7 +178,9 @@ def build_portfolio(
         perils={name: net_costs(rows, claims, levels, name) for name in perils},
         ranges={term.name: _range(rows[term.name]) for term in fine if term.edges},
         offset_column=column_of(rows, "offset") if has_offset else None,
-        years=calendar_years(rows),
+        years=years,
+        starts=None if today is None else start_months(rows, years),
+        unmatched=0 if claims is None else facts_of(claims).unmatched,
         warnings=tuple(warnings),
     )
     return _with_thin_levels(portfolio)

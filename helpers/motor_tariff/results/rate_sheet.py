@@ -9,6 +9,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Table
+from helpers.motor_tariff.data.in_force import OTHER_LEVEL, OWN_VALUE
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.terms import abbreviated, band_names
 from helpers.motor_tariff.results import labelled
@@ -16,6 +17,15 @@ from helpers.motor_tariff.results.pricing import Pricing
 
 _FELT = 0.01  # the average change of the price by a factor whose levels are worth printing
 _MOST_LEVELS = 40  # of one factor in print
+_COLUMNS = ["peril", "kind", "factor", "level", "from", "below"]
+_COLUMNS += ["second_factor", "second_level", "second_from", "second_below"]
+_COLUMNS += ["frequency", "severity", "multiplier", "quote"]
+
+
+def rates_to_charge(tariff: Tariff) -> Table:
+    """The rate sheet of the rates that the advice puts in force; empty if it names none."""
+    advised = tariff.as_advised
+    return labelled("rates_to_charge", _rows(advised, None) if advised else [])
 
 
 def rate_sheet(tariff: Tariff, risk: Mapping[str, Any]) -> Table:
@@ -25,34 +35,40 @@ def rate_sheet(tariff: Tariff, risk: Mapping[str, Any]) -> Table:
     """
     offset = {tariff.offset: 1} if tariff.offset else {}
     example = pd.DataFrame([{**risk, **offset}])
-    rows = []
-    for peril, own in (tariff.perils or {"": tariff}).items():
-        rows += [{"peril": peril} | row for row in _multipliers(own, tariff.loading, example)]
-    if tariff.offset:
-        rows.append({"kind": "each risk's own value", "factor": tariff.offset, "quote": 1})
+    rows = _rows(tariff, example).to_dict("records")
     price = tariff.price(example).iloc[0]
     price = price["frequency"] if np.isnan(price["premium"]) else price["premium"]
     rows.append({"kind": "premium of the quote", "quote": price})
-    if tariff.charge and tariff.charge.of == "tariff":
+    if tariff.charge and tariff.charge.of == "tariff" and not tariff.charge.shape:
         scale = tariff.charge.scale
         limited = ", before the limit on the change" * bool(tariff.charge.limit)
         rows.append(
             {"kind": f"to charge: the premium times {scale:.10g}{limited}", "quote": scale * price}
         )
-    columns = ["peril", "kind", "factor", "level", "from", "below"]
-    columns += ["second_factor", "second_level", "second_from", "second_below"]
-    columns += ["frequency", "severity", "multiplier", "quote"]
-    return labelled("rate_sheet", pd.DataFrame(rows, columns=columns))
+    return labelled("rate_sheet", pd.DataFrame(rows, columns=_COLUMNS))
 
 
-def _multipliers(tariff: Tariff, loading: float, example: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _rows(tariff: Tariff, example: pd.DataFrame | None) -> pd.DataFrame:
+    """The multipliers of every peril; with an `example`, also those that apply to it."""
+    rows = []
+    for peril, own in (tariff.perils or {"": tariff}).items():
+        rows += [{"peril": peril} | row for row in _multipliers(own, tariff.loading, example)]
+    if tariff.offset:
+        rows.append({"kind": OWN_VALUE, "factor": tariff.offset, "quote": 1})
+    return pd.DataFrame(rows, columns=_COLUMNS[:-1] if example is None else _COLUMNS)
+
+
+def _multipliers(
+    tariff: Tariff, loading: float, example: pd.DataFrame | None
+) -> Iterator[dict[str, Any]]:
     def row(kind: str, frequency: float, severity: float, applies: bool) -> dict[str, Any]:
         multiplier = frequency * severity
         figures = {"frequency": frequency, "severity": severity, "multiplier": multiplier}
         return {"kind": kind, **figures, "quote": multiplier if applies else nan}
 
     yield row("base", tariff.base_frequency, loading * (tariff.base_severity or 1), True)
-    for rating, [place] in zip(tariff.ratings, tariff.positions(example), strict=True):
+    places = [[0]] * len(tariff.ratings) if example is None else tariff.positions(example)
+    for rating, [place] in zip(tariff.ratings, places, strict=True):
         bands = tariff.bands | rating.bands
         kind = "level" if len(rating.factors) == 1 else "pair"
         for i, item in enumerate(rating.relativities):
@@ -67,7 +83,7 @@ def _multipliers(tariff: Tariff, loading: float, example: pd.DataFrame) -> Itera
                 }
             yield keys | row(kind, item.frequency, item.severity, i == place)
         if other := rating.other:
-            found = row("any other level", other.frequency, other.severity, place < 0)
+            found = row(OTHER_LEVEL, other.frequency, other.severity, place < 0)
             yield {"factor": rating.factors[0]} | found
 
 

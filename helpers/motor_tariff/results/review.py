@@ -9,7 +9,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
-from helpers.motor_tariff.method.large_claims import suggested, trial_caps
+from helpers.motor_tariff.method.large_claims import gathering, suggested, trial_caps
 from helpers.motor_tariff.method.scores import by_tenth
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import HoldOut
@@ -58,7 +58,7 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
             summary, changes, lift, levels, warnings=() if risks.today is None else unused
         )
     known = risks.today > 0
-    reach = rates.rules.max_change or inf
+    limit = rates.rules.max_change or inf
     exposure = risks.exposure * known
     premiums = pricing.premiums()
     new = premiums * rates.scale_to_today(premiums)
@@ -69,8 +69,8 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
             "today": exposure * risks.today,
             "cost": known * risks.capped(rates.rules.cap) * (1 + rates.large_claim_loading),
             "new": exposure * new,
-            "limited": exposure * risks.today * (1 + np.clip(change, -reach, reach))
-            if reach < inf
+            "limited": exposure * risks.today * (1 + np.clip(change, -limit, limit))
+            if limit < inf
             else nan,
         }
     )
@@ -95,7 +95,7 @@ def review(pricing: Pricing, held_out: HoldOut | None = None) -> Review:
         .assign(
             more=np.average(change > 0.05, weights=exposure),
             less=np.average(change < -0.05, weights=exposure),
-            held=np.average(np.abs(change) > reach, weights=exposure) if reach < inf else nan,
+            held=np.average(np.abs(change) > limit, weights=exposure) if limit < inf else nan,
         )
     )
     ends = [fmt.percent(edge, 0, signed=True) for edge in _EDGES]
@@ -138,7 +138,14 @@ class Caps(Result):
 
 
 def cap_warnings(pricing: Pricing) -> Iterator[str]:
-    """A warning with a cap, if the largest claims move the prices."""
+    """A warning with a cap, if the largest claims move the prices; and where a cap is unfair."""
+    if (cap := pricing.rates.rules.cap) and (found := gathering(pricing.portfolio, cap)):
+        factor, level, times = found
+        yield (
+            f"Claims above the cap gather in {fmt.words(factor)} “{fmt.label(level)}”, at"
+            f" {fmt.number(times, 1)} times its share of the capped cost. The new tariff spreads"
+            " them over all risks, and so charges that level too little. Raise the parameter cap."
+        )
     trial = suggested(trial_caps(pricing.portfolio))
     if trial and not (pricing.rates.rules.cap or np.inf) <= 2 * trial.cap:
         subject = (
