@@ -1,6 +1,6 @@
 """The action on a price, and the advice that the brief shows. docs/decisions.md has the table."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isnan, log
 from typing import Any
@@ -113,6 +113,14 @@ def judge(new: float | None, needed: Interval, materiality: float) -> str:
         return RAISE if new > 1 else LOWER
     near = max(NEAR, 2 * materiality)
     return KEEP if 1 - near <= needed.lower and needed.upper <= 1 + near else WAIT
+
+
+def together(actions: Iterable[str]) -> str:
+    """The action for parts that are each judged against a price of their own."""
+    found = set(actions)
+    if len(found) == 1 or found == {KEEP, WAIT}:
+        return WAIT if WAIT in found else found.pop()
+    return SET if SET in found else SPLIT
 
 
 def level_in_words(action: str, subject: str, today: str, new: str, unit: str = "") -> str:

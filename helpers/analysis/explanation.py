@@ -1,6 +1,6 @@
 """An indication for its reader: each assumption in a line, the years in brief, and a chart."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,14 +21,25 @@ _ENDLESS = 1000  # the factor of an interval that is not worth stating
 _MOST_YEARS = 10  # in the brief
 
 
-def assumptions_in_words(found: "Indication", write: Writer, subject: str = "claims") -> list[str]:
+def leading(found: Mapping[str, "Indication"]) -> str:
+    """Of several parts, that whose assumptions the brief states: the largest of those that move."""
+
+    def rank(name: str) -> tuple[bool, float]:
+        return found[name].action not in (KEEP, WAIT), found[name].experience["actual"].sum()
+
+    return max(found, key=rank)
+
+
+def assumptions_in_words(
+    found: "Indication", write: Writer, subject: str = "claims", whose: str = ""
+) -> list[str]:
     """The trend, the years that count little, and the credibility. `subject` is a plural."""
     lines = [
         trend_in_words(found, write, subject),
         weights_in_words(found),
         credibility_in_words(found),
     ]
-    return [line for line in lines if line]
+    return [line.replace(":", f"{whose}:", 1) for line in lines if line]
 
 
 def trend_in_words(found: "Indication", write: Writer, subject: str = "claims") -> str:

@@ -355,18 +355,17 @@ def exhibit(rows: pd.DataFrame, price_year: int | None, unit: str) -> Table:
 def exhibits(found: Mapping[str, Indication]) -> list[Table]:
     """The tables `indication` and `experience_by_year`. Levels are named in the column `part`."""
 
-    def stacked(name: str, columns: list[str]) -> pd.DataFrame:
+    def stacked(name: str) -> pd.DataFrame:
         frames = {part: pd.DataFrame(getattr(own, name)) for part, own in found.items()}
-        if not frames or WHOLE in frames:
-            return frames.get(WHOLE, pd.DataFrame(columns=columns))
+        if WHOLE in frames:
+            return frames[WHOLE]
         return pd.concat(frames, names=["part"]).reset_index("part")
 
-    first = next(iter(found.values()), None)
-    years = stacked("years", [*_SUMS[:2], "year", "development", "trend_factor", "ratio", "weight"])
+    first = next(iter(found.values()))
     experience = table(
         "experience_by_year",
         "The experience by year",
-        stacked("experience", ["year", *_SUMS]),
+        stacked("experience"),
         "Priced is what today's price allows for on these risks. The variance is that of chance.",
         part="For",
         year=("Year", "plain"),
@@ -374,7 +373,4 @@ def exhibits(found: Mapping[str, Indication]) -> list[Table]:
         priced=("Priced", "1"),
         variance=("Variance", "0"),
     )
-    return [
-        exhibit(years, first and first.price_year, first.unit if first else "count"),
-        experience,
-    ]
+    return [exhibit(stacked("years"), first.price_year, first.unit), experience]

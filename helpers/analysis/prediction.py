@@ -1,11 +1,13 @@
 """The cells of the rows to predict, as numbers and as places among known levels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from helpers.errors import suggest
+from helpers.display import formatting as fmt
+from helpers.errors import InputError, suggest
 from helpers.inputs import as_levels, find_level, refuse_rows
 from helpers.inputs.dataset import require_columns
 from helpers.numerics import Array
@@ -44,3 +46,16 @@ def bands_in(rows: pd.DataFrame, name: str, firsts: Array, last: float) -> Array
     remedy = f"Keep to {firsts[0]:g} to {last:g}."
     refuse_rows(rows, outside, name, "lies outside the data", remedy, rows[name])
     return np.searchsorted(firsts, values, "right") - 1
+
+
+def price_of_each(
+    levels: Sequence[str], prices: Mapping[Any, float], parameter: str
+) -> dict[str, float]:
+    """Today's price for each level of the data, from a parameter that may spell them otherwise."""
+    found = {find_level(name, levels): price for name, price in prices.items()}
+    for level in (level for level in levels if level not in found):
+        raise InputError(
+            f"Parameter {parameter} has nothing for the level '{level}', only for"
+            f" {fmt.listing(prices)}. Add it, or leave the level out with select."
+        )
+    return {level: found[level] for level in levels}

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from helpers.analysis.brief import Brief
 from helpers.analysis.decision import KEEP, WAIT, Advice, Decision
+from helpers.analysis.explanation import leading
 from helpers.analysis.indication import Indication, exhibits
 from helpers.analysis.live import LiveSheet, live_indication
 from helpers.display import formatting as fmt
@@ -97,7 +98,7 @@ class Analysis(ABC):
         self._figures: dict[str, Figure | None] = {}
         # Plain attributes, since IPython completes no key behind a property
         self.tables = Lookup("table", self._table_names, self._table)
-        self.charts = Lookup("chart", self._chart_makers, self._figure, may_lack=True)
+        self.charts = Lookup("chart", self._all_charts, self._figure, may_lack=True)
         for name in self.INPUTS:
             getattr(self, name)
 
@@ -125,14 +126,21 @@ class Analysis(ABC):
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Any:
         """The same for the advised price if that `is_changed`, and else for today's."""
 
+    def _all_charts(self) -> dict[str, Callable[[], Chart | None]]:
+        return self._chart_makers() | {"indication": self._years_against_price}
+
+    def _years_against_price(self) -> Chart | None:
+        found = self._indications()
+        own = found[leading(found)]
+        return own.plot() if len(own.years) > 1 else None
+
     def _files(self) -> dict[str, Callable[[Path], object]]:
         """By suffix, what saves each further file of a run."""
         return {}
 
     def _live_sheets(self) -> list[LiveSheet]:
         """The sheets of the Excel file that hold formulas."""
-        found = self._indications()
-        return [live_indication(found, self.decision.action)] if found else []
+        return [live_indication(self._indications(), self.decision.action)]
 
     def _results(self, *steps: str) -> Iterator[Any]:
         """What these steps give, one by one. A step may give several results, or None."""
@@ -161,8 +169,8 @@ class Analysis(ABC):
     @property
     def assumptions(self) -> dict[str, Any]:
         """The stated assumptions, as `helpers.indicate` takes them."""
-        found = next(iter(self._indications().values()), None)
-        return dict(vars(found.assumptions)) if found else {}
+        stated = vars(next(iter(self._indications().values())).assumptions)
+        return {name: value for name, value in stated.items() if value is not None}
 
     @step
     def exhibits(self) -> list[Table]:
@@ -252,7 +260,7 @@ class Analysis(ABC):
     @fmt.styled
     def chart(self, name: str) -> Chart | None:
         """A chart with its title and description, to display; None if the data have none."""
-        makers = self._chart_makers()
+        makers = self._all_charts()
         if name not in makers:
             raise NoSuchName(f"There is no chart '{name}'. {suggest(name, makers)}")
         return makers[name]()

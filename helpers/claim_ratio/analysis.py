@@ -1,6 +1,6 @@
 """The steps of the claim ratio workbook, in their order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
@@ -14,7 +14,7 @@ from helpers.analysis.indication import Assumptions, Indication
 from helpers.analysis.prediction import numbers_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claim_ratio import charts
-from helpers.claim_ratio.data import PAPER_BENEFITS, load
+from helpers.claim_ratio.data import PAPER_BENEFITS, load, strata_of
 from helpers.claim_ratio.paper.exhibits import against_the_paper
 from helpers.claim_ratio.parameters import Parameters
 from helpers.claim_ratio.results.answer import advise
@@ -28,14 +28,15 @@ from helpers.claim_ratio.results.ratio import (
     sensitivity,
     size_and_power,
 )
-from helpers.claim_ratio.results.structure import observed_parts
+from helpers.claim_ratio.results.structure import differences, observed_parts
 from helpers.display.plotting import Chart
 from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError
 from helpers.inputs import Dataset
 from helpers.inputs.cells.labels import as_levels
-from helpers.inputs.dataset import calendar_years, period_of, years_of
+from helpers.inputs.dataset import calendar_years, column_of, period_of, years_of
+from helpers.inputs.roles import MANY
 from helpers.numerics import Array
 from helpers.parameters.declared import entry
 
@@ -115,13 +116,8 @@ class ClaimRatio(Analysis):
         stated = Assumptions.of(self.parameters)
         years = calendar_years(self.dataset.frame)
         stated.check_years(np.unique(years))
-        return decide(self.deciding_fit, self._today, stated, self._yearly(years))
-
-    @property
-    def _today(self) -> dict[str, float] | None:
-        """Each level's present ratio."""
-        ratio = self.parameters.null_ratio
-        return dict.fromkeys(self.fit.headline["level"], ratio) if ratio else None
+        today = self.fit.null_ratios if self.parameters.null_ratio else None
+        return decide(self.deciding_fit, today, stated, self._yearly(years))
 
     @property
     def years(self) -> Table:
@@ -169,7 +165,19 @@ class ClaimRatio(Analysis):
         rows = self.dataset.frame
         years = calendar_years(rows)
         counted = np.mean(~np.isin(years, self.parameters.exclude_years))
-        return advise(self.deciding_fit, self.pairs, self.verdict, period_of(rows).part(counted))
+        advice = advise(self.deciding_fit, self.pairs, self.verdict, period_of(rows).part(counted))
+        return replace(advice, warnings=(*advice.warnings, *self._hidden_by_strata()))
+
+    def _hidden_by_strata(self) -> Iterator[str]:
+        """A warning for each stratum whose levels have clearly different ratios."""
+        rows = self.dataset.frame
+        for name in strata_of(rows, self.parameters.strata):
+            if name != "year" and rows[name].nunique() <= MANY:
+                groups = rows["group"].astype(str) + ", " if "group" in rows else ""
+                with suppress(InputError):  # some of its levels have too few ages to tell
+                    apart = self._paired(rows.assign(group=groups + rows[name].astype(str)))
+                    fit = self._fitted(apart)
+                    yield from differences(fit, column_of(rows, name), self.parameters.materiality)
 
     def _totals(self) -> Table:
         rows = self.dataset.frame

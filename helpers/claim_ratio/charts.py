@@ -45,10 +45,9 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
         )
         ratios = _advised(advice.parts, one, rows["age"]) if advice else [one.ratio] * len(rows)
         ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The estimate")
-        ax.axhline(
-            fit.null_ratio, ls="--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
-        )
-        ends = [*shown.dropna(), *ratios, fit.null_ratio]
+        tested = fit.null_ratios.get(one.level, fit.null_ratio)
+        ax.axhline(tested, ls="--", color=GREY, label=f"Ratio of {fmt.short(tested)}")
+        ends = [*shown.dropna(), *ratios, tested]
         ax.set(
             title="" if name == "all" else clip(name),
             ylim=(min(ends) / 1.3, max(ends) * 1.3),

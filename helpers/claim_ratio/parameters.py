@@ -17,8 +17,9 @@ class Parameters(PricingParameters):
         "sorted order.",
     ] = None
     null_ratio: Annotated[
-        kinds.Positive | None,
-        "The ratio that is priced today. Default: none, and the paper's tests take 1 (its beta 0).",
+        kinds.Ratios | None,
+        "The ratio that is priced today, or one for each level. Default: none, and the paper's "
+        "tests take 1 (its beta 0).",
     ] = None
     strata: Annotated[
         kinds.Names | None,

@@ -1,7 +1,6 @@
 """The steps of the claims projection workbook, in their order."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import compress
 from typing import ClassVar
 
@@ -21,7 +20,7 @@ from helpers.claims_projection.paper.exhibits import against_the_paper
 from helpers.claims_projection.parameters import Parameters
 from helpers.claims_projection.results.answer import advise, readings
 from helpers.claims_projection.results.decision import Verdict, decide
-from helpers.claims_projection.results.outlook import Outlook, project
+from helpers.claims_projection.results.outlook import Outlook, as_complete, project
 from helpers.claims_projection.results.reliability import Reliability, check_intervals
 from helpers.claims_projection.results.study import (
     Classical,
@@ -139,7 +138,7 @@ class ClaimsProjection(Analysis):
             outlook.by_year,
             outlook.by_age,
             outlook.breaks,
-            outlook.trigger,
+            self._believed.trigger,
         ]
 
     @step
@@ -187,7 +186,11 @@ class ClaimsProjection(Analysis):
     @property
     def _believed(self) -> Outlook:
         """Confirmed data have a complete last year."""
-        return self.outlook if self.completed else replace(self.outlook, shortfall=0)
+        return (
+            self.outlook
+            if self.completed or not self.outlook.shortfall
+            else as_complete(self.outlook)
+        )
 
     def _indications(self) -> dict[str, Indication]:
         return {WHOLE: self.verdict.indication}

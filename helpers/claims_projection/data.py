@@ -66,7 +66,7 @@ _EXTRAS = (
     ),
     Role(
         "priced_per_capita",
-        "claims per head priced into the tariff",
+        "claims per head, or death rate, priced into the tariff",
         aliases="priced rechnungsmaessiger_kopfschaden",
         optional=True,
         blank_ok=True,
@@ -104,7 +104,7 @@ FORMS = (
     ),
     Form(
         "deaths with exposure",
-        (*_CELL, Role("deaths", "number of deaths", blank_ok=True), _EXPOSURE),
+        (*_CELL, Role("deaths", "number of deaths", blank_ok=True), _EXPOSURE, _EXTRAS[-1]),
         across=("segment",),
     ),
 )

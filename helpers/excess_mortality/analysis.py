@@ -1,6 +1,6 @@
 """The steps of the excess mortality workbook, in their order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from helpers.analysis.brief import control_totals, days_in_words, span
 from helpers.analysis.decision import Advice
-from helpers.analysis.indication import WHOLE, Assumptions, Indication
+from helpers.analysis.indication import Assumptions, Indication
+from helpers.analysis.prediction import price_of_each
 from helpers.analysis.result import Analysis, step
 from helpers.display.plotting import Chart
 from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
+from helpers.errors import InputError, suggest
 from helpers.excess_mortality import charts
 from helpers.excess_mortality.data.forms import load
 from helpers.excess_mortality.data.table_files import load_scale, load_standards
@@ -29,7 +31,7 @@ from helpers.excess_mortality.results.level import (
     assess_level,
     power_of_level,
 )
-from helpers.excess_mortality.results.rates import advised_rates, fitted_rates, standard_rates
+from helpers.excess_mortality.results.rates import advised_rates, fitted_rates, present_rates
 from helpers.excess_mortality.results.shape import (
     Loadings,
     Shape,
@@ -38,6 +40,7 @@ from helpers.excess_mortality.results.shape import (
     in_two_words,
     mixed_poisson,
 )
+from helpers.excess_mortality.results.structure import Classes, grouped
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import facts_of
 from helpers.numerics import Array
@@ -66,19 +69,42 @@ class ExcessMortality(Analysis):
 
     @property
     def today(self) -> float | None:
-        """The present multiple of the standard, if one was given."""
-        return None if self.parameters.excess is None else 1 + self.parameters.excess
+        """The present multiple of the standard, if one was given; of several, their average."""
+        return self.verdict.indication.today if self.parameters.excess is not None else None
 
     @property
     def _tested(self) -> float:
         """The excess that the paper's tests take."""
-        return _UNPRICED if self.parameters.excess is None else self.parameters.excess
+        return round(self.today - 1, 12) if self.today else _UNPRICED
+
+    @property
+    def _groups(self) -> list[str]:
+        """With the grouping of the classes that have loadings of their own."""
+        excess = self.parameters.excess
+        return list(
+            dict.fromkeys([*self.parameters.groups, *(excess if isinstance(excess, dict) else ())])
+        )
+
+    @step
+    def _loadings_today(self) -> float | Classes | None:
+        excess = self.parameters.excess
+        if not isinstance(excess, Mapping):
+            return None if excess is None else 1 + excess
+        [(column, given)] = excess.items()
+        names = {own: name for name, own in self.experience.groupings.items()}
+        if (name := names.get(column, column)) not in self.experience.groupings:
+            raise InputError(
+                f"Parameter excess: '{column}' is no grouping. {suggest(column, names)}"
+            )
+        levels = sorted(grouped(self.experience)[name].unique())
+        found = price_of_each(levels, given, "excess")
+        return Classes(name, {level: 1 + own for level, own in found.items()})
 
     @step
     def dataset(self) -> Dataset:
         """The data as they were read."""
         classes = [name for own in self.parameters.standard_for or () for name in own]
-        groups = list(dict.fromkeys([*self.parameters.groups, *classes]))
+        groups = list(dict.fromkeys([*self._groups, *classes]))
         return load(
             self.source,
             groups=groups,
@@ -120,7 +146,7 @@ class ExcessMortality(Analysis):
             event=self.parameters.event,
             age_basis=self.parameters.age_basis,
             band_width=self.parameters.band_width,
-            groups=self.parameters.groups,
+            groups=self._groups,
             standard_span=self.parameters.standard_span,
             standard_for=self.parameters.standard_for,
             standard_year=self.parameters.standard_year,
@@ -146,7 +172,7 @@ class ExcessMortality(Analysis):
     @step
     def verdict(self) -> Verdict:
         """The structure of the loading, and its level by the indication."""
-        return decide(self.experience, self.today, Assumptions.of(self.parameters))
+        return decide(self.experience, self._loadings_today, Assumptions.of(self.parameters))
 
     @step
     def power(self) -> Power:
@@ -194,7 +220,7 @@ class ExcessMortality(Analysis):
         return against_the_paper()
 
     def _indications(self) -> dict[str, Indication]:
-        return {WHOLE: self.verdict.indication}
+        return self.verdict.indications
 
     def _advise(self) -> Advice:
         rows = self.dataset.frame
@@ -232,7 +258,7 @@ class ExcessMortality(Analysis):
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
         if is_changed:
             return advised_rates(rows, self.experience, self.verdict)
-        return (self.today or np.nan) * standard_rates(rows, self.experience)
+        return present_rates(rows, self.experience, self._loadings_today)
 
 
 @entry(Parameters)

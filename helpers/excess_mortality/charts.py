@@ -45,7 +45,7 @@ _FORMS = {
 def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice) -> Chart:
     """Actual over expected by the factor that matters most, or else by age."""
     if verdict.by and verdict.by[0] != AGE and not verdict.is_flat:
-        rows = margins(level, verdict).assign(today=today)
+        rows = margins(level, verdict)
         rows = rows.iloc[largest(rows["deaths"])]
         return against_today(rows, advice.finding, "Mortality in % of standard", 100)
     cells = verdict.cells.assign(fitted=verdict.cells["ratio"] * verdict.cells["expected"])

@@ -12,7 +12,9 @@ class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
 
     excess: Annotated[
-        kinds.Excess | None, "Today's loading: 0.5 means 150 % of standard. Default: none."
+        kinds.Loadings | None,
+        "Today's loading: 0.5 means 150 % of standard. Or one for each class, such as "
+        '{"rating": {"A": 0.25, "B": 1.0}}. Default: none.',
     ] = None
     groups: Annotated[
         kinds.Names,

@@ -168,3 +168,15 @@ PerilDevelopment = Annotated[
     ),
 ]
 Credibility = Annotated[float, _accepts("a fraction from 0 to 1", ge=0, le=1)]
+Loadings = Annotated[
+    Excess
+    | Annotated[Mapping[Text, Mapping[Label | bool, Excess]], Field(min_length=1, max_length=1)],
+    _accepts(
+        "a fraction above -1 and at most 100, or one grouping with one for each level, such as"
+        ' {"rating": {"A": 0.25, "B": 1.0}}'
+    ),
+]
+Ratios = Annotated[
+    Positive | Annotated[Mapping[Text, Positive], Field(min_length=1)],
+    _accepts('a number above 0, or one for each level, such as {"plus": 1.2}'),
+]

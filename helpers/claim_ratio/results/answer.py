@@ -25,10 +25,11 @@ from helpers.analysis.decision import (
 from helpers.analysis.explanation import (
     PARTS_NOTE,
     assumptions_in_words,
+    leading,
     level_reasons,
     years_in_brief,
 )
-from helpers.analysis.indication import Assumptions, Indication
+from helpers.analysis.indication import Assumptions
 from helpers.claim_ratio.results.decision import Verdict, decide
 from helpers.claim_ratio.results.pairs import Pairs
 from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
@@ -59,9 +60,9 @@ def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -
     advice["whole_price"] = advice["new"] * multiples
     if per_unit:
         advice.caption.columns["whole_price"] = (f"Whole price, times “{base}”", "2")
-    level, found = _leading(verdict)
+    level = leading(verdict.indications)
+    found = verdict.indications[level]
     whose = f" of “{fmt.label(level)}”" if len(verdict.overall) > 1 else ""
-    lines = assumptions_in_words(found, _ratio, "claims over the base level's")
     present = advice["today"].dropna().unique()
     doubts = (plausible.doubts(plausible.PRESENT_RATIO, today, fit.pairs) for today in present)
     sentence = _sentence(verdict, advice, multiples, base)
@@ -73,7 +74,7 @@ def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -
             _mix(fit, pairs.divisors),
         ],
         worth=_worth(verdict, pairs.divisors, period),
-        assumptions=[line.replace(":", f"{whose}:", 1) for line in lines],
+        assumptions=assumptions_in_words(found, _ratio, "claims over the base level's", whose),
         figures=_figures(fit, verdict, per_unit),
         parts=advice,
         shown=largest(verdict.parts["volume"].fillna(1)),
@@ -81,17 +82,6 @@ def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -
         years=years_in_brief(found, f"The ratio{whose} by year", _ratio),
         warnings=tuple(text for own in doubts for text in own),
     )
-
-
-def _leading(verdict: Verdict) -> tuple[str, Indication]:
-    """The level whose assumptions the brief states: of those that move, that with most claims."""
-
-    def rank(level: str) -> tuple[bool, float]:
-        found = verdict.indications[level]
-        return found.action not in (KEEP, WAIT), found.experience["actual"].sum()
-
-    level = max(verdict.indications, key=rank)
-    return level, verdict.indications[level]
 
 
 def _sentence(verdict: Verdict, parts: pd.DataFrame, multiples: pd.Series, base: str) -> str:
@@ -183,7 +173,9 @@ def _why(fit: RatioFit, verdict: Verdict) -> list[str]:
             f"One ratio does not serve every {verdict.by}: it is {_ratio(low['estimate'])} for"
             f" {low['part']} and {_ratio(high['estimate'])} for {high['part']}."
         ]
-    reasons = [level_reasons(_leading(verdict)[1], _ratio, noun="ratio")]
+    reasons = [
+        level_reasons(verdict.indications[leading(verdict.indications)], _ratio, noun="ratio")
+    ]
     if verdict.action == SET and len(fit.headline) > 1:
         groups = fmt.listing(map(fmt.label, fit.headline["group"]), 4)
         reasons.append(

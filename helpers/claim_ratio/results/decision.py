@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import KEEP, RESHAPE, SET, SPLIT, WAIT, Interval
+from helpers.analysis.decision import RESHAPE, SET, SPLIT, Interval, together
 from helpers.analysis.indication import Assumptions, Indication
 from helpers.claim_ratio.method.weighting import log_errors
 from helpers.claim_ratio.results.ratio import RatioFit
@@ -59,11 +59,9 @@ def decide(
             rows.append(parts.assign(**shared))
         else:
             rows.append(parts.assign(**own.row(parts.at[0, "part"])))
-    actions = {own.action for own in found.values()}
-    if by in _STRUCTURES or (len(actions) > 1 and actions != {KEEP, WAIT}):
-        action = _STRUCTURES.get(by, SPLIT) if today else SET
-    else:
-        action = WAIT if WAIT in actions else actions.pop()
+    action = together(own.action for own in found.values())
+    if by in _STRUCTURES:
+        action = _STRUCTURES[by] if today else SET
     return Verdict(action, by, overall, found, pd.concat(rows, ignore_index=True))
 
 

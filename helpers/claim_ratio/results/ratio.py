@@ -1,7 +1,7 @@
 """The ratio between two tariff levels: its tests, its intervals, and how robust it is."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import field, replace
 from math import inf, isnan, nan
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from helpers.analysis.prediction import price_of_each
 from helpers.claim_ratio.method.line import Line, inverted_test, linearity, other_slopes, rejections
 from helpers.claim_ratio.method.weighting import headline, mantel_haenszel, ratio_by_age
 from helpers.claim_ratio.results import labelled
@@ -65,6 +66,9 @@ class RatioFit(Result):
     headline: Table
     weighted: Table
     by_age: Table
+    null_ratios: dict[str, float] = field(
+        default_factory=dict
+    )  # by level; `null_ratio` is the first's
 
     @property
     def heads(self) -> list[dict[str, Any]]:
@@ -87,7 +91,10 @@ def _lines(pairs: pd.DataFrame, variance_ratio: float) -> Iterator[tuple[str, pd
 
 @checked()
 def estimate_ratio(
-    pairs: pd.DataFrame, variance_ratio: float = 1.0, null_ratio: float = 1.0, alpha: float = 0.01
+    pairs: pd.DataFrame,
+    variance_ratio: float = 1.0,
+    null_ratio: float | Mapping[str, float] = 1.0,
+    alpha: float = 0.01,
 ) -> RatioFit:
     """Estimate `other` over `base` for each `group`, and test it against `null_ratio`.
 
@@ -118,6 +125,10 @@ def estimate_ratio(
         refuse_rows(
             pairs, ~(pairs[role] >= 0), role, "the value is negative or missing", "Correct it."
         )
+    levels = pairs["level"].unique().tolist()
+    given = null_ratio if isinstance(null_ratio, Mapping) else dict.fromkeys(levels, null_ratio)
+    today = price_of_each(levels, given, "null_ratio")
+    tested = fmt.short(today[levels[0]]) if len(set(today.values())) == 1 else "today's"
     own = []
     paper = []
     regressions = []
@@ -128,6 +139,7 @@ def estimate_ratio(
         _check(pairs, group, line)
         free = replace(line, intercept=True)
         head = rows[_HEAD].iloc[0].to_dict()
+        null_ratio = today[head["level"]]
         start = head | {"ages": len(line.base), "ratio": line.slope()}
         own.append(start | inverted_test(line, null_ratio, alpha))
         paper.append(start | linearity(line) | inverted_test(free, null_ratio, alpha))
@@ -149,16 +161,17 @@ def estimate_ratio(
             )
     table = pd.DataFrame(chosen).assign(basis=lambda rows: rows["method"].map(METHODS))
     return RatioFit(
-        labelled("through_origin", own, null_ratio=fmt.short(null_ratio), alpha=alpha),
-        labelled("estimates", paper, null_ratio=fmt.short(null_ratio), alpha=alpha),
+        labelled("through_origin", own, null_ratio=tested, alpha=alpha),
+        labelled("estimates", paper, null_ratio=tested, alpha=alpha),
         labelled("regressions", regressions),
         pairs,
         variance_ratio,
-        null_ratio,
+        today[levels[0]],
         alpha,
-        labelled("headline", table, alpha=alpha, null_ratio=fmt.short(null_ratio)),
+        labelled("headline", table, alpha=alpha, null_ratio=tested),
         labelled("weighted", table[table["method"] == "exposure"], alpha=alpha),
         labelled("ratio_by_age", pd.concat(ages), alpha=alpha),
+        today,
         warnings=tuple(warnings),
     )
 

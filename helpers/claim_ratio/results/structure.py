@@ -1,5 +1,6 @@
 """Whether one ratio serves a level, or it needs one for each band of ages or each group."""
 
+from collections.abc import Iterator
 from math import inf, nan
 
 import numpy as np
@@ -10,6 +11,7 @@ from helpers.analysis.decision import STRUCTURE_SHARE, USABLE, Interval
 from helpers.claim_ratio.method.weighting import combined_p, log_errors, pooled
 from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.display import formatting as fmt
+from helpers.errors import Ambiguity
 from helpers.numerics import age_span
 
 _MOST_BANDS = 6
@@ -46,6 +48,22 @@ def observed_parts(fit: RatioFit, materiality: float) -> tuple[str, pd.DataFrame
         for level, ratio in overall.items()
     )
     return "level" * (len(overall) > 1), parts
+
+
+def differences(fit: RatioFit, stratum: str, materiality: float) -> Iterator[str]:
+    """A warning for each level whose ratio clearly differs by a stratum, the groups of `fit`."""
+    levels = fit.headline.groupby("level", sort=False)
+    for level, rows in levels:
+        if _groups_differ(rows, fit.alpha, STRUCTURE_SHARE * fit.alpha / len(levels), materiality):
+            ends = rows.loc[[rows["ratio"].idxmin(), rows["ratio"].idxmax()]]
+            low, high = (
+                f"{fmt.number(r.ratio, 2)} for {fmt.label(r.group)}" for r in ends.itertuples()
+            )
+            yield Ambiguity(
+                f"The ratio of “{fmt.label(level)}” differs by {fmt.words(stratum)}: it is {low}"
+                f" and {high}. The advice is their average on the present mix. To price them apart,"
+                f" name '{stratum}' as group in the parameter columns."
+            )
 
 
 def _pooled(rows: pd.DataFrame, alpha: float) -> tuple[float, float, float]:

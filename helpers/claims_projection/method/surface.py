@@ -117,6 +117,14 @@ class Surface:
         keep = (self.years >= first) & (self.years <= last) & self.valid.any(0)
         return self.in_years(keep)
 
+    def last_window(self, length: int) -> "Surface":
+        """The last years. It reaches further back until it has two, and three ages with claims."""
+        for first in self.years[::-1][min(length, len(self.years)) - 1 :]:
+            window = self.between(first, self.years[-1])
+            if len(window.years) > 1 and (window.values > 0).any(1).sum() > 2:
+                break
+        return window
+
     def in_years(self, keep: Array) -> "Surface":
         """The years marked true."""
         exposure = None if self.exposure is None else self.exposure[:, keep]

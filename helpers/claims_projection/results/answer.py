@@ -35,7 +35,7 @@ from helpers.claims_projection.method.courses import Course, bands_of, own_insur
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.decision import Verdict, decide
+from helpers.claims_projection.results.decision import Verdict, decide, has_fired
 from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
@@ -134,21 +134,35 @@ class _Words:
         return fmt.percent(value / self.whole.latest - 1, signed=True)
 
     def trigger(self) -> str:
-        """Where the statutory test of annex 2 of the German KVAV calls for a review."""
+        """The statutory test of annex 2 of the German KVAV, and where the advice goes beyond it."""
         rows = self.outlook.trigger
-        fired = rows[rows["triggered"].eq(True)] if len(rows) else rows
-        if fired.empty:
+        if rows.empty or (rows := rows.dropna(subset="factor")).empty:
             return ""
-        gaps = (
-            fmt.change(row.factor - 1, "above", "below")
-            + " the priced claims"
-            + f" for {fmt.label(row.segment)}" * (len(self.outlook.courses) > 1)
-            for row in fired.itertuples()
+        several = len(self.outlook.courses) > 1
+
+        def named(own: pd.DataFrame) -> str:
+            return f" for {fmt.listing(map(fmt.label, own['segment']))}" * several
+
+        factors = (
+            fmt.number(row.factor, 3) + f" for {fmt.label(row.segment)}" * several
+            for row in rows.itertuples()
         )
-        return (
-            "The statutory trigger has fired, so a review is due whatever this projection says: its"
-            f" straight line through the last three years lies {fmt.listing(gaps, 3)}."
-        )
+        text = f"The statutory trigger factor is {fmt.listing(factors, MOST_PARTS)}."
+        if rows["triggered"].isna().all():
+            return f"{text} It gets no verdict while {self.last_year} may be incomplete."
+        fired = rows[rows["triggered"].eq(True)]
+        if len(fired):
+            text += (
+                f" It has fired{named(fired)}, so a review is due whatever this projection says."
+            )
+        actions = rows["segment"].map(lambda name: self.verdict.segments[name]["action"])
+        held = rows[rows["triggered"].eq(False) & ~actions.isin([KEEP, WAIT])]
+        if len(held) and self.action not in (KEEP, WAIT):
+            return (
+                f"{text} It has not fired{named(held)}, so where that law applies, the advised"
+                " change may not yet be made."
+            )
+        return text if len(fired) else f"{text} It has not fired."
 
     def decision(self) -> str:
         value = self.amount(self.found.new * self.found.today)
@@ -173,7 +187,7 @@ class _Words:
             )
         if self.action == RESHAPE:
             return f"Reprice by age for {self.year}; the tariff's profile no longer fits."
-        is_due = self.action == KEEP and self.trigger()
+        is_due = self.action == KEEP and has_fired(self.outlook)
         ending = ", but hold the review that the statutory trigger calls for" if is_due else ""
         return level_in_words(
             self.action, f"the priced level for {self.year}", priced, value, ending

@@ -57,6 +57,11 @@ def interval_of(course: Course, alpha: float) -> Interval:
     return Interval(course.value, *course.quantiles([alpha / 2, 1 - alpha / 2]))
 
 
+def has_fired(outlook: Outlook) -> bool:
+    """Whether the statutory trigger calls for a review of any segment."""
+    return bool(len(outlook.trigger) and outlook.trigger["triggered"].eq(True).any())
+
+
 def decide(
     outlook: Outlook, credibility: float | None = None, last_year_share: float | None = None
 ) -> Verdict:
@@ -94,7 +99,7 @@ def decide(
         action = SPLIT
     elif any(_has_wrong_shape(course, outlook.threshold, level) for course in priced):
         action = RESHAPE
-    elif action == WAIT and len(outlook.trigger) and outlook.trigger["triggered"].eq(True).any():
+    elif action == WAIT and has_fired(outlook):
         action = RAISE if found.new > 1 else LOWER  # the law asks for a new price now
     for course in outlook.courses:
         row = rows[course.history.segment]

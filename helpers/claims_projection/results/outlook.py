@@ -14,6 +14,7 @@ from helpers.claims_projection.method.courses import Course, whole_portfolio
 from helpers.claims_projection.method.headline import with_headline
 from helpers.claims_projection.method.history import Restated, shock_of, shortfall
 from helpers.claims_projection.method.predictive import FEWEST_YEARS, history_of
+from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import (
     ENDLESS,
     HEADLINE,
@@ -36,6 +37,7 @@ _CHANCES = [0.5 + side * level / 2 for level in LEVELS for side in (-1, 1)]
 _BOUNDS = [f"{side}_{round(100 * level)}" for level in LEVELS for side in ("lower", "upper")]
 _BREAK_COLUMNS = ["segment", "year", "ages", "change", "kind", "at_all_ages", "lasts", "fades"]
 
+STATUTORY_LIMIT = 0.1  # section 155 (3) of the German VAG
 _STEEP = 0.12  # a projected yearly change that is worth a warning
 _LARGE = 0.25  # of all claims
 
@@ -155,7 +157,7 @@ def project(
         against_classical=labelled("against_classical", record),
         backtest=labelled("headline_backtest", errors[errors["model"].isin([model, STANDARD])]),
         breaks=break_table(study, breaks is None),
-        trigger=trigger_table(study, threshold),
+        trigger=trigger_table(study, courses, threshold, breaks, is_complete=not shortfall),
         stated_breaks=breaks,
         trend=trend,
         portfolio=labelled(
@@ -286,19 +288,46 @@ def break_table(study: Study, searched: bool) -> Table:
     return labelled("breaks", rows or pd.DataFrame(columns=_BREAK_COLUMNS))
 
 
-def trigger_table(study: Study, threshold: float) -> Table:
-    """The trigger factor of each segment that has priced claims by age."""
-    rows = [
-        {
-            "segment": s.segment,
-            "year": s.years[-1] + 2,
-            "factor": (factor := trigger_factor(s)),
-            "triggered": abs(factor - 1) > threshold if np.isfinite(factor) else None,
-        }
-        for s in study.experience.surfaces
-        if s.priced is not None
-    ]
-    return labelled("trigger", rows, threshold=fmt.percent(threshold, 0))
+def trigger_table(
+    study: Study,
+    courses: Sequence[Course],
+    threshold: float,
+    breaks: Sequence[int] | None,
+    is_complete: bool,
+) -> Table:
+    """The trigger factor of each segment whose claims have a price.
+
+    The statutory limit may be lowered but not raised. A last year that may be incomplete gets no
+    verdict.
+    """
+    limit = min(threshold, STATUTORY_LIMIT)
+    rows = []
+    for window, course in zip(study.latest, courses, strict=True):
+        if course.priced and not course.history.is_mortality:
+            factor = trigger_factor(_at_present_benefits(window, course, breaks or ()))
+            verdict = abs(factor - 1) > limit if is_complete and np.isfinite(factor) else None
+            head = {"segment": window.whole.segment, "year": window.whole.years[-1] + 2}
+            rows.append(head | {"factor": factor, "triggered": verdict})
+    return labelled("trigger", rows, threshold=fmt.percent(limit, 0))
+
+
+def _at_present_benefits(window: Window, course: Course, breaks: Sequence[int]) -> Surface:
+    """The claims with today's price by age, and restated as section 15 (2) of the KVAV asks.
+
+    Only a stated break is known to be a change of benefits. One price for all ages takes the
+    profile of the last three years.
+    """
+    surface = window.whole
+    values = surface.values.copy()
+    for item in cast(Restated, window.forecasts[HEADLINE]).history.breaks:
+        if item.year in breaks:
+            ages = np.isin(surface.ages, item.ages or surface.ages)
+            values[np.ix_(ages, surface.years < item.year)] *= 1 + item.change
+    profile = surface.priced
+    if profile is None:
+        profile = course.history.filled()[:, -3:].mean(1)
+    priced = profile * (course.priced or 1) / (course.shares @ profile)
+    return replace(surface, values=values, priced=priced)
 
 
 def _growth(window: Window, model: str) -> float:
@@ -308,6 +337,14 @@ def _growth(window: Window, model: str) -> float:
     end = window.forecasts[model].values[:, -1]
     ratio = max(history.portfolio @ end, 0) / (history.portfolio @ last)
     return float(ratio ** (1 / (window.years[-1] - history.years[-1])) - 1)
+
+
+def as_complete(outlook: Outlook) -> Outlook:
+    """Once the user has confirmed a last year that seemed incomplete."""
+    trigger = trigger_table(
+        outlook.study, outlook.courses, outlook.threshold, outlook.stated_breaks, True
+    )
+    return replace(outlook, shortfall=0, trigger=trigger)
 
 
 def missing_share(
@@ -364,7 +401,8 @@ def outlook_cautions(study: Study, model: str, trend: float | None) -> Iterator[
             )
         if trend is not None and model != HEADLINE:
             yield "The parameter trend applies to the default forecaster, not to the chosen model."
-        if window.whole.priced is not None and np.isnan(trigger_factor(window.whole)):
+        is_priced = window.whole.priced is not None and not window.whole.is_mortality
+        if is_priced and np.isnan(trigger_factor(window.whole)):
             yield "The trigger factor needs each of the last three years."
         if (
             window.years[-1] - window.last

@@ -183,11 +183,15 @@ def roll(
     backtests: bool = True,
 ) -> list[Window]:
     """Fit every window of a segment; without `backtests`, only the last."""
-    if settings.window > len(whole.years):
+    weighted = whole.between(whole.years[0], whole.years[-1])
+    if len(weighted.years) < 2:
         raise InputError(
-            f"Parameter window is {settings.window}, but {where} has only"
-            f" {fmt.count(len(whole.years), 'year')}, {whole.years[0]} to {whole.years[-1]}."
-            " Shorten it; a trend needs at least two years."
+            f"{where} has only {fmt.count(len(weighted.years), 'year')} with weight, and a trend"
+            " needs two. Add years, or exclude fewer."
+        )
+    if not (weighted.values > 0).any():
+        raise InputError(
+            f"{where} has no claims, so there is nothing to project. Leave it out with select."
         )
     windows = []
     ahead = whole.step * np.arange(1, -(-settings.horizon // whole.step) + 1)
@@ -196,18 +200,28 @@ def roll(
             f"The data come in periods of {whole.step} years, so window counts periods and the"
             f" projection is {ahead[-1]} years ahead."
         )
-    for last in whole.years[settings.window - 1 if backtests else -1 :].tolist():
+    for last in whole.years[
+        min(settings.window, len(whole.years)) - 1 if backtests else -1 :
+    ].tolist():
         first = last - (settings.window - 1) * whole.step
+        start = whole.last_window(settings.window).years[0] if last == whole.years[-1] else first
+        if start < first or first < whole.years[0]:
+            warnings.append(
+                f"{where}: the last {settings.window} years do not hold enough for the paper's"
+                f" models, which are fitted from {start} on instead."
+            )
+            first = start
         years = last + ahead
         surface = whole.between(first, last)
         if len(surface.years) < 2 or (surface.values > 0).any(1).sum() < 3:
-            problem = (
-                f"the window {first} to {last} has fewer than two years with weight, or three ages"
-                " with claims"
-            )
             if last == whole.years[-1]:
-                raise InputError(f"{where}: {problem}. Lengthen the parameter window.")
-            warnings.append(f"{where}: {problem}, and is skipped.")
+                raise InputError(
+                    f"{where} has claims at fewer than three ages. Use narrower bands."
+                )
+            warnings.append(
+                f"{where}: the window {first} to {last} has fewer than two years with weight, or"
+                " three ages with claims, and is skipped."
+            )
             continue
         windows.append(
             Window(whole, first, last, years, forecasts_from(surface, years, models, settings))
@@ -420,7 +434,7 @@ def classical_route(
     bases = []
     ages = []
     for whole in experience.surfaces:
-        surface = whole.between(whole.years[-1] - (window - 1) * whole.step, whole.years[-1])
+        surface = whole.last_window(window)
         year = whole.years[-1] - (-horizon // whole.step) * whole.step
         shape = profile_of(surface, profile, smoothing)
         base = base_claims(surface, shape)

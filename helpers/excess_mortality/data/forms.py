@@ -10,7 +10,7 @@ import pandas as pd
 
 from helpers.catalog import DATA
 from helpers.display import formatting as fmt
-from helpers.errors import Ambiguity, InputError
+from helpers.errors import Ambiguity, Doubt, InputError
 from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, without_role
 from helpers.inputs.observation import Observation
@@ -106,6 +106,9 @@ _GROUPED = Form(
         ),
         _GROUP,
         replace(_AMOUNT, aliases=""),  # in grouped rows, a sum insured is usually a total
+        Role("amount_claims", "total of the sums insured that were paid", optional=True),
+        Role("amount_exposure", "total of the sums insured times the years lived", optional=True),
+        Role("amount_expected", "total of the sums expected at standard", optional=True),
     ),
     across=("group",),
 )
@@ -172,6 +175,7 @@ def load(
         how = Observation(event=event, time_unit=time_unit, usual_events=DEATH_WORDS)
         return checked_records(dataset, how)
     dataset = _with_one_standard(dataset, source.columns).screened(check_rows)
+    dataset = _with_sound_amount(dataset, "amount" in source.columns)
     is_empty = (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1)
     return dataset.without(is_empty, "no exposure and no deaths")
 
@@ -218,6 +222,27 @@ def _with_one_standard(dataset: Dataset, named: Collection[str]) -> Dataset:
             )
         )
     return replace(dataset, frame=without_role(rows, "expected"))
+
+
+def _with_sound_amount(dataset: Dataset, is_named: bool) -> Dataset:
+    """A sum per life does not grow with a row's exposure, nor vanish where nobody died."""
+    rows = dataset.frame
+    if "amount" not in rows:
+        return dataset
+    logs = np.log(rows.loc[(rows[["amount", "exposure"]] > 0).all(axis=1), ["amount", "exposure"]])
+    spread = logs.cov()["exposure"]
+    grows = len(logs) > 4 and spread["amount"] > spread["exposure"] / 2 > 0.02
+    is_nil = rows["deaths"] == 0
+    if not grows and not (is_nil.any() and is_nil.equals(rows["amount"] == 0)):
+        return dataset
+    text = (
+        f"{dataset.name}, column '{column_of(rows, 'amount')}' can only be a total, and not the sum"
+        " insured of one life. Name totals as amount_claims, with amount_exposure or"
+        " amount_expected, in the parameter columns."
+    )
+    if is_named:
+        return dataset.warned(Doubt(text))
+    return replace(dataset, frame=without_role(rows, "amount")).warned(f"{text} It is not used.")
 
 
 def _is_alike(values: pd.Series, others: pd.Series, tolerance: float = 0.005) -> bool:

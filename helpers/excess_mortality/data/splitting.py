@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import Aside
-from helpers.inputs import refuse_rows
+from helpers.errors import Aside, InputError
+from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import identities
 from helpers.inputs.dataset import column_of, facts_of
@@ -19,6 +19,7 @@ from helpers.numerics.exposure import YEAR_DAYS
 
 _WILD = 10  # times the variance of counts
 _REAL = 0.04  # by which true rates may stray from a smooth course, as cohorts make them
+_TOTALS = ("amount_claims", "amount_exposure", "amount_expected")
 _MOST_POLICIES = 50  # of the average person; a column with more is no person's number
 
 
@@ -29,9 +30,9 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             f"{fmt.count(rows['deaths'].sum(), 'death')} in"
             f" {fmt.count(round(rows['exposure'].sum()), 'year')} look like sums insured. If they"
             " are, the ratio holds, but every interval and test is far too sure. Give numbers of"
-            " lives, and the sums in the role amount."
+            " lives, and the sums in the roles for amounts."
         )
-    amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate"]
+    amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate", *_TOTALS]
     keys = rows.columns.difference(amounts)
     if (unused := facts_of(rows).unused) and rows.duplicated(keys).any():
         warnings.append(
@@ -53,7 +54,13 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             remedy = "If the first year is 0, name the column as duration in the parameter columns."
             refuse_rows(rows, years < 1, "policy_year", "policy years count from 1", remedy)
             rows = rows.assign(duration=years - 1)
-    if "amount" in rows:
+    if totals := set(_TOTALS).intersection(rows):
+        if len(totals) < 2 or "amount_claims" not in totals:
+            raise InputError(
+                f"{origin(rows)}: totals of sums insured need amount_claims, with amount_exposure"
+                " or amount_expected. Name the missing one in the parameter columns."
+            )
+    elif "amount" in rows:
         amount = rows["amount"]
         rows = rows.assign(
             amount_exposure=amount * rows["exposure"],
@@ -61,6 +68,24 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             amount_events=amount * rows["deaths"],
         )
     return rows
+
+
+def with_totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows with their standard, and any totals of sums insured in the columns of split lives.
+
+    Totals hide how the sums differ within a row. They are taken to differ as the claims show.
+    """
+    if "amount_claims" not in rows:
+        return rows
+    exposed = rows.get("amount_exposure")
+    if "amount_expected" in rows:
+        exposed = (rows["amount_expected"] / rows["standard_rate"]).fillna(0)
+    claims = rows["amount_claims"]
+    squares = exposed**2 / rows["exposure"]
+    usual = squares @ rows["standard_rate"] / (exposed @ rows["standard_rate"] or 1)
+    shown = claims @ (claims / rows["deaths"].clip(lower=1)) / (claims.sum() or 1)
+    squares *= max(shown / (usual or 1), 1)
+    return rows.assign(amount_exposure=exposed, amount_events=claims, square_exposure=squares)
 
 
 def _look_like_amounts(rows: pd.DataFrame) -> bool:

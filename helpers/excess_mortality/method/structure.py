@@ -100,23 +100,30 @@ def bands_with_enough(starts: Array, deaths: Array, fitted: Array, fewest: float
 
 
 class RatingFactors:
-    """Cells with independent `deaths`, `expected` and `exposure`, and each factor's levels."""
+    """Cells with independent `deaths`, `expected` and `exposure`, and each factor's levels.
+
+    If the cells have today's `loading`, the deaths are held against those that it expects.
+    """
 
     def __init__(self, cells: pd.DataFrame, names: Sequence[str], df: float = inf) -> None:
         self.df = df  # of the scatter by which the cells were scaled, if that was estimated
         self.deaths = cells["deaths"].to_numpy(float)
-        self.expected = cells["expected"].to_numpy(float)
+        self.expected = (cells["expected"] * cells.get("loading", 1)).to_numpy(float)
         self.codes = {
             name: pd.factorize(cells[name], sort=True, use_na_sentinel=False)[0] for name in names
         }
         self.terms = {n: indicators(codes, self.expected)[0] for n, codes in self.codes.items()}
+        self._fits: dict[tuple[str, ...], Joint] = {}
         # The direction in which a flat extra departs from a percentage, as in the shape test
-        rates = self.expected / cells["exposure"].to_numpy()
+        rates = (cells["expected"] / cells["exposure"]).to_numpy()
         self.lean = np.log1p(np.average(rates, weights=cells["exposure"]) / rates)
 
     def fit(self, names: Sequence[str]) -> Joint:
-        """The model with these factors."""
-        return fit_joint(self.deaths, self.expected, {name: self.terms[name] for name in names})
+        """The model with these factors. Each is fitted once."""
+        if (key := tuple(names)) not in self._fits:
+            terms = {name: self.terms[name] for name in names}
+            self._fits[key] = fit_joint(self.deaths, self.expected, terms)
+        return self._fits[key]
 
     def _p_value(self, gain: float, df: int) -> float:
         return special.chdtrc(df, gain) if self.df == inf else special.fdtrc(df, self.df, gain / df)
@@ -174,7 +181,7 @@ class RatingFactors:
         found = {}
         for name in names:
             others = {other: self.terms[other] for other in names if other != name}
-            without = fit_joint(self.deaths, self.expected, others)
+            without = self.fit(list(others))
             gain = max(without.deviance - full.deviance, 0)
             p_value = self._p_value(gain, self.terms[name].shape[1])
             if name == AGE:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.decision import (
+    KEEP,
     SET,
     WAIT,
     Advice,
@@ -22,10 +23,11 @@ from helpers.analysis.decision import (
 from helpers.analysis.explanation import (
     PARTS_NOTE,
     assumptions_in_words,
+    leading,
     level_reasons,
     years_in_brief,
 )
-from helpers.analysis.indication import Assumptions
+from helpers.analysis.indication import WHOLE, Assumptions
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Table
 from helpers.errors import Ambiguity, Aside
@@ -33,7 +35,7 @@ from helpers.excess_mortality.method.structure import AGE, DURATION
 from helpers.excess_mortality.results.decision import Verdict, decide
 from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.shape import Loadings
-from helpers.inputs.dataset import period_of
+from helpers.inputs.dataset import calendar_years, period_of
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
 from helpers.numerics.poisson import exact_interval
@@ -42,18 +44,23 @@ from helpers.parameters.declared import checked
 
 def advise(level: Level, verdict: Verdict, lives: int = 0) -> Advice:
     """`lives` counts single records."""
-    found = verdict.indication
     words = _Words(level, verdict)
+    name = leading(verdict.indications)
+    found = verdict.indications[name]
+    whose = "" if found is verdict.indication else f" of “{fmt.label(name)}”"
+    sentence = words.decision()
+    if proviso := words.against_amounts():
+        sentence = f"{sentence.removesuffix('.')}; {proviso}."
     return Advice(
-        decision=Decision.for_year(found.price_year, verdict.action, words.decision()),
+        decision=Decision.for_year(found.price_year, verdict.action, sentence),
         reasons=[words.total(), *words.why()],
         worth=words.worth(lives),
-        assumptions=assumptions_in_words(found, _share, "deaths"),
+        assumptions=assumptions_in_words(found, _share, "deaths", whose),
         figures=words.figures(),
         parts=words.table(),
         shown=largest(verdict.parts["deaths"]),
         finding=words.finding(),
-        years=years_in_brief(found, "Mortality in per cent of standard, by year", _share),
+        years=years_in_brief(found, f"Mortality{whose} in per cent of standard, by year", _share),
         warnings=(*verdict.warnings, *words.cautions()),
     )
 
@@ -87,10 +94,12 @@ def part_names(level: Level, verdict: Verdict, rows: pd.DataFrame) -> list[str]:
 
 def margins(level: Level, verdict: Verdict) -> pd.DataFrame:
     """Actual over expected by the weightiest factor alone, with exact intervals."""
-    rows = verdict.cells.groupby(verdict.by[0])[["deaths", "expected"]].sum().reset_index()
+    cells = verdict.cells.assign(priced=verdict.cells["loading"] * verdict.cells["expected"])
+    rows = cells.groupby(verdict.by[0])[["deaths", "expected", "priced"]].sum().reset_index()
     lower, upper = exact_interval(rows["deaths"], level.alpha, rows["expected"])
     return rows.assign(
         part=part_names(level, verdict, rows),
+        today=rows["priced"] / rows["expected"] if verdict.indication.is_priced else np.nan,
         estimate=rows["deaths"] / rows["expected"],
         lower=lower,
         upper=upper,
@@ -105,6 +114,10 @@ class _Words:
         self.verdict = verdict
         self.found = verdict.indication
         self.today = self.found.today if self.found.is_priced else None
+        self.is_by_class = (
+            verdict.cells["loading"].nunique() > 1 or WHOLE not in verdict.indications
+        )
+        self.present = "today's shares" if self.is_by_class else _share(self.found.today)
         self.parts = verdict.parts.assign(part=part_names(level, verdict, verdict.parts))
         names = {AGE: "age", DURATION: "duration"} | {
             name: fmt.words(column) for name, column in level.experience.groupings.items()
@@ -118,7 +131,7 @@ class _Words:
         """The levels of the weightiest factor that are most surely the lowest and highest."""
         rows = margins(self.level, self.verdict)
         low = rows.loc[rows["upper"].idxmin()]
-        return low, rows.loc[rows["lower"].drop(low.name).idxmax()]
+        return low, rows.loc[rows["lower"].drop(low.name).idxmax() if len(rows) > 1 else low.name]
 
     def decision(self) -> str:
         verdict = self.verdict
@@ -126,15 +139,18 @@ class _Words:
         by = fmt.listing(self.factors)
         if verdict.action == WAIT:
             return "Wait: the deaths do not yet settle the loading."
+        if self.is_by_class and not verdict.leader:
+            return self._class_by_class()
         if verdict.is_flat:
-            instead = f", in place of {_share(self.today)} of it" if self.today else ""
+            instead = f", in place of {self.present} of it" if self.today else ""
             size = f"by {by}, from {fmt.rate(new.min())} to" if by else "of"
             return (
                 f"Charge the standard plus a flat extra {size} {fmt.rate(new.max())} a"
                 f" year{instead}."
             )
         if by:
-            instead = f", in place of {_share(self.today)} for all" if self.today else ""
+            instead = f", in place of {self.present} for all" if self.today else ""
+            instead = ", in place of today's loadings" if self.is_by_class else instead
             return (
                 f"Load by {by}, from {_share(new.min())} to {_share(new.max())} of"
                 f" standard{instead}."
@@ -144,6 +160,26 @@ class _Words:
         return level_in_words(
             verdict.action, "the loading", _share(self.today), _share(new[0]), " of standard"
         )
+
+    def _class_by_class(self) -> str:
+        rows = self.parts[~self.parts["action"].isin([KEEP, WAIT])]
+        if rows.empty:
+            return "Keep the loading of every class."
+        changes = (
+            f"{row.action} {row.part} from {_share(row.today)} to {_share(row.new)}"
+            for row in rows.itertuples()
+        )
+        rest = ", and leave the other classes as they are" * (len(rows) < len(self.parts))
+        return f"{fmt.sentence(fmt.listing(changes, 3))} of standard{rest}."
+
+    def against_amounts(self) -> str:
+        """A second half of the decision, if lives and amounts lie on two sides of today's price."""
+        by_lives = self.level.summary.at[0, "ratio"]
+        for by_amount in self.level.by_amount["ratio"] if self.today else ():
+            is_apart = abs(by_amount / by_lives - 1) > 2 * self.found.assumptions.materiality
+            if is_apart and (by_lives - self.today) * (by_amount - self.today) < 0:
+                return f"but by sums insured, mortality is {_share(by_amount)} of standard"
+        return ""
 
     def total(self) -> str:
         deaths = round(self.deaths)
@@ -164,6 +200,8 @@ class _Words:
                 f"{within} extra deaths per year lived are about the same at every age, so a"
                 " percentage would charge the young too little and the old too much."
             ]
+        if self.is_by_class and not verdict.leader:
+            return ["Each class is judged against its own loading, on its own deaths."]
         if verdict.by:
             low, high = self._ends()
             others = self.factors[1:]
@@ -204,17 +242,28 @@ class _Words:
         if not cells["at_risk"].sum() > 0:
             return ""
         period = self._period(lives)
+        if "amount_claims" in self.level.experience.detail:
+            return self._worth_of_totals(period)
         # What the data say, shared out among the cells as the advice does
         shares = cells["ratio"] / np.average(cells["ratio"], weights=cells["expected"])
-        gaps = (self.verdict.overall.value * shares.fillna(1) - (self.today or 1)) * cells[
-            "at_risk"
-        ]
+        gaps = (self.verdict.overall.value * shares.fillna(1) - cells["loading"]) * cells["at_risk"]
         if not self.today:
             side = "more" if gaps.sum() >= 0 else "less"
             size = fmt.money(abs(gaps.sum()) / period.years)
             return f"The claims cost {side} than at standard, by about {size} {period.a_year}."
         keys = [cells[name] for name in self.verdict.by] or np.zeros(len(cells))
         return worth_in_words(gaps.groupby(keys).sum(), self.verdict.action, period)
+
+    def _worth_of_totals(self, period: StudyPeriod) -> str:
+        """From the sums that were paid, as they stand in the file."""
+        detail = self.level.experience.detail
+        counted = ~np.isin(calendar_years(detail), self.found.assumptions.exclude_years or ())
+        cells = self.verdict.cells
+        gap = detail["amount_events"] @ counted - cells["at_risk"] @ cells["loading"]
+        side = "above" if gap > 0 else "below"
+        basis = "today's price" if self.today else "the standard"
+        size = fmt.money(abs(gap) / period.years)
+        return f"The sums paid lie {side} what {basis} allows for, by about {size} {period.a_year}."
 
     def _period(self, lives: int) -> StudyPeriod:
         """That of the years that count. Single lives without dates show only their mean time."""
@@ -263,12 +312,11 @@ class _Words:
 
     def table(self) -> Table:
         verdict = self.verdict
-        today = self.today or np.nan
+        today = self.parts.get("today", 0.0 if self.today else np.nan)
         title = "The loading in per cent of standard"
         if verdict.is_flat:
-            today *= 0
             title = "The flat extra a year, on top of 100 % of standard"
-            title += f" in place of {_share(self.today)}" if self.today and self.today != 1 else ""
+            title += f" in place of {self.present}" if self.today and self.today != 1 else ""
         rows = self.parts.assign(today=today, deaths=self.parts["deaths"] * verdict.dispersion)
         return advice_table(
             rows.drop(columns=["expected", "exposure"]),

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import RESHAPE, SET, SPLIT, Interval
-from helpers.analysis.indication import Assumptions, Indication
+from helpers.analysis.decision import RESHAPE, SET, SPLIT, Interval, together
+from helpers.analysis.indication import WHOLE, Assumptions, Indication
 from helpers.excess_mortality.method.structure import AGE, DURATION
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.structure import (
+    COUNTS,
+    Classes,
     Structure,
     find_structure,
     flat_extras,
@@ -26,7 +28,7 @@ _HIGH_LOADING = 4  # times the standard; a lower one is no slip of the unit
 
 @dataclass(frozen=True)
 class Verdict:
-    """`by`, `is_flat`, `cells` and `dispersion` are as in `Structure`.
+    """`by`, `leader`, `is_flat`, `cells` and `dispersion` are as in `Structure`.
 
     The cells also have the `ratio` to the standard that the advice gives. `parts` has, by
     combination of `by`, what the data say and the `new` loading: a multiple of the standard, or if
@@ -35,7 +37,9 @@ class Verdict:
 
     action: str
     indication: Indication
+    indications: dict[str, Indication]  # of each class that has its own loading, or of the whole
     by: list[str]
+    leader: str | None
     is_flat: bool
     cells: pd.DataFrame
     parts: pd.DataFrame
@@ -50,37 +54,50 @@ class Verdict:
         return self.indication.estimate.scaled(self.indication.today)
 
 
-def decide(experience: Experience, today: float | None, stated: Assumptions) -> Verdict:
-    """The structure shares the claims out among the parts, and the indication gives their level."""
+def decide(experience: Experience, today: float | Classes | None, stated: Assumptions) -> Verdict:
+    """The structure shares the claims out among the parts, and the indication gives their level.
+
+    Where each class has a loading of `today`, each has an indication of its own.
+    """
     stated.check_years(np.unique(calendar_years(experience.detail)))
+    classes = today if isinstance(today, Classes) else None
     structure = find_structure(
-        experience, stated.alpha, stated.materiality, stated.exclude_years or ()
+        experience, stated.alpha, stated.materiality, stated.exclude_years or (), classes
     )
     cells = structure.cells
     parts, places = sums_by(cells, structure.by)
-    shares = _shares(structure, parts, places)
-    found = Indication(
-        _by_year(structure, shares, today or 1), stated, today or 1, is_priced=bool(today)
-    )
-    action = found.action
+    cells = cells.assign(share=_shares(structure, parts, places), part=places)
+    if not isinstance(today, Classes):
+        cells["loading"] = today or 1
+    whole = _indication(structure, cells, stated, is_priced=bool(today))
+    found = {WHOLE: whole}
+    members = {WHOLE: cells}
+    if classes and not structure.is_flat:
+        members = dict(list(cells.groupby(classes.name)))
+        found = {
+            level: _indication(structure, own, stated, True, {classes.name: level})
+            for level, own in members.items()
+        }
+    action = together(own.action for own in found.values())
     if structure.leader:
         action = SET if not today else RESHAPE if structure.leader in (AGE, DURATION) else SPLIT
-        if structure.is_flat:
-            parts = _extras(parts, found)
-        else:
-            parts = _percentages(structure, shares, found, action)
+    if structure.is_flat:
+        parts = _extras(parts, whole)
     else:
-        parts = parts.assign(**found.row())
+        rows = (_percentages(structure, members[name], own, action) for name, own in found.items())
+        parts = parts.join(pd.concat(rows))
     new = parts["new"].to_numpy()[places]
     ratios = 1 + new * cells["exposure"] / cells["expected"] if structure.is_flat else new
     warnings = list(structure.warnings)
-    if today and today > _HIGH_LOADING:
-        least = 1 / found.estimate.upper
+    if today and whole.today > _HIGH_LOADING:
+        least = 1 / whole.estimate.upper
         warnings += plausible.doubts(plausible.PRESENT_LOADING, least, experience.detail)
     return Verdict(
         action=action,
-        indication=found,
+        indication=whole,
+        indications=found,
         by=structure.by,
+        leader=structure.leader,
         is_flat=structure.is_flat,
         cells=cells.assign(ratio=ratios),
         parts=parts,
@@ -90,42 +107,61 @@ def decide(experience: Experience, today: float | None, stated: Assumptions) -> 
 
 
 def _shares(structure: Structure, parts: pd.DataFrame, places: Array) -> Array:
-    """Each cell's credible mortality as a multiple of the overall one."""
+    """Each cell's credible mortality over the standard, up to a common factor."""
     cells = structure.cells
     if structure.is_flat:
-        ratios = 1 + flat_extras(parts)[0][places] * cells["exposure"] / cells["expected"]
-    else:
-        ratios = structure.factors.credible_ratios(structure.by)
-    return np.asarray(ratios / np.average(ratios, weights=cells["expected"]))
+        return np.asarray(1 + flat_extras(parts)[0][places] * cells["exposure"] / cells["expected"])
+    names = [name for name in structure.by if name in structure.factors.terms]
+    return np.asarray(structure.factors.credible_ratios(names) * cells.get("loading", 1))
 
 
-def _by_year(structure: Structure, shares: Array, today: float) -> pd.DataFrame:
-    """The experience. With the `shares`, a change in the mix of the parts is no trend."""
-    cells = structure.cells.assign(expected=structure.cells["expected"] * shares)
-    sums = cells.groupby("year", dropna=False)[["deaths", "expected"]].sum()
-    sums = structure.dispersion * pd.concat([sums, structure.left_out[list(sums)]]).sort_index()
+def _indication(
+    structure: Structure,
+    cells: pd.DataFrame,
+    stated: Assumptions,
+    is_priced: bool,
+    of_class: dict[str, str] | None = None,
+) -> Indication:
+    """Of some cells. With their shares, a change in the mix of the parts is no trend."""
+    today = float(np.average(cells["loading"], weights=cells["expected"]))
+    expected = cells["expected"] * _normalised(cells)
+    left_out = structure.left_out
+    for name, level in (of_class or {}).items():
+        left_out = left_out[left_out[name] == level]
+    rows = pd.concat([cells.assign(expected=expected), left_out])
+    sums = rows.groupby("year", dropna=False)[["deaths", "expected"]].sum() * structure.dispersion
     deaths = sums["deaths"].round(9)
-    return pd.DataFrame(
-        {
-            "actual": deaths,
-            "priced": today * sums["expected"],
-            "variance": structure.dispersion * deaths,
-        }
-    ).reset_index()
+    columns = {
+        "actual": deaths,
+        "priced": today * sums["expected"],
+        "variance": structure.dispersion * deaths,
+    }
+    experience = pd.DataFrame(columns).reset_index()
+    return Indication(experience, stated.within(sums.index), today, is_priced)
+
+
+def _normalised(cells: pd.DataFrame) -> pd.Series:
+    """Each cell's share as a multiple of the average one."""
+    return cells["share"] / np.average(cells["share"], weights=cells["expected"])
 
 
 def _percentages(
-    structure: Structure, shares: Array, found: Indication, action: str
+    structure: Structure, cells: pd.DataFrame, found: Indication, action: str
 ) -> pd.DataFrame:
-    """The parts with their multiples of the standard."""
-    parts, places = sums_by(structure.cells, structure.by)
+    """The parts of some cells with their multiples of the standard, by their places."""
+    parts = cells.groupby("part")[COUNTS].sum()
+    if not structure.leader:
+        return pd.DataFrame([found.row()], parts.index).drop(columns="part")
     alpha = found.assumptions.alpha
-    first = np.unique(places, return_index=True)[1]
+    first = cells.drop_duplicates("part").sort_values("part").index
     said = _observed(parts, alpha)
     if len(structure.by) > 1:
-        said = structure.factors.fit(structure.by).ratios(alpha)[:, first]
+        names = [name for name in structure.by if name in structure.factors.terms]
+        loadings = np.asarray(structure.cells.get("loading", 1))
+        said = (structure.factors.fit(names).ratios(alpha) * loadings)[:, first]
     needs = [found.carried(Interval(*row)) for row in said.T]
-    return parts.join(found.shared_out(needs, shares[first], action))
+    shares = _normalised(cells)[first].to_numpy()
+    return found.shared_out(needs, shares, action).set_axis(parts.index)
 
 
 def _extras(parts: pd.DataFrame, found: Indication) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
@@ -17,6 +18,7 @@ from helpers.excess_mortality.data.splitting import (
     as_years_lived,
     first_life,
     policies_per_death,
+    with_totals,
 )
 from helpers.excess_mortality.data.standard import UNIT_REMEDY, Standard
 from helpers.excess_mortality.method.tests import Mortality
@@ -133,6 +135,9 @@ def prepare(
     groupings = [
         n for n in dict.fromkeys(["group", "sex", *groups, *keys]) if n in rows and n not in apart
     ]
+    coefficients = 1 + sum(rows[name].nunique(dropna=False) - 1 for name in groupings)
+    remedy = "Merge levels, or list fewer groups."
+    limits.enforce("coefficients", coefficients, "The model of the groups", remedy)
     how = Observation(study, event, age_basis, time_unit, DEATH_WORDS)
     if "age" in rows:
         require_columns(rows, ["exposure", "deaths"])
@@ -165,7 +170,7 @@ def prepare(
         )
         refuse_rows(rows, marked, role, lack.problem, lack.remedy)
         raise
-    detail = detail.assign(expected=detail["exposure"] * detail["standard_rate"])
+    detail = with_totals(detail.assign(expected=detail["exposure"] * detail["standard_rate"]))
     keys = [
         key
         for key in ("age", "age_last", "group", "standard_rate", "alternative_rate")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.excess_mortality.method.structure import (
@@ -25,6 +24,7 @@ from helpers.excess_mortality.results.structure import grouped
 from helpers.inputs.dataset import facts_of
 from helpers.numerics.credibility import credible, credible_relativities
 from helpers.numerics.poisson import at_least, at_most, exact_interval
+from helpers.parameters import kinds
 from helpers.parameters.declared import checked
 
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])
@@ -58,7 +58,7 @@ class Level(Result):
             yield "calendar year", self.by_year.assign(part="calendar year " + years)
 
 
-@checked()
+@checked(excess=kinds.Excess)
 def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.05) -> Level:
     """Compare the deaths with the standard, in total and in parts, and test one level.
 
@@ -226,7 +226,7 @@ class Power(Result):
     curves: Table
 
 
-@checked()
+@checked(excess=kinds.Excess)
 def power_of_level(
     experience: Experience, excess: float = 0.5, alpha: float = 0.05, detect: float | None = None
 ) -> Power:
@@ -297,12 +297,6 @@ def adjust(experience: Experience, alpha: float) -> Table:
     deaths = cells["deaths"].to_numpy(float) / experience.dispersion
     expected = cells["expected"].to_numpy() / experience.dispersion
     coded = {name: indicators(pd.factorize(cells[name], sort=True)[0], expected) for name in names}
-    limits.enforce(
-        "coefficients",
-        sum(len(own[1]) for own in coded.values()),
-        "The model of the groups",
-        "Merge levels, or list fewer groups.",
-    )
     fit = fit_joint(deaths, expected, {name: own[0] for name, own in coded.items()})
     errors = np.sqrt(np.diag(fit.covariance))
     parts = []

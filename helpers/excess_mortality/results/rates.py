@@ -12,7 +12,7 @@ from helpers.excess_mortality.method.structure import AGE, DURATION, RatingFacto
 from helpers.excess_mortality.results.decision import Verdict
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.shape import Loadings
-from helpers.excess_mortality.results.structure import cells_of, grouped
+from helpers.excess_mortality.results.structure import Classes, cells_of, grouped
 from helpers.inputs import refuse_rows
 from helpers.numerics import Array
 
@@ -40,6 +40,17 @@ def advised_rates(rows: pd.DataFrame, experience: Experience, verdict: Verdict) 
         loadings = np.where(part >= 0, new[part], others)
     standard = standard_rates(rows, experience)
     return standard + loadings if verdict.is_flat else standard * loadings
+
+
+def present_rates(
+    rows: pd.DataFrame, experience: Experience, today: float | Classes | None
+) -> Array:
+    """The same at today's loading; NaN if there is none."""
+    standard = standard_rates(rows, experience)
+    if not isinstance(today, Classes):
+        return (today or np.nan) * standard
+    places = places_in(rows, today.name, list(today.loadings))
+    return standard * np.array(list(today.loadings.values()))[places]
 
 
 def fitted_rates(

@@ -27,6 +27,7 @@ from helpers.excess_mortality.results.level import Level
 from helpers.excess_mortality.results.structure import Structure, find_structure
 from helpers.numerics import Array, stream
 from helpers.numerics.poisson import at_least
+from helpers.parameters import kinds
 from helpers.parameters.declared import checked
 
 _SMALL_EXTRA = 0.001
@@ -107,7 +108,7 @@ def _given_curve(experience: Experience, multiples: Mapping[Any, float] | None) 
     return experience.rates * np.interp(experience.cells["age"], ages, values)
 
 
-@checked()
+@checked(excess=kinds.Excess)
 def assess_shape(
     experience: Experience,
     excess: float = 0.5,
@@ -253,7 +254,7 @@ def _form(level: Level, structure: Structure | Verdict) -> str:
     return "percentage" if p_value < level.alpha else TOO_FEW
 
 
-@checked()
+@checked(excess=kinds.Excess)
 def mixed_poisson(
     experience: Experience,
     shape: Shape,

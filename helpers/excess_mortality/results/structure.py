@@ -29,6 +29,14 @@ _AGE_BAND = 10
 _DURATION_BANDS = np.array([0, 1, 5])  # the first year, the select years, and later
 
 
+@dataclass(frozen=True)
+class Classes:
+    """A grouping whose levels each have a `loading` of today, as a multiple of the standard."""
+
+    name: str
+    loadings: dict[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """`by` lists the factors that need loadings of their own, the weightiest first.
@@ -57,12 +65,19 @@ def grouped(experience: Experience) -> pd.DataFrame:
 
 
 def find_structure(
-    experience: Experience, alpha: float, materiality: float, exclude_years: Sequence[int] = ()
+    experience: Experience,
+    alpha: float,
+    materiality: float,
+    exclude_years: Sequence[int] = (),
+    classes: Classes | None = None,
 ) -> Structure:
     """Test all factors together, and a flat extra where age is among those that stay."""
     detail = grouped(experience).assign(year=calendar_years(experience.detail))
     is_excluded = detail["year"].isin(exclude_years)
     cells, names = cells_of(experience, detail[~is_excluded])
+    priced_by = [classes.name] if classes else []
+    if classes:
+        cells["loading"] = cells[classes.name].map(classes.loadings)
     scatter, df = RatingFactors(cells, [*names, "year"]).dispersion(cells["single_age"].to_numpy())
     cells[COUNTS] /= scatter
     dispersion = scatter * experience.dispersion
@@ -73,22 +88,25 @@ def find_structure(
         """Whether a flat extra is shown for these factors' parts, and leaves nothing to explain."""
         parts, places = sums_by(cells, own)
         extras = flat_extras(parts)[0]
-        loaded = cells.assign(expected=cells["expected"] + extras[places] * cells["exposure"])
+        expected = cells["expected"] + extras[places] * cells["exposure"]
+        loaded = cells.assign(expected=expected, loading=1)
         return (
             bool((exact_interval(parts["deaths"], alpha)[0] > parts["expected"]).any())
             and extras.any()
             and not needed(RatingFactors(loaded, names, df), STRUCTURE_SHARE * alpha, materiality)
         )
 
-    groups = [name for name in by if name != AGE]
-    choices = (own for size in range(len(groups) + 1) for own in combinations(groups, size))
+    groups = [name for name in by if name not in (AGE, *priced_by)]
+    choices = (
+        [*priced_by, *own] for size in range(len(groups) + 1) for own in combinations(groups, size)
+    )
     flat = next(filter(is_enough, choices), None) if AGE in by else None
     return Structure(
-        by=by if flat is None else list(flat),
-        leader=next(iter(by), None),
+        by=list(dict.fromkeys([*by, *priced_by])) if flat is None else flat,
+        leader=next((name for name in by if name not in priced_by), None),
         is_flat=flat is not None,
         cells=cells,
-        left_out=detail[is_excluded].groupby("year")[COUNTS].sum() / dispersion,
+        left_out=detail[is_excluded].assign(**detail[COUNTS][is_excluded] / dispersion),
         factors=factors,
         dispersion=dispersion,
         warnings=tuple(_not_multiplying(experience, factors, alpha, materiality)),
