@@ -164,7 +164,7 @@ class ClaimRatio(Analysis):
     def _advise(self) -> Advice:
         rows = self.dataset.frame
         years = calendar_years(rows)
-        counted = np.mean(~np.isin(years, self.parameters.exclude_years))
+        counted = float(np.mean(~np.isin(years, self.parameters.exclude_years)))
         advice = advise(self.deciding_fit, self.pairs, self.verdict, period_of(rows).part(counted))
         return replace(advice, warnings=(*advice.warnings, *self._hidden_by_strata()))
 

@@ -28,7 +28,7 @@ class Parameters(PricingParameters):
         kinds.File | None,
         "The tariff in force: a saved tariff, or a rate sheet with factor, level and multiplier.",
     ] = None
-    development: Annotated[
+    development: Annotated[  # type: ignore[assignment]
         kinds.PerilDevelopment | None,
         "Years with the share of their final cost that the file holds, as {2024: 0.8}, perhaps by "
         "peril. {} says that all are final. Default: a fall over the years is not priced in.",

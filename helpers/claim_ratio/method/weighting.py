@@ -190,7 +190,7 @@ def headline(
     }
 
 
-def log_errors(lower: Array, upper: Array, alpha: float) -> Array:
+def log_errors(lower: Any, upper: Any, alpha: float) -> Array:
     """The normal standard errors of log ratios that have these intervals."""
     with np.errstate(divide="ignore", invalid="ignore"):
         width = np.log(upper / lower)

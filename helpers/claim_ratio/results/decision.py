@@ -74,7 +74,7 @@ def _by_year(
     count. The base level's claims are developed like the level's own.
     """
     usual = fit.by_age.set_index(["comparison", "age"])["ratio"].rename("usual")
-    years = {}
+    years: dict[float, tuple[float, float]] = {}
     for year, pairs in yearly.items():
         if pairs is not None:
             rows = pd.DataFrame(pairs[pairs["level"] == level]).join(usual, on=usual.index.names)

@@ -316,14 +316,13 @@ class _Words:
             elif len(courses) > 1:
                 rows.append(row | {"part": name, "size": course.heads * row["estimate"]})
         if self.action == SPLIT:  # the whole moves as its segments do
-            moved = sum(
-                self.verdict.segments[c.history.segment]["new"] * c.heads
-                for c in courses
-                if c.priced
+            own = (
+                pd.DataFrame(rows[1:])
+                .assign(heads=[c.heads for c in courses])
+                .dropna(subset="today")
             )
-            rows[0]["new"] = (
-                rows[0]["today"] * moved / sum(c.priced * c.heads for c in courses if c.priced)
-            )
+            moved = own["new"] @ own["heads"] / (own["today"] @ own["heads"])
+            rows[0] |= {"new": self.found.today * moved}
         return pd.DataFrame(rows)
 
     def _at_ages(

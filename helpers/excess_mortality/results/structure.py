@@ -92,7 +92,7 @@ def find_structure(
         loaded = cells.assign(expected=expected, loading=1)
         return (
             bool((exact_interval(parts["deaths"], alpha)[0] > parts["expected"]).any())
-            and extras.any()
+            and bool(extras.any())
             and not needed(RatingFactors(loaded, names, df), STRUCTURE_SHARE * alpha, materiality)
         )
 

@@ -103,14 +103,14 @@ def _one_peril(file: str, rows: pd.DataFrame, labelled: Collection[str]) -> Tari
     base = rows["multiplier"][is_base].item()
     rows = rows[~is_base]
     refuse_rows(rows, rows["factor"] == "", "factor", "the cell is empty", "Name the factor.")
-    bands = {}
-    open_below = []
+    bands: dict[str, list[float]] = {}
+    open_below: list[str] = []
     ratings = []
     for (first, second), own in rows.groupby(["factor", "second_factor"], sort=False):
         others = own["multiplier"][own["kind"] == OTHER_LEVEL].tolist()
         own = own[own["kind"] != OTHER_LEVEL]
         levels = []
-        edges = {}
+        edges: dict[str, list[float]] = {}
         for side, name in (("", first), ("second_", second))[: 1 + bool(second)]:
             names, found, is_open = _levels(own, side, name in labelled, name in open_below)
             levels.append(names)

@@ -136,7 +136,7 @@ def misfit(term: Term, costs: Array, expected: Array, squares: Array) -> Misfit:
     df = max(int(seen.sum()) - 1, 1)
     p_value = special.chdtrc(df, chi_square)
     if term.ordered > 2:
-        rank = np.arange(len(seen))[seen]
+        rank = np.arange(len(seen), dtype=float)[seen]
         rank = (rank - np.average(rank, weights=priced[seen])) * (rank < term.ordered)
         steady = (rank @ gaps) ** 2 / max(rank**2 @ variances, 1e-300)
         p_value = 2 * min(p_value, special.chdtrc(1, steady))

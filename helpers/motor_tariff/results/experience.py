@@ -106,7 +106,7 @@ def indication_of(
     expected = risks.exposure * pricing.rates.frequencies()
     counts = replace(found, experience=by_year(risks.counts, expected, True)).assuming(trend=0)
     excluded = list(found.assumptions.exclude_years or ())
-    late = []
+    late: list[int] = []
     for year in costs["year"][~costs["year"].isin(excluded)].tolist()[:0:-1]:
         if not any(_is_clearly_low(own, year) for own in (found, counts)):
             break

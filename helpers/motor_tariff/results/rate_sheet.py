@@ -67,7 +67,7 @@ def _multipliers(
         return {"kind": kind, **figures, "quote": multiplier if applies else nan}
 
     yield row("base", tariff.base_frequency, loading * (tariff.base_severity or 1), True)
-    places = [[0]] * len(tariff.ratings) if example is None else tariff.positions(example)
+    places: Any = [[0]] * len(tariff.ratings) if example is None else tariff.positions(example)
     for rating, [place] in zip(tariff.ratings, places, strict=True):
         bands = tariff.bands | rating.bands
         kind = "level" if len(rating.factors) == 1 else "pair"
