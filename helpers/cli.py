@@ -35,6 +35,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports"
     )
+    run.add_argument(
+        "--name", dest="stem", default="", help="of the outputs; default: the workbook's"
+    )
     run.add_argument("--audience", choices=AUDIENCES, default="management")
     run.add_argument(
         "--jobs",

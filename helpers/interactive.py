@@ -15,7 +15,7 @@ _running: list[str] = []  # the steps at work, the outermost first
 
 def _is_watched() -> bool:
     """Whether the output goes to a terminal or to a notebook, but not into a report."""
-    is_live = "ipykernel" in type(sys.stdout).__module__ or (sys.stdout and sys.stdout.isatty())
+    is_live = "ipykernel" in type(sys.stdout).__module__ or getattr(sys.stdout, "isatty", bool)()
     is_main = threading.current_thread() is threading.main_thread()
     return bool(is_live) and is_main and OUTPUT_FOLDER not in os.environ
 

@@ -19,6 +19,10 @@ from helpers.inputs import Dataset
 
 _ROOM = 1800  # characters of warnings, with which the brief still prints on two pages
 _LONGEST = 600
+_SIMULATED = (  # styled in place, since JupyterLab lacks the report's style sheet
+    '<p class="simulated" style="padding:.5em .8em;background:#fff3cd;color:#4d3b00;'
+    'font-weight:bold">The data are simulated. Do not price with these results.</p>'
+)
 
 
 def control_totals(
@@ -120,9 +124,7 @@ class Brief:
         assumed = "".join(f"<li>{escape(text)}</li>" for text in advice.assumptions)
         parts = [
             f'<h2 class="decision">{escape(advice.decision.sentence)}</h2>',
-            '<p class="simulated">The data are simulated. Do not price with these results.</p>'
-            if self.is_simulated
-            else "",
+            _SIMULATED if self.is_simulated else "",
             warning_box(shown[:count]),
             *(f'<p class="reason">{escape(text)}</p>' for text in reasons),
             tiles(advice.figures),

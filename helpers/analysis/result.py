@@ -331,11 +331,11 @@ class Analysis(ABC):
         return provenance.about(self.parameters, self.datasets)
 
     @with_progress
-    def save(self, folder: str | Path, audience: str = "management") -> None:
-        """Write the files of a run: HTML, notebook, Excel and JSON."""
+    def save(self, folder: str | Path, audience: str = "management", name: str = "") -> None:
+        """Write the files of a run, under the workbook's name or this one, and say which."""
         from helpers.report.jobs import save_result  # which needs papermill, slow to load
 
-        save_result(self, Path(folder), audience)
+        save_result(self, Path(folder), audience, name)
 
     def hand_over(self) -> None:
         """Give Excel and JSON to the `workbooks` command, if that is what runs the notebook."""

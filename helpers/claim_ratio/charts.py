@@ -188,7 +188,7 @@ def what_if(fit: RatioFit) -> Any:
     """
 
     def show(variance_ratio: float) -> list[Any]:
-        refit = estimate_ratio(fit.pairs, variance_ratio, fit.null_ratio, fit.alpha)
+        refit = estimate_ratio(fit.pairs, variance_ratio, fit.null_ratios, fit.alpha)
         return [refit.through_origin, lines(refit)]
 
     options = [fit.variance_ratio * 2.0**power for power in range(-5, 6)]

@@ -10,12 +10,17 @@ from matplotlib.axes import Axes
 
 from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import AVERAGE, HEADLINE, PAPER_MODELS, STANDARD
+from helpers.claims_projection.method.windows import (
+    AVERAGE,
+    HEADLINE,
+    PAPER_MODELS,
+    STANDARD,
+)
 from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
 from helpers.claims_projection.results import shown
 from helpers.claims_projection.results.outlook import Outlook, by_year, project
 from helpers.claims_projection.results.reliability import Reliability
-from helpers.claims_projection.results.study import Segments, compare_models
+from helpers.claims_projection.results.study import Segments, choose_models, compare_models
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
 from helpers.display.plotting import (
@@ -272,9 +277,14 @@ def what_if(outlook: Outlook) -> Any:
     """
     study = outlook.study
     own = {name: f.fit.predictor.model for name, f in study.latest[0].forecasts.items() if f.fit}
-    fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]
-
     surfaces = study.experience.surfaces
+    allowed = [
+        getattr(model, "name", str(model)) for model in choose_models(PAPER_MODELS, surfaces, [])
+    ]
+    fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]
+    if fitted == [STANDARD] and outlook.model != AVERAGE:  # the decision needs no other
+        fitted = allowed
+    names = dict.fromkeys([HEADLINE, *allowed, *study.latest[0].forecasts])
 
     def show(model: str, window: int) -> list[Any]:
         needed = [own.get(name, name) for name in (fitted if model == AVERAGE else [model])]
@@ -293,11 +303,13 @@ def what_if(outlook: Outlook) -> Any:
         return [Result(warnings=trial.warnings), trial.summary, path(trial)]
 
     longest = max(len(surface.years) for surface in surfaces)
-    first = longest if outlook.model == HEADLINE else study.settings.window  # as in the brief
+    first = (
+        longest if outlook.model == HEADLINE else min(study.settings.window, longest)
+    )  # as in the brief
     return panel(
         show,
         {
-            "Model": ("menu", [(shown(n), n) for n in study.latest[0].forecasts], outlook.model),
+            "Model": ("menu", [(shown(n), n) for n in names], outlook.model),
             "Years fitted": ("slider", list(range(2, longest + 1)), first),
         },
     )

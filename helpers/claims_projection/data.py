@@ -19,7 +19,7 @@ from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.cells.numbers import MORTALITY
 from helpers.inputs.dataset import PERIOD, column_of, facts_of, part_of
 from helpers.inputs.layout.stacking import join
-from helpers.inputs.layout.totals import Unproven
+from helpers.inputs.layout.totals import Repeated, Unproven
 from helpers.inputs.layout.unfolding import VALUE
 from helpers.inputs.roles import EXPOSURE
 from helpers.inputs.source import Data, as_source
@@ -155,6 +155,8 @@ def load(
     within = {"age": ages, "year": years}
     if exposure_data is None:
         dataset = _without_total(read_table(source, FORMS, within=within))
+        warnings = (text for text in dataset.warnings if not isinstance(text, Repeated))
+        dataset = replace(dataset, warnings=tuple(warnings))  # see `exposure_counted_once`
     else:
         name = "exposure table" if isinstance(exposure_data, pd.DataFrame) else ""
         second = source.beside(

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import zlib
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -24,9 +25,9 @@ from helpers.inputs.reader import levels_of
 from helpers.parameters.declared import Parameter, check_values
 from helpers.parameters.files import parse_value, read_parameter_file
 from helpers.parameters.kinds import File, Separator, Text
-from helpers.parameters.notebook import parameters_of
+from helpers.parameters.notebook import COMPUTED, injected_in, parameters_of
 from helpers.report import pages
-from helpers.report.jobs import Job, run_job, stop_all, stopping
+from helpers.report.jobs import PACKAGED, Job, run_job, stop_all, stopping
 from helpers.report.publish import check_folder, publishing
 
 FOR_EACH = Parameter("for_each", Text, None, "Write one report for each value of this column.")
@@ -38,13 +39,14 @@ def plan(name: str, options: Namespace) -> list[Job]:
     parameters = parameters_of(notebook) | {FOR_EACH.name: FOR_EACH}
     given = read_parameter_file(options.file) if options.file else {}
     folders = dict.fromkeys(given, options.file and options.file.parent)
+    given = injected_in(notebook) | given  # papermill replaces that cell of an output notebook
     for key, text in options.pairs:
         given[key] = _argument(text, parameters.get(key))
         folders[key] = Path()
     values = check_values(parameters, given)
     inputs = [locate(name), *([options.file] if options.file else [])]
     for key, parameter in parameters.items():
-        if parameter.is_file and (path := values.get(key, parameter.default)):
+        if parameter.is_file and (path := values.get(key, parameter.default)) and path != COMPUTED:
             folder = folders.get(key, locate(name).parent)
             values[key] = (
                 [_located(p, folder) for p in path]
@@ -61,10 +63,17 @@ def plan(name: str, options: Namespace) -> list[Job]:
         inputs=inputs,
         folder=options.out,
         audience=options.audience,
-        own_data=bool(values.get("data")),
+        own_data=bool(values.get("data", "data" in parameters and parameters["data"].default)),
+        name=options.stem,
+        source=_identity(locate(name)) if name.endswith(".ipynb") else PACKAGED,
     )
     settings = {key: parameter.default for key, parameter in parameters.items()} | values
     return _split(job, column, settings) if column else [job]
+
+
+def _identity(notebook: Path) -> str:
+    """Its name, and a mark for its folder that does not give the path away."""
+    return f"{notebook.name} ({zlib.crc32(bytes(notebook.resolve())):08x})"
 
 
 def _located(path: str, folder: Path) -> str:
@@ -88,7 +97,7 @@ def _argument(text: str, parameter: Parameter | None) -> Any:
 def _split(job: Job, column: str, settings: dict[str, Any]) -> list[Job]:
     package = importlib.import_module(f"helpers.{job.workbook}")
     source = Source.from_parameters(settings)
-    if source.data is None:
+    if source.data in (None, COMPUTED):
         raise InputError("Parameter for_each splits your own file. Give it in the parameter data.")
     levels = levels_of(source, package.FORMS, column)
     limits.enforce("segments", len(levels), f"Column '{column}'", "Choose another for_each.")
@@ -128,6 +137,11 @@ class _Progress:
             self._draw("")
             print(line, file=sys.stderr if failed else sys.stdout, flush=True)
 
+    def say(self, line: str) -> None:
+        with self._lock:
+            self._draw("")
+            print(line, flush=True)
+
     def _draw(self, line: str) -> None:
         if sys.stdout.isatty():
             print(f"\r{line[:78]:<{self._width}}\r", end="", flush=True)
@@ -138,7 +152,7 @@ def _attempt(job: Job, progress: _Progress) -> tuple[int, pages.Card]:
     """Run a job. Its failure is reported and stops no other job."""
     start = time.perf_counter()
     try:
-        card = run_job(job, lambda done: progress.update(job.label, done))
+        card = run_job(job, lambda done: progress.update(job.label, done), progress.say)
     except Exception as error:
         status, message = explain(error)
         if not stopping.is_set():
@@ -153,11 +167,19 @@ def _attempt(job: Job, progress: _Progress) -> tuple[int, pages.Card]:
 
 def main(options: Namespace) -> int:
     """Check every job's parameters, then run them all."""
+    if options.stem and not options.name:
+        raise InputError("--name is for the outputs of one workbook. Say which one to run.")
     jobs = [
         job
         for name in ([options.name] if options.name else WORKBOOKS)
         for job in plan(name, options)
     ]
+    has_index = not options.name or jobs[0].folder != options.out
+    for i, job in enumerate(jobs):  # a report that is run again alone keeps its link
+        if has_index or pages.is_listed(job.output(".html")):
+            jobs[i] = replace(
+                job, index="index.html" if job.folder == options.out else "../index.html"
+            )
     check_folder(options.out)
     for job in jobs:
         job.check()
@@ -175,10 +197,10 @@ def main(options: Namespace) -> int:
             pool.shutdown(cancel_futures=True)
             raise
     statuses, cards = zip(*(future.result() for future in futures), strict=True)
-    if (not options.name or jobs[0].folder != options.out) and not all(statuses):
+    if has_index and not all(statuses):
         title = jobs[0].values.get("title", "") if not options.name else ""
         page = pages.index(cards, options.out, title, jobs[0].values.get("author", ""))
-        with publishing(options.out, jobs[0].inputs) as draft:
-            (draft / "index.html").write_text(page, encoding="utf-8")
+        with publishing(options.out, jobs[0].inputs, pages.is_untouched) as draft:
+            (draft / "index.html").write_bytes(page.encode())
         print(f"wrote {options.out / 'index.html'}")
     return 1 if 1 in statuses else max(statuses)

@@ -246,19 +246,19 @@ def what_if(fit: Graduation) -> Any:
     """
 
     def show(strength: float, structure: str) -> list[Any]:
-        final = replace(fit.recipe, strength=strength or None, structure=structure).apply(
-            fit.final.cells
-        )
+        recipe = replace(fit.recipe, strength=strength or None, structure=structure)
+        final = fit.final if recipe == fit.recipe else recipe.apply(fit.final.cells)
         row = {"parameters": final.parameters, "q": final.q, "roughness": 1e6 * final.smoothness}
         measures = labelled("what_if", [row])
         return [measures, final_rates(replace(fit, results=fit.results | {"final": final}))]
 
+    stated = fit.recipe.strength or 0
     strengths = [
         ("from the data", 0),
-        *((fmt.short(10.0**power), 10.0**power) for power in range(8)),
+        *((fmt.short(value), value) for value in sorted({*(10.0 ** np.arange(8)), stated} - {0})),
     ]
     controls: dict[str, Any] = {
-        "Smoothing": ("slider", strengths, 0),
+        "Smoothing": ("slider", strengths, stated),
         "Structure": (
             "menu",
             list(STRUCTURES[: 2 + can_be_flexible(fit.cells)]),

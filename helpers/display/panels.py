@@ -7,6 +7,18 @@ from helpers.display import formatting as fmt
 from helpers.display.results import warning_box
 from helpers.errors import InputError
 
+_open: list[tuple[list[Any], Any]] = []  # each panel's controls and output
+
+
+def retire_panels() -> None:
+    """Stop the panels, whose result has been replaced."""
+    while _open:
+        widgets, output = _open.pop()
+        for widget in widgets:
+            widget.unobserve_all("value")
+            widget.disabled = True
+        output.value = warning_box(["This panel is out of date. Run its cell again."])
+
 
 def panel(show: Callable[..., Iterable[Any]], controls: dict[str, tuple[str, list, Any]]) -> Any:
     """Controls above the tables and charts that `show` makes of their values, passed in order.
@@ -42,4 +54,5 @@ def panel(show: Callable[..., Iterable[Any]], controls: dict[str, tuple[str, lis
     for widget in widgets:
         widget.observe(refresh, "value")
     refresh()
+    _open.append((widgets, output))
     return ipywidgets.VBox([*widgets, output])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape, unescape
+from numbers import Real
 from pathlib import Path
 from typing import Any, dataclass_transform
 
@@ -33,6 +34,7 @@ class Caption:
     hidden: tuple[int, ...] = ()  # rows that are exported but not displayed
     empty: str = ""  # what a notebook says in its place if it has no rows
     display_style: fmt.Style = field(default_factory=fmt.style)
+    unshown: tuple[str, ...] = ()  # columns that are only exported; any further one is a user's
 
 
 class Table(pd.DataFrame):
@@ -70,7 +72,9 @@ def table(name: str, title: str, rows: Any, note: str = "", /, **columns: Any) -
         for column, label in columns.items()
         if column in result
     }
-    result.caption = Caption(name, title, note, shown)
+    result.caption = Caption(
+        name, title, note, shown, unshown=tuple(result.columns.drop(list(shown)))
+    )
     return result
 
 
@@ -152,18 +156,22 @@ def _cell(value: Any, write: Callable[[Any], str]) -> str:
         return "yes" if value else "no"
     if isinstance(value, str):
         return escape(fmt.label(value))
-    return fmt.MISSING if pd.isna(value) else write(value)
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return fmt.MISSING
+    return write(value) if isinstance(value, Real) else escape(str(value))
 
 
 def _html(whole: Table) -> str:
     caption = whole.caption
-    source = whole.drop(index=list(whole.caption.hidden))
+    source = whole.drop(index=list(whole.caption.hidden), errors="ignore")
     if source.empty:
         return caption.empty and hint(caption.empty)
     shown = source.head(MOST_SHOWN)
     heads = []
     columns = []
-    for name, (label, style) in caption.columns.items():
+    added = {name: (str(name), "") for name in shown if name not in caption.unshown}
+    listed = {name: own for name, own in caption.columns.items() if name in shown}
+    for name, (label, style) in (listed | added | listed).items():
         values = shown[name]
         if source[name].isna().all() or (values.dtype == "str" and (source[name] == "").all()):
             continue

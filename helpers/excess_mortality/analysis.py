@@ -121,6 +121,7 @@ class ExcessMortality(Analysis):
             self.source,
             self.parameters.standard_table,
             self.parameters.standard_for,
+            sexes=set(self.dataset.frame.get("sex", pd.Series()).dropna().unique()),
             columns=self.parameters.standard_columns,
             sheet=self.parameters.standard_sheet,
             kind=self.parameters.standard_kind,

@@ -66,7 +66,9 @@ def advised(level: Level, verdict: Verdict, today: float | None, advice: Advice)
     return Chart(figure, advice.finding, text)
 
 
-def _observed(rows: pd.DataFrame, alpha: float, today: float | None) -> tuple[Figure, Axes]:
+def _observed(
+    rows: pd.DataFrame, alpha: float, today: float | None, name: str = "Today's loading"
+) -> tuple[Figure, Axes]:
     figure, [ax] = panels(1, "Age", "Mortality in % of standard")
     x = np.arange(len(rows))
     top = max(rows["ratio"].max(), today or 1)
@@ -79,8 +81,7 @@ def _observed(rows: pd.DataFrame, alpha: float, today: float | None) -> tuple[Fi
         zorder=3,
         label=f"Observed, with {fmt.confidence(alpha)} interval",
     )
-    name = "Today's loading" if today else "Standard"
-    ax.axhline(100 * (today or 1), color=GREY, ls=":", lw=2, label=name)
+    ax.axhline(100 * (today or 1), color=GREY, ls=":", lw=2, label=name if today else "Standard")
     ax.set_xticks(x, rows["ages"])
     if steep := top > 5 and rows["ratio"].max() > 0:
         ax.set(yscale="log", ylabel="Mortality in % of standard, log scale")
@@ -127,17 +128,21 @@ def two_way(experience: Experience, verdict: Verdict) -> Chart | None:
 
 @themed
 def by_age(
-    experience: Experience, level: Level, loadings: Loadings | None = None, is_priced: bool = True
+    experience: Experience,
+    level: Level,
+    loadings: Loadings | None = None,
+    is_priced: bool = True,
+    name: str = "Today's loading",
 ) -> Chart:
     """Actual over expected by age band, with what each form of loading predicts."""
     rows = level.by_age
-    figure, ax = _observed(level.by_age, level.alpha, 1 + level.excess if is_priced else None)
+    figure, ax = _observed(level.by_age, level.alpha, 1 + level.excess if is_priced else None, name)
     title = f"Mortality is {fmt.percent(level.summary.at[0, 'ratio'], 0)} of standard in total"
     if loadings:
         for row in loadings.summary.itertuples():
-            name, colour, dash = _FORMS[row.form]
+            form, colour, dash = _FORMS[row.form]
             ratios = row.multiple + row.extra * rows["exposure"] / rows["expected"]
-            ax.plot(100 * ratios, dash, color=colour, label=name)
+            ax.plot(100 * ratios, dash, color=colour, label=form)
         lead = loadings.of("multiplicative")["aic"] - loadings.of("additive")["aic"]
         title = "A percentage and a flat extra follow the ages about equally well"
         if abs(lead) > _CLEAR_LEAD:
@@ -263,9 +268,10 @@ def what_if(experience: Experience, level: Level) -> Any:
 
     def show(excess: float) -> list[Any]:
         trial = assess_level(experience, excess, level.alpha)
-        return [trial.tests, by_age(experience, trial)]
+        return [trial.tests, by_age(experience, trial, name="Loading under test")]
 
-    options = [
-        (fmt.percent(1 + x, 1), x) for x in sorted({level.excess, *(np.arange(61) / 20).tolist()})
-    ]
-    return panel(show, {"Share of standard": ("slider", options, level.excess)})
+    first = (
+        level.excess if level.is_priced else max(level.summary.at[0, "credible_ratio"], 0.01) - 1
+    )
+    options = [(fmt.percent(1 + x, 1), x) for x in sorted({first, *(np.arange(61) / 20).tolist()})]
+    return panel(show, {"Share of standard": ("slider", options, first)})

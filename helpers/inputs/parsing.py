@@ -1,5 +1,6 @@
 """One file or sheet by roles: its columns found and parsed, and its totals marked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,13 +22,16 @@ from helpers.inputs.roles import USUAL_NAMES, Form, Role, find_column, listed_co
 from helpers.inputs.source import Source
 from helpers.numerics import Array
 
+_MONEY_ROLES = re.compile("amount|claim_cost|claims|premium|per_capita|base|other")
+_CURRENCY = "currency currency_code ccy curr cur waehrung whg devise monnaie valuta moneda mena"
+
 
 @dataclass(frozen=True)
 class Parsed:
     """`table` has each role's cells as written, and what the reader made of them.
 
     Its columns are pairs: ("cell", role), ("value", role), ("unreadable", role), ("merged", role),
-    ("select", name), and ("row", one of total, doubtful and fields).
+    ("select", name), and ("row", one of total, doubtful, currency and fields).
     """
 
     grid: Grid
@@ -118,11 +122,17 @@ def parse_grid(
         ]
         keys = [c for c in dict.fromkeys([*keys, *selected.values()]) if c not in amounts]
         counts = [found[role.name] for role in roles_found if role.kind == "count"]
-        totals, doubtful = find_totals(grid, amounts, counts, keys, set(selected.values()))
+        totals, doubtful = find_totals(
+            grid, amounts, counts, keys, set(selected.values()), found.get("exposure")
+        )
     for column in grid.cells if source.keeps_others else ():
         if column not in found.values():
             table["cell", OTHER + column] = grid.cells[column]
     table |= {("row", "total"): totals, ("row", "doubtful"): doubtful}
+    if any(_MONEY_ROLES.match(role) for role in found):
+        names = _CURRENCY.split()
+        if column := find_column(grid.name, grid.cells, names[0], names[1:]):
+            table["row", "currency"] = grid.cells[column]
     table["row", "fields"] = _among(grid, list(grid.ragged))
     return Parsed(grid, form, found, table)
 

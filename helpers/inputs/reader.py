@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.errors import InputError
+from helpers.display import formatting as fmt
+from helpers.errors import Doubt, InputError
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import parse_labels
 from helpers.inputs.cells.numbers import MISSING, is_number
@@ -175,5 +176,14 @@ def _by_role(rows: pd.DataFrame, roles: Sequence[Role]) -> tuple[pd.DataFrame, l
     for part, name in rows.columns:
         if part == "cell" and name.startswith(OTHER):
             columns[name] = rows[part, name].array
+    if ("row", "currency") in rows and len(
+        units := parse_labels(rows["row", "currency"])[0].categories
+    ) > 1:
+        warnings.append(
+            Doubt(
+                f"{facts_of(rows).file} has amounts in {fmt.listing(units)}, which cannot be added."
+                " Convert them, or choose one currency with the parameter select."
+            )
+        )
     frame = pd.DataFrame(columns, index=rows.index, copy=False)
     return with_facts(frame, facts_of(rows), length=length), warnings

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -26,7 +27,17 @@ def as_pandas(value: Any) -> Any:
     stream = pa.chunked_array(value)  # which may be read only once
     if not pa.types.is_struct(stream.type):
         return stream.to_pylist()
-    return pa.Table.from_struct_array(stream).to_pandas(date_as_object=False)
+    return from_arrow(pa.Table.from_struct_array(stream), date_as_object=False)
+
+
+def from_arrow(table: pa.Table, **options: Any) -> pd.DataFrame:
+    """Whole numbers beside a null would become floats, so those that these cannot hold are text."""
+    for place, column in enumerate(table.columns):
+        has_gaps = pa.types.is_integer(column.type) and 0 < column.null_count < len(column)
+        if has_gaps and np.abs(column.drop_null().to_numpy().astype(float)).max() >= 2**53:
+            table = table.set_column(place, table.field(place).name, column.cast(pa.string()))
+            table = table.replace_schema_metadata()
+    return table.to_pandas(**options)
 
 
 @dataclass(frozen=True)

@@ -28,11 +28,11 @@ class Parameters(PricingParameters):
         kinds.File | None,
         "The tariff in force: a saved tariff, or a rate sheet with factor, level and multiplier.",
     ] = None
-    development: Annotated[  # type: ignore[assignment]
+    development: Annotated[
         kinds.PerilDevelopment | None,
         "Years with the share of their final cost that the file holds, as {2024: 0.8}, perhaps by "
         "peril. {} says that all are final. Default: a fall over the years is not priced in.",
-    ] = None
+    ] = None  # type: ignore[assignment]
     cap: Annotated[
         kinds.Positive | None,
         "Cost per claim above which the excess is spread over all risks. Default: no cap.",

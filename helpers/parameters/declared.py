@@ -1,5 +1,6 @@
 """The parameters that every workbook has, and the checks of any parameter or option."""
 
+import datetime
 import functools
 import importlib
 import inspect
@@ -134,6 +135,8 @@ def _plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, Mapping):
         return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, datetime.datetime | np.datetime64):
+        return str(pd.Timestamp(value).date())
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Collection) and not isinstance(value, str | bytes | pd.DataFrame):

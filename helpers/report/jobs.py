@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +23,16 @@ from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine, papermill_engines
 
 from helpers.catalog import AUDIENCES, NOTEBOOKS, notebook_path
+from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.declared import declared
 from helpers.report import exports, pages, provenance
-from helpers.report.cells import lesson_first
-from helpers.report.publish import check_folder, protect_inputs, publishing
+from helpers.report.cells import is_users, lesson_first
+from helpers.report.publish import check_folder, digest_of, protect_inputs, publishing
 
 SKIP = "skip-execution"
+PACKAGED = "the package's notebook"
 stopping = threading.Event()
 _managers: list[AsyncKernelManager] = []
 _LOADING = """import pathlib, pickle
@@ -144,11 +147,18 @@ class Job:
     audience: str
     own_data: bool
     result: Path | None = None  # a pickled result, which the notebook then need not compute
+    name: str = ""  # of the outputs, if not the workbook's
+    source: str = PACKAGED  # which notebook it is, to tell one copy's outputs from another's
+    index: str = ""  # the link to the index of its run, if there is one
 
     @property
     def workbook(self) -> str:
-        """The name of the outputs."""
+        """The workbook that the notebook belongs to."""
         return self.notebook.metadata.workbook.name
+
+    def output(self, suffix: str) -> Path:
+        """Where one of the outputs goes."""
+        return self.folder / f"{self.name or self.workbook}{suffix}"
 
     def hidden_tags(self) -> set[str]:
         """Cells with these tags are neither run nor shown."""
@@ -161,16 +171,18 @@ class Job:
 
     def check(self) -> None:
         """Refuse to replace an input, or a notebook that holds a user's work."""
-        stem = self.folder / self.workbook
-        protect_inputs(map(stem.with_suffix, (".html", ".ipynb", ".xlsx", ".json")), self.inputs)
-        if (path := stem.with_suffix(".ipynb")).is_file() and not _is_output(path):
+        if re.search(r'[\\/:*?"<>|\x00-\x1f]|^[. ]|[. ]$|^index$', self.name, re.IGNORECASE):
+            raise InputError(f"The outputs cannot be called '{self.name}'. Give a plain file name.")
+        protect_inputs(map(self.output, (".html", ".ipynb", ".xlsx", ".json")), self.inputs)
+        path = self.output(".ipynb")
+        if path.is_file() and _run_of(path).get("state", "edited") == "edited":
             raise InputError(
                 f"{path} is not the output of a run, or has been edited since, so it is not"
                 " replaced. Choose another folder for the output, or rename the notebook."
             )
 
 
-def save_result(result: Any, folder: Path, audience: str) -> None:
+def save_result(result: Any, folder: Path, audience: str, name: str) -> None:
     """Run a workbook's notebook on a result of `analyse`."""
     if audience not in AUDIENCES:
         raise InputError(f"There is no audience '{audience}'. {suggest(audience, AUDIENCES)}")
@@ -191,11 +203,16 @@ def save_result(result: Any, folder: Path, audience: str) -> None:
             audience=audience,
             own_data=result.source.data is not None,
             result=pickled,
+            name=name,
         )
         job.check()
         result.advice  # noqa: B018  (a fault in the answer is then raised here, and only once)
         pickled.write_bytes(pickle.dumps(result))
         run_job(job, lambda _: None)
+    files = [
+        job.output(end).name for end in (".html", ".ipynb", ".xlsx", ".json", *result._files())
+    ]
+    print(f"Wrote {fmt.listing(files)} to {folder}.")
 
 
 def _tagged_cell(notebook: Any, tag: str = "answer") -> Any:
@@ -206,36 +223,60 @@ def _digest(cells: Sequence[Any]) -> str:
     return hashlib.sha256("".join("".join(cell["source"]) for cell in cells).encode()).hexdigest()
 
 
-def _is_output(path: Path) -> bool:
-    """Whether papermill wrote a notebook, and its cells still have the digest that a run noted."""
+def _run_of(path: Path) -> dict[str, Any]:
+    """What papermill and a run noted in a notebook; nothing if papermill did not write it.
+
+    Its `state` is "untouched" or "edited" by the digest of its cells, and "unknown" without one.
+    """
     try:
         notebook = json.loads(path.read_bytes())
-        digest = _digest(notebook["cells"])
-        return notebook["metadata"]["papermill"].get("digest", digest) == digest
-    except (ValueError, KeyError, TypeError):
-        return False
+        noted = notebook["metadata"]["papermill"]
+        state = "untouched" if noted.get("digest") == _digest(notebook["cells"]) else "edited"
+        return noted | {"state": state if "digest" in noted else "unknown"}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
 
 
-def _only_imports(cell: Any) -> bool:
-    """Such a cell runs for every audience, since a user's own cells may need its names."""
-    return all(line.startswith(("import ", "from ")) for line in cell.source.split("\n") if line)
+def _is_output(job: Job, path: Path) -> bool:
+    """Whether a file is as the last run into that folder wrote it. Its notebook knows."""
+    noted = _run_of(job.output(".ipynb"))
+    if path.suffix == ".ipynb":
+        return noted.get("state") == "untouched"
+    return digest_of(path) in noted.get("outputs", ())
 
 
-def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
-    """Execute, render and publish. Nothing reaches the output folder unless all of it does."""
+def _prepared(job: Job) -> Any:
+    """The notebook to execute. A first cell has our imports, which a user's cells may need."""
     notebook = deepcopy(job.notebook)
     if job.audience == "teaching":
         notebook.cells = lesson_first(notebook.cells)
+    imports = []
     for cell in notebook.cells:
-        is_hidden = job.hidden_tags() & set(cell.metadata.setdefault("tags", []))
-        if is_hidden and not _only_imports(cell):
+        lines = [line for line in cell.source.split("\n") if line]
+        only_imports = all(line.startswith(("import ", "from ")) for line in lines)
+        if only_imports and cell.cell_type == "code" and not is_users(cell):
+            imports += lines
+        if job.hidden_tags() & set(cell.metadata.setdefault("tags", [])) and not only_imports:
             cell.metadata.tags.append(SKIP)
     if job.result:
         answer = _tagged_cell(notebook)  # of which only the imports stay, however it was edited
-        imports = re.findall(r"(?m)^(?:from|import) [\w., ]+$", answer.source)
-        answer.source = "\n".join([*imports, _LOADING.format(str(job.result))])
-    with publishing(job.folder, job.inputs) as draft:
-        executed = execute(notebook, job.home, job.values, {OUTPUT_FOLDER: str(draft)}, progress)
+        own = re.findall(r"(?m)^(?:from|import) [\w., ]+$", answer.source)
+        answer.source = "\n".join([*own, _LOADING.format(str(job.result))])
+    opening = nbformat.v4.new_code_cell("\n".join(["from pathlib import Path", *imports]))
+    if notebook.nbformat_minor < 5:  # which has no ids
+        del opening["id"]
+    notebook.cells.insert(0, opening)
+    return notebook
+
+
+def run_job(
+    job: Job, progress: Callable[[float], None], say: Callable[[str], None] = print
+) -> pages.Card:
+    """Execute, render and publish. Nothing reaches the output folder unless all of it does."""
+    with publishing(job.folder, job.inputs, partial(_is_output, job), say) as draft:
+        environment = {OUTPUT_FOLDER: str(draft)}
+        executed = execute(_prepared(job), job.home, job.values, environment, progress)
+        del executed.cells[0]
         if job.result:
             _tagged_cell(executed).source = _tagged_cell(job.notebook).source
         stem = draft / job.workbook
@@ -243,12 +284,22 @@ def run_job(job: Job, progress: Callable[[float], None]) -> pages.Card:
             raise NotebookError("The notebook saved no results. Restore its last cell.")
         record = exports.read_head(stem.with_suffix(".json"))
         shown = [cell for cell in executed.cells if SKIP not in cell.metadata.tags]
-        report = pages.Page(shown, record, notebook.metadata.workbook, job.audience, job.home)
+        about = job.notebook.metadata.workbook
+        report = pages.Page(shown, record, about, job.audience, job.home, job.index)
         stem.with_suffix(".html").write_text(report.html(), encoding="utf-8")
         for cell in executed.cells:
             cell.metadata.tags = [tag for tag in cell.metadata.tags if tag != SKIP]
-        executed.metadata.papermill.digest = _digest(executed.cells)
+        executed.metadata.papermill.update(
+            digest=_digest(executed.cells),
+            outputs=sorted(map(digest_of, draft.iterdir())),
+            source=job.source,
+        )
         nbformat.write(executed, stem.with_suffix(".ipynb"))
+        for file in list(draft.glob(f"{job.workbook}.*")):
+            file.rename(draft / job.output(file.name.removeprefix(job.workbook)).name)
+        earlier = _run_of(job.output(".ipynb")).get("source", job.source)
         if stopping.is_set():
             raise NotebookError("Interrupted.")
-    return pages.Card(job.label, job.folder / f"{job.workbook}.html", report)
+    if earlier != job.source:
+        say(f"{job.output('.html')} replaces the report of {earlier}. To keep both, use --name.")
+    return pages.Card(job.label, job.output(".html"), report)

@@ -1,5 +1,6 @@
 """The HTML of a report, and of the index of several."""
 
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ class Page:
     about: Any
     audience: str
     home: Path
+    index: str = ""  # a link back to it
 
     @property
     def heading(self) -> Sequence[str]:
@@ -97,11 +99,28 @@ class Card:
 
 
 def index(cards: Sequence[Card], folder: Path, title: str, author: str) -> str:
-    """The page that links the reports of one run."""
-    return _templates.get_template("index.html").render(
+    """The page that links the reports of one run. It ends with its own digest."""
+    page = _templates.get_template("index.html").render(
         title=title or "Actuarial workbooks",
         author=author,
         date=date.today().isoformat(),
         cards=cards,
         folder=folder,
     )
+    return page + _seal(page.encode())
+
+
+def _seal(page: bytes) -> str:
+    return f"<!-- {hashlib.sha256(page).hexdigest()} -->"
+
+
+def is_untouched(path: Path) -> bool:
+    """Whether an index still has the digest that it ends with."""
+    page, mark, rest = path.read_bytes().rpartition(b"<!-- ")
+    return mark + rest == _seal(page).encode()
+
+
+def is_listed(report: Path) -> bool:
+    """Whether an index beside a report links to it."""
+    page = report.with_name("index.html")
+    return page.is_file() and f'href="{quote(report.name)}"'.encode() in page.read_bytes()

@@ -13,6 +13,7 @@ from helpers.inputs import Dataset
 from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.notebook import settle_parameters
 from helpers.report import exports, provenance
+from helpers.report.rerun import begin_run, note_changes
 
 FORMAT_VERSION = 1
 _from_libraries: dict[str, None] = {}
@@ -48,8 +49,12 @@ def parameters_in(namespace: dict[str, Any], workbook: str, edition: int = 1) ->
     """
     if command_folder():
         warnings.showwarning = _keep_warning
+        parameters = settle_parameters(workbook, namespace, edition)
+        fmt.use_style(parameters)  # a report has one format throughout
+        return parameters
+    begin_run(workbook, namespace)
     parameters = settle_parameters(workbook, namespace, edition)
-    fmt.use_style(parameters)
+    note_changes(workbook, namespace, parameters)
     return parameters
 
 

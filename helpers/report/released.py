@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Html, Result, Table, warning_box
 from helpers.display.verdicts import PaperCheck
 from helpers.errors import by_weight
@@ -38,6 +39,7 @@ class Report:
     def __init__(self, workbook: str, namespace: dict[str, Any]) -> None:
         self.workbook = workbook
         self.parameters = parameters_in(namespace, workbook)
+        fmt.use_style(self.parameters)  # the single steps have no other source for it
         self.source = Source.from_parameters(self.parameters)
         self._inputs: dict[str, Dataset] = {}
         self._tables: dict[str, Table] = {}

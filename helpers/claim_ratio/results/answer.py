@@ -58,6 +58,7 @@ def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -
         note=PARTS_NOTE if verdict.by in ("age", "group") else "",
     )
     advice["whole_price"] = advice["new"] * multiples
+    advice.caption = replace(advice.caption, unshown=(*advice.caption.unshown, "whole_price"))
     if per_unit:
         advice.caption.columns["whole_price"] = (f"Whole price, times “{base}”", "2")
     level = leading(verdict.indications)

@@ -1,7 +1,7 @@
 """Standard tables and improvement scales, read as they are published."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import Aside, InputError
+from helpers.errors import Ambiguity, Aside, InputError
 from helpers.excess_mortality.data.forms import (
     AGE,
     ALTERNATIVE,
@@ -23,6 +23,8 @@ from helpers.excess_mortality.data.forms import (
 )
 from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, with_facts
+from helpers.inputs.layout.unfolding import sex_and_rest
+from helpers.inputs.roles import listed_column
 from helpers.inputs.source import Data, as_source
 from helpers.parameters.declared import checked
 
@@ -126,10 +128,50 @@ def load_standard(
     return dataset
 
 
+def _for_both_sexes(
+    source: Source, table: Data, first: Dataset, reading: dict[str, Any]
+) -> Dataset:
+    """A named column that is for one sex is joined by its counterpart, which a list may name."""
+    facts = facts_of(first.frame)
+    column = column_of(first.frame, "standard_rate")
+    headers = list(facts.sample.cells) if facts.sample else []
+    sexes = {name: sex_and_rest(name) for name in headers}
+    own, rest = sexes.get(column, ("", ""))
+    if "sex" in first.frame or not own:
+        return first
+    given = reading["columns"]["standard_rate"]
+    listed = (
+        [listed_column(first.name, headers, name) for name in given]
+        if isinstance(given, list)
+        else []
+    )
+    rivals = [name for name in headers if sexes[name][0] not in ("", own)]
+    rank = [name for name in headers if sexes[name] == (own, rest)].index(column)
+    others = [name for name in rivals if name in listed] or [
+        n for n in rivals if sexes[n][1] == rest
+    ][rank:]
+    if not others:
+        return first.warned(Ambiguity(f"{first.name}: column '{column}' is used for both sexes."))
+    columns = {**reading["columns"], "standard_rate": others[0]}
+    second = load_standard(source, table, columns, reading["sheet"], reading["kind"])
+    assert second
+    rows = pd.concat([first.frame.assign(sex=own), second.frame.assign(sex=sexes[others[0]][0])])
+    frame = with_facts(rows.astype({"sex": "category"}), facts)
+    text = f"{first.name}: each sex has its own standard, from '{column}' and '{others[0]}'."
+    return replace(first, frame=frame).warned(text)
+
+
 def load_standards(
-    source: Source, table: Data, whom: Sequence[Mapping[str, Any]] | None, **reading: Any
+    source: Source,
+    table: Data,
+    whom: Sequence[Mapping[str, Any]] | None,
+    sexes: Collection[str] = (),
+    **reading: Any,
 ) -> list[Dataset]:
-    """One table for each entry of `whom`; without that, all the files as one table."""
+    """One table for each entry of `whom`; without that, all the files as one table.
+
+    `sexes` are those in the data.
+    """
     tables: Sequence[Data] = [table]
     if whom:
         tables = Source(table).paths() or ([table] if table is not None else [])
@@ -139,7 +181,10 @@ def load_standards(
                 f" standard_table has {fmt.count(len(tables), 'file')}. Give one for each, in"
                 f" the same order."
             )
-    return [found for own in tables if (found := load_standard(source, own, **reading))]
+    found = [one for own in tables if (one := load_standard(source, own, **reading))]
+    if found and not whom and len(sexes) > 1 and "standard_rate" in reading["columns"]:
+        return [_for_both_sexes(source, table, found[0], reading)]
+    return found
 
 
 def _one_of_both(dataset: Dataset, kind: str | None) -> Dataset:

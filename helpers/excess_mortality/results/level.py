@@ -45,6 +45,7 @@ class Level(Result):
     by_amount: Table
     temporary: Table
     experience: Experience
+    is_priced: bool = True  # whether the level under test is today's
 
     def breakdowns(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """Each way of dividing the lives, with its rows named in `part`."""
@@ -214,6 +215,7 @@ def as_advised(level: Level, verdict: Verdict) -> Level:
         groups.append(rows)
     return replace(
         level,
+        is_priced=found.is_priced,
         summary=labelled("level", whole, note=level.summary.caption.note, alpha=alpha),
         by_group=labelled("by_group", pd.concat(groups) if groups else [], alpha=alpha),
     )

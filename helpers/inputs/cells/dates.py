@@ -46,7 +46,7 @@ _EITHER = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_TIME}")
 _NAMED = re.compile(rf"(\d\d?)?[-. ]*([^\W\d]{{3,9}})[-. ]*(?:(\d\d?),? )?(\d{{4}}){_TIME}")
 _PERIOD = re.compile(  # with a month before it, or a second year, a note or a code after it
     rf"(?i)(?:FY|GJ|WJ|(?:{'|'.join(_MONTHS)})\w*\.?)? ?(\d{{4}})"
-    r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?(?: ?(?:\*+|[¹²³]|\(\w\)|[a-z]))?"
+    r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?(?: ?(?:\*+|[¹²³]|\((?:\w|[^\d()]+)\)|\[\D+\]|[a-z]))?"
 )
 _MANGLED = re.compile(rf"(?i)\d\d?[-.] ?({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})[- ]\d\d")
 # What systems write for "no date yet": all zeros, all nines, or the first day that they know.

@@ -17,7 +17,7 @@ from helpers.inputs.formats.text import Raw
 from helpers.inputs.grid import SMALLER, Grid, KnownNames, cell_text
 from helpers.inputs.layout.header import column_names, header_score
 from helpers.inputs.roles import JOINT
-from helpers.inputs.source import Source
+from helpers.inputs.source import Source, from_arrow
 
 _SIGNATURES = {
     "Parquet": rb"PAR1",
@@ -74,13 +74,13 @@ def _arrow(name: str, raw: bytes, kind: str) -> pd.DataFrame:
     from pyarrow import feather, parquet  # slow to load
 
     if kind == "Feather":
-        return feather.read_table(pa.BufferReader(raw)).to_pandas()
+        return from_arrow(feather.read_table(pa.BufferReader(raw)))
     # In nanoseconds, Spark's timestamps would wrap round after 2262, as does 9999-12-31.
     file = parquet.ParquetFile(pa.BufferReader(raw), coerce_int96_timestamp_unit="ms")
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     limits.enforce("rows", file.metadata.num_rows, name, SMALLER)
     limits.enforce("bytes unpacked", sum(g.total_byte_size for g in groups), name, SMALLER)
-    return file.read().to_pandas()
+    return from_arrow(file.read())
 
 
 def _statistical(name: str, raw: bytes, kind: str, source: Source) -> Grid:
@@ -119,7 +119,8 @@ def from_frame(name: str, frame: pd.DataFrame, note: str) -> Grid:
     cells.index = pd.RangeIndex(1, len(cells) + 1)
     for column in cells:
         if isinstance(cells[column].dtype, pd.ArrowDtype):
-            cells[column] = pa.array(cells[column]).to_pandas(date_as_object=False).array
+            own = pa.table({column: pa.array(cells[column])})
+            cells[column] = from_arrow(own, date_as_object=False)[column].array
         if cells[column].dtype.kind == "O" and cells[column].dtype not in ("str", "category"):
             cells[column] = pd.Series(
                 [c if pd.api.types.is_scalar(c) else str(c) for c in cells[column]],

@@ -20,8 +20,8 @@ from helpers.inputs.roles import JOINT
 def header_score(row: Sequence[Any], known: KnownNames) -> int:
     """How much a row looks like the header: its known names, and a run of years."""
     texts = [text for text in map(cell_text, row) if text]
-    if len(texts) < 2 and len(row) > 1:
-        return 0
+    if len(texts) < 2 and len(row) > 1:  # a title; but it may head the values of unnamed keys
+        return 2 * (len(row) > 2 and bool(cell_text(row[-1])) and known.is_amount(texts[0]))
     years = [int(match[1]) for match in map(YEAR_TEXT.fullmatch, texts) if match]
     run = len(years) > 1 and len(years) >= len(texts) - 4 and set(np.abs(np.diff(years))) == {1}
     return len(set(filter(known, texts))) + run + (len(set(map(sex_of, texts)) - {None}) > 1)

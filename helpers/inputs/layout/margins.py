@@ -7,7 +7,7 @@ import pandas as pd
 
 from helpers.errors import InputError
 from helpers.inputs.cells.dates import is_date, read_age
-from helpers.inputs.cells.labels import is_total
+from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.cells.numbers import is_number
 from helpers.inputs.grid import UNNAMED, Grid, KnownNames, cell_text, distinct
 from helpers.numerics import Array
@@ -141,14 +141,13 @@ def periods_to_column(grid: Grid) -> None:
 
 
 def name_the_keys(grid: Grid, wants_age: bool) -> None:
-    """A column without a heading is the age if its cells say so in words, or else the period."""
+    """A column without a heading is the age if its cells say so in words, the period or sex."""
     for name in (name for name in grid.cells.columns[:3] if name.startswith(UNNAMED)):
         texts = [cell_text(cell) for cell in grid.cells[name].head(10)]
         is_worded = all(map(read_age, texts)) and not all(map(is_number, texts))
         if wants_age and is_worded and "age" not in grid.cells:
             grid.cells = grid.cells.rename(columns={name: "age"})
-        elif (
-            texts[0] and "year" not in grid.cells and all(map(_SPAN.fullmatch, filter(None, texts)))
-        ):
-            periods = grid.cells[name].mask(is_blank(grid.cells[name])).ffill()
-            grid.cells = grid.cells.assign(**{name: periods}).rename(columns={name: "year"})
+        for key, test in (("year", _SPAN.fullmatch), ("sex", sex_of)):
+            if texts[0] and key not in grid.cells and all(map(test, filter(None, texts))):
+                filled = grid.cells[name].mask(is_blank(grid.cells[name])).ffill()
+                grid.cells = grid.cells.assign(**{name: filled}).rename(columns={name: key})

@@ -8,7 +8,7 @@ otherwise it is data that happens to look like a total. Totals of totals follow 
 import functools
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, nan
 from typing import Any, Literal
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
+from helpers.errors import Doubt
 from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import TOTAL, TOTAL_WORD, is_total, level_key
 from helpers.inputs.cells.numbers import MISSING, is_number
@@ -36,6 +37,10 @@ _SURELY = re.compile(r"(?i).*(tota+l|summe|gesamt|ergebnis|zusammen).*")
 
 class Unproven(str):
     """A warning that rows which are called a total count as data. A second file may settle it."""
+
+
+class Repeated(Doubt):
+    """A doubt that the exposure counts several times. The projection counts it once."""
 
 
 @dataclass
@@ -250,12 +255,35 @@ def find_totals(
     counts: Collection[str],
     keys: Collection[str],
     chosen: Collection[str],
+    exposure: str | None = None,
 ) -> tuple[Array, Array]:
     """Mark the totals rows, and the rows that seem to be totals but do not add up.
 
     `amounts` are the additive columns, some of them `counts`. Columns `chosen` in a selection are
-    not searched.
+    not searched. Rows such as causes may each repeat the `exposure`, which their total cannot sum.
     """
+    said = len(grid.warnings)
+    found, doubtful = _totals(grid, amounts, counts, keys, chosen)
+    others = {name: values for name, values in amounts.items() if name != exposure}
+    if exposure and others and (doubtful.any() or len(grid.warnings) > said):
+        trial = replace(grid, cells=grid.cells.drop(columns=exposure), warnings=[])
+        more, left = _totals(trial, others, counts, keys, chosen)
+        size = amounts[exposure]
+        if more.sum() > found.sum() and np.isin(size[more], size[~more]).mean() > 0.5:
+            text = f"{grid.name}: rows repeat the '{exposure}' of their total, which is left out."
+            remedy = " It then counts once in each. Choose the totals with the parameter select."
+            grid.warnings[said:] = [*trial.warnings, Repeated(text + remedy)]
+            return more, left
+    return found, doubtful
+
+
+def _totals(
+    grid: Grid,
+    amounts: Mapping[str, Array],
+    counts: Collection[str],
+    keys: Collection[str],
+    chosen: Collection[str],
+) -> tuple[Array, Array]:
     cells = grid.cells.drop(columns=list(amounts))
     whole = [name in counts for name in amounts]
     search = Summation(cells, list(amounts.values()), list(keys), np.zeros(len(cells), bool), whole)

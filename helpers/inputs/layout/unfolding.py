@@ -58,6 +58,8 @@ def unfold(grid: Grid, forms: Sequence[Form], columns: Mapping[str, Any], known:
         if len({parts[0] for parts in alone if known.is_amount(parts[-1])} & titles) > 1:
             continue  # levels with rates of their own, under unlike names, must not share them
         across = _kind_of({level for level, _ in spread.values()})
+        if across == "sex" and any(sex_and_rest(name)[0] for name in named if name):
+            continue  # another column for one sex was asked for, which the other must not share
         if find_column(
             grid.name, beside, columns.get(across, across), USUAL_NAMES.get(across, "").split()
         ):
@@ -143,6 +145,16 @@ def _sex_and_measure(name: str) -> tuple[str, str] | None:
         if sex_of(word) or is_total(word):
             return word, " ".join(rest)
     return None
+
+
+def sex_and_rest(header: str) -> tuple[str, str]:
+    """The sex that a column's name speaks of, if any, and the rest without its position."""
+    name = re.sub(r" \(column \d+\)$", "", header)
+    words = [word for word in re.findall(r"[^\W\d_]{2,}", name) if sex_of(word)]
+    word, rest = (
+        (words[0], name.replace(words[0], "")) if words else _sex_and_measure(name) or ("", "")
+    )
+    return sex_of(word) or "", rest
 
 
 def _shortened(spread: Spread) -> Spread:

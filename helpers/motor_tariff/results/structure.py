@@ -22,7 +22,7 @@ _NOISE = 2  # chi-square per degree of freedom, below which new relativities err
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class RateStructure:
     """`prices` has each row's premium by the tariff to charge, at the level of the data.
 
     That is the fitted tariff, or else `shape`: with each peril at its final cost, and with the
@@ -36,14 +36,16 @@ class Structure:
     relativities: Table
 
 
-def structure_of(pricing: Pricing, book: Book, stated: Assumptions) -> Structure:
+def structure_of(pricing: Pricing, book: Book, stated: Assumptions) -> RateStructure:
     """All years count, each at its own level, and every claim in full whatever the cap."""
     risks = pricing.portfolio
     prices, shape = _developed(pricing, book)
     counts = book.known & ~np.isin(book.years, stated.exclude_years or ())
     costs = book.claims * counts
     if book.today is None or not costs.any():
-        return Structure(prices, shape, [], [], labelled("relativities", [], alpha=stated.alpha))
+        return RateStructure(
+            prices, shape, [], [], labelled("relativities", [], alpha=stated.alpha)
+        )
     weights = risks.exposure * counts
     year = pd.factorize(book.years, use_na_sentinel=False)[0]
     charged = weights * book.today
@@ -104,7 +106,7 @@ def structure_of(pricing: Pricing, book: Book, stated: Assumptions) -> Structure
         )
     mispriced = [rated[i].name for i in sorted(clear, key=lambda i: found[i].p_value)]
     table = labelled("relativities", pd.concat(rows), alpha=stated.alpha)
-    return Structure(prices, shape, mispriced, kept, table)
+    return RateStructure(prices, shape, mispriced, kept, table)
 
 
 def _size(found: Misfit) -> float:
