@@ -88,7 +88,7 @@ def weights_in_words(found: "Indication", late: Sequence[int] = ()) -> str:
         verb = "counts" if len(little) == 1 else "count"
         clauses.append(f"{runs(little)} {verb} little, being old or unlike the others")
     elif np.count_nonzero(~is_excluded) > 1:
-        clauses.append("all others count" if clauses else f"{runs(years.index)} all count")
+        clauses.append("all others count" if clauses else f"{runs(years.index)} count")
     if np.count_nonzero(~is_excluded) > 1:
         last = years["weight"][~is_excluded].tail(1)
         clauses.append(f"{runs(last.index)} has a weight of {fmt.percent(last.item(), 0)}")
@@ -109,7 +109,7 @@ def credibility_in_words(found: "Indication") -> str:
     source = "found from the data" if found.assumptions.credibility is None else "as stated"
     return (
         f"Credibility: {fmt.percent(found.credibility, 0)}, {source}. That share of the gap between"
-        " today's price and the estimate is passed on."
+        " today's overall level and the estimate is passed on."
     )
 
 

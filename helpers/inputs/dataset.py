@@ -1,7 +1,9 @@
 """A checked table: where it came from, and how to point at a bad row or leave it out."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -301,3 +303,10 @@ def calendar_years(rows: pd.DataFrame) -> Array:
     ):
         return np.full(len(rows), np.nan)
     return years.to_numpy()
+
+
+def from_json(path: str | Path, frame: pd.DataFrame) -> Dataset:
+    """For the record of the inputs: the `frame` that a JSON file of an earlier run has given."""
+    name, sha256 = Path(path).name, hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    rows = with_facts(frame, file=name)
+    return Dataset(rows, Source(path), name, sha256, "JSON", (), (), (Part(name, sha256),))

@@ -26,7 +26,7 @@ from helpers.motor_tariff import charts
 from helpers.motor_tariff.data.forms import load
 from helpers.motor_tariff.data.in_force import (
     is_saved_tariff,
-    read_rate_sheet,
+    read_current,
     saved_tariff,
     tariff_from,
     todays_premiums,
@@ -74,7 +74,7 @@ class MotorTariff(Analysis):
     INPUTS: ClassVar = {
         "dataset": "",
         "claims": "",
-        "current_sheet": "",
+        "current": "",
         "portfolio": "portfolio reconciliation factor_choice",
     }
     EVIDENCE: ClassVar = {
@@ -121,21 +121,19 @@ class MotorTariff(Analysis):
         return self.dataset.second
 
     @step
-    def current_sheet(self) -> Dataset | None:
-        """The rate sheet in force as it was read."""
+    def current(self) -> Dataset | None:
+        """The file of the tariff in force as it was read."""
         given = self.parameters.current_tariff
-        is_sheet = given is not None and not is_saved_tariff(given)
-        return read_rate_sheet(self.source, given) if is_sheet else None
+        return None if given is None else read_current(self.source, given)
 
     @step
     def in_force(self) -> Tariff | None:
         """The tariff in force, if one was given."""
-        if self.current_sheet:
-            rows = self.dataset.frame
-            labelled = [name for name in rows if rows[name].dtype.kind not in "iuf"]
-            return tariff_from(self.current_sheet, labelled)
-        given = self.parameters.current_tariff
-        return None if given is None else saved_tariff(str(given))
+        if is_saved_tariff(given := self.parameters.current_tariff):
+            return saved_tariff(str(given))
+        rows = self.dataset.frame
+        labelled = [name for name in rows if rows[name].dtype.kind not in "iuf"]
+        return tariff_from(self.current, labelled) if self.current else None
 
     @step
     def portfolio(self) -> Portfolio:

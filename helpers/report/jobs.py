@@ -32,6 +32,7 @@ from helpers.report.cells import is_users, lesson_first
 from helpers.report.publish import check_folder, digest_of, protect_inputs, publishing
 
 SKIP = "skip-execution"
+_SUFFIXES = (".html", ".ipynb", ".xlsx", ".json", ".tariff.json")
 PACKAGED = "the package's notebook"
 stopping = threading.Event()
 _managers: list[AsyncKernelManager] = []
@@ -173,7 +174,7 @@ class Job:
         """Refuse to replace an input, or a notebook that holds a user's work."""
         if re.search(r'[\\/:*?"<>|\x00-\x1f]|^[. ]|[. ]$|^index$', self.name, re.IGNORECASE):
             raise InputError(f"The outputs cannot be called '{self.name}'. Give a plain file name.")
-        protect_inputs(map(self.output, (".html", ".ipynb", ".xlsx", ".json")), self.inputs)
+        protect_inputs(map(self.output, _SUFFIXES), self.inputs)
         path = self.output(".ipynb")
         if path.is_file() and _run_of(path).get("state", "edited") == "edited":
             raise InputError(
@@ -209,9 +210,7 @@ def save_result(result: Any, folder: Path, audience: str, name: str) -> None:
         result.advice  # noqa: B018  (a fault in the answer is then raised here, and only once)
         pickled.write_bytes(pickle.dumps(result))
         run_job(job, lambda _: None)
-    files = [
-        job.output(end).name for end in (".html", ".ipynb", ".xlsx", ".json", *result._files())
-    ]
+    files = [job.output(end).name for end in (*_SUFFIXES[:-1], *result._files())]
     print(f"Wrote {fmt.listing(files)} to {folder}.")
 
 
@@ -283,6 +282,11 @@ def run_job(
         if not stem.with_suffix(".json").exists():
             raise NotebookError("The notebook saved no results. Restore its last cell.")
         record = exports.read_head(stem.with_suffix(".json"))
+        read = {
+            entry["sha256"] for entry in record["inputs"]
+        }  # also by a path that a cell computes
+        there = [path for path in map(job.output, _SUFFIXES) if path.is_file()]
+        protect_inputs(there, [path for path in there if digest_of(path) in read])
         shown = [cell for cell in executed.cells if SKIP not in cell.metadata.tags]
         about = job.notebook.metadata.workbook
         report = pages.Page(shown, record, about, job.audience, job.home, job.index)

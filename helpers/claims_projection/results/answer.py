@@ -10,7 +10,9 @@ import pandas as pd
 
 from helpers.analysis.decision import (
     KEEP,
+    LOWER,
     MOST_PARTS,
+    RAISE,
     RESHAPE,
     SET,
     SPLIT,
@@ -155,6 +157,8 @@ class _Words:
             text += (
                 f" It has fired{named(fired)}, so a review is due whatever this projection says."
             )
+        if self.action in (RAISE, LOWER) and self.found.action == WAIT:
+            text += " That is why the price moves by less than the threshold."
         actions = rows["segment"].map(lambda name: self.verdict.segments[name]["action"])
         held = rows[rows["triggered"].eq(False) & ~actions.isin([KEEP, WAIT])]
         if len(held) and self.action not in (KEEP, WAIT):

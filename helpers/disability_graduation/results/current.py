@@ -14,7 +14,7 @@ from helpers.disability_graduation.data import Cells
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, as_levels, read_table, refuse_rows
 from helpers.inputs.cells.labels import common_key
-from helpers.inputs.dataset import facts_of, require_columns
+from helpers.inputs.dataset import facts_of, from_json, require_columns
 from helpers.numerics import Array
 
 _RATE = Role("rate", "yearly rate", aliases="incidence satz", additive=False, unit="rate")
@@ -29,19 +29,23 @@ def load_current(source: Source, table: Any, cells: Cells) -> Dataset | None:
     own = source.beside(table)
     if isinstance(table, pd.DataFrame):
         own = replace(own, name="the current table")
-    elif Path(str(table)).suffix.lower() == ".json":
-        with suppress(OSError, ValueError, LookupError, TypeError):  # else the reader says why
-            rows = json.loads(own.paths()[0].read_text(encoding="utf-8"))["tables"]["rates"]
-            own = replace(own, data=pd.DataFrame(rows), name=Path(str(table)).name)
     age = Role("age", "age or age band", "age", cells.age or "", optional=not cells.age)
     form = Form(
         "rates", (_RATE, _TO_CHARGE, age), matrix="rate", across=tuple(cells.tariff_factors)
     )
     factors = [Role(name, "rating factor", "label", optional=True) for name in cells.tariff_factors]
-    if Path(str(table)).suffix.lower() == ".xlsx":
+    suffix = Path(table).suffix.lower() if isinstance(table, str | Path) else ""
+    if suffix == ".xlsx":
         with suppress(InputError):
             return read_table(replace(own, sheet="rates"), [form], factors=factors)
-    return read_table(own, [form], factors=factors)
+    if suffix != ".json":
+        return read_table(own, [form], factors=factors)
+    try:
+        rows = pd.DataFrame(json.loads(Path(table).read_bytes())["tables"]["rates"])
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"{table} is not the JSON file of a graduation. Check the path.") from None
+    found = read_table(replace(own, data=rows, name=Path(table).name), [form], factors=factors)
+    return from_json(table, found.frame)
 
 
 @dataclass(frozen=True, eq=False)

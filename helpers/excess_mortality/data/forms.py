@@ -113,6 +113,7 @@ _GROUPED = Form(
     across=("group",),
 )
 FORMS = (_GROUPED, *life_forms(*_OF_A_LIFE, timed=[_ENTRY_YEAR]))
+TOTALS = ("amount_claims", "amount_exposure", "amount_expected")
 DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
 _MGUS = DATA / "mgus_by_age.csv"
 _OWN_TABLES = ("sex", "group", "year", "duration", "policy_year", "age")
@@ -177,7 +178,19 @@ def load(
     dataset = _with_one_standard(dataset, source.columns).screened(check_rows)
     dataset = _with_sound_amount(dataset, "amount" in source.columns)
     is_empty = (dataset.frame[["exposure", "deaths"]] == 0).all(axis=1)
+    dataset = replace(dataset, frame=_with_sums_kept(dataset.frame, is_empty))
     return dataset.without(is_empty, "no exposure and no deaths")
+
+
+def _with_sums_kept(rows: pd.DataFrame, is_empty: pd.Series) -> pd.DataFrame:
+    """Totals in rows without lives, as of riders, move to the largest row of their age."""
+    totals = list(rows.filter(TOTALS))
+    if not totals or is_empty.all():
+        return rows
+    largest = rows["exposure"][~is_empty].groupby(rows["age"]).idxmax()
+    hosts = rows["age"].map(largest).fillna(rows["exposure"].idxmax()).astype(int)
+    moved = rows[totals][is_empty].groupby(hosts).sum()
+    return rows.assign(**rows[totals].add(moved, fill_value=0))
 
 
 def _loosened(form: Form, has_table: bool) -> Form:

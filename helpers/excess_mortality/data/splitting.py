@@ -8,6 +8,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
+from helpers.excess_mortality.data.forms import TOTALS
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import identities
@@ -19,7 +20,6 @@ from helpers.numerics.exposure import YEAR_DAYS
 
 _WILD = 10  # times the variance of counts
 _REAL = 0.04  # by which true rates may stray from a smooth course, as cohorts make them
-_TOTALS = ("amount_claims", "amount_exposure", "amount_expected")
 _MOST_POLICIES = 50  # of the average person; a column with more is no person's number
 
 
@@ -32,7 +32,7 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             " are, the ratio holds, but every interval and test is far too sure. Give numbers of"
             " lives, and the sums in the roles for amounts."
         )
-    amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate", *_TOTALS]
+    amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate", *TOTALS]
     keys = rows.columns.difference(amounts)
     if (unused := facts_of(rows).unused) and rows.duplicated(keys).any():
         warnings.append(
@@ -54,7 +54,7 @@ def as_split(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
             remedy = "If the first year is 0, name the column as duration in the parameter columns."
             refuse_rows(rows, years < 1, "policy_year", "policy years count from 1", remedy)
             rows = rows.assign(duration=years - 1)
-    if totals := set(_TOTALS).intersection(rows):
+    if totals := set(TOTALS).intersection(rows):
         if len(totals) < 2 or "amount_claims" not in totals:
             raise InputError(
                 f"{origin(rows)}: totals of sums insured need amount_claims, with amount_exposure"

@@ -207,7 +207,7 @@ class _Words:
             others = self.factors[1:]
             more = f" It also differs by {fmt.listing(others)}, like for like." if others else ""
             return [
-                f"Mortality is {_share(high['estimate'])} of standard for {high['part']} and"
+                f"Mortality was {_share(high['estimate'])} of standard for {high['part']} and"
                 f" {_share(low['estimate'])} for {low['part']}.{more}"
             ]
         reasons = [level_reasons(self.found, _share, " of standard")]
@@ -292,9 +292,15 @@ class _Words:
             ]
         if verdict.by:
             ends = self._ends()[::-1]
+            year = fmt.for_year(self.found.price_year)
             return [
                 first,
-                *(Interval.of(r).tile(fmt.sentence(r["part"]), _share, alpha) for r in ends),
+                *(
+                    self.found.carried(Interval.of(r)).tile(
+                        fmt.sentence(r["part"]) + year, _share, alpha
+                    )
+                    for r in ends
+                ),
             ]
         if not self.deaths:
             years = ("Years observed", fmt.number(self.exposure, 0), "without a death")
@@ -313,7 +319,7 @@ class _Words:
     def table(self) -> Table:
         verdict = self.verdict
         today = self.parts.get("today", 0.0 if self.today else np.nan)
-        title = "The loading in per cent of standard"
+        title = f"The loading{fmt.for_year(self.found.price_year)} in per cent of standard"
         if verdict.is_flat:
             title = "The flat extra a year, on top of 100 % of standard"
             title += f" in place of {self.present}" if self.today and self.today != 1 else ""

@@ -14,6 +14,7 @@ from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import level_key
+from helpers.inputs.dataset import from_json
 from helpers.inputs.grid import cell_text
 from helpers.motor_tariff.data.tariff_file import Priced, Rating, Relativity, Tariff
 from helpers.motor_tariff.method.terms import NO_VALUE, band_names
@@ -41,8 +42,17 @@ def is_saved_tariff(given: Any) -> bool:
     return isinstance(given, str | Path) and Path(given).suffix.lower() == ".json"
 
 
-def read_rate_sheet(source: Source, given: Any) -> Dataset:
-    """From the Excel file of a run, the rates to charge, or else its rate sheet."""
+def read_current(source: Source, given: Any) -> Dataset:
+    """A saved tariff's factors, or a rate sheet. A run's Excel file gives its rates to charge."""
+    if is_saved_tariff(given):
+        saved = Tariff.load(given)
+        found = from_json(given, pd.DataFrame({"factor": list(saved.levels)}))
+        if saved.charge and saved.charge.of == "today" and not saved.charge.in_force:
+            return found.warned(
+                f"{found.name} advised one change for the premiums of its time, which it does not"
+                " hold. Its rates for new risks stand in for today's."
+            )
+        return found
     own = source.beside(given, name="the current tariff" * isinstance(given, pd.DataFrame))
     own = replace(own, bad_rows="refuse")
     for sheet in ("rates_to_charge", "rate_sheet") if str(given).lower().endswith(".xlsx") else ():

@@ -236,7 +236,7 @@ class _Words:
         logs = np.log([years["frequency_index"], years["size_index"] / years["development"]])
         slopes = np.polyfit(years["year"], logs.T, 1, w=np.sqrt(years["exposure"]))[0]
         frequency, size = (fmt.percent(slope, signed=True) for slope in np.expm1(slopes))
-        return f" Like for like, frequency has changed by {frequency} a year, and size by {size}."
+        return f" Before any weighing, claim frequency moved by {frequency} a year, size by {size}."
 
     def fall(self) -> Iterator[str]:
         """A warning that names a fall which is not priced in, and asks for the development."""
