@@ -14,8 +14,9 @@ from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS
 
 STORED = Path(__file__).parent / "stored"
-# The commits b6347e8, 199956e and b1a877e, each with the release whose tables it must still give
+# The commits b6347e8, 199956e, b1a877e and 21fddb7, each with the tables that it must still give
 RELEASES = {"release_1": "release_1", "release_2": "release_1", "release_3": "release_3"}
+RELEASES["release_4"] = "release_4"
 
 
 def stored(release, name):
@@ -42,7 +43,7 @@ def test_a_users_copy_of_the_notebook_gives_every_column(name, release, run_cell
 
 
 @pytest.mark.parametrize("name", WORKBOOKS)
-@pytest.mark.parametrize("release", ["release_1", "release_3"])
+@pytest.mark.parametrize("release", ["release_1", "release_3", "release_4"])
 def test_todays_notebook_gives_every_column(name, release, rendered, strict_json):
     lost = lost_columns(name, strict_json(rendered / "management" / f"{name}.json"), release)
     assert not {column for column in lost if not column.startswith("outliers.")}  # there are none
@@ -62,9 +63,10 @@ def test_calls_keep_their_arguments_and_classes_their_attributes():
         assert all(added.endswith("=") for added in now[len(released.split()) :]), key
 
 
-def test_the_latest_releases_calls_keep_their_arguments():
+@pytest.mark.parametrize("release", ["release_3", "release_4"])
+def test_the_later_releases_calls_keep_their_arguments(release):
     """A star marks an argument that is passed by keyword alone; the others keep their places."""
-    for key, released in stored("release_3", "signatures").items():
+    for key, released in stored(release, "signatures").items():
         now = list(inspect.signature(pkgutil.resolve_name(key)).parameters.values())
         names = [word.strip("*=") for word in released.split()]
         placed = [word.strip("=") for word in released.split() if word[0] != "*"]

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import inf, isnan, log
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Answer, Result, Table, table
@@ -91,11 +90,6 @@ class Interval:
             )
             lower, upper = value / np.exp(below), value * np.exp(above)
         return Interval(value, np.fmax(lower, 0), np.fmin(upper, self.upper * other.upper))
-
-    def volume(self, alpha: float) -> float:
-        """For a multiple of today's price: the claims at that price that would be as telling."""
-        error = max(log(self.interval_factor) / -special.ndtri(alpha / 2), 1e-6)
-        return 1 / (error**2 * self.value) if self.value else 0
 
     def tile(self, label: str, write: Callable[[float], str], alpha: float) -> Tile:
         """As a key figure of the brief."""

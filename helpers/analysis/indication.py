@@ -89,6 +89,7 @@ class Indication:
     today: float = 1
     is_priced: bool = True
     forecast: Interval | None = None  # another method's estimate, to be weighed in place of ours
+    forecast_error: float = inf  # by which, in logs, that may miss the level to be expected
     is_pooled: bool = False  # whether the years count by their size alone, with no trend found
     may_fall: bool = True  # whether today's price may be lowered, or need only cover the claims
     display_style: fmt.Style = field(default_factory=fmt.style)
@@ -164,7 +165,14 @@ class Indication:
     @property
     def volume(self) -> float:
         """The evidence, as the independent claims at today's price that would be as telling."""
-        return self.forecast.volume(self.assumptions.alpha) if self.forecast else self._level[2]
+        if self.forecast and self.forecast.value:
+            return 1 / (self.forecast_error**2 * self.forecast.value)
+        return self._level[2]
+
+    @property
+    def error(self) -> float:
+        """The standard error of the estimate's logarithm."""
+        return (self.estimate.value * self.volume) ** -0.5 if self.estimate.value else inf
 
     @cached_property
     def estimate(self) -> Interval:
@@ -196,9 +204,10 @@ class Indication:
     @property
     def action(self) -> str:
         """What to do about the level."""
-        new = self.new if self.is_priced else None
+        if not self.is_priced:
+            return judge(None, self.estimate, 0)
         needed = self.estimate if self.may_fall else replace(self.estimate, lower=1)
-        return judge(new, needed, self.assumptions.materiality)
+        return judge(self.new, needed, self.assumptions.materiality)
 
     @property
     def to_charge(self) -> float:
@@ -215,7 +224,7 @@ class Indication:
         actual, priced, variance = counted[_SUMS].sum()
         if not actual * self.estimate.value:
             return observed
-        beyond = max(1 / (self.estimate.value * self.volume) - variance / actual**2, 0)
+        beyond = max(self.error**2 - variance / actual**2, 0)
         quantile = -special.ndtri(self.assumptions.alpha / 2)
         factor = factor or self.estimate.value * priced / actual
         return observed.times(Interval.around(factor, beyond**0.5, quantile))

@@ -52,6 +52,12 @@ def parse_grid(
     drop_margins(grid, known)
     # A position counts in the file as it stands, before any columns are turned into rows.
     headers = list(grid.cells)
+    for place in (int(p) for p in source.columns.values() if str(p).isdigit()):
+        if 0 < place <= len(headers) and any(
+            h.startswith(f"{headers[place - 1]} (column ") for h in headers
+        ):
+            headers[place - 1] += f" (column {place})"  # like the later ones of its name
+    grid.cells = grid.cells.set_axis(headers, axis=1)
     columns = {
         role: listed_column(grid.name, headers, given) or given if str(given).isdigit() else given
         for role, given in source.columns.items()

@@ -64,7 +64,7 @@ def _days(text: str) -> tuple[float, float]:
         is_dated = number[0] > 1800
         day = days_of_numbers(np.array(number[:1]))[0][0].round() + 2 if is_dated else nan
         return day, day  # two days on, since a fraction of a year may fall short of its month
-    return read_date(text)
+    return read_date(f"1 {text}" if text[0].isalpha() and "," not in text else text)
 
 
 def _length(text: str) -> int:

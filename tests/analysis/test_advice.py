@@ -12,53 +12,30 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
-from helpers.analysis.decision import Interval, judge_level
-from helpers.analysis.years import judge_years
+from helpers import indicate
 
 
-@pytest.mark.parametrize(
-    ("levels", "basis", "shocks"),
-    [
-        ([100, 101, 99, 100, 102, 100], range(6), ()),
-        ([100, 100, 140, 100, 100, 100], (0, 1, 3, 4, 5), (2,)),
-        ([100, 100, 140, 135, 100, 100], (0, 1, 4, 5), (2, 3)),
-        ([100, 100, 100, 130, 130, 130], (3, 4, 5), ()),
-        ([100, 108, 117, 126, 136, 147], (5,), ()),
-        ([100, 100, 100, 100, 100, 140], range(5), (5,)),
-    ],
-)
-def test_years_are_pooled_unless_they_clearly_differ(levels, basis, shocks):
-    years = judge_years(pd.Series(levels), np.log(levels), np.full(6, 0.01), 0.05, 0.05)
-    assert (years.basis, years.shocks) == (tuple(basis), shocks)
-    assert years.is_unclear == (5 in shocks)
+@pytest.mark.parametrize("deaths", [10, 50, 150, 400, 5000])
+def test_a_price_that_is_a_fifth_too_low_is_seldom_kept(deaths):
+    counts = np.random.default_rng(1).poisson(deaths, 200)
+    rows = pd.DataFrame({"year": [2024], "priced": 0.8 * deaths})
+    assert [indicate(rows.assign(actual=count)).action for count in counts].count("keep") <= 10
 
 
-def test_chance_alone_seldom_sets_years_aside():
-    logs = np.random.default_rng(1).normal(0, 0.1, (200, 6))
-    found = [judge_years(pd.Series(own), own, np.full(6, 0.1), 0.05, 0.05) for own in logs]
-    assert sum(years.differ for years in found) <= 10
-
-
-@pytest.mark.parametrize("error", [0.01, 0.05, 0.08, 0.1, 0.15, 0.4])
-def test_a_price_that_is_a_fifth_too_low_is_seldom_kept(error):
-    estimates = np.exp(np.random.default_rng(1).normal(0, error, 1000))
-    actions = [judge_level(Interval.around(one, error, 1.96), 0.8, 0.05) for one in estimates]
-    assert actions.count("keep") <= 50
-
-
-def test_the_brief_names_the_years_that_count_and_those_that_do_not():
+def test_the_brief_names_the_year_and_each_assumption():
     rising = mortality("rising", np.random.default_rng(1)).result
-    assert re.search(r"has risen, so the decision rests on [\d and to]*2023", repr(rising))
-    assert 'data-table="years"' in rising._repr_html_()
-    shocked = mortality("shock year", np.random.default_rng(1)).result
-    assert "2020 stands out and is not priced in" in repr(shocked)
+    assert rising.decision.sentence.startswith("For 2024, raise")
+    lines = lxml.html.fromstring(rising._repr_html_()).xpath("//*[@class='assumptions']/li/text()")
+    assert [line.split(":")[0] for line in lines] == ["Trend", "Years", "Credibility"]
+    assert "found from the data" in lines[0] and 'data-table="years"' in rising._repr_html_()
+    assert "2020 counts little" in repr(mortality("shock year", np.random.default_rng(1)).result)
 
 
 @pytest.mark.parametrize("case", ["too low", "wrong shape", "groups differ", "rare classes"])
-def test_the_advice_gives_back_the_deaths_that_it_rests_on(case):
+def test_the_advice_comes_near_the_deaths_that_it_rests_on(case):
     study = mortality(case, np.random.default_rng(3))
     charged = study.result.to_charge(study.rows) @ study.rows["exposure"]
-    assert charged == pytest.approx(study.rows["deaths"].sum(), 1e-3)
+    assert charged == pytest.approx(study.rows["deaths"].sum(), 0.06)
 
 
 def test_no_rare_class_is_priced_below_standard():

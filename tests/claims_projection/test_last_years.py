@@ -39,7 +39,8 @@ def test_an_incomplete_last_year_waits_until_it_is_settled(share):
     )
     assert value(cp.analyse(rows, last_year_share=share)) == pytest.approx(truth)
     for settled in ({"last_year_share": 1}, {"breaks": [2019]}, {"exclude_years": [2019]}):
-        assert cp.analyse(rows, **settled).decision.action == "set"
+        assert "incomplete" not in cp.analyse(rows, **settled).decision.sentence
+    assert cp.analyse(rows, exclude_years=[2019]).decision.action == "set"
 
 
 def test_a_fall_at_a_few_ages_or_a_usual_one_is_no_doubt():

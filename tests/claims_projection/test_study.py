@@ -115,7 +115,7 @@ def test_too_few_years_for_a_backtest_still_project(rows, window):
     outlook = cp.project(study(rows[rows["year"] > 2019 - window], window=window))
     assert outlook.summary.at[0, "value"] > 0 and outlook.study.backtest.empty
     decision = cp.answer(outlook, cp.check_intervals(outlook, 20)).sentences[0]
-    assert decision.startswith("Wait" if window == 2 else "Allow for")
+    assert decision.startswith("Allow for")
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_too_few_years_for_a_backtest_still_project(rows, window):
             lambda r: r.assign(claims=r["claims"].where(r.index != 2, -1)),
             "row 3, column 'claims'.*negative",
         ),
-        (lambda r: r[r["year"] > 2017], "window is 3, but .* only 2 years"),
+        (lambda r: r[r["year"] > 2018], "only 1 year with weight"),
     ],
 )
 def test_bad_input_names_the_cell_or_parameter(rows, spoil, message):

@@ -46,16 +46,18 @@ def test_by_year_has_the_sums_of_the_file():
 def test_an_incomplete_last_year_shows_in_counts_alone():
     rows = review("last year partial").rows.drop(columns=["claim_cost", "premium"])
     result = mt.analyse(rows, factors=["driver", "use"])
-    assert result.decision.action == "wait" and "2023 may be incomplete" in repr(result)
+    assert "2023 is left out, as not yet final" in repr(result)
+    earlier = rows["claim_count"][rows["year"] < 2023].mean()
+    assert result.tables["advice"].at[0, "new"] == pytest.approx(earlier, 0.05)
 
 
 def test_a_cap_does_not_narrow_the_interval_of_the_total():
-    rows = review("heavy tails").rows
+    rows = review("heavy tails").rows.drop(columns="year")
     free, capped = (
         mt.analyse(rows, factors=["driver", "use"], loss_ratio=0.7, cap=cap).verdict.needed
         for cap in (None, 5000)
     )
-    assert capped.reach == pytest.approx(free.reach, 0.03)
+    assert capped.interval_factor == pytest.approx(free.interval_factor, 0.03)
     costs = rows.groupby("policy_id")["claim_cost"].sum().to_numpy()
     totals = np.random.default_rng(1).choice(costs, (400, len(costs))).sum(1) / costs.sum()
     assert capped.lower / capped.value == pytest.approx(np.quantile(totals, 0.025), 0.05)

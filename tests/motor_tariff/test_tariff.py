@@ -64,7 +64,7 @@ def test_format_version_1_still_opens():
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [({"format_version": 5}, "Upgrade"), ([1], "not a saved tariff")]
+    ("content", "message"), [({"format_version": 6}, "Upgrade"), ([1], "not a saved tariff")]
 )
 def test_other_files_are_refused(tmp_path, content, message):
     (tmp_path / "t.json").write_text(json.dumps(content))

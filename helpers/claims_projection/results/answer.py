@@ -200,7 +200,9 @@ class _Words:
     def level(self) -> str:
         value = self.projected(self.whole.value)
         if not self.completed and not self.found.forecast and self.whole.has_level:
-            return level_reasons(self.found, self.amount, noun=self.measure)
+            is_forced = self.action in (RAISE, LOWER) and self.found.action == WAIT
+            found = self.found.assuming(materiality=0) if is_forced else self.found
+            return level_reasons(found, self.amount, noun=self.measure)
         if self.completed:
             return (
                 f"If the fall in {self.last_year} is real, the projection for {self.year} is"

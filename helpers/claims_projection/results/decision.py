@@ -24,7 +24,7 @@ from helpers.analysis.indication import Assumptions, Indication
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
 from helpers.claims_projection.method.history import level_noise
 from helpers.claims_projection.method.windows import HEADLINE
-from helpers.claims_projection.results.outlook import Outlook
+from helpers.claims_projection.results.outlook import STATUTORY_LIMIT, Outlook
 from helpers.interactive import summary
 from helpers.numerics import Array
 
@@ -100,7 +100,9 @@ def decide(
     elif any(_has_wrong_shape(course, outlook.threshold, level) for course in priced):
         action = RESHAPE
     elif action == WAIT and has_fired(outlook):
-        action = RAISE if found.new > 1 else LOWER  # the law asks for a new price now
+        # The law asks for a review now, so the estimate says which way the price goes.
+        gap = found.estimate.value - 1
+        action = KEEP if abs(gap) <= STATUTORY_LIMIT else RAISE if gap > 0 else LOWER
     for course in outlook.courses:
         row = rows[course.history.segment]
         if not course.priced:
@@ -120,19 +122,31 @@ def _indication(
     """The forecaster gives the estimate, unless the history is short and no model was chosen."""
     years = course.history.years
     stated = replace(stated.within(years), price_year=int(course.years[-1]))
-    frames = [_by_year(part, stated).assign(part=part.history.segment) for part in parts]
-    experience = pd.concat(frames) if parts else _by_year(course, stated)
+    frames = [_by_year(outlook, part, stated).assign(part=part.history.segment) for part in parts]
+    experience = pd.concat(frames) if parts else _by_year(outlook, course, stated)
     today = course.priced or course.past[-1] or 1
-    is_chosen = outlook.model != HEADLINE or bool(outlook.stated_breaks)
-    forecast = None
-    if len(years) >= FORECASTER_YEARS or (is_chosen and course.spreads[-1]):
-        forecast = interval_of(course, outlook.alpha).scaled(1 / today)
     rows = experience[experience["year"].isin(years)].reset_index(drop=True)
-    return Indication(rows, stated, today, is_priced=bool(course.priced), forecast=forecast)
+    found = Indication(rows, stated, today, is_priced=bool(course.priced))
+    is_chosen = outlook.model != HEADLINE or bool(outlook.stated_breaks)
+    if len(years) < FORECASTER_YEARS and not (is_chosen and course.spreads[-1]):
+        return found
+    forecast = interval_of(course, outlook.alpha).scaled(1 / today)
+    # The forecaster's interval also holds jumps that the future may bring, which are no reason to
+    # trust today's price. So the indication's error, with the gap between the two, is a limit.
+    # Under a stated trend, only the level of the last year is uncertain.
+    gap = np.log(max(forecast.value, 1e-9) / max(found.average, 1e-9))
+    limit = np.hypot(found.error, gap)
+    if stated.trend is not None:
+        limit = found.assuming(trend=None, price_year=int(years[-1])).error
+    own = np.log(forecast.interval_factor) / -special.ndtri(outlook.alpha / 2)
+    return replace(found, forecast=forecast, forecast_error=min(own, limit))
 
 
-def _by_year(course: Course, stated: Assumptions) -> pd.DataFrame:
-    """Each year's claims, and those that today's price allows for, on one mix of ages."""
+def _by_year(outlook: Outlook, course: Course, stated: Assumptions) -> pd.DataFrame:
+    """Each year's claims, and those that today's price allows for, on one mix of ages.
+
+    Before a stated break, the price is taken at the benefits of the time.
+    """
     history = course.history
     heads = (
         np.nan_to_num(history.heads) if history.exposure is not None else history.portfolio[:, None]
@@ -140,6 +154,11 @@ def _by_year(course: Course, stated: Assumptions) -> pd.DataFrame:
     actual = np.sum(history.filled() * heads, axis=0)
     insured = np.broadcast_to(heads.sum(0), actual.shape).astype(float)
     volumes = np.divide(actual, course.past, out=insured, where=course.past > 0)
+    breaks = outlook.breaks[outlook.breaks["year"].isin(outlook.stated_breaks or ())]
+    if history.segment in breaks["segment"].tolist():
+        breaks = breaks[breaks["segment"] == history.segment]
+    for year, change in breaks.loc[breaks["at_all_ages"]].groupby("year")["change"].mean().items():
+        volumes = np.where(history.years < year, volumes / (1 + change), volumes)
     reported = actual * [(stated.development or {}).get(year, 1) for year in history.years]
     dispersion = level_noise(history) * actual.mean()
     return pd.DataFrame(

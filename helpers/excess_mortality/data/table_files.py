@@ -152,7 +152,7 @@ def _for_both_sexes(
     ][rank:]
     if not others:
         return first.warned(Ambiguity(f"{first.name}: column '{column}' is used for both sexes."))
-    columns = {**reading["columns"], "standard_rate": others[0]}
+    columns = {**reading["columns"], "standard_rate": headers.index(others[0]) + 1}
     second = load_standard(source, table, columns, reading["sheet"], reading["kind"])
     assert second
     rows = pd.concat([first.frame.assign(sex=own), second.frame.assign(sex=sexes[others[0]][0])])

@@ -265,7 +265,11 @@ def find_totals(
     said = len(grid.warnings)
     found, doubtful = _totals(grid, amounts, counts, keys, chosen)
     others = {name: values for name, values in amounts.items() if name != exposure}
-    if exposure and others and (doubtful.any() or len(grid.warnings) > said):
+    if (
+        exposure
+        and others
+        and (doubtful.any() or len(grid.warnings) > said or _repeats(amounts[exposure]))
+    ):
         trial = replace(grid, cells=grid.cells.drop(columns=exposure), warnings=[])
         more, left = _totals(trial, others, counts, keys, chosen)
         size = amounts[exposure]
@@ -275,6 +279,12 @@ def find_totals(
             grid.warnings[said:] = [*trial.warnings, Repeated(text + remedy)]
             return more, left
     return found, doubtful
+
+
+def _repeats(values: Array) -> bool:
+    """Whether many different figures each stand in several rows, and none in most."""
+    counts = np.unique(values[:_SAMPLE], return_counts=True)[1]
+    return len(counts) > 9 and np.median(counts) > 2 and counts.max() < 0.1 * counts.sum()
 
 
 def _totals(

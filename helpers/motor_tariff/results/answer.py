@@ -197,7 +197,11 @@ class _Words:
         more = self.pricing.portfolio.unmatched
         if more <= self.found.assumptions.materiality:
             return ""
-        found = replace(self.found, forecast=self.found.estimate.scaled(1 + more))
+        rows = self.found.experience
+        rows = rows.assign(
+            actual=rows["actual"] * (1 + more), variance=rows["variance"] * (1 + more) ** 2
+        )
+        found = replace(self.found, experience=rows)
         price = self.amount(found.today * (found.to_charge if found.is_priced else found.new))
         text = f"Of the cost, {fmt.percent(more / (1 + more), 0)} matches no policy. With it,"
         if found.is_priced:

@@ -132,7 +132,7 @@ def _is_clearly_low(found: Indication, year: int) -> bool:
     if not actual < expected * (1 - stated.materiality):
         return False
     chance = rows["variance"].sum() / rows["actual"].sum() / expected
-    error = np.sqrt(1 / (usual.average * usual.volume) + chance)
+    error = np.sqrt(usual.error**2 + chance)
     return bool(1 - actual / expected > -special.ndtri(stated.alpha / 2) * error)
 
 

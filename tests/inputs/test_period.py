@@ -1,0 +1,58 @@
+"""The length of a study, and the money a year that follows from it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import claim_ratio as cr
+from helpers import excess_mortality as em
+from helpers import motor_tariff as mt
+from helpers.inputs.dataset import period_of, with_facts
+from helpers.inputs.period import StudyPeriod
+
+JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
+
+
+@pytest.mark.parametrize(
+    ("labels", "years"),
+    [
+        ([2020, 2021, 2023], 3),
+        (["2019/20", "2020/2021"], 2),
+        (["2015-2019"], 5),
+        ([2022], 1),
+        ([2022.0, 2022.25, 2022.5], 0.75),
+        (JULY_TO_JUNE.strftime("%Y%m").astype(int), 1),
+        (JULY_TO_JUNE.strftime("%Y-%m"), 1),
+        (JULY_TO_JUNE.strftime("%d/%m/%Y"), 1),
+        (JULY_TO_JUNE.strftime("%b %Y"), 1),
+        (pd.date_range("2020-03-31", periods=6, freq="QE"), 1.5),
+        (pd.date_range("2020-12-31", periods=3, freq="YE"), 3),
+        (pd.date_range("2021-01-01", "2022-12-31"), 2),
+    ],
+)
+def test_the_length_by_the_labels(labels, years):
+    assert StudyPeriod.of_labels(pd.Series(labels)) == StudyPeriod(years, "")
+
+
+def test_what_the_data_do_not_show_is_said():
+    assert period_of(pd.DataFrame({"age": [1]})).a_year == "a year, if the data cover one year"
+    assert "if each value of 'year'" in period_of(pd.DataFrame({"year": list("AB")})).a_year
+    assert period_of(with_facts(pd.DataFrame(), period=(0, 730.5))) == StudyPeriod(2, "")
+
+
+@pytest.mark.parametrize("form", ["%Y%m", "%Y-%m-%d"])
+def test_twelve_months_over_two_calendar_years_are_one_year(form):
+    months = pd.DataFrame({"year": JULY_TO_JUNE.strftime(form)})
+    # 12 × 100 deaths are priced and 12 × 150 occur, each of 10,000.
+    lives = months.assign(age=60, exposure=1e4, standard_rate=0.01, deaths=150, amount=10_000)
+    assert em.analyse(lives, excess=0, trend=0).advice.worth.endswith("6.0 million a year.")
+    # 12 × 1,000 insured cost 20 + 40 + 60 in the base level, and 1.5 times that where 1 is priced.
+    cells = months.merge(pd.DataFrame({"age": [20, 40, 60] * 2, "level": list("aaabbb")}), "cross")
+    claims = 1000 * cells["age"] * np.where(cells["level"] == "b", 1.5, 1)
+    found = cr.analyse(cells.assign(exposure=1000, claims=claims), null_ratio=1, trend=0)
+    assert found.advice.worth.endswith("720,000 a year.")
+    # 24 rows cost 150,000 each and pay 100,000.
+    book = months.merge(pd.DataFrame({"use": list("ab")}), "cross")
+    book = book.assign(exposure=1000, claim_count=100, claim_cost=150_000, premium=100_000)
+    found = mt.analyse(book, factors=["use"], loss_ratio=1, trend=0)
+    assert found.advice.worth.endswith("1.2 million a year.")

@@ -1,0 +1,230 @@
+"""Renewing the tariff in force, on simulated books whose right premiums are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import InputError
+from helpers import motor_tariff as mt
+
+DRIVERS = {"young": 1.8, "mid": 1.0, "old": 0.8}
+AREAS = {"town": 1.3, "country": 1.0}
+RISKS = pd.DataFrame({"driver": ["young", "mid"], "area": ["town", "country"]})
+BASE = 0.1 * 2000 / 0.7
+SHEET = pd.DataFrame(
+    [("(base)", "", BASE)]
+    + [("driver", *item) for item in DRIVERS.items()]
+    + [("area", *item) for item in AREAS.items()],
+    columns=["factor", "level", "multiplier"],
+)
+
+
+def book(count=60_000, years=(2023, 2024, 2025), seed=1):
+    """Policies that pay the right premium."""
+    generator = np.random.default_rng(seed)
+    choices = {"driver": list(DRIVERS), "area": list(AREAS), "year": years}
+    rows = pd.DataFrame({name: generator.choice(own, count) for name, own in choices.items()})
+    relativity = rows["driver"].map(DRIVERS) * rows["area"].map(AREAS)
+    counts = generator.poisson(0.1 * relativity)
+    costs = generator.gamma(2 * counts, 1000)
+    return rows.assign(
+        exposure=1.0, claim_count=counts, claim_cost=costs, premium=BASE * relativity
+    )
+
+
+def review(rows, **given):
+    usual = {"factors": ["driver", "area"], "loss_ratio": 0.7, "premium_basis": "annual"}
+    return mt.analyse(rows, **usual | given)
+
+
+def whole(result):
+    return result.tables["advice"].iloc[0]
+
+
+def test_every_year_is_held_against_todays_rates_risk_for_risk():
+    rows = book()
+    then = np.where(rows["year"] < 2025, np.where(rows["driver"] == "young", 0.6, 0.9), 1)
+    own = np.random.default_rng(1).lognormal(0, 0.2, len(rows))
+    result = review(rows.assign(premium=rows["premium"] * then * own))
+    right = 0.7 * (rows["premium"] * own).groupby(rows["year"]).sum()
+    np.testing.assert_allclose(result.tables["indication"]["priced"], right, 0.005)
+    assert result.decision.action in ("keep", "wait") and "Rates: " in repr(result)
+    unchanged = review(rows.assign(premium=rows["premium"] * own))
+    assert whole(unchanged)["today"] == pytest.approx(np.mean(rows["premium"] * own))
+
+
+def test_todays_rates_are_those_of_the_latest_starts():
+    rows = book().drop(columns="year")
+    start = pd.Timestamp("2023-01-01") + pd.to_timedelta(np.arange(len(rows)) % 1095, "D")
+    old = rows.assign(
+        start_date=start, premium=rows["premium"] / np.where(start < "2025-09-01", 1.3, 1)
+    )
+    assert whole(review(old))["today"] == pytest.approx(rows["premium"].mean(), 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_indexed_premiums_are_never_lowered(seed):
+    rows = book(30_000, seed=seed)
+    index = 1.07 ** (rows["year"] - 2025)
+    result = review(
+        rows.assign(premium=rows["premium"] * index, claim_cost=rows["claim_cost"] * index)
+    )
+    assert result.decision.action in ("keep", "wait", "raise")
+
+
+def test_frequency_and_size_have_a_trend_each():
+    rows = book(150_000)
+    result = review(rows.assign(claim_cost=rows["claim_cost"] * 1.2 ** (rows["year"] - 2023)))
+    years = result.tables["by_year"]
+    assert years["frequency_index"].tolist() == pytest.approx([1, 1, 1], abs=0.04)
+    assert years["size_index"].pct_change()[1:].tolist() == pytest.approx([0.2, 0.2], abs=0.04)
+    assert result.decision.action == "raise" and ", size by +" in repr(result)
+
+
+def test_a_fall_is_named_and_not_priced_in_until_the_development_is_stated():
+    rows = book(150_000)
+    shares = {2024: 0.85, 2025: 0.6}
+    rows["claim_cost"] *= rows["year"].map(shares).fillna(1)
+    result = review(rows)
+    assert result.decision.action in ("keep", "wait") and "development" in result.warnings[0]
+    assert whole(result)["estimate"] == pytest.approx(whole(result)["today"], 0.05)
+    assert review(rows, development=shares, trend=0).decision.action == "keep"
+    assert review(rows, development={}).decision.action == "lower"
+
+
+def test_each_peril_has_its_own_development():
+    rows = book().assign(policy=lambda own: own.index)
+    paid = rows[rows["claim_count"] > 0][["policy", "year", "claim_cost"]]
+    late = paid["claim_cost"] * np.where(paid["year"] == 2025, 0.4, 1)
+    claims = pd.concat([paid.assign(peril="glass"), paid.assign(peril="injury", claim_cost=late)])
+    policies = rows.drop(columns=["claim_count", "claim_cost", "premium"])
+    result = review(policies, claims_data=claims, development={"injury": {2025: 0.4}}, trend=0)
+    assert result.tables["indication"]["development"].tolist() == pytest.approx([1, 1, 0.7])
+    perils = result.tables["advice"].query("factor == 'peril'")["new"]
+    assert perils.tolist() == pytest.approx([whole(result)["new"] / 2] * 2)
+    assert result.to_charge(policies).mean() == pytest.approx(whole(result)["new"])
+    with pytest.raises(InputError, match="no peril 'injuries'"):
+        repr(review(policies, claims_data=claims, development={"injuries": {2025: 0.4}}))
+
+
+def test_the_level_is_also_given_with_the_cost_that_matches_no_policy():
+    rows = book(years=[2025]).assign(policy=lambda own: own.index)
+    claims = rows[rows["claim_count"] > 0][["policy", "claim_cost"]]
+    strays = claims.assign(policy=claims["policy"] + 10**6, claim_cost=claims["claim_cost"])[::4]
+    result = review(rows.drop(columns=["claim_cost"]), claims_data=pd.concat([claims, strays]))
+    ratio = (claims["claim_cost"].sum() + strays["claim_cost"].sum()) / rows["premium"].sum()
+    assert f"With it, claims would take {100 * ratio:.0f}\u00a0%" in repr(result)
+
+
+def test_refunds_are_netted():
+    rows = book(20_000, [2025]).assign(policy=lambda own: own.index)
+    refunds = rows[::5].assign(exposure=0.0, claim_count=0, claim_cost=0.0, premium=-100.0)
+    refunds.loc[:1000, "policy"] = -1  # some name no known policy
+    result = review(pd.concat([rows, refunds]), premium_basis="earned")
+    assert result.tables["by_year"].at[0, "premium"] == pytest.approx(
+        rows["premium"].sum() - 400_000
+    )
+
+
+def test_a_first_year_without_claims_gives_a_price():
+    rows = book(5000, [2024, 2025]).drop(columns="premium")
+    early = rows.head(20).assign(year=2023, claim_count=0, claim_cost=0.0)
+    with_it, without = (whole(review(own))["new"] for own in (pd.concat([early, rows]), rows))
+    assert with_it == pytest.approx(without, 0.05)
+
+
+def test_without_a_target_the_premium_is_never_lowered():
+    rows = book()
+    assert (
+        review(rows.assign(premium=3 * rows["premium"]), loss_ratio=None).decision.action == "keep"
+    )
+    short = review(rows.assign(premium=0.4 * rows["premium"]), loss_ratio=None, trend=0)
+    assert whole(short)["new"] == pytest.approx(0.7 * rows["premium"].mean(), 0.05)
+
+
+def test_a_cap_does_not_condemn_a_right_load_for_large_claims():
+    rows = book(100_000)
+    is_young = rows["driver"] == "young"
+    large = np.random.default_rng(2).poisson(0.002 * is_young * rows["area"].map(AREAS))
+    rows = rows.assign(
+        claim_count=rows["claim_count"] + large, claim_cost=rows["claim_cost"] + 80_000 * large
+    )
+    rows["premium"] += is_young * 0.002 * rows["area"].map(AREAS) * 80_000 / 0.7
+    result = review(rows, cap=20_000)
+    assert result.decision.action in ("keep", "wait")
+    assert any("gather in driver “young”" in text for text in result.warnings)
+    assert not any("gather" in text for text in review(book(), cap=5000).warnings)
+
+
+def test_an_idle_factor_neither_hides_a_wrong_structure_nor_enters_the_price():
+    rows = book(25_000)
+    rows["branch"] = [f"b{n}" for n in np.random.default_rng(9).integers(0, 60, len(rows))]
+    stale = rows.assign(premium=rows["premium"] * np.where(rows["driver"] == "young", 0.7, 1.3))
+    result = review(stale, factors=["driver", "area", "branch"], trend=0)
+    assert result.decision.action == "reshape" and result.verdict.kept == ["branch"]
+    assert (result.to_charge(stale) / rows["premium"] - 1).abs().mean() < 0.08
+    assert result.to_charge(stale).mean() == pytest.approx(whole(result)["new"])
+
+
+@pytest.mark.filterwarnings("ignore:The advice rests on")
+@pytest.mark.parametrize("young", [0.7, 0.45])
+def test_the_limit_concerns_renewals_and_the_data_say_what_they_say(young):
+    rows = book(150_000)
+    rows["premium"] *= np.where(rows["driver"] == "young", young, 0.7)
+    free, limited = (review(rows, trend=0, max_change=limit) for limit in (None, 0.1))
+    np.testing.assert_allclose(limited.to_charge(RISKS), [BASE * 1.8 * 1.3, BASE], 0.05)
+    assert (limited.to_charge(rows) / rows["premium"]).max() == pytest.approx(1.1)
+    said = ["estimate", "lower", "upper"]
+    assert whole(limited)[said].tolist() == whole(free)[said].tolist()
+    assert limited.advice.worth == free.advice.worth
+
+
+def test_a_typed_rate_sheet_stands_in_for_the_premiums():
+    rows = book(150_000).drop(columns="premium")
+    cheap = SHEET.assign(multiplier=SHEET["multiplier"].replace(BASE, 0.8 * BASE))
+    result = review(rows, current_tariff=cheap, trend=0)
+    assert result.decision.action == "raise" and result.charts["relativities"]
+    charged = result.to_charge(RISKS)
+    assert charged[0] / charged[1] == pytest.approx(1.8 * 1.3) and charged[1] == pytest.approx(
+        BASE, 0.04
+    )
+    table = result.tables["relativities"].set_index("level")
+    assert table.at["young", "today"] / table.at["old", "today"] == pytest.approx(1.8 / 0.8)
+    assert table["actual_to_expected"].tolist() == pytest.approx([1] * 5, abs=0.05)
+    np.testing.assert_allclose(
+        review(rows, current_tariff=SHEET).to_charge(RISKS), [BASE * 2.34, BASE]
+    )
+    with pytest.raises(InputError, match=r"row \d+.*'old'.* is no level of the tariff"):
+        review(rows, current_tariff=SHEET[SHEET["level"] != "old"])
+
+
+def test_a_typed_sheet_may_have_bands_and_factors_that_the_new_tariff_lacks():
+    rows = book(5000).drop(columns="premium").assign(age=lambda own: 18 + own.index % 50)
+    bands = pd.DataFrame({"factor": "age", "level": ["18-24", "25+"], "multiplier": [1.5, 1]})
+    result = review(rows, current_tariff=pd.concat([SHEET, bands]))
+    right = (
+        BASE
+        * rows["driver"].map(DRIVERS)
+        * rows["area"].map(AREAS)
+        * np.where(rows["age"] < 25, 1.5, 1)
+    )
+    np.testing.assert_allclose(result.portfolio.today, right)
+    with pytest.raises(InputError, match=r"row 44.*no level of the tariff"):
+        review(rows, current_tariff=pd.concat([SHEET, bands.replace("25+", "25-60")]))
+
+
+@pytest.mark.parametrize("suffix", ["tariff.json", "xlsx"])
+def test_last_years_files_give_last_years_advice(suffix, tmp_path):
+    rows = book(20_000).drop(columns="premium").assign(age=lambda own: 18 + own.index % 60)
+    given = {"factors": ["driver", "area", "age"], "interactions": [["age", "area"]], "trend": 0.05}
+    last_year = review(rows, **given)
+    last_year._record().write(tmp_path)
+    result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", **given)
+    np.testing.assert_allclose(result.portfolio.today, last_year.to_charge(rows))
+    assert result.decision.action in ("keep", "wait")
+    result.tariff.save(tmp_path / "next.json")
+    np.testing.assert_allclose(
+        mt.Tariff.load(tmp_path / "next.json").to_charge(rows)["to_charge"],
+        last_year.to_charge(rows),
+    )
+    assert str(tmp_path) not in str(result.tables["parameters"].values)
