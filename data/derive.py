@@ -67,8 +67,18 @@ def us_death_rates() -> pd.DataFrame:
     return rows.assign(death_rate=(365.25 * daily[rows["age"], 0, rows["year"] - 1940]).round(6))
 
 
+def us_life_tables() -> pd.DataFrame:
+    """Both sexes at the ages 0 to 99, over the same years."""
+    daily = data("survival", "survexp.us")["x"].to_numpy().reshape((110, 2, -1), order="F")
+    cells = pd.MultiIndex.from_product([range(1997, 2015), range(100)], names=["year", "age"])
+    rows = cells.to_frame(index=False)
+    rows[["men", "women"]] = (365.25 * daily[rows["age"], :, rows["year"] - 1940]).round(6)
+    return rows
+
+
 if __name__ == "__main__":
     baxter_cells().to_csv(HERE / "baxter_cells.csv", index=False)
     us_death_rates().to_csv(HERE / "us_death_rates.csv", index=False)
+    us_life_tables().to_csv(HERE / "us_life_tables.csv", index=False)
     rand_outpatient().to_csv(HERE / "rand_outpatient.csv", index=False)
     mgus_by_age().to_csv(HERE / "mgus_by_age.csv", index=False)

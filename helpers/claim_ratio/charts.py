@@ -33,6 +33,7 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
         zip(fit.by_age.groupby("comparison", sort=False), fit.headline.itertuples(), strict=True)
     )
     figure, axes, rest = panels_for(len(groups), "group", "Age", "Ratio, log scale", yscale="log")
+    ends: list[float] = []  # of the one scale that all panels share
     for ax, ((name, rows), one) in zip(axes, groups, strict=False):
         ax.vlines(rows["age"], rows["lower"], rows["upper"], color=RED, alpha=0.35)
         shown = rows["ratio"].where(rows["ratio"] > 0)
@@ -47,11 +48,10 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
         ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The estimate")
         tested = fit.null_ratios.get(one.level, fit.null_ratio)
         ax.axhline(tested, ls="--", color=GREY, label=f"Ratio of {fmt.short(tested)}")
-        ends = [*shown.dropna(), *ratios, tested]
-        ax.set(
-            title="" if name == "all" else clip(name),
-            ylim=(min(ends) / 1.3, max(ends) * 1.3),
-        )
+        ax.set_title("" if name == "all" else clip(name))
+        ends += [*shown.dropna(), *ratios, tested, *rows[["lower", "upper"]].median().clip(0.2, 5)]
+    for ax in axes:
+        ax.set_ylim(np.nanmin(ends) / 1.3, np.nanmax(ends) * 1.3)
     return Chart(
         figure,
         advice.finding if advice else "The ratio by age",

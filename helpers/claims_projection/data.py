@@ -150,7 +150,10 @@ def load(
     if source.data is None:
         credit = "Simulated to follow the description in Wolke (2021), whose data are private."
         source = source.or_default(
-            simulate_claims(seed), name="simulated health claims", credit=credit, simulated=True
+            simulate_claims(seed, as_described=True),
+            name="simulated health claims",
+            credit=credit,
+            simulated=True,
         )
     within = {"age": ages, "year": years}
     if exposure_data is None:

@@ -19,7 +19,7 @@ from helpers.disability_graduation.results.comparison import Graduation
 from helpers.disability_graduation.results.decision import Verdict
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
-from helpers.display.plotting import BLUE, COLOURS, RED, Chart, clip, first_of, panels, themed
+from helpers.display.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, first_of, panels, themed
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
@@ -184,15 +184,15 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
             ax.plot(cells.ages, smooth[curve], lw=1.2, **style)
             drawn.setdefault(ax, []).append((curve, style["color"]))
     for ax, curves in drawn.items():
-        ax.plot(cells.ages, rough[curves[0][0]], "x", color=curves[0][1], ms=3.5)
+        ax.plot(cells.ages, rough[curves[0][0]], "x", color=GREY, ms=2.5, mew=0.7)
         for curve, colour in dict([curves[0], curves[-1]]).items():
             ax.fill_between(
                 cells.ages,
                 np.maximum(lower[curve], smooth[curve] / 5),
                 upper[curve],
                 color=colour,
-                alpha=0.18,
-                lw=0,
+                alpha=0.25,
+                lw=0.8,
             )
     text = (
         f"Bands are {fmt.confidence(alpha)} intervals of the raw rates for each panel's first and"

@@ -33,8 +33,9 @@ from helpers.interactive import with_progress
 PRINTED = "As printed"
 RECOMPUTED = "Recomputed from printed inputs"
 THEORY = "Generated from our code's specification"
+OURS = "ours"  # not a part, but a computed sentence on how ours compares with the conclusion
 # What each part rests on, with the part: cells of text, a chart, or None if the data lack it.
-Sides = Mapping[str, "pd.DataFrame | Chart | None"]
+Sides = Mapping[str, "pd.DataFrame | Chart | str | None"]
 _BY_VERDICT = {
     REPRODUCED: "Our recomputation agrees.",
     ARITHMETIC: "Our recomputation agrees.",
@@ -106,6 +107,7 @@ class Exhibits:
     def _section(self, key: str) -> str:
         entry = self.catalogue.entries[key]
         parts = dict(self.makers.get(key, dict)())
+        ours = parts.pop(OURS, "")
         if "printed" in entry:
             headings, *rows = (line.split(" | ") for line in entry["printed"].splitlines())
             parts = {PRINTED: sheet(rows, headings)} | parts
@@ -119,6 +121,7 @@ class Exhibits:
         )
         heading = f'<h3>{title} <a href="#exhibit-list" title="Contents">↑</a></h3>'
         conclusion = f'<p class="conclusion">{escape(self._conclusion(key))}</p>'
+        conclusion += f'<p class="ours">{escape(str(ours))}</p>' if ours else ""
         body = f'{heading}<div class="sides">{sides}</div>{conclusion}{note}'
         return f'<section class="exhibit" id="{key}">{body}</section>'
 
@@ -128,11 +131,12 @@ class Exhibits:
     @with_progress
     def _exhibits(self) -> str:
         entries = self.catalogue.entries
-        found = self._units["finding"]
+        found = {_label(k): own.get("verdict", PRIVATE).capitalize() for k, own in entries.items()}
+        found |= self._units["finding"].to_dict()
         rows = "".join(
             f'<tr><td><a href="#{key}">{_label(key)}</a></td>'
             f"<td>{escape(entries[key]['title'])}</td>"
-            f"<td>{escape(found.get(_label(key), ''))}</td></tr>"
+            f"<td>{escape(found[_label(key)])}</td></tr>"
             for key in sorted(entries, key=_place)
         )
         head = "<tr><th>Exhibit</th><th>Shows</th><th>Finding</th></tr>"

@@ -126,18 +126,19 @@ class PaperCheck(Result):
     @fmt.styled
     def tally(self) -> str:
         """In a few sentences, how much was checked and with what outcome."""
-        sums = Counter(self.checks.groupby("verdict")["figures"].sum().to_dict())
+        checks = self.checks[self.checks["verdict"] != PRIVATE]
+        sums = Counter(checks.groupby("verdict")["figures"].sum().to_dict())
         counts = self.counts()
-        outcome = "and we found no error"
-        if wrong := sums[MISPRINT] + sums[ERROR]:
-            errors = f", because of {fmt.count(counts[MISPRINT], 'error')}" * (wrong > 1)
-            outcome = f"and {fmt.count(wrong, 'is', 'are')} wrong{errors}"
+        is_numeric = any(isinstance(value, float) for value in checks["recomputed"])
         text = (
-            f"We checked {fmt.number(sums.total() - sums[PRIVATE], 0)} printed figures and claims:"
-            f" {fmt.number(sums[REPRODUCED], 0)} hold, {outcome}."
+            f"We checked {fmt.number(sums.total(), 0)} {'printed figures and ' * is_numeric}claims"
         )
+        if arithmetic := checks["figures"][~checks["by_method"]].sum():
+            text += f", {fmt.number(arithmetic, 0)} of them by arithmetic on other printed figures"
+        errors = fmt.count(counts[MISPRINT], "error") if counts[MISPRINT] else "no error"
+        text += f", and found {errors}."
         if sums[REMARK]:
-            text += f" We remark on {sums[REMARK]} more."
+            text += f" We make {fmt.count(sums[REMARK], 'remark')}."
         if counts[PRIVATE]:
             text += f" Reproducing {counts[PRIVATE]} further results would take the author's data."
         return text
@@ -145,7 +146,7 @@ class PaperCheck(Result):
     @fmt.styled
     def _repr_html_(self) -> str:
         checks = self.checks
-        wrong = checks["finding"] == FINDINGS[MISPRINT]
+        wrong = checks["verdict"].isin([MISPRINT, ERROR])
         remarks = checks["verdict"] == REMARK
         parts = [
             view(self.units, self.units[self.units["kind"] == "claim"]),
@@ -180,7 +181,8 @@ def paper_check(
             "item": check.item,
         }
         texts = {name: text.replace("_", " ") for name, text in texts.items()}
-        rows.append(asdict(check) | texts | {"unit": unit, "finding": FINDINGS[check.finding]})
+        finding = INHERITED.capitalize() if check.inherited else FINDINGS[check.finding]
+        rows.append(asdict(check) | texts | {"unit": unit, "finding": finding})
     verdicts = dict(exhibits or {}) | {
         unit: next((name for name in FINDINGS if name in own), INHERITED)
         for unit, own in found.items()

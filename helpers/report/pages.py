@@ -55,6 +55,25 @@ class Page:
         found = re.search('<div class="chart .*?</div>', self.shown("answer"))
         return found[0] if found else self.shown("key-chart")
 
+    @property
+    def exhibit(self) -> str:
+        """The exhibit of the paper that the notebook names, or else the chart that it marks."""
+        key = self.about.get("exhibit")
+        found = re.search(
+            f'(?s)<section class="exhibit" id="{key}">(.*?)</section>', self.shown("paper")
+        )
+        if not found:
+            return self.shown("exhibit")
+        return (
+            f'<div class="exhibit">{re.sub(" <a href=.#exhibit-list.*?</a>", "", found[1])}</div>'
+        )
+
+    @property
+    def finding(self) -> str:
+        """What the paper finds, with its figures beside ours. Empty on a user's own data."""
+        cells = [cell for cell in self.cells if "finding" in cell.metadata.tags]
+        return "" if self.record["parameters"].get("data") is not None else body(cells, False)[0]
+
     def shown(self, tag: str) -> str:
         """What the cells with this tag display."""
         return "".join(outputs(cell) for cell in self.cells if tag in cell.metadata.tags)

@@ -72,6 +72,7 @@ def advise(fit: RatioFit, pairs: Pairs, verdict: Verdict, period: StudyPeriod) -
         reasons=[
             _overall(fit, verdict, base, per_unit),
             *_why(fit, verdict),
+            _against_the_papers_test(fit) if not verdict.by else "",
             _mix(fit, pairs.divisors),
         ],
         worth=_worth(verdict, pairs.divisors, period),
@@ -185,6 +186,19 @@ def _why(fit: RatioFit, verdict: Verdict) -> list[str]:
     elif verdict.action == SET:
         reasons.append("It does not change with age clearly enough to price by age.")
     return reasons
+
+
+def _against_the_papers_test(fit: RatioFit) -> str:
+    """Why groups share a ratio although the paper's test, on data like his, sets them apart."""
+    is_found = fit.estimates.set_index("comparison")["p_value"] < fit.alpha
+    if is_found.nunique() < 2 or (fit.headline["method"] != "paper").any():
+        return ""
+    found, missed = (fmt.listing(is_found.index[own], 4) for own in (is_found, ~is_found))
+    return (
+        f"Bruchlos's test finds an effect for {found} and none for {missed}. We differ, and pool"
+        " them: his test cannot see a gap that is the same at every age, and finding no effect does"
+        " not show that there is none."
+    )
 
 
 def _mix(fit: RatioFit, benefits: dict[str, float]) -> str:

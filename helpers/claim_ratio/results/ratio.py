@@ -146,7 +146,12 @@ def estimate_ratio(
         regressions.append(head | other_slopes(line))
         subject = "" if group == "all" else f"{group}: "
         best, by_row = _headline(rows, line, null_ratio, alpha)
-        chosen.append(head | best | {"paper_ratio": line.slope()})
+        basis = METHODS[best["method"]]
+        if best["method"] == "paper" and any(
+            best[end] != own[-1][end] for end in ("lower", "upper")
+        ):
+            basis += ", with a widened interval"
+        chosen.append(head | best | {"paper_ratio": line.slope(), "basis": basis})
         ages.append(by_row)
         warnings += plausible.doubts(plausible.CLAIM_RATIO, best["ratio"], pairs, "base", "other")
         if best["method"] == "paper":
@@ -159,7 +164,7 @@ def estimate_ratio(
                     " would weight them better."
                 )
             )
-    table = pd.DataFrame(chosen).assign(basis=lambda rows: rows["method"].map(METHODS))
+    table = pd.DataFrame(chosen)
     return RatioFit(
         labelled("through_origin", own, null_ratio=tested, alpha=alpha),
         labelled("estimates", paper, null_ratio=tested, alpha=alpha),

@@ -13,12 +13,12 @@ from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.fitting import fit_model
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window, ranks
-from helpers.claims_projection.paper import CATALOGUE, figures
+from helpers.claims_projection.paper import CATALOGUE, figures, findings
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study, build_surfaces
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, THEORY, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import OURS, PRINTED, THEORY, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import (
     PRIVATE,
     Check,
@@ -40,6 +40,11 @@ _SHAPES: dict[Any, str] = {
     specification.reversed_slope: "(x̄ − x) ",
     specification.young_slope: "(x̄ − x)⁺ ",
     specification.curvature: "((x − x̄)² − σ²) ",
+}
+_FINDINGS: dict[Any, Callable[..., str]] = {
+    figures.surface_plots: findings.growth,
+    figures.backtest: findings.misses,
+    figures.parameter_rows: findings.parameters,
 }
 _PERCENTILES = {"p2_5": "2.5", "p10": "10", "p25": "25", "p75": "75", "p90": "90", "p97_5": "97.5"}
 
@@ -196,6 +201,7 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     for number, models in ((26, list(MODELS)[:4]), (27, list(MODELS)[4:])):
         drawn[number] = figures.residual_maps, [(w, m) for m in models for w in each], len(each)
     makers: dict[str, Callable[[], Sides]] = {
+        "figure-1": lambda: {"US life tables, in place of his German ones": figures.life_table()},
         "table-1": predictors,
         "table-6": partial(totals, his(reliability.totals, each), study.experience.file),
         "table-7": constraints,
@@ -203,8 +209,12 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
     for number in (2, 3, 4, 5, *range(10, 16)):
         makers[f"table-{number}"] = partial(scores, number, study, list(chain(*spans)))
     for number, (draw, *arguments) in drawn.items():
-        makers[f"figure-{number}"] = partial(lambda f, *a: {basis: f(*a)}, draw, *arguments)
+        makers[f"figure-{number}"] = partial(_figure, basis, draw, *arguments)
     return Exhibits(CATALOGUE, makers, against_the_paper)
+
+
+def _figure(basis: str, draw: Callable[..., Any], *arguments: Any) -> Sides:
+    return {basis: draw(*arguments), OURS: _FINDINGS[draw](*arguments) if draw in _FINDINGS else ""}
 
 
 def _kappas(model: Model) -> list[str]:
@@ -285,7 +295,11 @@ def scores(number: int, study: Study, windows: Sequence[Window]) -> Sides:
     if lacking := [name for name in his["model"].unique() if name not in set(study.fit["model"])]:
         basis += f"; without {fmt.listing(lacking, 11)}, which these data or settings leave out"
     measure = his["measure"].iloc[0]
-    return {f"{PRINTED}, with ranks recomputed": ranked(his, measure), basis: ranked(ours, measure)}
+    return {
+        f"{PRINTED}, with ranks recomputed": ranked(his, measure),
+        basis: ranked(ours, measure),
+        OURS: findings.ranking(_with_ranks(ours)),
+    }
 
 
 def _ours(number: int, study: Study, windows: Sequence[Window]) -> pd.DataFrame:
@@ -326,8 +340,9 @@ def totals(ours: pd.DataFrame, file: str) -> Sides:
         his += pair(segment, rows["total"].astype(float).tolist())
     for segment, rows in ours.groupby("segment", sort=False) if len(ours) else ():
         whole, summed = (rows[["total", *_PERCENTILES]] / 1000).to_numpy().tolist()
-        own += [*pair(segment, summed), pair("", whole, "Of the total")[1]]
+        own += [*pair(segment, summed), pair("", whole, "Percentile of the total")[1]]
     return {
         f"{PRINTED}, with deviations recomputed": sheet(his, headings),
         on(file): sheet(own, headings) if own else None,
+        OURS: findings.widest(ours),
     }

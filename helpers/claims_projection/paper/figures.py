@@ -1,12 +1,13 @@
-"""The six kinds of chart that make up Wolke's figures. Each is None if it has nothing to draw."""
+"""The kinds of chart that make up Wolke's figures. Each is None if it has nothing to draw."""
 
 from collections.abc import Sequence
-from itertools import cycle, product
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from helpers.catalog import DATA
 from helpers.claims_projection.method.fitting import Fit
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window
@@ -14,6 +15,7 @@ from helpers.display import formatting as fmt
 from helpers.display.plotting import (
     BLUE,
     COLOURS,
+    GREY,
     RED,
     Chart,
     clip,
@@ -28,6 +30,13 @@ from helpers.display.plotting import (
 
 _DPI = 110
 _AXES = {"a": "age", "b": "age", "k": "year", "g": "birth year"}
+_MEANINGS = {
+    "a": "α is the age pattern",
+    "b": "β is each age's response to time",
+    "k": "κ is the effect of the year",
+    "g": "γ is the effect of the year of birth",
+}
+_DISCUSSED = dict(zip(("PLAT2", "RUSAM2", "APC", "PLAT", "CBD"), COLOURS, strict=False))
 _SYMBOLS = {
     "alpha": "α",
     "beta": "β",
@@ -44,6 +53,18 @@ def _fit(window: Window, model: str) -> Fit | None:
 
 def _name(window: Window) -> str:
     return f"{window.whole.segment} {window.first}–{window.last}".removeprefix("all ")
+
+
+@themed
+def life_table() -> Chart:
+    """The log of US death rates by age, in the last three years that we have."""
+    rows = pd.read_csv(DATA / "us_life_tables.csv").query("year >= 2012")
+    figure, [ax] = panels(1, "Age", "Log of the death rate", height=2.5)
+    for (year, own), dash in zip(rows.groupby("year"), ("-", "--", ":"), strict=True):
+        ax.plot(own["age"], np.log(own[["men", "women"]].mean(axis=1)), dash, lw=1.2, label=year)
+    return Chart(
+        figure, "By age", "The United States, as the mean of men's and women's rates.", _DPI
+    )
 
 
 @themed
@@ -72,8 +93,8 @@ def surface_plots(surfaces: Sequence[Surface]) -> Chart | None:
         ax.plot_surface(
             *np.meshgrid(surface.ages, surface.years, indexing="ij"), surface.values, cmap="viridis"
         )
-        ends = surface.years[[0, -1]]
-        ax.set(title=clip(surface.segment, 26), xlabel="Age", yticks=ends, yticklabels=ends)
+        years = surface.years[:: -(-len(surface.years) // 8)]
+        ax.set(title=clip(surface.segment, 26), xlabel="Age", yticks=years, yticklabels=years)
         plain_ticks(ax.zaxis)
         ax.view_init(22, -125)
         ax.set_box_aspect(None, zoom=0.85) if len(axes) > 1 else ax.set_box_aspect(
@@ -111,10 +132,7 @@ def parameter_rows(windows: Sequence[Window], model: str) -> Chart | None:
             if key[0] == "k":
                 ax.set_xticks(values.index[[0, -1]])
     figure.subplots_adjust(left=0.135)
-    text = (
-        "α is the age pattern, β each age's response to time, κ the effect of the year, and γ"
-        " that of the year of birth."
-    )
+    text = fmt.listing(dict.fromkeys(_MEANINGS[key[0]] for key in terms[0])) + "."
     if flags := {fit.flag for _, fit in fits} - {""}:
         text += f" Here {model} {fmt.listing(sorted(flags))}, so other values may fit as well."
     return Chart(figure, f"The parameters of {model}", text, _DPI)
@@ -143,8 +161,9 @@ def residual_maps(pairs: Sequence[tuple[Window, str]], across: int) -> Chart | N
         )
         whole_numbers(ax.yaxis, 3)
     text = (
-        "Scaled residuals by age and year, from dark blue at −3 to dark red at +3. Stripes and"
-        " patches show what a model misses; a blank map is an exact fit."
+        "Scaled residuals, with the ages across and the years upwards, from dark blue"
+        " at −3 to dark red at +3. Stripes and patches show what a model misses; a blank map is"
+        " an exact fit."
     )
     return Chart(figure, "Residuals", text, _DPI)
 
@@ -160,24 +179,19 @@ def backtest(windows: Sequence[Window]) -> Chart | None:
     left.plot(ages, actual, "o", color="black", ms=2.5, label="Actual", zorder=3)
     left.set(
         title=f"{clip(window.whole.segment, 26)} {window.years[-1]}",
+        ylabel=fmt.sentence(window.whole.measure),
         ylim=(0, 1.3 * np.nanmax(actual)),
     )
-    for name, (dash, colour) in zip(
-        PAPER_MODELS, product(("-", "--", ":"), COLOURS[:4]), strict=False
-    ):
-        if name in window.forecasts:
-            values = np.minimum(window.forecasts[name].values[:, -1], 1e12)
-            left.plot(ages, values, dash, color=colour, lw=0.9, label=name)
-            right.plot(
-                ages,
-                100 * (values / np.where(actual > 0, actual, np.nan) - 1),
-                dash,
-                color=colour,
-                lw=0.9,
-            )
+    for name in filter(window.forecasts.__contains__, PAPER_MODELS):
+        values = np.minimum(window.forecasts[name].values[:, -1], 1e12)
+        style: dict[str, Any] = {"color": GREY, "lw": 0.5, "label": "The other models", "zorder": 1}
+        if name in _DISCUSSED:
+            style = {"color": _DISCUSSED[name], "lw": 1.2, "label": name}
+        left.plot(ages, values, **style)
+        right.plot(ages, 100 * (values / np.where(actual > 0, actual, np.nan) - 1), **style)
     reach = min(40, max(map(abs, right.get_ylim())))
     right.set(title="Miss in %", ylim=(-reach, reach))
-    legend(figure, 6)
+    legend(figure, 7)
     return Chart(
         figure,
         "Projected against actual",
@@ -203,6 +217,8 @@ def fan_charts(percentiles: pd.DataFrame, measure: str) -> Chart | None:
         figure,
         "Fan chart",
         f"The projection of {percentiles['model'].iloc[0]} by age, with the 50, 80 and 95 %"
-        " intervals of his semiparametric bootstrap.",
+        " intervals of his semiparametric bootstrap."
+        + " It stands in for PLAT2, which was not fitted."
+        * (percentiles["model"].iloc[0] != "PLAT2"),
         _DPI,
     )

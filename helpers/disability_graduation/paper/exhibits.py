@@ -10,7 +10,7 @@ from helpers.disability_graduation.paper.checks import CLAIMS, against_the_paper
 from helpers.disability_graduation.paper.simulation import table_1
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import OURS, PRINTED, RECOMPUTED, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import PaperCheck, as_printed, like, printed_table
 from helpers.parameters.declared import checked
 
@@ -56,9 +56,16 @@ def _results(paper: Callable[[], PaperCheck], measure: str, heading: str) -> Sid
     checks = paper().checks
     rows = checks[checks["unit"] == CLAIMS[measure]]
     names = rows["item"].str.partition(": ")[2].map(fmt.sentence)
-    return {
+    sides = {
         basis: sheet(zip(names, rows[column], strict=True), ["", heading])
         for basis, column in ((PRINTED, "printed_text"), (on("simulated"), "recomputed_text"))
+    }
+    if measure != "S":
+        return sides
+    ours = rows["recomputed"].astype(float)
+    return sides | {
+        OURS: f"The smoothest in ours is “{names[ours.idxmin()]}”, and our raw rates are"
+        f" {fmt.number(ours.iloc[0] / float(rows['printed'].iloc[0]), 1)} times as rough as his."
     }
 
 

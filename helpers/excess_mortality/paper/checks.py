@@ -147,7 +147,13 @@ def _conditional_test() -> Iterator[Check]:
     )
     holds = bool(np.isclose(np.log(his), law.log_chance(counts)))
     unit = "The law of the deaths given their total"
-    yield claim("Section 5", unit, f"{his:.6f}", np.exp(law.log_chance(counts)), holds)
+    yield claim(
+        "Section 5",
+        unit,
+        "his formula",
+        f"{'the same' if holds else 'another'} chance in a made-up case",
+        holds,
+    )
     remark = "His formula is right. Today it is called the multinomial law."
     yield Check(
         "Section 5", "Its name", "of hypergeometric type", "multinomial", REMARK, remark, unit=unit
@@ -157,7 +163,8 @@ def _conditional_test() -> Iterator[Check]:
     best = _exact_power(replace(law, scores=np.log(1 + 0.001 / q)), truth)
     cause = (
         "His statistic is best against mortality constant in age; against q + delta, log(1 + delta"
-        " / q) is."
+        f" / q) is. The case has the rates {fmt.listing(map(fmt.short, q))}, which expect"
+        f" {fmt.listing(map(fmt.short, mean))} deaths, and a flat extra of {fmt.short(0.001)}."
     )
     most_powerful = claim(
         "Section 5",

@@ -197,8 +197,8 @@ class _Words:
         if verdict.is_flat:
             within = "Within each of these groups, the" if verdict.by else "The"
             return [
-                f"{within} extra deaths per year lived are about the same at every age, so a"
-                " percentage would charge the young too little and the old too much."
+                f"{within} extra deaths per year lived change far less with age than the standard"
+                " does, so a percentage would charge the young too little and the old too much."
             ]
         if self.is_by_class and not verdict.leader:
             return ["Each class is judged against its own loading, on its own deaths."]

@@ -82,7 +82,10 @@ def load(
     if source.data is None:
         credit = "Simulated from the coefficients and shares that Siedlok (2011) prints."
         source = source.or_default(
-            simulate_portfolio(seed=seed), name="simulated portfolio", credit=credit, simulated=True
+            simulate_portfolio(seed=seed, as_described=True),
+            name="simulated portfolio",
+            credit=credit,
+            simulated=True,
         )
         factors = factors or printed.FACTORS
     if claims_data is None and (join_on or {"peril", "claim_date"} & set(source.columns)):

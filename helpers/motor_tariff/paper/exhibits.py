@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import integrate, special
 
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import PRINTED, RECOMPUTED, THEORY, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import OURS, PRINTED, RECOMPUTED, THEORY, Exhibits, Sides, on, sheet
+from helpers.display.results import Table
 from helpers.display.verdicts import (
     MISPRINT,
     REMARK,
@@ -129,7 +130,7 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
             "Shares must add up to 100.",
         )
         cause = "It follows from the misprinted " + (
-            "shares." if total.verdict == MISPRINT else "product."
+            "shares. Ours is one possible repair." if total.verdict == MISPRINT else "product."
         )
         yield total
         for level, row in rows.iterrows():
@@ -170,7 +171,10 @@ def _tariff(levels: pd.DataFrame) -> Iterator[Check]:
             )
         )
     base = her_tariff().balance.at[0, "base"]
-    cause = "It uses the wrong means of tables 12 and 18. Those errors cancel in every premium."
+    cause = (
+        "It uses the wrong means of tables 12 and 18. Those errors cancel in every premium. Ours"
+        " rests on one possible repair of table 12."
+    )
     yield from as_claim(
         "The base premium",
         [
@@ -231,8 +235,9 @@ def _text(rows: pd.DataFrame) -> Iterator[Check]:
             "Her finding stands."
             if found > critical
             else (
-                f"That is below the critical {fmt.number(critical, 2)} and reverses her finding:"
-                f" {factor} is not significant."
+                f"Her text also calls it 1. Rounding leaves it between 2 and 4, round the critical"
+                f" {fmt.number(critical, 2)}. But her own test of the coefficient has p ="
+                f" {fmt.number(0.052, 3)}, so {factor} just misses significance."
             )
         )
         cause = f"Her own table gives this; the text seems to use rounded deviances. {effect}"
@@ -275,7 +280,8 @@ def _checked_links() -> Iterator[Check]:
             link,
             found,
             link == found,
-            "Its derivative must be 1 over the variance function.",
+            "Its derivative must be 1 over the variance function. The entry repeats the one below"
+            " it, so the fault may lie in the copy that we read.",
         )
 
 
@@ -294,7 +300,7 @@ def _private() -> Iterator[Check]:
 
 
 @checked()
-def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
+def exhibits(pricing: Pricing, diagnostics: Diagnostics, tests: Table | None = None) -> Exhibits:
     """Hers, beside the same from the workbook's data.
 
     Factors of other names take the places of hers in tables 9 to 18, in their order.
@@ -303,6 +309,8 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
     ----------
     pricing, diagnostics
         From `build_tariff` and `diagnose`.
+    tests
+        From `deviance_tables`, to stand beside her analyses of deviance.
 
     Returns
     -------
@@ -332,7 +340,7 @@ def exhibits(pricing: Pricing, diagnostics: Diagnostics) -> Exhibits:
     }
     for model in _TOTALS:
         makers[f"{model}-coefficients"] = partial(_coefficients, model)
-        makers[f"{model}-deviances"] = partial(_deviances, model)
+        makers[f"{model}-deviances"] = partial(_deviances, model, tests, basis)
     spare = iter([name for name in pricing.tariff.levels if name not in printed.FACTORS])
     for number in range(9, 19):
         rows = levels[levels["table"] == str(number)]
@@ -364,7 +372,7 @@ def _sums() -> Sides:
     return {PRINTED: _terms(["summed"], ["Sum of the two estimates"])}
 
 
-def _deviances(model: str) -> Sides:
+def _deviances(model: str, tests: Table | None, basis: str) -> Sides:
     rows = printed_table("siedlok_2011_deviances.csv").query(f"model == '{model}'")
     null, full = _TOTALS[model]
 
@@ -379,6 +387,28 @@ def _deviances(model: str) -> Sides:
     return {
         f"{PRINTED}: type I, adding the factors in turn": laid_out(["", "", *null, ""], added),
         f"{PRINTED}: type III, dropping each factor": laid_out(["", *full], dropped),
+        **({} if tests is None else _our_deviances(tests[tests["model"] == model], basis)),
+    }
+
+
+def _our_deviances(tests: pd.DataFrame, basis: str) -> Sides:
+    """Both types side by side, and which factors matter."""
+    if tests.empty:
+        return {basis: None}
+    added, dropped = (tests[tests["type"] == kind].set_index("factor") for kind in ("I", "III"))
+    rows = (
+        [
+            fmt.words(name),
+            *(fmt.number(own.at[name, "deviance_change"], 1) for own in (added, dropped)),
+        ]
+        for name in added.index
+    )
+    order = dropped["aic_change"].sort_values()
+    return {
+        f"{basis}: the change in deviance": sheet(rows, ["Factor", "Type I", "Type III"]),
+        OURS: f"In ours, {fmt.words(order.index[-1])} matters most by AIC, and"
+        f" {fmt.words(order.index[0])} least. Dropping a factor lowers AIC for {(order < 0).sum()}"
+        f" of {len(order)}.",
     }
 
 
@@ -417,7 +447,7 @@ def _claims(pricing: Pricing, basis: str) -> Sides:
             ["Claims", *map(str, range(5))],
         )
         for name, (found, total) in sides.items()
-    }
+    } | {OURS: f"In ours, {fmt.percent(np.mean(counts > 0))} of the rows have a claim."}
 
 
 def _indices(rows: pd.DataFrame, pricing: Pricing, own: str | None, basis: str) -> Sides:
@@ -431,10 +461,25 @@ def _indices(rows: pd.DataFrame, pricing: Pricing, own: str | None, basis: str) 
     columns = ["share_percent", "estimate", "relativity", "product", "index"]
     hers = rows.set_index("level")[columns].astype(float)
     ours = index_columns(her_tariff(), rows["factor"].iloc[0])
-    parts = {
+    mean = ours["product"].sum()
+    parts: dict[str, pd.DataFrame | str] = {
         PRINTED: laid_out(hers, rows["share_percent"], float(rows["mean"].iloc[0])),
-        RECOMPUTED: laid_out(ours, rows["share_percent"], ours["product"].sum()),
+        RECOMPUTED: laid_out(ours, rows["share_percent"], mean),
     }
+    if ((shares := printed.likely_shares(rows)) != hers["share_percent"]).any():
+        products = shares / shares.sum() * ours["relativity"]
+        likely = ours.assign(
+            share_percent=shares, product=products, index=ours["relativity"] / products.sum()
+        )
+        parts["One repair: all shares scaled to 100 %"] = parts.pop(RECOMPUTED)
+        parts["The likelier repair, which we infer from her standard errors"] = laid_out(
+            likely, rows["share_percent"], products.sum()
+        )
+        base = her_tariff().balance.at[0, "base"]
+        parts[OURS] = (
+            f"The base premium is {fmt.number(base * products.sum() / mean, 1)} under the likelier"
+            f" repair, and {fmt.number(base, 1)} under the other. No premium depends on the choice."
+        )
     if own:
         found = index_columns(pricing, own)
         name = f"{basis}: {fmt.words(own)}" + (

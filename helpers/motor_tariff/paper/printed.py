@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from helpers.display.verdicts import printed_table
 from helpers.numerics import Array
@@ -30,6 +31,12 @@ _SPREAD = 1.0  # of the log of an ordinary claim
 _LARGE_SHARE = 0.02  # of the claims, as with bodily injury
 _LARGE_FROM = 5  # times an ordinary claim
 _TAIL_INDEX = 2.5  # of their Pareto law
+# Her no-claims class explains twice as much when it comes before these factors as after them, so
+# they go together. She prints no correlations; this one is a round choice.
+_RELATED = ("no_claims_class", "vehicle_age", "driver", "home")
+_CORRELATION = 0.3
+# Table 12 prints 0.69 %. Her standard errors imply this share, and the shares then add up.
+LIKELY_SHARES = {("vehicle_class", "25"): 0.09}
 QUOTES = {
     name: dict(zip(FACTORS, levels, strict=True))
     for name, levels in {
@@ -70,9 +77,25 @@ def _sizes(count: int, generator: np.random.Generator) -> Array:
     return ordinary * factors / mean
 
 
-@checked(rows=kinds.Count)
-def simulate_portfolio(rows: int = ROWS, seed: int = 1) -> pd.DataFrame:
-    """Independent factors with the printed shares, Poisson counts, and claims with a long tail.
+def likely_shares(rows: pd.DataFrame) -> Array:
+    """The shares in per cent of some of her `levels`, with the likely misprint put right."""
+    own = rows[["factor", "level", "share_percent"]].to_numpy()
+    return np.array([LIKELY_SHARES.get((f, level), float(share)) for f, level, share in own])
+
+
+def _related(shares: Array, risk: Array, common: Array, generator: np.random.Generator) -> Array:
+    """Levels with these shares, by a normal copula: a high `common` value favours a high `risk`."""
+    own = generator.standard_normal(len(common))
+    ranks = special.ndtr(np.sqrt(_CORRELATION) * common + np.sqrt(1 - _CORRELATION) * own)
+    order = np.argsort(risk)
+    return order[np.searchsorted(np.cumsum(shares[order])[:-1], ranks)]
+
+
+@checked(rows=kinds.Count, as_described=kinds.Switch)
+def simulate_portfolio(
+    rows: int = ROWS, seed: int = 1, *, as_described: bool = False
+) -> pd.DataFrame:
+    """Factors with the printed shares, Poisson counts, and claims with a long tail.
 
     The paper prints no exposures. Here 60 % of rows run a full year and the rest 1 to 359 days.
 
@@ -82,6 +105,10 @@ def simulate_portfolio(rows: int = ROWS, seed: int = 1) -> pd.DataFrame:
         How many.
     seed
         As in `analyse`.
+    as_described
+        Whether the risky levels of no-claims class, vehicle age, driver and home go together, as
+        her deviances show, and vehicle class 25 has its likely share. The default data are so.
+        Otherwise the factors are independent.
 
     Returns
     -------
@@ -97,10 +124,15 @@ def simulate_portfolio(rows: int = ROWS, seed: int = 1) -> pd.DataFrame:
     printed = levels()
     logs = {name: np.full(rows, float(printed.at[0, name])) for name in ("frequency", "severity")}
     columns = {}
+    common = generator.standard_normal(rows * as_described)
     for factor in FACTORS:
         own = printed[printed["factor"] == factor]
-        shares = own["share_percent"].astype(float).to_numpy()
-        codes = generator.choice(len(own), rows, p=shares / shares.sum())
+        shares = likely_shares(own) if as_described else own["share_percent"].to_numpy(float)
+        shares = shares / shares.sum()
+        if as_described and factor in _RELATED:
+            codes = _related(shares, own["frequency"].to_numpy(float), common, generator)
+        else:
+            codes = generator.choice(len(own), rows, p=shares)
         columns[factor] = pd.Categorical.from_codes(codes, own["level"], ordered=True)
         for name in logs:
             logs[name] += own[name].astype(float).to_numpy()[codes]

@@ -173,10 +173,9 @@ def quote_gap(pricing: Pricing, risks: NamedRisks | None, alpha: float = 0.05) -
             errors = abs(np.log(truth / row["premium"]) * special.ndtri(alpha / 2)) / np.log(
                 row["upper"] / row["premium"]
             )
-            odds = fmt.number(0.5 / special.ndtr(-errors), 0)
             sentences.append(
                 f"For {row['quote']} they are largest at {fmt.listing(parts)}. That gap is"
-                f" {fmt.number(errors, 1)} standard errors, which chance gives in about 1 of"
-                f" {odds} portfolios."
+                f" {fmt.number(errors, 1)} standard errors, which chance exceeds in"
+                f" {fmt.percent(2 * special.ndtr(-errors))} of portfolios."
             )
     return labelled("quote_gap", rows, alpha=alpha, found=" ".join(sentences))
