@@ -185,7 +185,7 @@ def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Ch
             drawn.setdefault(ax, []).append((curve, style["color"]))
     for ax, curves in drawn.items():
         ax.plot(cells.ages, rough[curves[0][0]], "x", color=GREY, ms=2.5, mew=0.7)
-        for curve, colour in dict([curves[0], curves[-1]]).items():
+        for curve, colour in dict([curves[-1], curves[0]]).items():
             ax.fill_between(
                 cells.ages,
                 np.maximum(lower[curve], smooth[curve] / 5),

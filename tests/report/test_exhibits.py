@@ -4,9 +4,11 @@ import functools
 import re
 
 import lxml.html
+import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
@@ -44,21 +46,17 @@ def numbers(cells):
 
 
 @pytest.mark.parametrize(
-    ("name", "tables", "figures", "without"),
-    [
-        ("claims_projection", 15, 30, {"figure-1"}),
-        ("motor_tariff", 20, 4, set()),
-        ("disability_graduation", 1, 2, set()),
-    ],
+    ("name", "tables", "figures"),
+    [("claims_projection", 15, 30), ("motor_tariff", 20, 4), ("disability_graduation", 1, 2)],
 )
-def test_every_exhibit_is_there_with_its_conclusion(exhibit, name, tables, figures, without):
+def test_every_exhibit_is_there_with_its_conclusion(exhibit, name, tables, figures):
     for kind, count in (("table", tables), ("figure", figures)):
         for key in (f"{kind}-{n + 1}" for n in range(count)):
             section = exhibit(name, key)
             assert section.text_content().lower().startswith(key.replace("-", " ") + ".")
             parts = section.xpath(".//table" if kind == "table" else ".//img")
             assert len(parts) == len(section.find_class("basis"))
-            assert bool(parts) != (key in without)
+            assert parts
             [conclusion] = section.find_class("conclusion")
             assert re.match("S?[Hh]e ", conclusion.text) and "Our side" not in conclusion.text
 
@@ -198,3 +196,61 @@ def test_the_simulated_claims_keep_her_means_and_have_outliers_upwards():
     residuals = result.diagnostics.residuals["severity"]["deviance"]
     assert abs(residuals.median()) < 1 and residuals.max() > 2 * -residuals.min()
     assert result.tables["portfolio"].at[0, "cost_per_year"] == pytest.approx(178, rel=0.06)
+
+
+def test_the_sentence_under_wolkes_table_agrees_with_our_ranks(exhibit):
+    section = exhibit("claims_projection", "table-4")
+    places = side(section, 1).iloc[-1, 2:]
+    said = section.find_class("ours")[0].text
+    assert f"PLAT2 has rank {places['PLAT2']} and RUSAM2 has rank {places['RUSAM2']}" in said
+    assert f"goes to {places.index[places == '1'][0]}" in said
+
+
+def test_her_standard_errors_imply_the_likely_share(exhibit):
+    """A level's squared error is that of the base level, plus one over its own claims."""
+    rows = printed.levels().query("factor == 'vehicle_class' and summed != ''").set_index("level")
+    error, estimate, share = (
+        rows[name].astype(float) for name in ("frequency_error", "frequency", "share_percent")
+    )
+    others = rows.index != "25"
+    slope, base = np.polyfit((1 / (share * np.exp(estimate)))[others], error[others] ** 2, 1)
+    implied = slope / (error["25"] ** 2 - base) / np.exp(estimate["25"])
+    assert implied == pytest.approx(printed.LIKELY_SHARES["vehicle_class", "25"], abs=0.015)
+    section = exhibit("motor_tariff", "table-12")
+    assert sum(numbers(side(section, 2)["Share, %"])) == pytest.approx(100, abs=0.02)
+    assert numbers([section.find_class("ours")[0].text.rstrip(".")])[:2] == [178.0, 179.0]
+
+
+def test_the_stand_ins_have_what_the_authors_describe():
+    def by_cell(**options):
+        rows = cp.simulate_claims(**options).query("segment == 'outpatient' and age > 45")
+        return np.log(rows.eval("claims / exposure")).set_axis(rows["year"] - rows["age"]), rows
+
+    (plain, rows), (described, _) = by_cell(), by_cell(as_described=True)
+    added = pd.DataFrame({"log": described - plain.to_numpy()}).assign(year=rows["year"].to_numpy())
+    assert abs(added.query("year < 2018").groupby(level=0)["log"].mean().idxmax() - 1950) <= 2
+    assert described.groupby(rows["year"].to_numpy()).mean().diff().idxmax() == 2019
+
+    risks = mt.simulate_portfolio(200_000, as_described=True)
+    hers = printed.levels().set_index(["factor", "level"])
+    for factor in printed.FACTORS:
+        shares = risks[factor].value_counts(normalize=True, sort=False)
+        own = printed.likely_shares(printed.levels().query(f"factor == '{factor}'"))
+        np.testing.assert_allclose(100 * shares, own, atol=0.5)
+    logs = {
+        f: risks[f].astype(str).map(hers.loc[f, "frequency"]).astype(float)
+        for f in risks.columns[:10]
+    }
+    related = pd.DataFrame(logs).corr()["no_claims_class"]
+    assert related["driver"] > 0.15 and abs(related["region"]) < 0.01
+
+
+def test_released_calls_of_the_simulators_keep_their_output():
+    assert cp.simulate_claims()["claims"].sum() == pytest.approx(70368057910.04, rel=1e-9)
+    assert mt.simulate_portfolio(5_000)["claim_cost"].sum() == pytest.approx(650190.817, rel=1e-9)
+
+
+def test_the_brief_says_where_it_departs_from_bruchlos():
+    result = cr.analyse()
+    assert "an effect for men and none for women. We differ" in " ".join(result.sentences)
+    assert set(result.tables["headline"]["basis"]) == {"the paper's, with a widened interval"}

@@ -2,6 +2,8 @@
 
 import ast
 import importlib
+import itertools
+import re
 
 import nbformat
 import numpy as np
@@ -23,6 +25,23 @@ each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 
 def tagged(notebook, tag):
     return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
+
+
+def lesson(cells):
+    first = next(i for i, cell in enumerate(cells) if "lesson" in cell.metadata.get("tags", []))
+    return list(itertools.takewhile(lambda cell: cell.source[:3] != "## ", cells[first + 1 :]))
+
+
+@each_workbook
+def test_the_theory_comes_in_small_steps_after_its_motive(name):
+    notebook = nbformat.read(notebook_path(name), 4)
+    [opening] = tagged(notebook, "lesson")
+    assert opening.source.index("insurer" if name[0] != "d" else "tariff") < opening.source.index(
+        "You should know"
+    )
+    for is_prose, run in itertools.groupby(lesson(notebook.cells), lambda c: c.cell_type != "code"):
+        prose = re.sub(r"\$.*?\$|\|.*\|", "", " ".join(cell.source for cell in run))
+        assert not is_prose or len(prose.split()) < 300, prose[:60]
 
 
 @pytest.mark.parametrize(
@@ -67,8 +86,8 @@ def test_the_usual_wrong_answers_fail_and_are_named(name, capsys):
 @each_workbook
 def test_a_lesson_has_a_picture_and_ends_with_a_decision_on_real_data(rendered, name):
     cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
-    [derived] = [i for i, cell in enumerate(cells) if "Where the method comes from" in cell.source]
-    assert "<img" in cells[derived + 1].outputs[0].data["text/html"]
+    shown = [output.get("data", {}) for cell in lesson(cells) for output in cell.get("outputs", [])]
+    assert sum("<img" in data.get("text/html", "") for data in shown) >= 2
     last = [cell for cell in cells if "teaching" in cell.metadata.tags][-1]
     brief = last.outputs[0].data["text/html"]
     assert 'class="decision"' in brief and 'class="simulated"' not in brief
@@ -94,6 +113,11 @@ def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
     ("name", "reached"),
     [
         ("claim_ratio", ["1.27 for men and 1.10 for women", "T1 is 3.90", "T1 is -0.28"]),
+        ("claim_ratio", ["accepts 1.04 to 1.49 for men", "Pooled: 1.17"]),
+        ("disability_graduation", ["get 8.91", "about 32,533 cases", "27.3 for the product"]),
+        ("motor_tariff", ["Round 2: the young have 3.18", "so p is 0.052", "1.11 times the mean"]),
+        ("claims_projection", ["premium is 1,638.27", "its rank is 10", "in 10 of 12 tests"]),
+        ("excess_mortality", ["power of 22%, and the other of 17%", "24.6%", "28.2%"]),
         ("disability_graduation", ["Q is 27.32", "agrees in all 12 cells", "Then a spline"]),
         ("motor_tariff", ["helpers and statsmodels agree", "76.27", "694.35", "prints 173.86"]),
         ("claims_projection", ["agrees on all 168 errors", "All 264 ranks and 22 rank sums"]),

@@ -125,9 +125,25 @@ def test_the_index_leads_from_each_paper_to_its_decision_exhibits_and_lesson(ren
         assert 0 < text.index(about.citation) < text.index("?") < text.index(sentence)
         beside = section.find_class("decision")[0].getparent().text_content()
         assert ("simulated" in beside) == record["inputs"][0]["simulated"]
-        assert len(section.xpath(".//img")) == 1 and "We checked" in text
+        assert text.index(" finds ") < text.index("We checked") < text.index(sentence)
+        assert section.find_class("exhibit") or section.xpath(".//img")
         links = section.find_class("links")[0].xpath("a/@href")
         assert links == [f"{name}.html", f"{name}.html#exhibits", f"teaching/{name}.html#lesson"]
+
+
+def test_the_index_sets_printed_figures_beside_ours_and_counts_errors(rendered):
+    document = lxml.html.fromstring(page(rendered, "management", "index"))
+    bruchlos, siedlok, wolke, _, buehlmann = document.xpath("//section")
+
+    def figures(section):
+        return section.find_class("finding")[0].xpath(".//td/text()")
+
+    assert figures(bruchlos) == ["1.27", "1.27", "1.10", "1.10"]
+    assert figures(siedlok) == ["76.27", "76.28", "694.35", "694.28"]
+    assert figures(wolke) == ["2", "2", "10", "10", "1", "1", "9", "9"]
+    assert "found 5 errors" in siedlok.text_content()
+    assert "13 claims" in buehlmann.text_content() and "printed" not in buehlmann.text_content()
+    assert document.xpath("//main/p[@class='reason']")[0].text.count(".") == 2
 
 
 @each_workbook
@@ -140,7 +156,7 @@ def test_a_report_cites_its_paper_under_the_title_and_leads_to_the_exhibits(rend
         "<h1"
     )
     doi = [] if "thesis" in about.citation else [f"https://doi.org/{about.doi}"]
-    assert citation.xpath("a/@href") == [*doi, "#exhibits"]
+    assert citation.xpath("a/@href") == [*doi, "#exhibits", "index.html"]
     assert document.get_element_by_id("exhibits").text == "Appendix: the paper"
     last_exhibit = html.rfind('<section class="exhibit"')
     assert last_exhibit < html.index('class="tally')

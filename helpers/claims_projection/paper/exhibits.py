@@ -210,6 +210,11 @@ def exhibits(study: Study, reliability: Reliability) -> Exhibits:
         makers[f"table-{number}"] = partial(scores, number, study, list(chain(*spans)))
     for number, (draw, *arguments) in drawn.items():
         makers[f"figure-{number}"] = partial(_figure, basis, draw, *arguments)
+    dental_fan = makers["figure-11"]
+    makers["figure-11"] = lambda: {
+        **dental_fan(),
+        OURS: findings.widest(his(reliability.totals, each)),
+    }
     return Exhibits(CATALOGUE, makers, against_the_paper)
 
 
@@ -262,7 +267,7 @@ def ranked(rows: pd.DataFrame, measure: str) -> pd.DataFrame | None:
     decimals = (
         0
         if (rows["value"] % 1 == 0).all() or measure.endswith("IC")
-        else max(0, fmt.decimals_for(rows["value"].median()) - 1)
+        else max(0, fmt.decimals_for(rows["value"].quantile(0.8)) - 1)
     )
     texts = [
         f"{fmt.number(v, decimals)} ({r})" for v, r in zip(rows["value"], rows["rank"], strict=True)
