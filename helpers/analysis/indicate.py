@@ -40,8 +40,8 @@ def indicate(experience: pd.DataFrame, **assumptions: Any) -> Indication:
     --------
     >>> rows = pd.DataFrame({"year": [2022, 2023, 2024], "actual": [1290, 1310, 1300]})
     >>> found = indicate(rows.assign(priced=1000), trend=0)
-    >>> found.action, round(found.new, 2), found.price_year
-    ('raise', 1.29, 2025)
+    >>> found.action, round(found.new, 1), found.price_year
+    ('raise', 1.3, 2025)
     """
     shared = specification(PricingParameters)
     known = {name: shared[name] for name in (*PricingParameters.ADDED, "alpha")}

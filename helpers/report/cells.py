@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import json
 import mimetypes
 import re
 import threading
@@ -22,7 +21,6 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.display.results import for_readers
 
 _font_lock = threading.Lock()  # ziamath keeps one open font for all threads
@@ -40,9 +38,7 @@ _ANCHORS = {"The lesson": "lesson", "Appendix: the paper": "exhibits"}  # which 
 @functools.cache
 def _our_cells() -> set[str]:
     """The ids of the cells of our notebooks, in every release."""
-    ids = Path(__file__).with_name("released_cells.txt").read_text(encoding="utf-8").split()
-    notebooks = (json.loads(notebook_path(name).read_bytes()) for name in WORKBOOKS)
-    return {*ids, *(cell["id"] for notebook in notebooks for cell in notebook["cells"])}
+    return set(Path(__file__).with_name("released_cells.txt").read_text(encoding="utf-8").split())
 
 
 def is_users(cell: Any) -> bool:

@@ -68,7 +68,8 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
         assert (first["new"] > 1.05 * first["today"]) == (action == "raise")
         assert ("undercharge" in words) <= (action == "raise")
         assert ("overcharge" in words) <= (action == "lower")
-    assert ("settle" in words) == (action == "wait")
+    if "statutory trigger" not in result.decision.sentence:  # which may force a choice
+        assert ("settle" in words) == (action == "wait")
     assert 2 <= len(list(filter(None, result.advice.reasons))) <= 4
 
     brief = lxml.html.fromstring(result._repr_html_())

@@ -109,7 +109,9 @@ def test_text_stays_text(tmp_path, workbooks, strict_json):
     assert "<b>x" not in html and "<script" not in html and "&lt;b&gt;x" in html and ODD[4] in html
     assert strict_json(tmp_path / "reports" / "claim_ratio.json")["parameters"]["title"] == title
     book = openpyxl.load_workbook(tmp_path / "reports" / "claim_ratio.xlsx")
-    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    formulas = [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
+    assert {cell.parent.title for cell in formulas} == {"live_indication"}
+    assert not any(cell.value == "=A1" or cell.column == 1 for cell in formulas)
     assert {row[0].value for row in book["estimates"]} == {"group", *ODD}
     assert not (tmp_path / "ran").exists()
 

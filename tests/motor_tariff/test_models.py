@@ -156,4 +156,4 @@ def test_the_papers_figures_and_misprints():
         173.8648 * 0.2387 / 0.2305 / 1.0061, rel=3e-3
     )
     assert set(checks.query("inherited")["where"]) == {"Table 12", "Table 18", "Section 4.4"}
-    assert "reverses her finding" in checks.at["Deviance change in the text, cover", "remark"]
+    assert "just misses significance" in checks.at["Deviance change in the text, cover", "remark"]

@@ -16,7 +16,7 @@ NAMES = ["a.html", "a.json", "a.xlsx"]
 
 
 def publish(folder, text, inputs=()):
-    with publishing(folder, inputs) as draft:
+    with publishing(folder, inputs, is_output=lambda _: True) as draft:
         for name in NAMES:
             (draft / name).write_text(text)
 

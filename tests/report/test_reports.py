@@ -10,6 +10,7 @@ import pytest
 
 import helpers
 from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.report.cells import is_users
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 PROMISED = {
@@ -56,7 +57,7 @@ def test_json_and_excel_hold_every_table(rendered, name, strict_json):
     )
     sheets = pd.read_excel(rendered / "management" / f"{name}.xlsx", None, engine="calamine")
     assert {key: len(rows) for key, rows in record["tables"].items()} == {
-        key: len(rows) for key, rows in sheets.items() if key != "Contents"
+        key: len(rows) for key, rows in sheets.items() if key != "Contents" and key[:5] != "live_"
     }
 
 
@@ -108,6 +109,11 @@ def test_the_class_gets_lessons_and_solutions_that_ran(rendered, name):
         and "<svg" in html
         and "what_if" not in html
     )
+
+
+@each_workbook
+def test_every_shipped_cell_is_known_as_ours(name):
+    assert [c.id for c in nbformat.read(notebook_path(name), 4).cells if is_users(c)] == []
 
 
 @each_workbook

@@ -29,7 +29,9 @@ def growth(surfaces: Sequence[Surface]) -> str:
     """Of the first surface at equal ages: in its last year, and in his quiet years before it."""
     if not surfaces or len(years := surfaces[0].years) < 5:
         return ""
-    level = np.nanmean(surfaces[0].values, axis=0)
+    level = pd.DataFrame(surfaces[0].values).mean().to_numpy()
+    if not (level[[-5, -3, -2, -1]] > 0).all():
+        return ""
     return (
         f"In ours, the mean over the ages moves by {_signed(level[-3] / level[-5] - 1)} from"
         f" {years[-5]} to {years[-3]}, and by {_signed(level[-1] / level[-2] - 1)} in {years[-1]}."

@@ -272,8 +272,9 @@ def find_totals(
     ):
         trial = replace(grid, cells=grid.cells.drop(columns=exposure), warnings=[])
         more, left = _totals(trial, others, counts, keys, chosen)
-        size = amounts[exposure]
-        if more.sum() > found.sum() and np.isin(size[more], size[~more]).mean() > 0.5:
+        size = pd.Series(amounts[exposure])
+        repeats = size[more & ~found].map(size[~more].value_counts())
+        if (repeats >= 2).mean() > 0.5 and left.sum() <= doubtful.sum():
             text = f"{grid.name}: rows repeat the '{exposure}' of their total, which is left out."
             remedy = " It then counts once in each. Choose the totals with the parameter select."
             grid.warnings[said:] = [*trial.warnings, Repeated(text + remedy)]
