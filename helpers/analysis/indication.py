@@ -51,7 +51,7 @@ class Assumptions:
         """The new price as a multiple of today's, and the credibility. See `credible`."""
         if self.credibility is None:
             return credible(ratio, volume)
-        return ratio**self.credibility, self.credibility
+        return ratio**self.credibility if ratio else 1 - self.credibility, self.credibility
 
     def within(self, years: Iterable[float]) -> Self:
         """For a part of the data that has only these years. One that has no others keeps them."""
@@ -243,7 +243,7 @@ class Indication:
             credibility = passed_on(shares, estimates / self.new)
             return rows.assign(today=nan, new=self.today * new, credibility=credibility, action=SET)
         if stated.credibility is not None:
-            new = estimates**stated.credibility
+            new = np.array([stated.weigh(estimate, inf)[0] for estimate in estimates])
         actions = [
             RESHAPE
             if action == RESHAPE

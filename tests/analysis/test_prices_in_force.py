@@ -305,3 +305,20 @@ def test_evidence_that_lacks_years_does_not_stop_the_answer():
 def test_a_segment_without_claims_is_named():
     with pytest.raises(InputError, match=r"segment 'b'.* has no claims"):
         repr(cp.analyse(claims({"a": 1, "b": 0})))
+
+
+@pytest.mark.parametrize("deaths", [0, 1, 3, 40])
+def test_a_few_deaths_at_one_age_get_a_price(deaths):
+    rows = pd.DataFrame({"age": range(40, 80), "exposure": 30.0})
+    rows = rows.assign(standard_rate=0.001 * 1.09 ** (rows["age"] - 40), deaths=0)
+    rows = pd.concat([rows.assign(kind=kind) for kind in "ab"], ignore_index=True)
+    rows.loc[39, "deaths"] = deaths
+    result = em.analyse(rows, groups=["kind"], excess=0.5)
+    assert (result.to_charge(rows) > 0).all()
+
+
+def test_half_a_credibility_halves_the_price_of_a_class_without_deaths():
+    rows = pd.DataFrame({"age": 50, "kind": ["a", "b"], "exposure": 1000, "deaths": [15, 0]})
+    excess = {"kind": {"a": 0.5, "b": 0.5}}
+    result = em.analyse(rows.assign(standard_rate=0.01), excess=excess, credibility=0.5)
+    assert result.tables["advice"]["new"].tolist() == pytest.approx([1.5, 0.75])

@@ -144,7 +144,7 @@ def test_the_figures_draw_the_years_and_models_that_wolke_does():
     makers = cp.exhibits(result.study, result.reliability).makers
 
     def lines(key):
-        chart, _ = makers[key]().values()
+        chart = next(iter(makers[key]().values()))
         return {line.get_label(): line.get_ydata() for line in chart.figure.axes[0].lines}
 
     cells = result.tables["cells"]

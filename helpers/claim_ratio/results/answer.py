@@ -103,6 +103,8 @@ def _sentence(verdict: Verdict, parts: pd.DataFrame, multiples: pd.Series, base:
         instead = f", in place of {fmt.short(today[0])} for all" if len(today) == 1 else ""
         is_level = verdict.action in (RAISE, LOWER)
         opening = "Price each level" if verdict.by == "level" else f"Price {other} by {verdict.by}"
+        if verdict.by == "level" and ratios.isna().any():
+            opening = "Price " + fmt.listing(f"“{name}”" for name in parts["part"][ratios.notna()])
         if is_level:
             opening = f"{verdict.action.capitalize()} every level's price"
         return f"{opening}: {_range(whole)}{unit}{instead}."

@@ -21,7 +21,7 @@ from helpers.numerics.poisson import exact_interval, shown_dispersion
 
 _RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
 _MOST_STEPS = 100
-_LONGEST_STEP = 2.0  # in logs
+_LONGEST_STEP = 2.0  # in logs, by which a cell's mean may rise; a fall cannot overshoot far
 AGE = "age"
 DURATION = "duration"
 FEWEST_DEATHS = 20  # for any structure, and half as many for one band
@@ -73,7 +73,7 @@ def fit_joint(deaths: Array, expected: Array, terms: Mapping[str, sparse.csr_arr
         if step @ score < 1e-12:
             deviance = 2 * special.kl_div(deaths, fitted).sum()
             return Joint(design, columns, beta, np.linalg.inv(information), fitted, deviance)
-        beta = beta + step * min(1, _LONGEST_STEP / np.abs(step).max())
+        beta = beta + step * _LONGEST_STEP / (design @ step).max(initial=_LONGEST_STEP)
     raise InputError(
         "The joint model of the groups did not converge. Merge levels, or list fewer groups."
     )
@@ -141,7 +141,7 @@ class RatingFactors:
             basis = linalg.orth(course - course.mean(0), 1e-4)
             terms[AGE] = sparse.csr_array(basis / np.abs(basis).max(0))
         parameters = 1 + sum(term.shape[1] for term in terms.values())
-        if parameters >= len(ages):
+        if parameters >= len(ages) or self.deaths.sum() < FEWEST_DEATHS:
             return 1, inf
         fitted = fit_joint(self.deaths, self.expected, terms).fitted
         return shown_dispersion(self.deaths, fitted, parameters)

@@ -35,7 +35,7 @@ def advised_rates(rows: pd.DataFrame, experience: Experience, verdict: Verdict) 
             np.hstack([np.eye(size)[own] for size, own in zip(sizes, side.values(), strict=True)])
             for side in (codes, places)
         )
-        effects = np.linalg.lstsq(design, new if verdict.is_flat else np.log(new))[0]
+        effects = np.linalg.lstsq(design, new if verdict.is_flat else np.log(new + 1e-300))[0]
         others = np.maximum(wanted @ effects, 0) if verdict.is_flat else np.exp(wanted @ effects)
         loadings = np.where(part >= 0, new[part], others)
     standard = standard_rates(rows, experience)
