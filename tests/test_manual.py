@@ -33,3 +33,15 @@ def test_every_link_within_the_manual_leads_somewhere():
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
                 assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_worked_indication():
+    text = (DOCS / "decisions.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.findall(r"(?s)```python\n(.*?)```", text)[0], names)
+    found = names["found"]
+    for row in found.years.itertuples():
+        assert f"| {row.trend_factor:.3f} | {row.ratio:.3f} | {row.weight:.3f} |" in text
+    stated = names["indicate"](names["experience"], exclude_years=[2021], trend=0)
+    for figure in (found.estimate.value, found.credibility, found.new, stated.new):
+        assert f" {figure:.3f}" in text

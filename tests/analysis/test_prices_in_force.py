@@ -313,7 +313,7 @@ def test_a_few_deaths_at_one_age_get_a_price(deaths):
     rows = rows.assign(standard_rate=0.001 * 1.09 ** (rows["age"] - 40), deaths=0)
     rows = pd.concat([rows.assign(kind=kind) for kind in "ab"], ignore_index=True)
     rows.loc[39, "deaths"] = deaths
-    result = em.analyse(rows, groups=["kind"], excess=0.5)
+    result = em.analyse(rows, groups=["kind"], excess=0.5, standard_unit="one")
     assert (result.to_charge(rows) > 0).all()
 
 

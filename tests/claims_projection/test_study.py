@@ -150,4 +150,5 @@ def test_the_figures_draw_the_years_and_models_that_wolke_does():
     cells = result.tables["cells"]
     assert list(lines("figure-2")) == ["2015", "2016", "2017"]
     assert lines("figure-2")["2016"] == pytest.approx(np.log(cells.query("year == 2016")["value"]))
-    assert list(lines("figure-9"))[1:] == [*cp.MODELS, "RUSAM2", "LCA", "FDM"]
+    assert set(lines("figure-9")) > {"Actual", "PLAT2", "RUSAM2", "APC", "PLAT", "CBD"}
+    assert len(next(iter(makers["figure-9"]().values())).figure.axes[1].lines) == 11
