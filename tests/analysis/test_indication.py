@@ -1,5 +1,7 @@
 """The indication, against sums by hand, statsmodels and quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +11,9 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from helpers import InputError, indicate
-from helpers.analysis.decision import Interval, judge, together, worth_in_words
+from helpers.analysis.decision import Decision, Interval, judge, together, worth_in_words
 from helpers.analysis.explanation import assumptions_in_words, level_reasons, runs
+from helpers.analysis.indication import Assumptions, Indication
 from helpers.errors import Doubt, Gravity, by_weight, kind_of
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import trending
@@ -330,3 +333,48 @@ def test_a_doubt_stays_one_when_words_are_added():
 def test_bad_input_names_the_row_or_parameter(change, stated, message):
     with pytest.raises(InputError, match=message):
         indicate(years([5, 6]).assign(**change), **stated)
+
+
+def test_the_new_price_is_shared_out_by_hand():
+    whole = Indication(years([1100], variance=1100), Assumptions.of({"credibility": 1}), today=2)
+    needs = [Interval(2.04, 1.9, 2.2), Interval(2.88, 2.5, 3.3)]
+    shares = np.array([0.8, 1.2])
+    halved = whole.assuming(credibility=0.5).shared_out(needs, shares, "split")
+    assert halved["new"].tolist() == pytest.approx([2, 2.4])
+    assert halved["action"].tolist() == ["keep", "raise"]
+    assert halved["credibility"].tolist() == pytest.approx([0.5, 0.5])
+
+    first = replace(whole, is_priced=False).shared_out(needs, shares, "set")
+    assert first["new"].tolist() == pytest.approx([2 * 1.1 * 0.8, 2 * 1.1 * 1.2])
+    assert first["credibility"][1] == pytest.approx(np.log(1.2) / np.log(1.44 / 1.1))
+
+
+def test_a_forecast_is_as_telling_as_its_error():
+    forecast = Interval(1.25, 1.1, 1.4)
+    found = Indication(years([1000], variance=1000), forecast=forecast, forecast_error=0.1)
+    assert (found.volume, found.error) == pytest.approx((80, 0.1))
+    assert found.new == pytest.approx(credible(1.25, 80)[0])
+
+
+def test_a_part_whose_years_are_all_excluded_keeps_them():
+    stated = Assumptions(exclude_years=[2020, 2021])
+    assert stated.within([2020, 2021]).exclude_years == []
+    assert stated.within([2021, 2022]).exclude_years == [2021]
+
+
+def test_a_part_without_years_that_count_follows_the_whole():
+    rows = pd.concat([years([1300, 1300], part="old"), years([5, 0], [10, 0], part="gone")])
+    whole, _, gone = indicate(rows, exclude_years=[2023]).parts.itertuples()
+    assert (gone.new, gone.credibility) == (whole.new, 0)
+
+
+def test_no_shock_lasts_more_than_three_years():
+    shocks = [shape for _, shape in trending._events(np.arange(8.0, 0, -1)) if shape.max() > 1]
+    lengths = [np.count_nonzero(np.diag(shape)) for shape in shocks]
+    assert np.bincount(lengths).tolist() == [0, 8, 7, 5]  # three up to the present are a step
+
+
+def test_the_sentence_opens_with_its_year_and_a_tile_says_what_its_interval_lacks():
+    assert Decision.for_year(2025, "raise", "Raise it.").sentence == "For 2025, raise it."
+    remarks = [Interval(1, *ends).tile("", str, 0.05)[2] for ends in ((np.nan, np.nan), (0, 1e4))]
+    assert remarks == ["no interval", "not well determined"]
