@@ -175,3 +175,9 @@ def test_a_brief_prints_on_two_pages(name, browser, workbooks, tmp_path):
         assert 1 <= len(pages) <= 2 and not tab.locator("nav, h2").count()
         assert not re.search(CODES, tab.inner_text("body"))
         tab.close()
+
+
+def test_thin_segments_are_not_split_by_the_trends_that_chance_gives_them():
+    generator = np.random.default_rng(1)
+    studies = [STUDIES["projection"]("too little data", generator) for _ in range(14)]
+    assert sum(study.result.decision.action == "split" for study in studies) <= 1

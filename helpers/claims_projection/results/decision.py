@@ -176,7 +176,10 @@ def _departure(whole: Indication, own: Indication, name: str) -> float:
     """A segment's credible need over that of the whole, without the inflation that they share."""
     ratio = own.estimate.value / whole.estimate.value
     against = whole.relativity(name).assuming(trend=None)
-    return whole.assumptions.weigh(ratio, against.volume)[0]
+    # Its own trend may carry a segment further off than its years bear out, which is error too.
+    gap = np.log(max(ratio, 1e-9) / max(against.estimate.value, 1e-9))
+    variance = (against.error**2 + gap**2) * max(ratio, 1e-9)
+    return whole.assumptions.weigh(ratio, max(1 / variance, 1e-9))[0]
 
 
 def _has_wrong_shape(course: Course, threshold: float, level: float) -> bool:
