@@ -27,7 +27,7 @@ USABLE = 2.0  # a first price is set once it is known within this factor either 
 STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
 MOST_PARTS = 8  # rows of the advice in the brief
 
-_ENDLESS = 1000  # times its estimate, from which an interval is not worth stating
+ENDLESS = 1000  # times its estimate, from which an interval is not worth stating
 
 Tile = tuple[str, str, str]  # a figure's label, value and remark
 
@@ -94,7 +94,7 @@ class Interval:
     def tile(self, label: str, write: Callable[[float], str], alpha: float) -> Tile:
         """As a key figure of the brief."""
         remark = f"{fmt.confidence(alpha)} interval {write(self.lower)} to {write(self.upper)}"
-        if isnan(self.lower) or self.upper > _ENDLESS * self.value > 0:
+        if isnan(self.lower) or self.upper > ENDLESS * self.value > 0:
             remark = "no interval" if isnan(self.lower) else "not well determined"
         return label, write(self.value), remark
 

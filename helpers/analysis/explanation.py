@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import KEEP, NEAR, USABLE, WAIT
+from helpers.analysis.decision import ENDLESS, KEEP, NEAR, USABLE, WAIT
 from helpers.display import formatting as fmt
 from helpers.display.plotting import BLUE, GREY, RED, Chart, panels, themed, whole_numbers
 from helpers.display.results import Table, table
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Writer = Callable[[float], str]  # a price in the workbook's unit, as text
 PARTS_NOTE = "A part departs from the whole, and a band from its neighbours, on its own evidence."
 _LITTLE = 1 / 4  # of its share of the priced claims, below which a year's weight is named
-_ENDLESS = 1000  # the factor of an interval that is not worth stating
 _MOST_YEARS = 10  # in the brief
 
 
@@ -123,8 +122,8 @@ def runs(years: Iterable[float]) -> str:
 
 def level_reasons(found: "Indication", write: Writer, unit: str = "", noun: str = "price") -> str:
     """What the data say that the price should be, and why that does or does not move it."""
-    needed = found.estimate.scaled(found.today)
-    if not needed.interval_factor < _ENDLESS and needed.value:
+    needed = found.needed
+    if not needed.interval_factor < ENDLESS and needed.value:
         return f"The data say next to nothing about the {noun}. {_what_would_help(found)}"
     text = (
         f"The data put the {noun}{fmt.for_year(found.price_year)} at {write(needed.value)}{unit},"

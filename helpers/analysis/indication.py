@@ -185,6 +185,11 @@ class Indication:
             return Interval(self.average, *exact_interval(count, alpha, self.volume))
         return Interval.around(self.average, count**-0.5, -special.ndtri(alpha / 2))
 
+    @property
+    def needed(self) -> Interval:
+        """The estimate in the unit of `today`."""
+        return self.estimate.scaled(self.today)
+
     @cached_property
     def _weighed(self) -> tuple[float, float]:
         if not self.is_priced:

@@ -235,34 +235,36 @@ class ClaimsProjection(Analysis):
 
     def _predict(self, rows: pd.DataFrame) -> Array:
         """For a row's segment and age; in its `year`, or else in the last projected one."""
-        courses = self.outlook.courses
-        segment = places_in(rows, "segment", [course.history.segment for course in courses])
-        values = np.empty(len(rows))
-        for place in np.unique(segment):
-            course = courses[place]
-            own = rows[segment == place]
-            age = _places_of_ages(own, course)
-            year = bands_in(own, "year", course.years, course.years[-1]) if "year" in own else -1
-            values[segment == place] = course.values[age, year]
-        return values
+        return self._by_segment(rows, _projected)
 
     def _to_charge(self, rows: pd.DataFrame, is_changed: bool) -> Array:
         """A new level keeps the shape of today's price, be that by age or one for all ages."""
+
+        def charged(own: pd.DataFrame, course: Course) -> Array:
+            advised = self.verdict.segments[course.history.segment]
+            price = advised["new" if is_changed else "today"]
+            if is_changed and advised["action"] in (SET, RESHAPE):
+                return _projected(own, course) * price / (course.value or 1)
+            if (shape := course.history.priced) is None:
+                return price
+            return shape[_places_of_ages(own, course)] * price / (course.shares @ shape)
+
+        return self._by_segment(rows, charged)
+
+    def _by_segment(
+        self, rows: pd.DataFrame, compute: Callable[[pd.DataFrame, Course], Array]
+    ) -> Array:
         courses = self.outlook.courses
         segment = places_in(rows, "segment", [course.history.segment for course in courses])
         values = np.empty(len(rows))
         for place in np.unique(segment):
-            course = courses[place]
-            own = rows[segment == place]
-            advised = self.verdict.segments[course.history.segment]
-            price = advised["new" if is_changed else "today"]
-            shape = course.history.priced
-            if is_changed and advised["action"] in (SET, RESHAPE):
-                price = self._predict(own) * price / (course.value or 1)
-            elif shape is not None:
-                price = shape[_places_of_ages(own, course)] * price / (course.shares @ shape)
-            values[segment == place] = price
+            values[segment == place] = compute(rows[segment == place], courses[place])
         return values
+
+
+def _projected(rows: pd.DataFrame, course: Course) -> Array:
+    year = bands_in(rows, "year", course.years, course.years[-1]) if "year" in rows else -1
+    return course.values[_places_of_ages(rows, course), year]
 
 
 def _places_of_ages(rows: pd.DataFrame, course: Course) -> Array:

@@ -54,7 +54,9 @@ def test_an_incomplete_last_year_shows_in_counts_alone():
 def test_a_cap_does_not_narrow_the_interval_of_the_total():
     rows = review("heavy tails").rows.drop(columns="year")
     free, capped = (
-        mt.analyse(rows, factors=["driver", "use"], loss_ratio=0.7, cap=cap).verdict.needed
+        mt.analyse(
+            rows, factors=["driver", "use"], loss_ratio=0.7, cap=cap
+        ).verdict.indication.needed
         for cap in (None, 5000)
     )
     assert capped.interval_factor == pytest.approx(free.interval_factor, 0.03)
@@ -122,5 +124,5 @@ def test_another_cap_gives_what_a_whole_refit_would():
 
 def test_the_table_and_the_figure_give_one_interval_for_the_whole():
     result = review("heavy tails").result
-    whole, needed = result.tables["advice"].iloc[0], result.verdict.needed
+    whole, needed = result.tables["advice"].iloc[0], result.verdict.indication.needed
     assert [whole["lower"], whole["upper"]] == pytest.approx([needed.lower, needed.upper])

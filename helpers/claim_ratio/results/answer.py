@@ -218,7 +218,7 @@ def _mix(fit: RatioFit, benefits: dict[str, float]) -> str:
 def _figures(fit: RatioFit, verdict: Verdict, per_unit: str) -> list[Tile]:
     """The ratio, and then the two parts or groups that lie furthest apart, or else the claims."""
     level, found = next(iter(verdict.indications.items()))
-    needed = found.estimate.scaled(found.today)
+    needed = found.needed
     label = f"Claim ratio{per_unit}{fmt.for_year(found.price_year)}, {fmt.label(level)}"
     tiles = [needed.tile(label, _ratio, fit.alpha)]
     rows = fit.headline.assign(

@@ -117,7 +117,7 @@ class _Words:
         self.completed = completed
         self.action = verdict.action
         self.whole = verdict.whole
-        self.needed = verdict.needed
+        self.needed = self.found.needed
         history = self.whole.history
         self.measure = history.measure
         self.is_mortality = history.is_mortality

@@ -46,11 +46,6 @@ class Verdict:
 
     __repr__ = summary
 
-    @property
-    def needed(self) -> Interval:
-        """What the data say that the whole portfolio's price should be."""
-        return self.indication.estimate.scaled(self.indication.today)
-
 
 def interval_of(course: Course, alpha: float) -> Interval:
     """The last projected year."""

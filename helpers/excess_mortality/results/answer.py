@@ -211,7 +211,7 @@ class _Words:
                 f" {_share(low['estimate'])} for {low['part']}.{more}"
             ]
         reasons = [level_reasons(self.found, _share, " of standard")]
-        if verdict.action == SET and verdict.overall.lower <= 1 <= verdict.overall.upper:
+        if verdict.action == SET and self.found.needed.lower <= 1 <= self.found.needed.upper:
             reasons.append("The gap to the standard could be chance.")
         elif verdict.action == SET:
             reasons.append("No age or group departs from that clearly enough for its own loading.")
@@ -246,7 +246,7 @@ class _Words:
             return self._worth_of_totals(period)
         # What the data say, shared out among the cells as the advice does
         shares = cells["ratio"] / np.average(cells["ratio"], weights=cells["expected"])
-        gaps = (self.verdict.overall.value * shares.fillna(1) - cells["loading"]) * cells["at_risk"]
+        gaps = (self.found.needed.value * shares.fillna(1) - cells["loading"]) * cells["at_risk"]
         if not self.today:
             side = "more" if gaps.sum() >= 0 else "less"
             size = fmt.money(abs(gaps.sum()) / period.years)
@@ -276,7 +276,7 @@ class _Words:
     def figures(self) -> list[Tile]:
         verdict = self.verdict
         alpha = self.level.alpha
-        first = verdict.overall.tile(
+        first = self.found.needed.tile(
             f"Mortality against standard{fmt.for_year(self.found.price_year)}", _share, alpha
         )
         basis = "today's loading" if self.today else "the standard"
@@ -305,7 +305,7 @@ class _Words:
         if not self.deaths:
             years = ("Years observed", fmt.number(self.exposure, 0), "without a death")
             return [
-                ("Mortality at most", _share(verdict.overall.upper), "of standard"),
+                ("Mortality at most", _share(self.found.needed.upper), "of standard"),
                 deaths,
                 years,
             ]

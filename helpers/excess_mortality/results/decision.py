@@ -48,11 +48,6 @@ class Verdict:
 
     __repr__ = summary
 
-    @property
-    def overall(self) -> Interval:
-        """Mortality over the standard in the year that is priced."""
-        return self.indication.estimate.scaled(self.indication.today)
-
 
 def decide(experience: Experience, today: float | Classes | None, stated: Assumptions) -> Verdict:
     """The structure shares the claims out among the parts, and the indication gives their level.

@@ -285,7 +285,7 @@ def find_totals(
 def _repeats(values: Array) -> bool:
     """Whether many different figures each stand in several rows, and none in most."""
     counts = np.unique(values[:_SAMPLE], return_counts=True)[1]
-    return len(counts) > 9 and np.median(counts) > 2 and counts.max() < 0.1 * counts.sum()
+    return bool(len(counts) > 9 and np.median(counts) > 2 and counts.max() < 0.1 * counts.sum())
 
 
 def _totals(

@@ -347,7 +347,7 @@ class _Words:
         if verdict.action != KEEP or self.target:
             gaps = np.nan_to_num(verdict.weights * (verdict.needs - verdict.book.today))
             return worth_in_words(gaps, verdict.action, period)
-        margin = exposure * (verdict.today - verdict.needed.value)
+        margin = exposure * (verdict.today - self.found.needed.value)
         side = "exceed" if margin >= 0 else "fall short of"
         return f"Premiums {side} the claims by about {fmt.money(abs(margin))} {period.a_year}."
 
@@ -371,7 +371,7 @@ class _Words:
             ]
         ratio = f"{fmt.number(self.dear / self.cheap, 1)} ×"
         return [
-            verdict.needed.tile(
+            self.found.needed.tile(
                 f"Average {self.noun}{fmt.for_year(self.found.price_year)}", self.amount, self.alpha
             ),
             ("Dear over cheap risks", ratio, "leaving aside 5 % at each end"),
@@ -385,7 +385,7 @@ class _Words:
         if verdict.action == WAIT:
             return "On these claims, a wide range of prices fits"
         if verdict.today:
-            change = verdict.needed.value / verdict.today - 1
+            change = self.found.needed.value / verdict.today - 1
             if verdict.action in (KEEP, WAIT):
                 levels = self.rows.iloc[1:]
                 inside = levels["today"].between(levels["lower"], levels["upper"]).sum()

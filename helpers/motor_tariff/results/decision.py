@@ -49,11 +49,6 @@ class Verdict:
     __repr__ = summary
 
     @property
-    def needed(self) -> Interval:
-        """The average price that the claims call for in the year that is priced."""
-        return self.indication.estimate.scaled(self.indication.today)
-
-    @property
     def today(self) -> float | None:
         """The average premium at today's rates."""
         return self.indication.today if self.indication.is_priced else None
