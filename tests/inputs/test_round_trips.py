@@ -1,6 +1,8 @@
 import gzip
 import io
+import itertools
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -21,6 +23,17 @@ HEADERS = [
     ["sex", "age", "exposure", "claims"],
     ["Geschlecht", "ALTER", " Bestand ", "Aufwand (EUR)"],
 ]
+
+
+def has_a_total(rows):
+    """Whether a row sums several others in both amounts, up to rounding, as a subtotal would."""
+    amounts = np.array([row[2:] for row in rows])
+    subsets = np.array(list(itertools.product((0, 1), repeat=len(rows))))
+    subsets = subsets[subsets.sum(1) > 1]
+    gaps = np.abs((subsets @ amounts)[:, None] - amounts).max(2)
+    return bool(np.any((gaps <= len(rows)) & (subsets == 0)))
+
+
 tables = st.lists(
     st.tuples(
         st.sampled_from(LABELS),
@@ -30,15 +43,7 @@ tables = st.lists(
     ),
     min_size=2,
     max_size=12,
-).filter(  # A row that sums all the others is rightly taken for a total.
-    lambda rows: (
-        len(rows) < 3
-        or not any(
-            all(abs(2 * row[i] - sum(other[i] for other in rows)) <= len(rows) for i in (2, 3))
-            for row in rows
-        )
-    )
-)
+).filter(lambda rows: not has_a_total(rows))
 
 
 def expected(rows):

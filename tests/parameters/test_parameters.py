@@ -34,10 +34,9 @@ _, rows, parameters = mt.sample()
 result = mt.analyse(rows, **parameters)
 result.save(helpers.catalog.NOTEBOOKS / "out", "board")
 print(result.parameters["loss_ratio"], result.tariff.loading)"""
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
-        "None",
-        "1.0",
-    ]
+    written, values = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    assert written.startswith("Wrote motor_tariff.html")
+    assert values == "None 1.0"
 
 
 @pytest.mark.slow
