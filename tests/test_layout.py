@@ -39,7 +39,7 @@ OF_THE_PAPER = {
     },
     "disability_graduation": {"rates", "multiplicative", "additive", "comparison"},
     "excess_mortality": {"tests", "tails"},
-    "motor_tariff": {"terms", "newton", "glm"},
+    "motor_tariff": {"terms", "losses", "glm"},
 }
 ROOMS = {
     "method": {"method"},

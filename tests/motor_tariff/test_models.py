@@ -7,8 +7,8 @@ from scipy import optimize, stats
 from helpers import InputError
 from helpers import motor_tariff as mt
 from helpers.motor_tariff.method import glm as other_laws
-from helpers.motor_tariff.method import newton
 from helpers.motor_tariff.method.glm import fit_glm
+from helpers.numerics import newton
 
 TERMS = ["area", "sex", "C(np.digitize(age, [30, 60]))"]
 LOG = sm.families.links.Log()

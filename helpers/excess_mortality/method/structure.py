@@ -6,24 +6,26 @@ Each factor is judged with the others held fixed, so none is blamed for its mix.
 dropped until each that is left is both clear and large.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse, special
 
-from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.credibility import credible_relativities
+from helpers.numerics.design import invert
+from helpers.numerics.newton import minimise
 from helpers.numerics.poisson import exact_interval, shown_dispersion
 
 _RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
-_MOST_STEPS = 100
-_LONGEST_STEP = 2.0  # in logs, by which a cell's mean may rise; a fall cannot overshoot far
 AGE = "age"
 DURATION = "duration"
+_LEAN = "\0lean"  # a term under a name that no column has
 FEWEST_DEATHS = 20  # for any structure, and half as many for one band
 _CLEAR = 2.0  # standard errors by which a level must be off for its size to count
 _SELECT_PERIODS = (1, 2, 3, 5, 10)
@@ -31,14 +33,27 @@ _SELECT_PERIODS = (1, 2, 3, 5, 10)
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """`design` has a column of ones, and then each term's `columns`."""
+    """One fit. `beta` is zero but for the intercept and the `columns` of its terms."""
 
-    design: sparse.csr_array
+    model: "JointModel"
     columns: dict[str, slice]
     beta: Array
-    covariance: Array
     fitted: Array
     deviance: float
+
+    @cached_property
+    def information(self) -> Array:
+        """On all columns of the model."""
+        return self.model.hessian(self.beta) + _RIDGE * np.eye(len(self.beta))
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of `beta`."""
+        return invert(self.information, np.r_[0, *self.columns.values()])
+
+    def effect(self, name: str) -> Array:
+        """What one term adds to each cell's logarithm."""
+        return self.model.terms[name] @ self.beta[self.columns[name]]
 
     def ratios(self, alpha: float) -> Array:
         """Each cell's mortality over the standard and the ends of its interval, as three rows.
@@ -46,8 +61,9 @@ class Joint:
         The interval is the exact one of as many deaths as would be equally telling. A cell of a
         level without deaths gets that level's upper limit.
         """
-        ratios = np.exp(self.design @ self.beta)
-        counts = 1 / self.design.multiply(self.design @ self.covariance).sum(1)
+        design = self.model.design
+        ratios = np.exp(design @ self.beta)
+        counts = 1 / design.multiply(design @ self.covariance).sum(1)
         return np.array([ratios, *exact_interval(counts, alpha, counts / ratios)])
 
 
@@ -58,25 +74,43 @@ def indicators(codes: Array, expected: Array) -> tuple[sparse.csr_array, Array]:
     return sparse.eye_array(len(sizes), format="csr")[codes][:, levels], levels
 
 
-def fit_joint(deaths: Array, expected: Array, terms: Mapping[str, sparse.csr_array]) -> Joint:
-    """Maximum likelihood by Newton's method."""
-    design = sparse.hstack([sparse.csr_array(np.ones((len(deaths), 1))), *terms.values()], "csr")
-    ends = np.cumsum([1, *(term.shape[1] for term in terms.values())])
-    columns = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(terms)}
-    ridge = _RIDGE * np.eye(design.shape[1])
-    beta = np.zeros(design.shape[1])
-    for _ in range(_MOST_STEPS):
-        fitted = expected * np.exp(design @ beta)
-        score = design.T @ (deaths - fitted) - ridge @ beta
-        information = (design.T @ design.multiply(fitted[:, None])).toarray() + ridge
-        step = np.linalg.solve(information, score)
-        if step @ score < 1e-12:
-            deviance = 2 * special.kl_div(deaths, fitted).sum()
-            return Joint(design, columns, beta, np.linalg.inv(information), fitted, deviance)
-        beta = beta + step * _LONGEST_STEP / (design @ step).max(initial=_LONGEST_STEP)
-    raise InputError(
-        "The joint model of the groups did not converge. Merge levels, or list fewer groups."
-    )
+class JointModel:
+    """The Poisson likelihood. Its `design` has a column of ones, and then each term's columns."""
+
+    def __init__(self, deaths: Array, expected: Array, terms: Mapping[str, Any]) -> None:
+        self.deaths = deaths
+        self.expected = expected
+        self.terms = terms
+        ones = sparse.csr_array(np.ones((len(deaths), 1)))
+        self.design = sparse.hstack([ones, *terms.values()], "csr")
+        ends = np.cumsum([1, *(term.shape[1] for term in terms.values())])
+        self._columns = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(terms)}
+        self._fits: dict[tuple[str, ...], Joint] = {}
+
+    def evaluate(self, beta: Array) -> tuple[float, Array]:
+        """Minus the log-likelihood, up to a constant, and its gradient."""
+        logs = self.design @ beta
+        fitted = self.expected * np.exp(logs)
+        return fitted.sum() - self.deaths @ logs, (fitted - self.deaths) @ self.design
+
+    def hessian(self, beta: Array) -> Array:
+        """The information."""
+        fitted = self.expected * np.exp(self.design @ beta)
+        return (self.design.T @ self.design.multiply(fitted[:, None])).toarray()
+
+    def fit(self, names: Iterable[str], near: Joint | None = None) -> Joint:
+        """Maximum likelihood on these terms, once for each list. It starts from a fit `near` it."""
+        columns = {name: self._columns[name] for name in names}
+        if (key := tuple(columns)) not in self._fits:
+            free = np.r_[0, *columns.values()]
+            beta = np.zeros(self.design.shape[1])
+            beta[free] = near.beta[free] if near else 0
+            hessian = near.information if near else None
+            beta = minimise(self, beta, free, hessian, ridge=_RIDGE)[0]
+            fitted = self.expected * np.exp(self.design @ beta)
+            deviance = 2 * special.kl_div(self.deaths, fitted).sum()
+            self._fits[key] = Joint(self, columns, beta, fitted, deviance)
+        return self._fits[key]
 
 
 @dataclass(frozen=True)
@@ -113,17 +147,11 @@ class RatingFactors:
             name: pd.factorize(cells[name], sort=True, use_na_sentinel=False)[0] for name in names
         }
         self.terms = {n: indicators(codes, self.expected)[0] for n, codes in self.codes.items()}
-        self._fits: dict[tuple[str, ...], Joint] = {}
         # The direction in which a flat extra departs from a percentage, as in the shape test
         rates = (cells["expected"] / cells["exposure"]).to_numpy()
         self.lean = np.log1p(np.average(rates, weights=cells["exposure"]) / rates)
-
-    def fit(self, names: Sequence[str]) -> Joint:
-        """The model with these factors. Each is fitted once."""
-        if (key := tuple(names)) not in self._fits:
-            terms = {name: self.terms[name] for name in names}
-            self._fits[key] = fit_joint(self.deaths, self.expected, terms)
-        return self._fits[key]
+        lean = {_LEAN: sparse.csr_array(self.lean[:, None])}
+        self.fit = JointModel(self.deaths, self.expected, self.terms | lean).fit
 
     def _p_value(self, gain: float, df: int) -> float:
         return special.chdtrc(df, gain) if self.df == inf else special.fdtrc(df, self.df, gain / df)
@@ -143,7 +171,7 @@ class RatingFactors:
         parameters = 1 + sum(term.shape[1] for term in terms.values())
         if parameters >= len(ages) or self.deaths.sum() < FEWEST_DEATHS:
             return 1, inf
-        fitted = fit_joint(self.deaths, self.expected, terms).fitted
+        fitted = JointModel(self.deaths, self.expected, terms).fit(terms).fitted
         return shown_dispersion(self.deaths, fitted, parameters)
 
     def credible_ratios(self, names: Sequence[str]) -> Array:
@@ -153,9 +181,9 @@ class RatingFactors:
         """
         ratios = np.ones(len(self.deaths))
         fit = self.fit(names)
-        for name, own in fit.columns.items():
+        for name in names:
             codes = self.codes[name]
-            others = fit.fitted / np.exp(fit.design[:, own] @ fit.beta[own])
+            others = fit.fitted / np.exp(fit.effect(name))
             sums = np.bincount(codes, self.deaths), np.bincount(codes, others)
             ratios *= credible_relativities(*sums, are_bands=name in (AGE, DURATION))[0][codes]
         return ratios
@@ -180,15 +208,12 @@ class RatingFactors:
         full = self.fit(names)
         found = {}
         for name in names:
-            others = {other: self.terms[other] for other in names if other != name}
-            without = self.fit(list(others))
+            others = [other for other in names if other != name]
+            without = self.fit(others, full)
             gain = max(without.deviance - full.deviance, 0)
             p_value = self._p_value(gain, self.terms[name].shape[1])
             if name == AGE:
-                lean = others | {AGE: sparse.csr_array(self.lean[:, None])}
-                gain = max(
-                    without.deviance - fit_joint(self.deaths, self.expected, lean).deviance, 0
-                )
+                gain = max(without.deviance - self.fit([*others, _LEAN], full).deviance, 0)
                 p_value = min(1, 2 * min(p_value, self._p_value(gain, 1)))
             actual = np.bincount(self.codes[name], self.deaths)
             fitted = np.bincount(self.codes[name], without.fitted)

@@ -135,9 +135,14 @@ def prepare(
     groupings = [
         n for n in dict.fromkeys(["group", "sex", *groups, *keys]) if n in rows and n not in apart
     ]
-    coefficients = 1 + sum(rows[name].nunique(dropna=False) - 1 for name in groupings)
-    remedy = "Merge levels, or list fewer groups."
-    limits.enforce("coefficients", coefficients, "The model of the groups", remedy)
+    sizes = {column_of(rows, name): rows[name].nunique(dropna=False) for name in groupings}
+    largest = max(sizes, key=sizes.__getitem__, default="")
+    limits.enforce(
+        "coefficients",
+        1 + sum(size - 1 for size in sizes.values()),
+        f"The model of the groups, with {sizes.get(largest, 0):,} levels in column '{largest}',",
+        "Merge levels, or list fewer groups.",
+    )
     how = Observation(study, event, age_basis, time_unit, DEATH_WORDS)
     if "age" in rows:
         require_columns(rows, ["exposure", "deaths"])

@@ -11,9 +11,9 @@ from scipy import special
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.excess_mortality.method.structure import (
+    JointModel,
     by_amount,
     fading,
-    fit_joint,
     indicators,
 )
 from helpers.excess_mortality.method.tests import critical_counts, expected_needed
@@ -299,7 +299,7 @@ def adjust(experience: Experience, alpha: float) -> Table:
     deaths = cells["deaths"].to_numpy(float) / experience.dispersion
     expected = cells["expected"].to_numpy() / experience.dispersion
     coded = {name: indicators(pd.factorize(cells[name], sort=True)[0], expected) for name in names}
-    fit = fit_joint(deaths, expected, {name: own[0] for name, own in coded.items()})
+    fit = JointModel(deaths, expected, {name: own[0] for name, own in coded.items()}).fit(names)
     errors = np.sqrt(np.diag(fit.covariance))
     parts = []
     for name, (_, levels) in coded.items():

@@ -68,8 +68,8 @@ def fitted_rates(
         return standard * cells["deaths"].sum() / cells["expected"].sum()
     fit = factors.fit(by)
     logs = np.full(len(rows), fit.beta[0])
-    for name, own in fit.columns.items():
-        effects = pd.Series(fit.design[:, own] @ fit.beta[own]).groupby(cells[name]).first()
+    for name in by:
+        effects = pd.Series(fit.effect(name)).groupby(cells[name]).first()
         logs += effects.to_numpy()[_places(rows, cells, name)]
     return standard * np.exp(logs)
 

@@ -1,1 +1,1 @@
-"""The mathematics: Siedlok's in `terms`, `newton` and `glm`. The rest is ours."""
+"""The mathematics: Siedlok's in `terms`, `losses` and `glm`. The rest is ours."""

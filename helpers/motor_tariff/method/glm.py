@@ -11,10 +11,11 @@ import pandas as pd
 from scipy import optimize, special
 
 from helpers.errors import InputError
-from helpers.motor_tariff.method.newton import NegativeBinomialLoss, TweedieLoss, minimise
+from helpers.motor_tariff.method.losses import NegativeBinomialLoss, TweedieLoss
 from helpers.motor_tariff.method.terms import Risks
 from helpers.numerics import Array
 from helpers.numerics.design import Design, Weighted, independent, invert
+from helpers.numerics.newton import minimise
 from helpers.numerics.poisson import count_dispersion
 
 POWERS = {"normal": 0, "Poisson": 1, "Gamma": 2}  # the variance is the mean to this power
