@@ -277,6 +277,8 @@ def _refusal(
     text = f"{grid.name} has no column '{role.name}' ({role.meaning})"
     if role in extra:
         return InputError(f"{text}. {suggest(role.name, free or grid.cells)}")
+    if best.form.layout:
+        return InputError(f"{text}. {best.form.layout}")
     if more:
         text += f", nor {fmt.listing(repr(other.name) for other in more)}"
     needs = {

@@ -11,19 +11,23 @@ from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import OLDEST, parse_ages, parse_dates, parse_years
 from helpers.inputs.cells.labels import FLAGS, is_total
-from helpers.inputs.cells.numbers import MISSING, Numbers, parse_numbers
+from helpers.inputs.cells.numbers import MISSING, Numbers, is_number, parse_numbers
 from helpers.inputs.dataset import OTHER
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
 from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_keys, periods_to_column
 from helpers.inputs.layout.totals import find_totals
 from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
 from helpers.inputs.matching import assign
-from helpers.inputs.roles import USUAL_NAMES, Form, Role, find_column, listed_column
+from helpers.inputs.roles import USUAL_NAMES, Form, Role, find_column, listed_column, name_key
 from helpers.inputs.source import Source
 from helpers.numerics import Array
 
 _MONEY_ROLES = re.compile("amount|claim_cost|claims|premium|per_capita|base|other")
-_CURRENCY = "currency currency_code ccy curr cur waehrung whg devise monnaie valuta moneda mena"
+_CURRENCY = re.compile(r"currency|waehrung|ccy|^(curr?|whg|devise|monnaie|valuta|moneda|mena)$")
+_CURRENCY_CODES = re.compile(
+    "(?i)EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|BGN|TRY|INR|BRL|MXN|ZAR"
+    "|SGD|HKD|KRW|[€$£]"
+)
 
 
 @dataclass(frozen=True)
@@ -135,12 +139,19 @@ def parse_grid(
         if column not in found.values():
             table["cell", OTHER + column] = grid.cells[column]
     table |= {("row", "total"): totals, ("row", "doubtful"): doubtful}
-    if any(_MONEY_ROLES.match(role) for role in found):
-        names = _CURRENCY.split()
-        if column := find_column(grid.name, grid.cells, names[0], names[1:]):
-            table["row", "currency"] = grid.cells[column]
+    if any(map(_MONEY_ROLES.match, found)) and (column := _currency_column(grid)):
+        table["row", "currency"] = grid.cells[column]
     table["row", "fields"] = _among(grid, list(grid.ragged))
     return Parsed(grid, form, found, table)
+
+
+def _currency_column(grid: Grid) -> str | None:
+    """The first column that is called a currency, or that opens with nothing but currencies."""
+    for name, cells in grid.cells.head(20).items():
+        is_named = _CURRENCY.search(name_key(name)) and not any(map(is_number, cells))
+        if is_named or all(_CURRENCY_CODES.fullmatch(cell_text(cell)) for cell in cells):
+            return name
+    return None
 
 
 def _has_gaps(grid: Grid, column: str) -> bool:

@@ -7,11 +7,11 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from helpers.inputs.cells.dates import days_of_numbers, read_date
+from helpers.inputs.cells.dates import days_of_numbers, read_date, read_part_of_year
 from helpers.inputs.cells.numbers import read_number
 from helpers.inputs.grid import cell_text
 
-_MONTH = re.compile(r"(\d{4})[-/.](0[1-9]|1[0-2])")
+_YEAR = re.compile(r"(?<!\d)(?:18|19|2\d)\d\d(?!\d)")
 _YEARS = re.compile(r"(\d{4}) ?[-–/] ?(\d{4})")
 
 
@@ -38,7 +38,11 @@ class StudyPeriod:
         months = _months(texts)
         if len(months) > 1:  # each stands for the usual step between two, and at most for a year
             return cls(len(months) * min(np.diff(months).min(), 12) / 12, "")
-        if texts and all(re.search(r"(?<!\d)(18|19|2\d)\d\d(?!\d)", text) for text in texts):
+        years = [found[0] for text in texts if (found := _YEAR.search(text))]
+        if texts and len(years) == len(texts):
+            if len(set(years)) < len(years) or any(map(_is_within_a_year, texts)):
+                count = len(set(years))
+                return cls(count, f"if the data cover {count} whole years") if count > 1 else cls()
             return cls(sum(map(_length, texts)), "")
         if len(texts) > 1:
             return cls(len(texts), f"if each value of '{labels.name}' is one year")
@@ -58,13 +62,19 @@ def _months(texts: list[str]) -> list[int]:
 
 def _days(text: str) -> tuple[float, float]:
     """A label's day since 1970, with the day first and with the month first."""
-    if month := _MONTH.fullmatch(text):
-        return read_date(f"{month[1]}-{month[2]}-01")
     if number := read_number(text, ".") or read_number(text, ","):
         is_dated = number[0] > 1800
         day = days_of_numbers(np.array(number[:1]))[0][0].round() + 2 if is_dated else nan
         return day, day  # two days on, since a fraction of a year may fall short of its month
+    if not np.isnan(day := read_part_of_year(text)):
+        return day, day
     return read_date(f"1 {text}" if text[0].isalpha() and "," not in text else text)
+
+
+def _is_within_a_year(text: str) -> bool:
+    """Whether a label names a day, a month or a quarter, and not one year or two."""
+    is_years = re.fullmatch(r"\d{4}(\.0|/\d\d)?", text)
+    return not is_years and not np.isnan(_days(text)).all()
 
 
 def _length(text: str) -> int:

@@ -114,12 +114,13 @@ class Form:
     `matrix` is the role of cells whose header is only a year, an age or a sex. Levels in the
     header go to the first role in `across` that has no column. Of the sets of optional roles in
     `either`, one must be complete. If a `decisive` form fits, the later ones are not asked about.
+    Where no parameter can name the columns, `layout` tells the user what the file must hold.
 
     Parameters
     ----------
     name, roles
         How messages call it, and its columns.
-    matrix, across, either, decisive
+    matrix, across, either, decisive, layout
         As above.
 
     Returns
@@ -139,6 +140,7 @@ class Form:
     across: tuple[str, ...] = ()
     either: tuple[tuple[str, ...], ...] = ()
     decisive: bool = False
+    layout: str = ""
 
     def without(self, *names: str) -> "Form":
         """The form less some roles."""

@@ -72,7 +72,7 @@ def test_each_sex_gets_its_own_standard(named, tmp_path):
         )
 
 
-@pytest.mark.parametrize("column", ["currency", "Währung"])
+@pytest.mark.parametrize("column", ["currency", "Währung", "Policy Currency", "unit"])
 def test_several_currencies_are_a_doubt(column):
     rows = mt.simulate_portfolio(20_000).assign(
         **{column: np.resize(["EUR"] * 999 + ["CZK"], 20_000)}
@@ -82,7 +82,9 @@ def test_several_currencies_are_a_doubt(column):
     assert mt.analyse(rows, factors=["cover"], select={column: "EUR"}).decision.action == "set"
 
 
-@pytest.mark.parametrize("note", ["(provisional)", "(vorläufig)", "[partial data]"])
+@pytest.mark.parametrize(
+    "note", ["(provisional)", "(vorläufig)", "[partial data]", "provisional", "- prel."]
+)
 def test_a_note_after_a_year_is_passed_over(note):
     rows = by_cause()[1]
     noted = rows.assign(year=rows["year"].astype(str).replace("2022", f"2022 {note}"))

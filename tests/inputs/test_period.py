@@ -25,6 +25,16 @@ JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
         (JULY_TO_JUNE.strftime("%Y-%m"), 1),
         (JULY_TO_JUNE.strftime("%d/%m/%Y"), 1),
         (JULY_TO_JUNE.strftime("%b %Y"), 1),
+        (JULY_TO_JUNE.strftime("%m/%Y"), 1),
+        (JULY_TO_JUNE.strftime("%YM%m"), 1),
+        (["2021Q3", "2021Q4", "2022Q1"], 0.75),
+        (["Q4/2021", "Q1/2022"], 0.5),
+        (["1. Quartal 2021", "2. Quartal 2021"], 0.5),
+        (["2021 H1", "2021 H2", "2022 H1"], 1.5),
+        ([f"2021-W{week:02}" for week in range(1, 53)], 1),
+        (["2010/11", "2011/12"], 2),
+        (["2011/12"], 1),
+        (["2021", "2022 (provisional)"], 2),
         (pd.date_range("2020-03-31", periods=6, freq="QE"), 1.5),
         (pd.date_range("2020-12-31", periods=3, freq="YE"), 3),
         (pd.date_range("2021-01-01", "2022-12-31"), 2),
@@ -37,10 +47,13 @@ def test_the_length_by_the_labels(labels, years):
 def test_what_the_data_do_not_show_is_said():
     assert period_of(pd.DataFrame({"age": [1]})).a_year == "a year, if the data cover one year"
     assert "if each value of 'year'" in period_of(pd.DataFrame({"year": list("AB")})).a_year
+    seasons = pd.Series(["spring 2020", "autumn 2020", "spring 2021"])
+    assert StudyPeriod.of_labels(seasons) == StudyPeriod(2, "if the data cover 2 whole years")
+    assert StudyPeriod.of_labels(pd.Series(["2021Q1"])) == StudyPeriod()
     assert period_of(with_facts(pd.DataFrame(), period=(0, 730.5))) == StudyPeriod(2, "")
 
 
-@pytest.mark.parametrize("form", ["%Y%m", "%Y-%m-%d"])
+@pytest.mark.parametrize("form", ["%Y%m", "%Y-%m-%d", "%m/%Y", "%YM%m"])
 def test_twelve_months_over_two_calendar_years_are_one_year(form):
     months = pd.DataFrame({"year": JULY_TO_JUNE.strftime(form)})
     # 12 × 100 deaths are priced and 12 × 150 occur, each of 10,000.

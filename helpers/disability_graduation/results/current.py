@@ -11,6 +11,7 @@ import pandas as pd
 
 from helpers.analysis.prediction import numbers_in
 from helpers.disability_graduation.data import Cells
+from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, as_levels, read_table, refuse_rows
 from helpers.inputs.cells.labels import common_key
@@ -30,8 +31,13 @@ def load_current(source: Source, table: Any, cells: Cells) -> Dataset | None:
     if isinstance(table, pd.DataFrame):
         own = replace(own, name="the current table")
     age = Role("age", "age or age band", "age", cells.age or "", optional=not cells.age)
+    names = fmt.listing(map(repr, [*cells.levels, "rate"]))
     form = Form(
-        "rates", (_RATE, _TO_CHARGE, age), matrix="rate", across=tuple(cells.tariff_factors)
+        "rates",
+        (_RATE, _TO_CHARGE, age),
+        matrix="rate",
+        across=tuple(cells.tariff_factors),
+        layout=f"Give one row for each rate, in columns called {names}.",
     )
     factors = [Role(name, "rating factor", "label", optional=True) for name in cells.tariff_factors]
     suffix = Path(table).suffix.lower() if isinstance(table, str | Path) else ""

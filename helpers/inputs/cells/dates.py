@@ -46,8 +46,11 @@ _EITHER = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_TIME}")
 _NAMED = re.compile(rf"(\d\d?)?[-. ]*([^\W\d]{{3,9}})[-. ]*(?:(\d\d?),? )?(\d{{4}}){_TIME}")
 _PERIOD = re.compile(  # with a month before it, or a second year, a note or a code after it
     rf"(?i)(?:FY|GJ|WJ|(?:{'|'.join(_MONTHS)})\w*\.?)? ?(\d{{4}})"
-    r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?(?: ?(?:\*+|[¹²³]|\((?:\w|[^\d()]+)\)|\[\D+\]|[a-z]))?"
+    r"(?: ?[-–/] ?(?:\d\d|\d{4})|JJ00)?"
+    r"(?: ?(?:\*+|[¹²³]|\((?:\w|[^\d()]+)\)|\[\D+\]|[a-z]|[-–, ]*(?:prov|prel|voo?rl|est)\D*))?"
 )
+# By the first letter of its name, the months in a half-year, a quarter, a month and a week
+_PARTS_OF_A_YEAR = {"h": 6, "s": 6, "q": 3, "m": 1, "": 1, "w": 12 / 53, "k": 12 / 53}
 _MANGLED = re.compile(rf"(?i)\d\d?[-.] ?({'|'.join(_MONTHS)})|({'|'.join(_MONTHS)})[- ]\d\d")
 # What systems write for "no date yet": all zeros, all nines, or the first day that they know.
 _NO_DATE = re.compile(
@@ -123,6 +126,15 @@ def read_date(cell: Any) -> tuple[float, float]:
     else:
         days = nan
     return days, days
+
+
+def read_part_of_year(text: str) -> float:
+    """The first day of 01/2022, 2022M01, Q1 2022 or 2022-H1, in days since 1970."""
+    numbers = sorted(re.findall(r"\d+", text), key=len)
+    months = _PARTS_OF_A_YEAR.get("".join(filter(str.isalpha, text.lower()))[:1])
+    if not months or list(map(len, numbers)) not in ([1, 4], [2, 4]) or "(" in text:
+        return nan
+    return _days(numbers[1], 1 + (int(numbers[0]) - 1) * months, 1)
 
 
 def is_date(cell: Any) -> bool:
@@ -256,7 +268,7 @@ def parse_years(grid: Grid, name: str) -> Numbers:
         elif period := _PERIOD.fullmatch(text):
             years[i] = int(period[1])
             example = i
-        elif not np.isnan(day := np.fmax(*read_date(text))):
+        elif not np.isnan(day := np.fmax.reduce([*read_date(text), read_part_of_year(text)])):
             years[i] = year_of(np.array(day))
             example = i
     if example is not None:

@@ -33,6 +33,7 @@ _SHEET = Form(
             for name in _EDGES
         ),
     ),
+    layout="Give one row for each level, in columns called 'factor', 'level' and 'multiplier'.",
 )
 _SCALED = re.compile(r"to charge: the premium times ([\d.e+-]+)")  # a row of our own sheet
 
