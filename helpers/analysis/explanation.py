@@ -66,7 +66,8 @@ def without_trend(found: "Indication", flat: "Indication", write: Writer) -> str
         return ""
     verb = "stay at" if flat.action in (KEEP, WAIT) else "be"
     price = write(flat.to_charge * flat.today)
-    return f" The trend decides the action: without it, the price would {verb} {price}."
+    doubt = ", with its uncertainty," if found.assumptions.trend is None else ""
+    return f" The trend{doubt} decides the level: without it, the price would {verb} {price}."
 
 
 def weights_in_words(found: "Indication", late: Sequence[int] = ()) -> str:

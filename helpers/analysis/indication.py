@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
 from helpers.analysis.decision import KEEP, MATERIALITY, RESHAPE, SET, WAIT, Interval, judge
 from helpers.analysis.explanation import years_against_price
@@ -136,9 +136,13 @@ class Indication:
         spread = TREND_SPREAD[self.unit] if stated.trend is None and not self.is_pooled else 0
         found = weigh_years(self.ahead[counts], (ratios * factors)[counts], volumes, spread)
         trend = float(np.expm1(found.trend)) if stated.trend is None else stated.trend
-        factors = (1 + trend) ** self.ahead
         weights = np.zeros(len(sums))
         weights[counts] = volumes / volumes.sum() if self.is_pooled else found.weights
+        if self.forecast and stated.trend is not None:  # which it applies to the last year
+            weights = np.eye(len(sums))[-1]
+        elif self.forecast:
+            trend = _trend_towards(self.forecast.value, weights * ratios, self.ahead)
+        factors = (1 + trend) ** self.ahead
         years = sums[["year", "actual", "priced"]].assign(
             development=development, trend_factor=factors, ratio=ratios * factors, weight=weights
         )
@@ -219,6 +223,14 @@ class Indication:
         """The new price if the action says so, and else today's."""
         return 1 if self.action in (KEEP, WAIT) else self.new
 
+    def new_for(self, relativity: Any) -> Any:
+        """The new price of a part with this credible relativity to the whole.
+
+        Where the whole is held back, the part is not pushed beyond its own need to make up for it.
+        """
+        need = self.estimate.value * relativity
+        return np.clip(self.new * relativity, np.minimum(need, 1), np.maximum(need, 1))
+
     def carried(self, observed: Interval, factor: float | None = None) -> Interval:
         """A figure of the years that count, brought to the year that is priced.
 
@@ -243,7 +255,7 @@ class Indication:
         stated = self.assumptions
         rows = pd.DataFrame(need.columns() for need in needs)
         estimates = rows["estimate"].to_numpy() / self.today
-        new = self.new * shares
+        new = self.new_for(shares)
         if not self.is_priced:
             credibility = passed_on(shares, estimates / self.new)
             return rows.assign(today=nan, new=self.today * new, credibility=credibility, action=SET)
@@ -301,7 +313,7 @@ class Indication:
         if len(own.experience):
             estimate = self.estimate.times(own.estimate)
             departure, credibility = own.new, own.credibility
-        new = self.new * departure
+        new = self.new_for(departure)
         action = judge(new if self.is_priced else None, estimate, self.assumptions.materiality)
         prices = {k: self.today * value for k, value in {"new": new, **estimate.columns()}.items()}
         return self.row(name) | prices | {"credibility": credibility, "action": action}
@@ -333,6 +345,16 @@ class Indication:
 
     def _repr_html_(self) -> str:
         return self.years._repr_html_() + self.parts._repr_html_()
+
+
+def _trend_towards(level: float, weighted: Array, ahead: Array) -> float:
+    """The trend under which the years' `weighted` ratios add up to this level."""
+    if not level * weighted.sum() > 0:
+        return 0
+    # It lies between the trends that it would be if all years were the oldest or the latest.
+    ends = np.log(level / weighted.sum()) / ahead
+    bracket = ends.min() - 1e-6, ends.max() + 1e-6
+    return np.expm1(optimize.brentq(lambda log: weighted @ np.exp(log * ahead) - level, *bracket))
 
 
 def _dispersions(sums: pd.DataFrame) -> Array:

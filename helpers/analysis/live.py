@@ -55,8 +55,8 @@ def _block(found: Indication, moves: bool, book: Workbook, sheet: Worksheet, top
             sheet.write_number(cell, value, look)
 
     names = ["trend", "price_year", "today", "credibility", "materiality"]
-    names += ["forecast_factor"] * bool(found.forecast) + ["average_ratio", "estimate", "new_price"]
-    at = {name: f"$B${row}" for row, name in enumerate([*names, "to_charge"], top)}
+    names += ["average_ratio", "estimate", "new_price", "to_charge"]
+    at = {name: f"$B${row}" for row, name in enumerate(names, top)}
     sheet.write_column(top - 1, 0, list(at))
     first = top + len(at) + 2
     last = first + len(found.years) - 1
@@ -83,11 +83,7 @@ def _block(found: Indication, moves: bool, book: Workbook, sheet: Worksheet, top
     weights = f"G{first}:G{last}"
     average = f"=SUMPRODUCT(F{first}:F{last},{weights})/SUM({weights})"
     put(at["average_ratio"], found.average, "0.000", average)
-    product = f"={today}*{at['average_ratio']}"
-    if found.forecast:
-        put(at["forecast_factor"], found.forecast.value / (found.average or 1), "0.000")
-        product += f"*{at['forecast_factor']}"
-    put(estimate, found.today * found.estimate.value, price, product)
+    put(estimate, found.needed.value, price, f"={today}*{at['average_ratio']}")
     passed_on = f"IF({estimate}>0,({estimate}/{today})^{at['credibility']},1-{at['credibility']})"
     passed_on = passed_on if found.may_fall else f"MAX({passed_on},1)"
     put(new, found.today * found.new, price, f"={today}*{passed_on}")

@@ -219,7 +219,7 @@ def against_today(parts: pd.DataFrame, title: str, unit: str, scale: float = 1) 
         ax.plot(values["today"], y, "|", color=RED, ms=15, mew=2.5, label="Today")
     ax.set_yticks(y, [clip(name, 44) for name in parts["part"]])
     ax.set_ylim(len(parts) - 0.4, -0.6)
-    return Chart(figure, title, "The bars show how far chance alone could have moved each figure.")
+    return Chart(figure, title, "The bars are the intervals of what the data say.")
 
 
 def clip(label: object, width: int = 38) -> str:

@@ -203,7 +203,10 @@ def test_parts_are_judged_without_what_they_share():
     assert parts.index[0] == "whole portfolio"
     relative = parts[["estimate", "new"]] / parts.iloc[0][["estimate", "new"]]
     assert relative["estimate"].tolist() == pytest.approx([1, 1.1, 0.9, 0], 1e-3)
-    assert relative["new"].tolist() == pytest.approx([1, 1.1, 0.9, 1], abs=0.02)
+    assert relative["new"].drop("dear").tolist() == pytest.approx([1, 0.9, 1], abs=0.02)
+    # The whole stays near today's price, but that does not lift a part above its own estimate.
+    assert parts.at["dear", "new"] == pytest.approx(parts.at["dear", "estimate"], abs=0.01)
+    assert parts.at["dear", "new"] <= parts.at["dear", "estimate"]
     assert 2 < parts.at["thin", "upper"] < 8 and parts.at["dear", "credibility"] > 0.85
 
 

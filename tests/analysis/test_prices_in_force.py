@@ -49,6 +49,12 @@ def test_classes_with_loadings_are_reshaped_by_age_too():
     np.testing.assert_allclose(result.to_charge(rows), true, 0.06)
 
 
+def test_a_class_is_not_cut_below_its_own_need_because_the_whole_is_held_back():
+    rows, _ = lives({"A": 1.2, "B": 2.2}, 600, year=[2023, 2024])
+    cheap, dear = em.analyse(rows, groups=["rating"], excess=0.5).tables["advice"].itertuples()
+    assert cheap.estimate <= cheap.new < 1.3 and 1.9 < dear.new < dear.estimate
+
+
 def test_the_released_tables_have_the_credibility_of_the_advice():
     rows, _ = lives({"A": 1.0, "B": 2.4, "C": 1.4}, 300, year=[2023, 2024])
     result = em.analyse(rows, groups=["rating"], excess=0.5)
@@ -99,7 +105,7 @@ def test_an_amount_that_can_only_be_a_total_is_doubted():
 
 def test_a_grouping_with_endless_levels_is_refused_at_once():
     rows = pd.DataFrame({"age": 60, "branch": range(31_000), "exposure": 100, "deaths": 1})
-    with pytest.raises(InputError, match="2,000 coefficients"):
+    with pytest.raises(InputError, match=r"31,000 levels in column 'branch'.*2,000 coefficients"):
         em.analyse(rows.assign(standard_rate=0.01), groups=["branch"])
 
 
@@ -174,6 +180,15 @@ def test_a_table_in_bands_serves_single_ages_and_a_gap_is_refused():
     assert per_mille.decision.action == "wait" and "per mille" in per_mille.warnings[0]
 
 
+def test_a_table_in_bands_is_judged_by_its_own_bands():
+    rows, true = cases({"A": 1}, 10**6)
+    first = rows["age"] // 5 * 5
+    bands = true.groupby(first).mean().rename("rate").reset_index()
+    assert dg.analyse(rows, factors=["job"], current_table=bands).decision.action == "keep"
+    with pytest.raises(InputError, match="columns called 'job', 'age' and 'rate'"):
+        dg.analyse(rows, factors=["job"], current_table=bands.rename(columns={"rate": "A"}))
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "json"])
 def test_last_years_export_is_the_table_in_force(suffix, tmp_path):
     rows, _ = cases({"A": 1, "B": 1.5}, trend=0.04, year=range(2019, 2025))
@@ -245,6 +260,16 @@ def test_segments_are_compared_without_the_inflation_that_they_share():
     advice = result.tables["advice"].set_index("part")
     assert advice["action"].tolist() == ["split", "raise", "keep"]
     assert advice.at["a", "new"] / advice.at["a", "today"] == pytest.approx(1.25, 0.05)
+
+
+@pytest.mark.parametrize("stated", [{}, {"trend": 0.07}, {"model": "LC", "trend": 0.07}])
+def test_the_projections_exhibit_gives_back_its_estimate_by_the_briefs_trend(stated):
+    result = cp.analyse(claims({"a": 1.2}, shared=0.03), **stated)
+    years, whole = result.tables["indication"], result.tables["advice"].iloc[0]
+    assert years["ratio"] @ years["weight"] == pytest.approx(whole["estimate"] / whole["today"])
+    trend = years["trend_factor"].iloc[-1] ** 0.5 - 1
+    assert f"Trend: {100 * trend:+.1f} % a year" in text(result)
+    assert (trend == pytest.approx(0.07)) == (stated == {"trend": 0.07})
 
 
 def test_a_short_history_is_priced_by_the_indication():

@@ -114,6 +114,8 @@ def test_the_level_is_also_given_with_the_cost_that_matches_no_policy():
     result = review(rows.drop(columns=["claim_cost"]), claims_data=pd.concat([claims, strays]))
     ratio = (claims["claim_cost"].sum() + strays["claim_cost"].sum()) / rows["premium"].sum()
     assert f"With it, claims would take {100 * ratio:.0f}\u00a0%" in repr(result)
+    needed = f"{ratio / 0.7 * rows['premium'].mean():.0f}"[:2]
+    assert f"; but charge {needed}" in result.decision.sentence
 
 
 def test_refunds_are_netted():

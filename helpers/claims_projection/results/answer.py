@@ -273,14 +273,12 @@ class _Words:
         return [self._trend(), self._years(), credibility_in_words(found)]
 
     def _trend(self) -> str:
-        outlook = self.outlook
-        yearly = (1 + self.change) ** (1 / (self.year - self.last_year)) - 1
-        source = "found from the data by the forecaster"
-        if outlook.model != HEADLINE:
-            source = "by the model that the parameter model names"
-        elif outlook.trend is not None:
-            source = "as stated"
-        text = f"Trend: {fmt.percent(yearly, signed=True)} a year from {self.last_year}, {source}."
+        source = "found from the data. It leads from the weighted years to the projection"
+        if self.outlook.model != HEADLINE:
+            source += " of the model that the parameter model names"
+        elif self.outlook.trend is not None:
+            source = f"as stated, from {self.last_year}"
+        text = f"Trend: {fmt.percent(self.found.trend, signed=True)} a year, {source}."
         flat = replace(self.found, forecast=self.found.estimate.scaled(1 / (1 + self.change)))
         return text + without_trend(self.found, flat, self.amount)
 

@@ -62,7 +62,7 @@ def decide(
 ) -> Verdict:
     """A doubt first, then the structure, and else the level, with the threshold as materiality."""
     stated = Assumptions(
-        trend=outlook.trend,
+        trend=outlook.trend if outlook.model == HEADLINE else None,
         credibility=credibility,
         alpha=outlook.alpha,
         materiality=outlook.threshold,
@@ -80,7 +80,7 @@ def decide(
         rows[name] = own.row(name)
         if course in members and len(members) > 1:
             departures.append(_departure(found, own, name))
-            new = found.new * departures[-1]
+            new = found.new_for(departures[-1])
             action = judge(new, own.estimate, stated.materiality)
             rows[name] |= {"new": new * own.today, "action": action}
 

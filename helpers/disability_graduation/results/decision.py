@@ -142,7 +142,11 @@ def _margins(
         names = list(map(str, levels))
         if factor == cells.age:
             by_age = np.bincount(codes, expected)
-            middle = (np.cumsum(by_age) - by_age / 2) / by_age.sum()
+            # Ages with one rate stay together, since the table says nothing within its bands.
+            changes = np.nan_to_num(np.diff(today.reshape(-1, len(levels)))).any(0)
+            step = np.append(0, changes.cumsum()) if changes.any() else np.arange(len(levels))
+            by_step = np.bincount(step, by_age)
+            middle = (np.cumsum(by_step) - by_step / 2)[step] / by_age.sum()
             _, firsts, band = np.unique(middle // (1 / _AGE_BANDS), True, True)
             ends = np.array(cells.last_ages or cells.ages)[np.append(firsts[1:], len(band)) - 1]
             names = list(map(age_span, cells.ages[firsts], ends))

@@ -63,7 +63,7 @@ def advise(pricing: Pricing, verdict: Verdict, period: StudyPeriod) -> Advice:
         note=words.note(),
     )
     return Advice(
-        decision=Decision.for_year(found.price_year, verdict.action, words.decision()),
+        decision=Decision.for_year(found.price_year, verdict.action, words.headline()),
         reasons=[words.level(), words.unmatched(), words.structure(), words.rules()],
         worth=words.worth(period),
         assumptions=[line for line in words.assumptions() if line],
@@ -151,6 +151,14 @@ class _Words:
             notes.append("The claims are scaled to today's total premium.")
         return " ".join(notes)
 
+    def headline(self) -> str:
+        """The decision. It names the other price if unmatched claims would call for one."""
+        text = self.decision()
+        price = self._price_with_unmatched()
+        if self.verdict.action == WAIT or not price or np.isclose(price, self.whole["new"]):
+            return text
+        return f"{text[:-1]}; but charge {self.amount(price)} if the claims without a policy count."
+
     def decision(self) -> str:
         verdict = self.verdict
         average = self.amount(self.whole["new"])
@@ -192,22 +200,29 @@ class _Words:
             return f"{text}; as no target was given, it need only cover them."
         return f"{text}, against a target of {fmt.percent(self.target, 0)}."
 
-    def unmatched(self) -> str:
-        """The level with the cost that matches no policy, if that is material."""
+    def _price_with_unmatched(self) -> float | None:
+        """The average to charge with the cost that matches no policy, if that is material."""
         more = self.pricing.portfolio.unmatched
         if more <= self.found.assumptions.materiality:
-            return ""
+            return None
         rows = self.found.experience
         rows = rows.assign(
             actual=rows["actual"] * (1 + more), variance=rows["variance"] * (1 + more) ** 2
         )
         found = replace(self.found, experience=rows)
-        price = self.amount(found.today * (found.to_charge if found.is_priced else found.new))
+        return found.today * (found.to_charge if found.is_priced else found.new)
+
+    def unmatched(self) -> str:
+        """The level with that cost."""
+        if not (price := self._price_with_unmatched()):
+            return ""
+        more = self.pricing.portfolio.unmatched
         text = f"Of the cost, {fmt.percent(more / (1 + more), 0)} matches no policy. With it,"
-        if found.is_priced:
+        if self.found.is_priced:
             ratio = fmt.percent(self._loss_ratio.value * (1 + more), 0)
             text += f" claims would take {ratio}, and"
-        return f"{text} the average {self.noun} to charge would be {price}."
+        verb = "stay at" if price == self.verdict.today else "be"
+        return f"{text} the average {self.noun} to charge would {verb} {self.amount(price)}."
 
     def assumptions(self) -> Iterator[str]:
         """The indication's, with the trend's two parts and any change of the rates."""
