@@ -315,6 +315,15 @@ def test_a_fired_trigger_ends_a_wait_and_an_incomplete_year_gets_no_verdict():
     assert cp.analyse(rows, data_confirmed=True).tables["trigger"].at[0, "triggered"]
 
 
+def test_a_segment_whose_trigger_has_fired_moves_alone_even_if_the_years_fluctuate():
+    result = cp.analyse(claims({"a": 1.17, "b": 1.07}, shared=0.04))
+    assert result.tables["trigger"]["triggered"].tolist() == [True, False]
+    _, due, other = result.tables["advice"].itertuples()
+    assert (result.decision.action, due.action) == ("split", "raise")
+    assert 1.05 * due.today < due.new < due.estimate and other.new == other.today
+    assert result.decision.sentence.endswith(f"a to {due.new:,.0f}, with the rest unchanged.")
+
+
 def test_death_rates_have_a_price_but_no_trigger():
     rows = claims({"a": 0.7}, growth=-0.01).eval("deaths = claims // 1e5").drop(columns="claims")
     result = cp.analyse(rows.assign(priced_per_capita=rows["priced_per_capita"] / 1e5))

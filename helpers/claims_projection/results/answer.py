@@ -37,7 +37,7 @@ from helpers.claims_projection.method.courses import Course, bands_of, own_insur
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.decision import Verdict, decide, has_fired
+from helpers.claims_projection.results.decision import Verdict, decide, fired
 from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.display import formatting as fmt
@@ -45,6 +45,8 @@ from helpers.display.results import Answer, Table
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
 from helpers.parameters.declared import checked
+
+_MOST_NAMED = 3  # segments in the first sentence
 
 
 def advise(outlook: Outlook, verdict: Verdict, completed: Outlook | None = None) -> Advice:
@@ -116,6 +118,7 @@ class _Words:
         self.outlook = outlook
         self.completed = completed
         self.action = verdict.action
+        self.is_forced = self.action in (RAISE, LOWER) and self.found.action != self.action
         self.whole = verdict.whole
         self.needed = self.found.needed
         history = self.whole.history
@@ -152,13 +155,11 @@ class _Words:
         text = f"The statutory trigger factor is {fmt.listing(factors, MOST_PARTS)}."
         if rows["triggered"].isna().all():
             return f"{text} It gets no verdict while {self.last_year} may be incomplete."
-        fired = rows[rows["triggered"].eq(True)]
-        if len(fired):
-            text += (
-                f" It has fired{named(fired)}, so a review is due whatever this projection says."
-            )
-        if self.action in (RAISE, LOWER) and self.found.action == WAIT:
-            text += " That is why the price moves by less than the threshold."
+        due = rows[rows["triggered"].eq(True)]
+        if len(due):
+            text += f" It has fired{named(due)}, so a review is due whatever this projection says."
+        if self.is_forced:
+            text += " So the price moves, although credibility passes on less than the threshold."
         actions = rows["segment"].map(lambda name: self.verdict.segments[name]["action"])
         held = rows[rows["triggered"].eq(False) & ~actions.isin([KEEP, WAIT])]
         if len(held) and self.action not in (KEEP, WAIT):
@@ -166,7 +167,7 @@ class _Words:
                 f"{text} It has not fired{named(held)}, so where that law applies, the advised"
                 " change may not yet be made."
             )
-        return text if len(fired) else f"{text} It has not fired."
+        return text if len(due) else f"{text} It has not fired."
 
     def decision(self) -> str:
         value = self.amount(self.found.new * self.found.today)
@@ -186,22 +187,31 @@ class _Words:
             )
         priced = self.amount(self.whole.priced)
         if self.action == SPLIT:
-            return (
-                f"Reprice the segments one by one for {self.year}; one change for all will not do."
-            )
+            return f"Reprice the segments one by one for {self.year}{self._moves()}."
         if self.action == RESHAPE:
             return f"Reprice by age for {self.year}; the tariff's profile no longer fits."
-        is_due = self.action == KEEP and has_fired(self.outlook)
+        is_due = self.action == KEEP and fired(self.outlook)
         ending = ", but hold the review that the statutory trigger calls for" if is_due else ""
         return level_in_words(
             self.action, f"the priced level for {self.year}", priced, value, ending
         )
 
+    def _moves(self) -> str:
+        """The segments that change, if a sentence can hold them."""
+        rows = self.verdict.segments
+        moves = [
+            f"{fmt.label(name)} to {self.amount(row['new'])}"
+            for name, row in rows.items()
+            if row["action"] not in (KEEP, WAIT)
+        ]
+        if len(moves) > _MOST_NAMED:
+            return "; one change for all will not do"
+        return f": {fmt.listing(moves)}" + ", with the rest unchanged" * (len(moves) < len(rows))
+
     def level(self) -> str:
         value = self.projected(self.whole.value)
         if not self.completed and not self.found.forecast and self.whole.has_level:
-            is_forced = self.action in (RAISE, LOWER) and self.found.action == WAIT
-            found = self.found.assuming(materiality=0) if is_forced else self.found
+            found = self.found.assuming(materiality=0) if self.is_forced else self.found
             return level_reasons(found, self.amount, noun=self.measure)
         if self.completed:
             return (

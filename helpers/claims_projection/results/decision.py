@@ -24,7 +24,7 @@ from helpers.analysis.indication import Assumptions, Indication
 from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
 from helpers.claims_projection.method.history import level_noise
 from helpers.claims_projection.method.windows import HEADLINE
-from helpers.claims_projection.results.outlook import STATUTORY_LIMIT, Outlook
+from helpers.claims_projection.results.outlook import Outlook
 from helpers.interactive import summary
 from helpers.numerics import Array
 
@@ -52,9 +52,16 @@ def interval_of(course: Course, alpha: float) -> Interval:
     return Interval(course.value, *course.quantiles([alpha / 2, 1 - alpha / 2]))
 
 
-def has_fired(outlook: Outlook) -> bool:
-    """Whether the statutory trigger calls for a review of any segment."""
-    return bool(len(outlook.trigger) and outlook.trigger["triggered"].eq(True).any())
+def fired(outlook: Outlook) -> list[str]:
+    """The segments for which the statutory trigger calls for a review."""
+    return [row.segment for row in outlook.trigger.itertuples() if row.triggered]
+
+
+def _under_review(action: str, gap: float, threshold: float) -> str:
+    """The law asks for a review now, so the estimate's `gap` says whether the price moves."""
+    if action not in (KEEP, WAIT):
+        return action
+    return KEEP if abs(gap) <= threshold else RAISE if gap > 0 else LOWER
 
 
 def decide(
@@ -82,22 +89,22 @@ def decide(
             departures.append(_departure(found, own, name))
             new = found.new_for(departures[-1])
             action = judge(new, own.estimate, stated.materiality)
+            if name in fired(outlook):
+                action = _under_review(action, own.estimate.value - 1, outlook.threshold)
             rows[name] |= {"new": new * own.today, "action": action}
 
     action = found.action
     level = STRUCTURE_SHARE * outlook.alpha / max(len(priced), 1)
     moving = [row for row in rows.values() if row["action"] in (RAISE, LOWER)]
-    is_apart = any(abs(departure - 1) > stated.materiality / 2 for departure in departures)
+    is_apart = departures and np.ptp(departures) > stated.materiality / 2
     if outlook.shortfall or isnan(found.estimate.lower) or isnan(whole.latest):
         action = WAIT
     elif moving and (is_apart or len(members) < len(priced)):
         action = SPLIT
     elif any(_has_wrong_shape(course, outlook.threshold, level) for course in priced):
         action = RESHAPE
-    elif action == WAIT and has_fired(outlook):
-        # The law asks for a review now, so the estimate says which way the price goes.
-        gap = found.estimate.value - 1
-        action = KEEP if abs(gap) <= STATUTORY_LIMIT else RAISE if gap > 0 else LOWER
+    elif fired(outlook):
+        action = _under_review(action, found.estimate.value - 1, outlook.threshold)
     for course in outlook.courses:
         row = rows[course.history.segment]
         if not course.priced:
