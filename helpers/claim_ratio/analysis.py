@@ -14,7 +14,7 @@ from helpers.analysis.indication import Assumptions, Indication
 from helpers.analysis.prediction import numbers_in, places_in
 from helpers.analysis.result import Analysis, step
 from helpers.claim_ratio import charts
-from helpers.claim_ratio.data import PAPER_BENEFITS, load, strata_of
+from helpers.claim_ratio.data import PAPER_BENEFITS, load, strata_of, years_of
 from helpers.claim_ratio.paper.exhibits import against_the_paper
 from helpers.claim_ratio.parameters import Parameters
 from helpers.claim_ratio.results.answer import advise
@@ -35,7 +35,7 @@ from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError
 from helpers.inputs import Dataset
 from helpers.inputs.cells.labels import as_levels
-from helpers.inputs.dataset import calendar_years, column_of, period_of, years_of
+from helpers.inputs.dataset import calendar_years, column_of, period_of
 from helpers.inputs.roles import MANY
 from helpers.numerics import Array
 from helpers.parameters.declared import entry

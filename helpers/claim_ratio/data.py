@@ -22,7 +22,7 @@ from helpers.inputs import (
     refuse_rows,
 )
 from helpers.inputs.cells.dates import OLDEST
-from helpers.inputs.dataset import require_columns, years_of
+from helpers.inputs.dataset import calendar_years, require_columns
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
@@ -280,6 +280,11 @@ def strata_of(rows: pd.DataFrame, named: Sequence[str] | None) -> list[str]:
     usual = ["sex", "year"] if named is None else ["year"] if named else []
     varying = [name for name in rows.filter(usual) if has_exposure and rows[name].nunique() > 1]
     return list(dict.fromkeys([*names, *varying]))
+
+
+def years_of(rows: pd.DataFrame) -> Any:
+    """The column `year` as calendar years, or else as it stands."""
+    return rows["year"] if np.isnan(years := calendar_years(rows)).any() else years
 
 
 def stratum_codes(rows: pd.DataFrame, strata: Sequence[str]) -> Array:

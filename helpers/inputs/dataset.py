@@ -19,7 +19,6 @@ from helpers.inputs.matching import Sample
 from helpers.inputs.period import StudyPeriod
 from helpers.inputs.source import Source
 from helpers.numerics import Array
-from helpers.numerics.exposure import YEAR_DAYS
 
 PERIOD = "period"  # the column that tells the parts of a year apart
 OTHER = "(other) "  # before the name of a column that was kept without having a role
@@ -43,7 +42,7 @@ class Facts:
     codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # behind value labels
     derived: tuple[str, ...] = ()  # columns that come from dates, or from a second file
     period: tuple[float, float] | None = None  # of split lives, in days since 1970
-    length: StudyPeriod | None = None  # by the labels of the year, as the file had them
+    length: StudyPeriod | None = None  # by the dates, or by the labels of the year as they were
     is_split: bool = False  # whether these are single lives, split by age
     choice: tuple[Mapping[str, Any], ...] = ()  # of the factors, if they were not named
     steps: tuple[Mapping[str, Any], ...] = ()  # from a joined file's totals to those in use
@@ -278,31 +277,22 @@ def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> 
     return "years"
 
 
-def years_of(rows: pd.DataFrame) -> pd.Series:
-    """A column `year` that was copied as text, as calendar years; else as it stands."""
-    years = parse_years(Grid("", pd.DataFrame({"year": rows["year"]})), "year").values
-    return pd.Series(years, rows.index).astype(int) if np.all(years > 1800) else rows["year"]
+def years_in(rows: pd.DataFrame, role: str = "year") -> Array:
+    """A column that may have been copied as text, as calendar years; NaN where a cell is none."""
+    years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
+    return np.where((years > 1800) & (years < 2200), years, np.nan)
+
+
+def calendar_years(rows: pd.DataFrame, role: str = "year") -> Array:
+    """Each row's calendar year; all are missing unless every row has one."""
+    if role in rows and np.isfinite(years := years_in(rows, role)).all():
+        return years.astype(int)
+    return np.full(len(rows), np.nan)
 
 
 def period_of(rows: pd.DataFrame) -> StudyPeriod:
-    """The length of the study: from the dates of single lives, or else from the column `year`."""
-    facts = facts_of(rows)
-    if facts.period:
-        return StudyPeriod((facts.period[1] - facts.period[0]) / YEAR_DAYS, "")
-    return facts.length or (
-        StudyPeriod.of_labels(rows["year"]) if "year" in rows else StudyPeriod()
-    )
-
-
-def calendar_years(rows: pd.DataFrame) -> Array:
-    """Each row's calendar year; all are missing unless every row has one."""
-    if (
-        "year" not in rows
-        or (years := years_of(rows)).dtype.kind not in "iu"
-        or years.min() <= 1800
-    ):
-        return np.full(len(rows), np.nan)
-    return years.to_numpy()
+    """The length of the study, as the reader found it, or else by the column `year`."""
+    return facts_of(rows).length or StudyPeriod.of_labels(rows.get("year", pd.Series()))
 
 
 def from_json(path: str | Path, frame: pd.DataFrame) -> Dataset:

@@ -10,6 +10,8 @@ import pandas as pd
 from helpers.inputs.cells.dates import days_of_numbers, read_date, read_part_of_year
 from helpers.inputs.cells.numbers import read_number
 from helpers.inputs.grid import cell_text
+from helpers.numerics import Array
+from helpers.numerics.exposure import YEAR_DAYS
 
 _YEAR = re.compile(r"(?<!\d)(?:18|19|2\d)\d\d(?!\d)")
 _YEARS = re.compile(r"(\d{4}) ?[-–/] ?(\d{4})")
@@ -32,6 +34,21 @@ class StudyPeriod:
         return StudyPeriod(self.years * share, self.assumption)
 
     @classmethod
+    def assumed(cls, years: int) -> "StudyPeriod":
+        """So many whole years, which the data suggest but do not show."""
+        return cls(years, f"if the data cover {years} whole years") if years > 1 else cls()
+
+    @classmethod
+    def of_cover(cls, starts: Array, ends: Array) -> "StudyPeriod":
+        """The time in which at least half of the most policies were in force, from their days.
+
+        So policies that were written over one year count as one, although they run into the next.
+        """
+        days, place = np.unique([starts, ends], return_inverse=True)
+        in_force = np.bincount(place.ravel(), np.repeat([1, -1], len(starts))).cumsum()
+        return cls(np.diff(days) @ (2 * in_force[:-1] >= in_force.max()) / YEAR_DAYS, "")
+
+    @classmethod
     def of_labels(cls, labels: pd.Series) -> "StudyPeriod":
         """From a column of years, spans of years, months, quarters or dates."""
         texts = [text for text in map(cell_text, labels.dropna().unique()) if text]
@@ -41,8 +58,7 @@ class StudyPeriod:
         years = [found[0] for text in texts if (found := _YEAR.search(text))]
         if texts and len(years) == len(texts):
             if len(set(years)) < len(years) or any(map(_is_within_a_year, texts)):
-                count = len(set(years))
-                return cls(count, f"if the data cover {count} whole years") if count > 1 else cls()
+                return cls.assumed(len(set(years)))
             return cls(sum(map(_length, texts)), "")
         if len(texts) > 1:
             return cls(len(texts), f"if each value of '{labels.name}' is one year")

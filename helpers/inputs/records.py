@@ -25,6 +25,7 @@ from helpers.inputs.dataset import (
 )
 from helpers.inputs.matching import Sample
 from helpers.inputs.observation import Observation, days_of, exits, time_at_risk, years_observed
+from helpers.inputs.period import StudyPeriod
 from helpers.inputs.roles import POLICY, Form, Role
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, split_exposure, year_of
@@ -251,7 +252,8 @@ def split_records(
     period = spans.start[kept].min(), spans.end[kept].max()
     if "entry_date" not in rows and "entry_year" not in rows:
         return with_facts(cells.drop(columns="year"), facts_of(rows), parts=(), is_split=True)
-    return with_facts(cells, facts_of(rows), parts=(), is_split=True, period=period)
+    length = StudyPeriod((period[1] - period[0]) / YEAR_DAYS, "")
+    return with_facts(cells, facts_of(rows), parts=(), is_split=True, period=period, length=length)
 
 
 def within_ages(

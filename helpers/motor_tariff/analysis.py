@@ -131,9 +131,7 @@ class MotorTariff(Analysis):
         """The tariff in force, if one was given."""
         if is_saved_tariff(given := self.parameters.current_tariff):
             return saved_tariff(str(given))
-        rows = self.dataset.frame
-        labelled = [name for name in rows if rows[name].dtype.kind not in "iuf"]
-        return tariff_from(self.current, labelled) if self.current else None
+        return tariff_from(self.current, self.dataset.frame) if self.current else None
 
     @step
     def portfolio(self) -> Portfolio:
@@ -143,7 +141,9 @@ class MotorTariff(Analysis):
         today = todays_premiums(self.in_force, self.dataset)
         found = self._portfolio(self.dataset.frame.assign(premium=today["premium"]), "annual")
         remarks = (f"The tariff in force: {text}" for text in today.remarks)
-        return replace(found, warnings=(*found.warnings, *remarks))
+        unused = ["Since current_tariff is given, the column of premiums is not used."]
+        unused *= "premium" in self.dataset.frame
+        return replace(found, warnings=(*found.warnings, *remarks, *unused))
 
     def _portfolio(self, rows: pd.DataFrame, premium_basis: str | None) -> Portfolio:
         return build_portfolio(
@@ -301,8 +301,11 @@ class MotorTariff(Analysis):
 
     def _advise(self) -> Advice:
         period = period_of(self.dataset.frame)
-        if period == StudyPeriod() and self.portfolio.years is not None:
-            period = StudyPeriod.of_labels(pd.Series(self.portfolio.years))
+        years, starts = self.portfolio.years, self.portfolio.starts
+        if period == StudyPeriod() and years is not None:
+            # Starts from July to June lie in two calendar years, but within one year.
+            count = len(np.unique(years)) if starts is None else np.ptp(starts) // 12 + 1
+            period = StudyPeriod.assumed(int(count))
         return advise(self.pricing, self.verdict, period)
 
     def _totals(self) -> Table:

@@ -1,5 +1,7 @@
 """The length of a study, and the money a year that follows from it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from helpers import claim_ratio as cr
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.inputs.dataset import period_of, with_facts
+from helpers.inputs.dataset import period_of
 from helpers.inputs.period import StudyPeriod
 
 JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
@@ -50,7 +52,39 @@ def test_what_the_data_do_not_show_is_said():
     seasons = pd.Series(["spring 2020", "autumn 2020", "spring 2021"])
     assert StudyPeriod.of_labels(seasons) == StudyPeriod(2, "if the data cover 2 whole years")
     assert StudyPeriod.of_labels(pd.Series(["2021Q1"])) == StudyPeriod()
-    assert period_of(with_facts(pd.DataFrame(), period=(0, 730.5))) == StudyPeriod(2, "")
+
+
+@pytest.mark.parametrize(
+    ("starts", "ends", "years"),
+    [
+        ([0], [730.5], 2),
+        (np.arange(365), np.arange(365) + 365, 1),  # written over one year
+        (np.arange(3 * 365), np.arange(3 * 365) + 365, 3),
+        ([0] * 365 + [*range(365)], [*range(365)] + [365] * 365, 1),  # cut to a calendar year
+        ([-3000] + [0] * 9, [365] * 10, 1),  # one old policy does not lengthen the study
+    ],
+)
+def test_the_length_by_the_days_of_cover(starts, ends, years):
+    assert StudyPeriod.of_cover(starts, ends).years == pytest.approx(years, abs=0.01)
+
+
+@pytest.mark.parametrize("given", ["end_date", "exposure"])
+def test_policies_written_from_july_to_june_are_one_year(given):
+    # 7,300 policies cost 150 each and pay 100.
+    starts = pd.Series(np.repeat(pd.date_range("2021-07-01", "2022-06-30"), 20))
+    rows = pd.DataFrame({"start_date": starts, "use": np.resize(["a", "b"], len(starts))})
+    rows[given] = starts + pd.Timedelta(days=365) if given == "end_date" else 1.0
+    rows = rows.assign(claim_count=1, claim_cost=150, premium=100)
+    found = mt.analyse(rows, factors=["use"], loss_ratio=1, trend=0, premium_basis="annual")
+    assert re.search("by about 3[67]0,000 a year", found.advice.worth)
+
+
+def test_dated_lives_cover_the_days_of_their_study():
+    lives = pd.DataFrame({"entry_age": [60.5, 61], "entry_date": "2015-03-01", "status": [1, 0]})
+    standard = pd.DataFrame({"age": range(55, 75), "standard_rate": 0.01})
+    given = {"standard_table": standard, "study": ["2016-07-01", "2018-06-30"]}
+    found = em.analyse(lives.assign(exit_date=["2017-05-01", "2021-01-01"]), **given)
+    assert period_of(found.experience.detail).years == pytest.approx(2, abs=0.002)
 
 
 @pytest.mark.parametrize("form", ["%Y%m", "%Y-%m-%d", "%m/%Y", "%YM%m"])

@@ -230,3 +230,25 @@ def test_last_years_files_give_last_years_advice(suffix, tmp_path):
         last_year.to_charge(rows),
     )
     assert str(tmp_path) not in str(result.tables["parameters"].values)
+
+
+@pytest.mark.parametrize("suffix", ["tariff.json", "xlsx"])
+def test_a_rise_that_the_limit_held_back_is_still_due_next_year(suffix, tmp_path):
+    rows = book().drop(columns="premium")
+    cheap = SHEET.assign(multiplier=SHEET["multiplier"].replace(BASE, 0.7 * BASE))
+    review(rows, current_tariff=cheap, max_change=0.1, trend=0)._record().write(tmp_path)
+    result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", trend=0)
+    np.testing.assert_allclose(result.portfolio.today, 0.7 * 1.1 * book()["premium"])
+    assert result.decision.action == "raise" and not result.warnings
+
+    flat = review(rows, current_tariff=SHEET.head(1), max_change=0.1, trend=0)
+    flat._record().write(tmp_path)
+    result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}")
+    assert flat.decision.action == "reshape" and "If renewals pay otherwise" in result.warnings[0]
+
+
+def test_a_typed_sheet_may_spell_its_factors_otherwise_and_outranks_a_column_of_premiums():
+    sheet = SHEET.assign(factor=SHEET["factor"].str.title())
+    result = review(book().assign(premium=1.0), current_tariff=sheet, trend=0)
+    np.testing.assert_allclose(result.to_charge(RISKS), [BASE * 2.34, BASE])
+    assert "the column of premiums is not used" in result.warnings[0]

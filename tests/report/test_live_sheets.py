@@ -110,6 +110,15 @@ def test_a_quote_follows_the_levels_chosen_with_bands_pairs_and_perils(recalcula
     assert stored["premium"] == pytest.approx(result.tables["quotes"].at[0, "premium"])
 
 
+def test_a_quote_is_for_a_new_risk_whatever_the_limit_on_renewals(recalculated):
+    rows = mt.simulate_portfolio(20_000).eval("premium = 50 * exposure")
+    result = mt.analyse(rows, factors=["cover"], loss_ratio=0.7, max_change=0.1)
+    _, values = recalculated(result, "live_quote", {})
+    with pytest.warns(UserWarning, match="that of a new risk"):
+        new_risk = result.to_charge(pd.DataFrame({"cover": [values["cover"]]}))
+    assert values["to_charge"] == pytest.approx(new_risk[0]) and new_risk[0] > 100
+
+
 def test_a_quote_by_a_smooth_tariff_with_open_bands(recalculated):
     rows = mt.simulate_portfolio(20_000).assign(age=lambda own: 18 + own.index % 70)
     result = mt.analyse(rows, factors=["cover", "age"], method="smooth")

@@ -306,18 +306,18 @@ def adjust(experience: Experience, alpha: float) -> Table:
         rows = cells.groupby(name)[["deaths", "expected"]].sum().rename_axis("level").reset_index()
         raw = rows["deaths"] / rows["expected"]
         logs = np.zeros(len(rows))
-        reach = np.full(len(rows), np.nan)
+        margin = np.full(len(rows), np.nan)
         logs[levels] = fit.beta[fit.columns[name]]
-        reach[levels] = -special.ndtri(alpha / 2) * errors[fit.columns[name]]
-        reach[reach > 20] = np.nan  # no deaths, or a level that follows from the other groupings
+        margin[levels] = -special.ndtri(alpha / 2) * errors[fit.columns[name]]
+        margin[margin > 20] = np.nan  # no deaths, or a level that follows from the other groupings
         base = raw[rows["expected"].idxmax()] or np.nan
         parts.append(
             rows.assign(
                 factor=experience.groupings[name],
                 raw=raw / base,
                 relativity=np.exp(logs).round(12),
-                lower=np.exp(logs - reach),
-                upper=np.exp(logs + reach),
+                lower=np.exp(logs - margin),
+                upper=np.exp(logs + margin),
             )
         )
     return labelled("adjusted", pd.concat(parts), alpha=alpha)

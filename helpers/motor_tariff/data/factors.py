@@ -15,11 +15,11 @@ from helpers.inputs import Dataset, origin, refuse_rows
 from helpers.inputs.cells.dates import is_date, is_day, parse_dates
 from helpers.inputs.cells.labels import sex_of
 from helpers.inputs.cells.numbers import MISSING, is_number
-from helpers.inputs.dataset import BadRows, facts_of, other_columns, with_facts
+from helpers.inputs.dataset import BadRows, facts_of, other_columns, with_facts, years_in
 from helpers.inputs.grid import YEAR_TEXT, Grid, cell_text, distinct
 from helpers.inputs.roles import MANY
 from helpers.motor_tariff.data.levels import as_numbers
-from helpers.motor_tariff.data.policies import days_in, is_by_policy, years_in
+from helpers.motor_tariff.data.policies import days_in, is_by_policy
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
 

@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.errors import InputError
+from helpers.errors import Ambiguity, InputError
 from helpers.inputs import Dataset, Form, Role, Source, read_table, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import level_key
 from helpers.inputs.dataset import from_json
 from helpers.inputs.grid import cell_text
-from helpers.motor_tariff.data.tariff_file import Priced, Rating, Relativity, Tariff
+from helpers.inputs.roles import name_key
+from helpers.motor_tariff.data.tariff_file import Charge, Priced, Rating, Relativity, Tariff
 from helpers.motor_tariff.method.terms import NO_VALUE, band_names
 
 OTHER_LEVEL = "any other level"
 OWN_VALUE = "each risk's own value"
+FOR_RENEWALS = "a renewal pays this share"
+LIMITED = "a renewal changes by at most this share"
 _TEXTS = ["factor", "level", "peril", "kind", "second_factor", "second_level"]
 _EDGES = ["from", "below", "second_from", "second_below"]
 _SHEET = Form(
@@ -44,16 +47,25 @@ def is_saved_tariff(given: Any) -> bool:
 
 
 def read_current(source: Source, given: Any) -> Dataset:
-    """A saved tariff's factors, or a rate sheet. A run's Excel file gives its rates to charge."""
+    """A saved tariff's factors, or a rate sheet, with a warning if renewals may pay otherwise."""
     if is_saved_tariff(given):
         saved = Tariff.load(given)
         found = from_json(given, pd.DataFrame({"factor": list(saved.levels)}))
-        if saved.charge and saved.charge.of == "today" and not saved.charge.in_force:
-            return found.warned(
-                f"{found.name} advised one change for the premiums of its time, which it does not"
-                " hold. Its rates for new risks stand in for today's."
-            )
-        return found
+        charge = saved.charge or Charge(of="tariff", scale=1)
+        is_exact = charge.in_force if charge.of == "today" else not charge.limit
+    else:
+        found = _read_sheet(source, given)
+        is_exact = LIMITED not in list(found.frame.get("kind", ()))
+    text = (
+        f"The advice in {found.name} rested on the premiums of its time, which it does not hold."
+        " Its rates for new risks stand in for today's. If renewals pay otherwise, give the role"
+        " premium in place of current_tariff."
+    )
+    return found if is_exact else found.warned(Ambiguity(text))
+
+
+def _read_sheet(source: Source, given: Any) -> Dataset:
+    """A run's Excel file gives its rates to charge."""
     own = source.beside(given, name="the current tariff" * isinstance(given, pd.DataFrame))
     own = replace(own, bad_rows="refuse")
     for sheet in ("rates_to_charge", "rate_sheet") if str(given).lower().endswith(".xlsx") else ():
@@ -72,15 +84,20 @@ def saved_tariff(path: str | Path) -> Tariff:
             f"{path} advised going on with the premiums of its time, which it does not hold. Give"
             " today's premiums in the role premium, or a rate sheet in current_tariff."
         )
-    return advised
+    return advised.times(saved.charge.renewal_share) if saved.charge else advised
 
 
-def tariff_from(sheet: Dataset, labelled: Collection[str]) -> Tariff:
-    """Levels such as 18-25 are bands of a number, unless the data have that factor `labelled`."""
+def tariff_from(sheet: Dataset, risks: pd.DataFrame) -> Tariff:
+    """In the `risks`' own spelling. Levels such as 18-25 are bands, unless those have labels."""
+    labelled = [name for name in risks if risks[name].dtype.kind not in "iuf"]
+    spelt = {name_key(name): name for name in risks}
     given = sheet.frame
     texts = {n: given[n].astype(object).map(cell_text) if n in given else "" for n in _TEXTS}
+    for side in given.columns.intersection(["factor", "second_factor"]):
+        texts[side] = pd.Series(texts[side]).map(lambda name: spelt.get(name_key(name), name))
     rows = given.assign(**texts, **{n: given.get(n, np.nan) for n in _EDGES})
     scales = [float(found[1]) for found in map(_SCALED.match, rows["kind"]) if found]
+    scales += rows["multiplier"][rows["kind"] == FOR_RENEWALS].tolist()
     offsets = rows["factor"][rows["kind"] == OWN_VALUE].tolist()
     rows = rows[rows["kind"].isin(["", "base", "level", "pair", OTHER_LEVEL])]
     remedy = "Give a number above 0."

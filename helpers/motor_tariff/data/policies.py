@@ -11,10 +11,19 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
-from helpers.inputs.cells.dates import parse_dates, parse_years, today
+from helpers.inputs.cells.dates import parse_dates, today
 from helpers.inputs.cells.numbers import PER_YEAR
-from helpers.inputs.dataset import STRIDE, column_of, facts_of, unit_to_apply, with_facts
+from helpers.inputs.dataset import (
+    STRIDE,
+    calendar_years,
+    column_of,
+    facts_of,
+    unit_to_apply,
+    with_facts,
+    years_in,
+)
 from helpers.inputs.grid import Grid
+from helpers.inputs.period import StudyPeriod
 from helpers.inputs.roles import name_key
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS, new_year
@@ -196,21 +205,11 @@ def days_in(rows: pd.DataFrame, role: str, order: str | None) -> Array:
     return days
 
 
-def years_in(rows: pd.DataFrame, role: str = "year") -> Array:
-    """Likewise for calendar years; NaN where a cell is none."""
-    years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
-    return np.where((years > 1900) & (years < 2200), years, np.nan)
-
-
-def calendar_years(rows: pd.DataFrame) -> Array | None:
+def years_of_cover(rows: pd.DataFrame) -> Array | None:
     """Each row's year, from a column of that name or from its start; None if one has none."""
-    names = [name for name in rows if name_key(name) in YEAR.keys]
-    years = np.full(1, np.nan)
-    if names:
-        years = years_in(rows, names[0])
-    elif "start_date" in rows:
-        years = years_in(rows, "start_date")
-    return years.astype(int) if np.isfinite(years).all() else None
+    names = (name for name in rows if name_key(name) in YEAR.keys)
+    years = calendar_years(rows, next(names, "start_date"))
+    return None if np.isnan(years).any() else years
 
 
 def start_months(rows: pd.DataFrame, years: Array | None) -> Array | None:
@@ -329,7 +328,9 @@ def with_exposure(dataset: Dataset, unit: str, claims: Dataset | None = None) ->
                 f" as their end."
             )
         frame = with_facts(
-            rows.assign(exposure=days / YEAR_DAYS), period=(start.min(), (start + days).max())
+            rows.assign(exposure=days / YEAR_DAYS),
+            period=(start.min(), (start + days).max()),
+            length=StudyPeriod.of_cover(start, start + days),
         )
         return replace(dataset, frame=frame).warned(text)
     remedy = 'Name it in the parameter columns, as {"exposure": "NAME"}.'

@@ -82,6 +82,13 @@ class Charge(pydantic.BaseModel, frozen=True):
         """Whether a risk's present premium plays a part."""
         return self.of == "today" or bool(self.limit)
 
+    @property
+    def renewal_share(self) -> float:
+        """What the limit leaves of one change for all premiums, as a multiple of the full price."""
+        if self.of == "tariff" or not self.limit:
+            return 1
+        return float(np.clip(self.scale, 1 - self.limit, 1 + self.limit)) / self.scale
+
     def applied(self, prices: Array, today: Array) -> Array:
         """For yearly prices by the tariff and today's, which are NaN for a new risk."""
         wanted = self.scale * (prices if self.of == "tariff" else today)

@@ -17,7 +17,7 @@ from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
 from helpers.motor_tariff.data.coding import coded_factors, found_codes, interaction, yearly_premium
 from helpers.motor_tariff.data.factors import AGE_SUFFIX
 from helpers.motor_tariff.data.levels import as_numbers
-from helpers.motor_tariff.data.policies import calendar_years, check_rows, start_months, suspicions
+from helpers.motor_tariff.data.policies import check_rows, start_months, suspicions, years_of_cover
 from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
@@ -153,7 +153,7 @@ def build_portfolio(
     perils = (
         [] if claims is None or "peril" not in claims else as_levels(claims["peril"]).categories
     )
-    years = calendar_years(rows)
+    years = years_of_cover(rows)
     has_offset = "offset" in rows and "offset" not in factors
     portfolio = Portfolio(
         file=origin(rows),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Table
-from helpers.motor_tariff.data.in_force import OTHER_LEVEL, OWN_VALUE
+from helpers.motor_tariff.data.in_force import FOR_RENEWALS, LIMITED, OTHER_LEVEL, OWN_VALUE
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.terms import abbreviated, band_names
 from helpers.motor_tariff.results import labelled
@@ -24,8 +24,14 @@ _COLUMNS += ["frequency", "severity", "multiplier", "quote"]
 
 def rates_to_charge(tariff: Tariff) -> Table:
     """The rate sheet of the rates that the advice puts in force; empty if it names none."""
-    advised = tariff.as_advised
-    return labelled("rates_to_charge", _rows(advised, None) if advised else [])
+    if not (advised := tariff.as_advised):
+        return labelled("rates_to_charge", [])
+    rows = _rows(advised, None)
+    if (charge := tariff.charge) and charge.limit:
+        kind = LIMITED if charge.of == "tariff" else FOR_RENEWALS
+        share = charge.limit if charge.of == "tariff" else charge.renewal_share
+        rows.loc[len(rows), ["kind", "multiplier"]] = kind, share
+    return labelled("rates_to_charge", rows)
 
 
 def rate_sheet(tariff: Tariff, risk: Mapping[str, Any]) -> Table:
