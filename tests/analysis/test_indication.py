@@ -381,3 +381,14 @@ def test_the_sentence_opens_with_its_year_and_a_tile_says_what_its_interval_lack
     assert Decision.for_year(2025, "raise", "Raise it.").sentence == "For 2025, raise it."
     remarks = [Interval(1, *ends).tile("", str, 0.05)[2] for ends in ((np.nan, np.nan), (0, 1e4))]
     assert remarks == ["no interval", "not well determined"]
+
+
+def test_an_interval_in_another_unit():
+    assert Interval(2, 1, 4).scaled(3) == Interval(6, 3, 12)
+
+
+def test_a_band_without_evidence_takes_the_mean_of_its_two_neighbours():
+    expected = np.array([1e6, 1e6, 1e6, 1e-6, 1e6, 1e6, 1e6])
+    ratios = np.array([1, 1, 2, 0, 2, 1, 1])
+    relativities = credible_relativities(ratios * expected, expected, are_bands=True)[0]
+    assert relativities / relativities[0] == pytest.approx([1, 1, 2, 2, 2, 1, 1], 1e-3)

@@ -89,7 +89,8 @@ def decide(
             departures.append(_departure(found, own, name))
             new = found.new_for(departures[-1])
             action = judge(new, own.estimate, stated.materiality)
-            if name in fired(outlook):
+            # On thin data chance fires some triggers, which alone is no reason to split.
+            if name in fired(outlook) and abs(new - 1) > stated.materiality / 2:
                 action = _under_review(action, own.estimate.value - 1, outlook.threshold)
             rows[name] |= {"new": new * own.today, "action": action}
 
