@@ -77,6 +77,14 @@ def test_the_later_releases_calls_keep_their_arguments(release):
         assert needed <= {word.strip("*") for word in released.split()}, key
 
 
+def test_a_tariff_of_format_5_gives_its_advice_on_the_rates_in_force():
+    """The web pays 300 and needs 375, and a renewal may rise by a tenth."""
+    tariff = mt.Tariff.load(STORED / "tariff_version_5.json")
+    risk = pd.DataFrame({"channel": ["web"]})
+    assert tariff.to_charge(risk).at[0, "to_charge"] == pytest.approx(330)
+    assert tariff.as_advised.price(risk).at[0, "premium"] == pytest.approx(375)
+
+
 def test_a_tariff_of_format_4_gives_its_advice():
     tariff = mt.Tariff.load(STORED / "tariff_version_4.json")
     prices = tariff.to_charge(pd.DataFrame({"channel": ["web"], "premium": [100]}))
