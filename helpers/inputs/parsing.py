@@ -23,7 +23,9 @@ from helpers.inputs.source import Source
 from helpers.numerics import Array
 
 _MONEY_ROLES = re.compile("amount|claim_cost|claims|premium|per_capita|base|other")
-_CURRENCY = re.compile(r"currency|waehrung|ccy|^(curr?|whg|devise|monnaie|valuta|moneda|mena)$")
+_CURRENCY = re.compile(
+    "(currency|waehrung|ccy|^(curr?|whg|devise|monnaie|valuta|moneda|mena))(code)?$"
+)
 _CURRENCY_CODES = re.compile(
     "(?i)EUR|USD|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|BGN|TRY|INR|BRL|MXN|ZAR"
     "|SGD|HKD|KRW|[€$£]"
@@ -148,8 +150,9 @@ def parse_grid(
 def _currency_column(grid: Grid) -> str | None:
     """The first column that is called a currency, or that opens with nothing but currencies."""
     for name, cells in grid.cells.head(20).items():
-        is_named = _CURRENCY.search(name_key(name)) and not any(map(is_number, cells))
-        if is_named or all(_CURRENCY_CODES.fullmatch(cell_text(cell)) for cell in cells):
+        # Numbers under a longer name, such as "amount in local currency", are no codes.
+        find = _CURRENCY.match if any(map(is_number, cells)) else _CURRENCY.search
+        if find(name_key(name)) or all(map(_CURRENCY_CODES.fullmatch, map(cell_text, cells))):
             return name
     return None
 

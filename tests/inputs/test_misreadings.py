@@ -82,6 +82,12 @@ def test_several_currencies_are_a_doubt(column):
     assert mt.analyse(rows, factors=["cover"], select={column: "EUR"}).decision.action == "set"
 
 
+@pytest.mark.parametrize(("column", "action"), [("currency", "wait"), ("sum in currency", "set")])
+def test_numbers_are_currencies_only_under_that_very_name(column, action):
+    rows = mt.simulate_portfolio(20_000).assign(**{column: np.resize([978, 203], 20_000)})
+    assert mt.analyse(rows, factors=["cover"]).decision.action == action
+
+
 @pytest.mark.parametrize(
     "note", ["(provisional)", "(vorläufig)", "[partial data]", "provisional", "- prel."]
 )

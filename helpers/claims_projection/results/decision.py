@@ -54,14 +54,7 @@ def interval_of(course: Course, alpha: float) -> Interval:
 
 def fired(outlook: Outlook) -> list[str]:
     """The segments for which the statutory trigger calls for a review."""
-    return [row.segment for row in outlook.trigger.itertuples() if row.triggered]
-
-
-def _under_review(action: str, gap: float, threshold: float) -> str:
-    """The law asks for a review now, so the estimate's `gap` says whether the price moves."""
-    if action not in (KEEP, WAIT):
-        return action
-    return KEEP if abs(gap) <= threshold else RAISE if gap > 0 else LOWER
+    return outlook.trigger.loc[outlook.trigger["triggered"].eq(True), "segment"].tolist()
 
 
 def decide(
@@ -88,10 +81,9 @@ def decide(
         if course in members and len(members) > 1:
             departures.append(_departure(found, own, name))
             new = found.new_for(departures[-1])
-            action = judge(new, own.estimate, stated.materiality)
-            # On thin data chance fires some triggers, which alone is no reason to split.
-            if name in fired(outlook) and abs(new - 1) > stated.materiality / 2:
-                action = _under_review(action, own.estimate.value - 1, outlook.threshold)
+            # A segment that must be reviewed anyway moves for half the gap.
+            least = stated.materiality / (2 if name in fired(outlook) else 1)
+            action = judge(new, own.estimate, least)
             rows[name] |= {"new": new * own.today, "action": action}
 
     action = found.action
@@ -104,8 +96,10 @@ def decide(
         action = SPLIT
     elif any(_has_wrong_shape(course, outlook.threshold, level) for course in priced):
         action = RESHAPE
-    elif fired(outlook):
-        action = _under_review(action, found.estimate.value - 1, outlook.threshold)
+    elif action in (KEEP, WAIT) and fired(outlook):
+        # The law asks for a review now, so the estimate says whether the price moves.
+        gap = found.estimate.value - 1
+        action = KEEP if abs(gap) <= outlook.threshold else RAISE if gap > 0 else LOWER
     for course in outlook.courses:
         row = rows[course.history.segment]
         if not course.priced:

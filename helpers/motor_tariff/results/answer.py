@@ -157,7 +157,8 @@ class _Words:
         price = self._price_with_unmatched()
         if self.verdict.action == WAIT or not price or np.isclose(price, self.whole["new"]):
             return text
-        return f"{text[:-1]}; but charge {self.amount(price)} if the claims without a policy count."
+        other = f"charge {self.amount(price)} on average if the claims without a policy count"
+        return f"{text.removesuffix('.')}; but {other}."
 
     def decision(self) -> str:
         verdict = self.verdict
@@ -210,7 +211,9 @@ class _Words:
             actual=rows["actual"] * (1 + more), variance=rows["variance"] * (1 + more) ** 2
         )
         found = replace(self.found, experience=rows)
-        return found.today * (found.to_charge if found.is_priced else found.new)
+        limit = self.verdict.charge.limit or inf
+        change = np.clip(found.to_charge, 1 - limit, 1 + limit) if found.is_priced else found.new
+        return found.today * change
 
     def unmatched(self) -> str:
         """The level with that cost."""
