@@ -79,10 +79,11 @@ def decide(
         own = found if course is whole else _indication(outlook, course, stated)
         rows[name] = own.row(name)
         if course in members and len(members) > 1:
-            departures.append(_departure(found, own, name))
-            new = found.new_for(departures[-1])
-            # A segment that must be reviewed anyway moves for half the gap.
-            least = stated.materiality / (2 if name in fired(outlook) else 1)
+            departure, share = _departure(found, own, name)
+            departures.append(departure)
+            new = found.new_for(departure)
+            # A segment that must be reviewed anyway, and credibly differs, moves for half the gap.
+            least = stated.materiality / (2 if name in fired(outlook) and share > 1 / 2 else 1)
             action = judge(new, own.estimate, least)
             rows[name] |= {"new": new * own.today, "action": action}
 
@@ -169,14 +170,14 @@ def _by_year(outlook: Outlook, course: Course, stated: Assumptions) -> pd.DataFr
     )
 
 
-def _departure(whole: Indication, own: Indication, name: str) -> float:
-    """A segment's credible need over that of the whole, without the inflation that they share."""
+def _departure(whole: Indication, own: Indication, name: str) -> tuple[float, float]:
+    """A segment's credible need over the whole's, without shared inflation, and its credibility."""
     ratio = own.estimate.value / whole.estimate.value
     against = whole.relativity(name).assuming(trend=None)
     # Its own trend may carry a segment further off than its years bear out, which is error too.
     gap = np.log(max(ratio, 1e-9) / max(against.estimate.value, 1e-9))
     variance = (against.error**2 + gap**2) * max(ratio, 1e-9)
-    return whole.assumptions.weigh(ratio, max(1 / variance, 1e-9))[0]
+    return whole.assumptions.weigh(ratio, max(1 / variance, 1e-9))
 
 
 def _has_wrong_shape(course: Course, threshold: float, level: float) -> bool:
