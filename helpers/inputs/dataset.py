@@ -277,15 +277,18 @@ def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> 
     return "years"
 
 
-def years_in(rows: pd.DataFrame, role: str = "year") -> Array:
-    """A column that may have been copied as text, as calendar years; NaN where a cell is none."""
+def years_in(rows: pd.DataFrame, role: str = "year", after: int = 1900) -> Array:
+    """A column that may have been copied as text, as calendar years; NaN where a cell is none.
+
+    Systems write 1900 or 1899 for a missing date, so by default only later years count.
+    """
     years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
-    return np.where((years > 1800) & (years < 2200), years, np.nan)
+    return np.where((years > after) & (years < 2200), years, np.nan)
 
 
-def calendar_years(rows: pd.DataFrame, role: str = "year") -> Array:
+def calendar_years(rows: pd.DataFrame) -> Array:
     """Each row's calendar year; all are missing unless every row has one."""
-    if role in rows and np.isfinite(years := years_in(rows, role)).all():
+    if "year" in rows and np.isfinite(years := years_in(rows, after=1800)).all():
         return years.astype(int)
     return np.full(len(rows), np.nan)
 

@@ -9,8 +9,9 @@ import pytest
 from helpers import claim_ratio as cr
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.inputs.dataset import period_of
+from helpers.inputs.dataset import calendar_years, period_of
 from helpers.inputs.period import StudyPeriod
+from helpers.motor_tariff.data.policies import years_of_cover
 
 JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
 
@@ -103,3 +104,9 @@ def test_twelve_months_over_two_calendar_years_are_one_year(form):
     book = book.assign(exposure=1000, claim_count=100, claim_cost=150_000, premium=100_000)
     found = mt.analyse(book, factors=["use"], loss_ratio=1, trend=0)
     assert found.advice.worth.endswith("1.2 million a year.")
+
+
+def test_a_placeholder_is_no_year_of_cover_but_old_deaths_have_theirs():
+    assert years_of_cover(pd.DataFrame({"start_date": ["2021-03-01", "1900-01-01"]})) is None
+    assert years_of_cover(pd.DataFrame({"start_date": ["2021-03-01"]})).tolist() == [2021]
+    assert calendar_years(pd.DataFrame({"year": [1850, 1900]})).tolist() == [1850, 1900]

@@ -15,7 +15,6 @@ from helpers.inputs.cells.dates import parse_dates, today
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.dataset import (
     STRIDE,
-    calendar_years,
     column_of,
     facts_of,
     unit_to_apply,
@@ -207,9 +206,10 @@ def days_in(rows: pd.DataFrame, role: str, order: str | None) -> Array:
 
 def years_of_cover(rows: pd.DataFrame) -> Array | None:
     """Each row's year, from a column of that name or from its start; None if one has none."""
-    names = (name for name in rows if name_key(name) in YEAR.keys)
-    years = calendar_years(rows, next(names, "start_date"))
-    return None if np.isnan(years).any() else years
+    role = next((name for name in rows if name_key(name) in YEAR.keys), "start_date")
+    if role in rows and np.isfinite(years := years_in(rows, role)).all():
+        return years.astype(int)
+    return None
 
 
 def start_months(rows: pd.DataFrame, years: Array | None) -> Array | None:
