@@ -46,7 +46,7 @@ def by_age(fit: RatioFit, advice: Advice | None = None) -> Chart:
         )
         ratios = _advised(advice.parts, one, rows["age"]) if advice else [one.ratio] * len(rows)
         ax.step(rows["age"], ratios, where="mid", color=BLUE, label="The estimate")
-        tested = fit.null_ratios.get(one.level, fit.null_ratio)
+        tested = fit.tested(one.level)
         ax.axhline(tested, ls="--", color=GREY, label=f"Ratio of {fmt.short(tested)}")
         ax.set_title("" if name == "all" else clip(name))
         ends += [*shown.dropna(), *ratios, tested, *rows[["lower", "upper"]].median().clip(0.2, 5)]
@@ -88,9 +88,8 @@ def lines(fit: RatioFit, names: tuple[str, str] = ("base", "other")) -> Chart:
                 label=f"{fmt.confidence(fit.alpha)} interval",
             )
         ax.plot(x, row.ratio * x, color=BLUE, label="The paper's estimate")
-        ax.plot(
-            x, fit.null_ratio * x, "--", color=GREY, label=f"Ratio of {fmt.short(fit.null_ratio)}"
-        )
+        tested = fit.tested(row.level)
+        ax.plot(x, tested * x, "--", color=GREY, label=f"Ratio of {fmt.short(tested)}")
         ax.plot(line.base, line.other, "o", color=RED, label="One age")
         ax.set(title=f"{clip(group)}: ratio {fmt.number(row.ratio, 2)}", xlim=x, ylim=(0, None))
     text = "Each dot is one age. The slope of the solid line is the paper's estimate of the ratio."
@@ -161,8 +160,8 @@ def power(simulation: pd.DataFrame) -> Chart:
         "The share of simulated data sets in which each test rejects. A steeper valley detects"
         " smaller differences."
     )
-    strongest = TESTS[simulation[["through_origin", "paper"]].mean().idxmax()].lower()
-    name = "the paper's test" if "paper" in strongest else "the test through zero"
+    means = simulation[["through_origin", "paper"]].mean()
+    name = "the paper's test" if means.idxmax() == "paper" else "the test through zero"
     title = f"Of the two exact tests, {name} detects more (simulated)"
     return Chart(figure, title, text + rest)
 

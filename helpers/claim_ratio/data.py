@@ -187,11 +187,10 @@ def _chosen_levels(
         names.append(found)
     others = [level for level in present if level not in names]
     if len(names) > 1:
-        warnings += (
-            ([f"The rows of the levels {fmt.listing(others)} are not part of this comparison."])
-            if others
-            else []
-        )
+        if others:
+            warnings.append(
+                f"The rows of the levels {fmt.listing(others)} are not part of this comparison."
+            )
         return names
     if not levels and len(others) > 1:
         warnings.append(

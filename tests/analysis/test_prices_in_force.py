@@ -123,6 +123,17 @@ def test_a_level_whose_ratio_is_right_stays():
     assert result.tables["through_origin"]["p_value"].gt(0.01).tolist() == [True, False]
 
 
+def test_the_evidence_tests_each_level_against_its_own_ratio():
+    today = {"plus": 1.2, "top": 1.7}
+    result = cr.analyse(levels({"basic": 1} | today), null_ratio=today)
+    refits = result.tables["by_variance_ratio"].query("variance_ratio == 1")
+    np.testing.assert_allclose(refits["p_origin"], result.tables["through_origin"]["p_value"])
+    centres = result.tables["size_and_power"].groupby("level")["true_ratio"].nth(4)
+    assert centres.tolist() == [1.2, 1.7]
+    drawn = [ax.lines[1].get_label() for ax in result.charts["lines"].axes]
+    assert drawn == ["Ratio of 1.2", "Ratio of 1.7"]
+
+
 def test_few_bands_of_many_insured_keep_their_own_ratios():
     rows = levels({"a": 1, "b": 1}, 10**6).query("age in (20, 35, 50, 65)")
     true = rows["age"].map({20: 1.3, 35: 0.7, 50: 0.96, 65: 1.15})

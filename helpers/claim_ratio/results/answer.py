@@ -275,7 +275,7 @@ def answer(
         )
     benefits = dict.fromkeys([names[0], *fit.headline["level"]], 1.0)
     pairs = Pairs(cast(Table, fit.pairs), (names[0], names[1]), benefits)
-    today = dict.fromkeys(fit.headline["level"], fit.null_ratio)
+    today = {level: fit.tested(level) for level in fit.headline["level"]}
     verdict = decide(fit, today, Assumptions(alpha=fit.alpha), {})
     found = advise(fit, pairs, verdict, StudyPeriod()).as_answer(fit)
     if with_warnings:

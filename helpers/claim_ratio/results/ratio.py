@@ -66,9 +66,7 @@ class RatioFit(Result):
     headline: Table
     weighted: Table
     by_age: Table
-    null_ratios: dict[str, float] = field(
-        default_factory=dict
-    )  # by level; `null_ratio` is the first's
+    null_ratios: dict[str, float] = field(default_factory=dict)  # `null_ratio` is the first level's
 
     @property
     def heads(self) -> list[dict[str, Any]]:
@@ -79,14 +77,21 @@ class RatioFit(Result):
         """Each comparison's name, rows and line through the origin."""
         return _lines(self.pairs, self.variance_ratio)
 
+    def tested(self, level: str) -> float:
+        """The ratio that a level is tested against."""
+        return self.null_ratios.get(level, self.null_ratio)
+
 
 def _lines(pairs: pd.DataFrame, variance_ratio: float) -> Iterator[tuple[str, pd.DataFrame, Line]]:
     for group, rows in pairs.groupby("comparison", sort=False):
-        yield (
-            group,
-            rows,
-            Line(rows["base"].to_numpy(float), rows["other"].to_numpy(float), variance_ratio),
-        )
+        base, other = (rows[name].to_numpy(float) for name in ("base", "other"))
+        yield group, rows, Line(base, other, variance_ratio)
+
+
+def _tested(today: Mapping[str, float]) -> str:
+    """For a caption: the one ratio that is tested, if the levels share it."""
+    ratios = set(today.values())
+    return fmt.short(ratios.pop()) if len(ratios) == 1 else "today's"
 
 
 @checked()
@@ -128,7 +133,7 @@ def estimate_ratio(
     levels = pairs["level"].unique().tolist()
     given = null_ratio if isinstance(null_ratio, Mapping) else dict.fromkeys(levels, null_ratio)
     today = price_of_each(levels, given, "null_ratio")
-    tested = fmt.short(today[levels[0]]) if len(set(today.values())) == 1 else "today's"
+    tested = _tested(today)
     own = []
     paper = []
     regressions = []
@@ -290,12 +295,12 @@ class Sensitivity(Result):
     without_each_age: Table
 
 
-def _refit(line: Line, fit: RatioFit) -> dict[str, float]:
+def _refit(line: Line, null_ratio: float) -> dict[str, float]:
     free = replace(line, intercept=True)
     return {
         "ratio": line.slope(),
-        "p_origin": float(line.p_value(fit.null_ratio)),
-        "p_paper": float(free.p_value(fit.null_ratio)) if free.df else nan,
+        "p_origin": float(line.p_value(null_ratio)),
+        "p_paper": float(free.p_value(null_ratio)) if free.df else nan,
     }
 
 
@@ -321,12 +326,13 @@ def sensitivity(fit: RatioFit) -> Sensitivity:
     by_ratio = []
     by_age = []
     for head, (_, rows, line) in zip(fit.heads, fit.lines(), strict=True):
+        tested = fit.tested(head["level"])
         for ratio in fit.variance_ratio * 2.0 ** np.arange(-4, 5):
-            refit = _refit(replace(line, variance_ratio=ratio), fit)
+            refit = _refit(replace(line, variance_ratio=ratio), tested)
             by_ratio.append(head | {"variance_ratio": ratio} | refit)
         for i, age in enumerate(rows["age"]):
             rest = replace(line, base=np.delete(line.base, i), other=np.delete(line.other, i))
-            by_age.append(head | {"age": age} | _refit(rest, fit))
+            by_age.append(head | {"age": age} | _refit(rest, tested))
     return Sensitivity(
         labelled("by_variance_ratio", by_ratio),
         labelled("without_each_age", by_age),
@@ -360,13 +366,13 @@ def size_and_power(fit: RatioFit, seed: int = 1, runs: int = 4000) -> Table:
     rows = [
         head | shares
         for head, (_, _, line) in zip(fit.heads, fit.lines(), strict=True)
-        for shares in rejections(line, fit.null_ratio, fit.alpha, runs, generator)
+        for shares in rejections(line, fit.tested(head["level"]), fit.alpha, runs, generator)
     ]
     return labelled(
         "size_and_power",
         rows,
         runs=fmt.count(runs, "simulated data set"),
-        null_ratio=fmt.short(fit.null_ratio),
+        null_ratio=_tested(fit.null_ratios),
         size=fmt.percent(fit.alpha),
         headings={test: (name, "%1") for test, name in TESTS.items()},
     )
