@@ -2,9 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -91,6 +91,12 @@ def suggest(name: object, choices: Iterable[object]) -> str:
         return f"Did you mean '{known[nearest[0]]}'?"
     shown = ", ".join(list(known.values())[:30])
     return f"Choose from: {shown}{', …' if len(known) > 30 else ''}."
+
+
+def require_known(name: object, choices: Collection[Any], problem: str) -> None:
+    """Refuse a name that is not among the choices, and offer the nearest."""
+    if name not in choices:
+        raise InputError(f"{problem} {suggest(name, choices)}")
 
 
 def in_yaml(message: str) -> str:

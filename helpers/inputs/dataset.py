@@ -11,7 +11,7 @@ import pandas as pd
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, table, warning_box
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 from helpers.inputs.cells.dates import parse_years
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.grid import Grid, cell_text
@@ -114,8 +114,7 @@ def column_of(frame: pd.DataFrame, role: str) -> str:
 def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
     """Refuse a table that lacks one of these columns."""
     for name in names:
-        if name not in frame:
-            raise InputError(f"{origin(frame)} has no column '{name}'. {suggest(name, frame)}")
+        require_known(name, frame, f"{origin(frame)} has no column '{name}'.")
 
 
 @dataclass(frozen=True)

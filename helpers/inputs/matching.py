@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 from helpers.display import formatting as fmt
-from helpers.errors import Ambiguity, InputError, suggest
+from helpers.errors import Ambiguity, InputError, require_known, suggest
 from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import FLAGS
-from helpers.inputs.cells.numbers import MISSING, evidence, is_number, read_number
+from helpers.inputs.cells.numbers import MISSING, any_number, evidence, is_number, read_number
 from helpers.inputs.grid import Grid, cell_text
 from helpers.inputs.roles import MANY, MONEY, Form, Role, best_of, candidates, listed_column
 from helpers.numerics import Array, stream
@@ -37,12 +37,8 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "year": lambda text: re.search(r"\d\d", text),
     "date": lambda text: is_date(text) or is_number(text),
     "flag": lambda text: text.casefold() in FLAGS,
-    "count": lambda text: _number(text) % 1 == 0,
+    "count": lambda text: any_number(text) % 1 == 0,
 }
-
-
-def _number(text: str) -> float:
-    return (read_number(text, ".") or read_number(text, ",") or [nan])[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +172,7 @@ def _listed(grid: Grid, roles: Sequence[Role], columns: Mapping[str, Any]) -> di
     headers = list(grid.cells)
     listed = {}
     for name, given in columns.items():
-        if name not in names:
-            raise InputError(f"Parameter columns: '{name}' is no role. {suggest(name, names)}")
+        require_known(name, names, f"Parameter columns: '{name}' is no role.")
         if not (column := listed_column(grid.name, headers, given)):
             raise InputError(
                 f"Parameter columns: {grid.name} has no column '{given}' for {name}."

@@ -7,8 +7,11 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from helpers.inputs.cells.dates import days_of_numbers, read_date, read_part_of_year
-from helpers.inputs.cells.numbers import read_number
+from helpers.inputs.cells.dates import (
+    is_date,
+    read_day,
+)
+from helpers.inputs.cells.numbers import any_number
 from helpers.inputs.grid import cell_text
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
@@ -78,13 +81,12 @@ def _months(texts: list[str]) -> list[int]:
 
 def _days(text: str) -> tuple[float, float]:
     """A label's day since 1970, with the day first and with the month first."""
-    if number := read_number(text, ".") or read_number(text, ","):
-        is_dated = number[0] > 1800
-        day = days_of_numbers(np.array(number[:1]))[0][0].round() + 2 if is_dated else nan
-        return day, day  # two days on, since a fraction of a year may fall short of its month
-    if not np.isnan(day := read_part_of_year(text)):
-        return day, day
-    return read_date(f"1 {text}" if text[0].isalpha() and "," not in text else text)
+    if (number := any_number(text)) <= 1800:
+        return nan, nan
+    if number > 1800:  # two days on, since a fraction of a year may fall short of its month
+        return tuple(np.round(read_day(text)) + 2)
+    is_month = text[0].isalpha() and is_date(f"1 {text}") and "," not in text
+    return read_day(f"1 {text}" if is_month else text)
 
 
 def _is_within_a_year(text: str) -> bool:

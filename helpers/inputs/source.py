@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 
 Data: TypeAlias = str | Path | pd.DataFrame | Sequence[str | Path] | None
 _CHOICES = {
@@ -86,8 +86,8 @@ class Source:
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", as_pandas(self.data))
         for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) is not None and value not in choices:
-                raise InputError(f"Parameter {name} cannot be {value!r}. {suggest(value, choices)}")
+            if (value := getattr(self, name)) is not None:
+                require_known(value, choices, f"Parameter {name} cannot be {value!r}.")
         for name in ("columns", "select"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f'Parameter {name} must be a mapping, such as {{"a": "b"}}.')

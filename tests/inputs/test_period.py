@@ -35,6 +35,8 @@ JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
         (["1. Quartal 2021", "2. Quartal 2021"], 0.5),
         (["2021 H1", "2021 H2", "2022 H1"], 1.5),
         ([f"2021-W{week:02}" for week in range(1, 53)], 1),
+        (pd.date_range("2021-01-01", periods=12, freq="MS").strftime("%d %b %Y"), 1),
+        (pd.date_range("2021-01-31", periods=18, freq="ME").strftime("%B %d, %Y"), 1.5),
         (["2010/11", "2011/12"], 2),
         (["2011/12"], 1),
         (["2021", "2022 (provisional)"], 2),

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.inputs.cells.numbers import MISSING, Numbers, read_number
+from helpers.inputs.cells.numbers import MISSING, Numbers, any_number
 from helpers.inputs.grid import Grid, cell_text, distinct
 from helpers.numerics import Array
 from helpers.numerics.exposure import new_year, year_of
@@ -137,6 +137,17 @@ def read_part_of_year(text: str) -> float:
     return _days(numbers[1], 1 + (int(numbers[0]) - 1) * months, 1)
 
 
+def read_day(text: str) -> tuple[float, float]:
+    """As `read_date`, but also for a number such as 20201231, and for a part of a year."""
+    if not np.isnan(number := any_number(text)):
+        day = days_of_numbers(np.array([number]))[0][0]
+    elif is_date(text):  # first, since 1 May 2022 is no first month
+        return read_date(text)
+    else:
+        day = read_part_of_year(text)
+    return day, day
+
+
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date, or a level such as 1-5 that Excel took for one."""
     return not np.isnan(read_date(cell)).all() or bool(_MANGLED.fullmatch(cell_text(cell)))
@@ -173,6 +184,12 @@ def days_of_numbers(numbers: Array) -> tuple[Array, str]:
     return np.where(
         (numbers > 0) & (numbers < 3e6), numbers + _EXCEL_EPOCH, nan
     ), "Excel's count of days"
+
+
+def day_of_month(days: Array) -> Array:
+    """Counted from 1."""
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(int) + 1
 
 
 def today() -> float:
@@ -225,8 +242,7 @@ def _refuse_half_converted(grid: Grid, name: str, texts: pd.Series, days: Array)
     is_text = np.array([bool(_EITHER.fullmatch(text)) for text in texts[known]], bool)
     if is_text.all() or not is_text.any():
         return
-    dates = days[known].astype("datetime64[D]")
-    day = (dates - dates.astype("datetime64[M]")).astype(int) + 1
+    day = day_of_month(days[known])
     if 1 < day[~is_text].max() <= 12 < day[is_text].min():
         raise InputError(
             f"{grid.name}, column '{name}' has real dates up to day 12 of a month, and text such"
@@ -260,15 +276,13 @@ def parse_years(grid: Grid, name: str) -> Numbers:
     years = np.full(len(cells), nan)
     example = None
     for i, text in enumerate(map(cell_text, cells)):
-        if plain := read_number(text, ".") or read_number(text, ","):
-            years[i] = plain[0]
-            if plain[0] > 9999:  # 20201231, or Excel's count of days
-                day = days_of_numbers(np.array(plain[:1]))[0][0]
-                years[i], example = (nan, example) if np.isnan(day) else (year_of(np.array(day)), i)
+        plain = any_number(text)
+        if plain <= 9999:
+            years[i] = plain
         elif period := _PERIOD.fullmatch(text):
             years[i] = int(period[1])
             example = i
-        elif not np.isnan(day := np.fmax.reduce([*read_date(text), read_part_of_year(text)])):
+        elif not np.isnan(day := np.fmax.reduce(read_day(text))):
             years[i] = year_of(np.array(day))
             example = i
     if example is not None:

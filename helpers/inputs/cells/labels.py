@@ -196,6 +196,12 @@ def identities(*columns: pd.Series) -> list[Array]:
     return [codes[sides == i][own] for i, (own, _) in enumerate(found)]
 
 
+def key_codes(column: pd.Series) -> Array:
+    """A code from 0 for each key. A row with a blank one gets a code of its own."""
+    codes = identities(column)[0]
+    return pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+
+
 def _key_texts(cells: list[Any]) -> pd.Series:
     texts = pd.Series(cells, dtype=object).astype("str").fillna("").str.strip().str.lower()
     texts = texts.str.removesuffix(" 00:00:00")

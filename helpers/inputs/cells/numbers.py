@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
@@ -113,9 +113,14 @@ def read_number(text: str, mark: str, as_typed: bool = False) -> tuple[float, st
     return -value if negative else value, _CURRENCIES.get(unit, unit)
 
 
+def any_number(text: str) -> float:
+    """Its value under a decimal point, or else under a comma; NaN if it is no number."""
+    return (read_number(text, ".") or read_number(text, ",") or [nan])[0]
+
+
 def is_number(cell: Any) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return any(read_number(cell_text(cell), mark) for mark in ".,")
+    return not isnan(any_number(cell_text(cell)))
 
 
 def evidence(cells: Iterable[Any]) -> tuple[str, str]:
