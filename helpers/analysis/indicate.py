@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.analysis.indication import TREND_SPREAD, Assumptions, Indication
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 from helpers.inputs.source import as_pandas
 from helpers.parameters import kinds
 from helpers.parameters.declared import (
@@ -56,8 +56,7 @@ def _checked(experience: Any) -> pd.DataFrame:
     if not isinstance(rows := as_pandas(experience), pd.DataFrame):
         raise InputError(f"Give the experience as a DataFrame, not as {type(rows).__name__}.")
     for name in ("year", "actual", "priced"):
-        if name not in rows:
-            raise InputError(f"The experience has no column '{name}'. {suggest(name, rows)}")
+        require_known(name, rows, f"The experience has no column '{name}'.")
 
     def refuse(is_bad: Any, name: str, remedy: str) -> None:
         for label, value in rows[name][np.asarray(is_bad)].items():

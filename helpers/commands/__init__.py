@@ -6,15 +6,14 @@ from typing import Any
 import nbformat
 
 from helpers.catalog import WORKBOOKS, notebook_path
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 
 
 def locate(name: str) -> Path:
     """The notebook of a workbook, or a user's copy given by its path."""
     if name.endswith(".ipynb"):
         return Path(name)
-    if name not in WORKBOOKS:
-        raise InputError(f"There is no workbook '{name}'. {suggest(name, WORKBOOKS)}")
+    require_known(name, WORKBOOKS, f"There is no workbook '{name}'.")
     return notebook_path(name)
 
 

@@ -21,7 +21,7 @@ from helpers.disability_graduation.method.rates import (
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, warning_box
-from helpers.errors import Aside, InputError, suggest
+from helpers.errors import Aside, InputError, require_known, suggest
 from helpers.inputs import (
     Dataset,
     Form,
@@ -46,7 +46,7 @@ from helpers.inputs.records import (
 )
 from helpers.inputs.roles import EXPOSURE, USUAL_NAMES, name_key
 from helpers.inputs.source import as_source
-from helpers.numerics import Array
+from helpers.numerics import Array, age_span
 from helpers.numerics.smoothing import FEWEST_AGES
 from helpers.parameters.declared import checked
 
@@ -248,10 +248,7 @@ class Cells(Result, Incidence):
     @property
     def bands(self) -> list[str]:
         """The labels of the age bands; none for single ages."""
-        return [
-            f"{a:g}+" if np.isinf(z) else f"{a:g}" + (f"–{z:g}" if z > a else "")
-            for a, z in zip(self.ages.tolist(), self.last_ages, strict=False)
-        ]
+        return [age_span(*ends) for ends in zip(self.ages.tolist(), self.last_ages, strict=False)]
 
     @property
     def headings(self) -> dict[str, tuple[str, str]]:
@@ -310,12 +307,9 @@ def on_the_grid(
 ) -> Cells:
     """The same for the advice, which can price a class without cases."""
     warnings: list[str] = []
-    known = [*rows, *(() if "exposure" in rows else ("age", "duration", "year"))]
-    for name in factors or ():
-        if name not in (*known, "age", column_of(rows, "age")):
-            raise InputError(
-                f"Parameter factors: {origin(rows)} has no column '{name}'. {suggest(name, known)}"
-            )
+    known = [*rows, *(() if "exposure" in rows else ("age", *FROM_DATES))]
+    for name in (name for name in factors or () if name not in ("age", column_of(rows, "age"))):
+        require_known(name, known, f"Parameter factors: {origin(rows)} has no column '{name}'.")
     if "exposure" in rows:
         require_columns(rows, ["events"])
         refuse_study(rows, how.study)
@@ -478,11 +472,8 @@ def resolve(cells: Cells, stated: Stated | None) -> Order:
     """Check a stated order. None stands for the paper's rules where they apply."""
     order = {}
     for name, wanted in (thurnherrs_rules(cells) if stated is None else stated).items():
-        if name not in cells.tariff_factors:
-            raise InputError(
-                f"Parameter order: '{name}' is no factor, or it is the age."
-                f" {suggest(name, cells.tariff_factors)}"
-            )
+        problem = f"Parameter order: '{name}' is no factor, or it is the age."
+        require_known(name, cells.tariff_factors, problem)
         levels = cells.levels[name]
         if isinstance(wanted, str):
             if len({re.sub(r"[\d.,]+", "#", level) for level in levels}) > 1 and len(levels) > 1:

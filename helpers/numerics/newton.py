@@ -75,5 +75,5 @@ def minimise(
             inverse -= np.outer(mapped, step) / curvature
     raise InputError(
         f"The fit did not converge in {MOST_STEPS} steps. Merge levels with few claims, "
-        "use fewer factors, or cap any very large claims."
+        "or use fewer factors. Very large amounts can be the cause too."
     )

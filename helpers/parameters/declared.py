@@ -18,7 +18,7 @@ import pandas as pd
 import pydantic
 
 from helpers.display import formatting as fmt
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known, suggest
 from helpers.inputs.source import as_pandas
 from helpers.interactive import with_progress
 from helpers.parameters import kinds
@@ -100,10 +100,7 @@ class Parameter:
         if self.is_file and isinstance(value, str) and re.fullmatch(r"\[.*\]", value):
             value = parse_value(value)
         # Plain papermill passes lists and mappings as text; one item stands for a list of one.
-        tries = [value, [value]]
-        if isinstance(value, str):
-            parsed = parse_value(value)
-            tries = [value, parsed, [value]]
+        tries = [value, parse_value(value), [value]] if isinstance(value, str) else [value, [value]]
         near = ""
         for candidate in tries if _is_finite(value) else []:
             try:
@@ -286,8 +283,7 @@ class PricingParameters(SharedParameters):
 def check_values(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
     """The given values, checked by name, type and range."""
     for name in values:
-        if name not in parameters:
-            raise InputError(f"There is no parameter '{name}'. {suggest(name, parameters)}")
+        require_known(name, parameters, f"There is no parameter '{name}'.")
     return {name: parameters[name].check(value) for name, value in values.items()}
 
 
@@ -300,10 +296,10 @@ def checked(**special: Any) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Any) -> Any:
-        if isinstance(function, type):  # checked on the way into its constructor
-            function.__init__ = _checking(function.__init__, function, special)  # type: ignore[misc]
-            return function
-        return _checking(function, function, special)
+        if not isinstance(function, type):
+            return fmt.styled(with_progress(_checking(function, function, special)))
+        function.__init__ = _checking(function.__init__, function, special)  # type: ignore[misc]
+        return function
 
     return decorate
 
@@ -328,8 +324,8 @@ def _checking(function: Any, public: Any, special: dict[str, Any]) -> Any:
 
     @functools.wraps(function)
     def call(*args: Any, **options: Any) -> Any:
-        for key in options.keys() - signature.parameters.keys():
-            raise InputError(f"{name} has no option '{key}'. {suggest(key, signature.parameters)}")
+        for key in options:
+            require_known(key, signature.parameters, f"{name} has no option '{key}'.")
         bound = signature.bind(*args, **options)
         for key, value in bound.arguments.items():
             is_given = value is not None and value is not signature.parameters[key].default
@@ -337,7 +333,7 @@ def _checking(function: Any, public: Any, special: dict[str, Any]) -> Any:
                 bound.arguments[key] = checks()[key](value)
         return function(*bound.args, **bound.kwargs)
 
-    return call if function is not public else fmt.styled(with_progress(call))
+    return call
 
 
 def _class_of(annotation: Any) -> type | None:

@@ -24,7 +24,7 @@ from papermill.engines import NBClientEngine, papermill_engines
 
 from helpers.catalog import AUDIENCES, NOTEBOOKS, notebook_path
 from helpers.display import formatting as fmt
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 from helpers.interactive import OUTPUT_FOLDER
 from helpers.parameters.declared import declared
 from helpers.report import exports, pages, provenance
@@ -185,8 +185,7 @@ class Job:
 
 def save_result(result: Any, folder: Path, audience: str, name: str) -> None:
     """Run a workbook's notebook on a result of `analyse`."""
-    if audience not in AUDIENCES:
-        raise InputError(f"There is no audience '{audience}'. {suggest(audience, AUDIENCES)}")
+    require_known(audience, AUDIENCES, f"There is no audience '{audience}'.")
     check_folder(folder)
     notebook = nbformat.read(notebook_path(result.WORKBOOK), as_version=4)
     _tagged_cell(notebook, "parameters").source = "\n".join(  # whatever a user has saved there

@@ -54,7 +54,7 @@ def bootstrap(
 
     Returns
     -------
-    Draws
+    Replicates
         Its `table()` has one row for each replicate and one column for each age.
 
     Examples
@@ -98,7 +98,7 @@ def resample(fit: Fit, size: int, method: str, generator: np.random.Generator) -
 def refit(fit: Fit, responses: Array) -> Array:
     """The maximum likelihood theta for each row of responses; NaN where there is none."""
     predictor = fit.predictor
-    model = fit.predictor.model
+    model = predictor.model
     thetas = np.full((len(responses), predictor.size), np.nan)
     rows = np.flatnonzero(_has_estimate(fit, responses))
     with np.errstate(all="ignore"):  # a replicate that runs off stays NaN and is tried alone below

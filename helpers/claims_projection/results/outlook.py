@@ -27,7 +27,7 @@ from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.study import Study
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
-from helpers.errors import Aside, Doubt, InputError, suggest
+from helpers.errors import Aside, Doubt, InputError, require_known, suggest
 from helpers.inputs import plausible
 from helpers.inputs.dataset import with_facts
 from helpers.parameters.declared import checked
@@ -183,10 +183,7 @@ def _check(study: Study, priced: Any, breaks: Sequence[int] | None) -> None:
         )
     segments = [window.whole.segment for window in study.latest]
     for segment in priced if isinstance(priced, Mapping) else ():
-        if segment not in segments:
-            raise InputError(
-                f"Parameter priced: there is no segment '{segment}'. {suggest(segment, segments)}"
-            )
+        require_known(segment, segments, f"Parameter priced: there is no segment '{segment}'.")
     if priced and not isinstance(priced, Mapping) and len(segments) > 1:
         raise InputError(
             f'Parameter priced: give one for each segment, as {{"{segments[0]}": {priced:g}}}.'

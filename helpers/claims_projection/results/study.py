@@ -74,7 +74,7 @@ def build_surfaces(
 
     Returns
     -------
-    Experience
+    Segments
         With one of `surfaces` for each segment.
 
     Examples

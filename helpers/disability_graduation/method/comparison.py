@@ -38,7 +38,7 @@ def curve_by_curve(cells: Incidence, kind: str, strength: float | None) -> Gradu
     for rows in np.array_split(enough, -(-len(enough) // 500)):
         smoothed = smooth_rates(events[rows], exposure[rows], cells.ages, kind, strength)
         rates[rows] = smoothed.values
-        parameters = parameters + smoothed.parameters.sum()
+        parameters += smoothed.parameters.sum()
     return Graduated(cells, rates.ravel(), parameters)
 
 

@@ -24,7 +24,7 @@ from helpers.disability_graduation.results import NAMES, labelled
 from helpers.disability_graduation.results.choice import Choice, final_table
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table, showing
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known, suggest
 from helpers.inputs import find_level
 from helpers.inputs.dataset import with_facts
 from helpers.parameters.declared import checked
@@ -287,10 +287,7 @@ def refit(cells: Cells, on: Mapping[str, Any] | None = None) -> Table:
     keep = cells.observed
     rows = []
     for name, wanted in on.items():
-        if name not in cells.tariff_factors:
-            raise InputError(
-                f"Parameter refit_on: '{name}' is no factor. {suggest(name, cells.tariff_factors)}"
-            )
+        require_known(name, cells.tariff_factors, f"Parameter refit_on: '{name}' is no factor.")
         levels = [
             find_level(level, cells.levels[name])
             for level in (wanted if isinstance(wanted, list) else [wanted])

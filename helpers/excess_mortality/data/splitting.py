@@ -11,7 +11,7 @@ from helpers.errors import Aside, InputError
 from helpers.excess_mortality.data.forms import TOTALS
 from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
-from helpers.inputs.cells.labels import identities
+from helpers.inputs.cells.labels import key_codes
 from helpers.inputs.dataset import column_of, facts_of
 from helpers.inputs.observation import Observation, time_at_risk
 from helpers.inputs.records import split_records
@@ -124,15 +124,11 @@ def policies_per_death(lives: pd.DataFrame, how: Observation, warnings: list[str
     A person with k policies adds k deaths at once, so it is the mean of k², over the mean of k.
     That is taken from those who died or from the years lived, whichever gives more.
     """
-    role = next((role for role in ("life", "person") if role in lives), None)
-    if role is None:
+    role = "life" if "life" in lives else "person"
+    if role not in lives or (person := key_codes(lives[role])).max() + 1 == len(lives):
         return 1.0
-    codes = identities(lives[role])[0]
-    person = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
     people = person.max() + 1
     column = column_of(lives, role)
-    if people == len(lives):
-        return 1.0
     if role == "person" or len(lives) > _MOST_POLICIES * people:
         warnings.append(
             f"Column '{column}' has {fmt.count(people, 'value')} in"

@@ -117,10 +117,10 @@ def pearson(experience: Mortality, rates: Array, least: float) -> tuple[float, i
     held = 0.0
     left = expected.sum()
     for i, amount in enumerate(expected, 1):
-        held = held + amount
-        left = left - amount
+        held += amount
+        left -= amount
         if min(held, left) >= least:
-            starts = [*starts, i]
+            starts.append(i)
             held = 0
     actual = np.add.reduceat(actual, starts)
     expected = np.add.reduceat(expected, starts)
@@ -141,19 +141,15 @@ def _row(
     y = experience.deaths
     statistic, groups = pearson(experience, rates, max(5, y.sum() / 40))
     saturated = np.sum(special.xlogy(y, y) - y - special.gammaln(y + 1))
-    row = {
+    return {
         "form": form,
         "multiple": multiple,
         "multiple_lower": multiple_ends[0],
         "multiple_upper": multiple_ends[1],
-    }
-    row |= {
         "extra": extra,
         "extra_lower": extra_ends[0],
         "extra_upper": extra_ends[1],
         "deviance": deviance,
-    }
-    return row | {
         "aic": deviance - 2 * saturated + 2 * parameters,
         "p_value": special.chdtrc(groups - parameters, statistic) if groups > parameters else nan,
     }

@@ -92,8 +92,8 @@ def assess_level(experience: Experience, excess: float = 0.5, alpha: float = 0.0
     cells = experience.cells.assign(expected=experience.exposure * experience.rates)
     total = by(cells, np.zeros(len(cells))).astype(float)
     deaths = experience.deaths.sum() / spread
-    tests = _tests(deaths, (1 + excess) * experience.expected / spread, spread, alpha)
     priced = (1 + excess) * experience.expected / spread
+    tests = _tests(deaths, priced, spread, alpha)
     new, trust = credible(deaths / priced, priced)
     loading = new * (1 + excess)
     total = total.assign(

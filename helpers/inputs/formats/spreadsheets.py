@@ -8,7 +8,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 from xml.etree import ElementTree
@@ -32,7 +32,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _HIDDEN = re.compile(rb'<(?:\w+:)?row\s(?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _ALONE = "Save the table alone as CSV or Parquet."
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-Merged = list[tuple[tuple[int, int], tuple[int, int]]]  # the corners of each range, from 0
+Place = tuple[int, int]
 _SPACE = "urn:schemas-microsoft-com:office:spreadsheet"
 _SS = f"{{{_SPACE}}}"
 
@@ -41,53 +41,43 @@ _SS = f"{{{_SPACE}}}"
 class Marks:
     """Places in a sheet, with rows and columns counted from 0."""
 
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)
-    percent: list[tuple[int, int]] = field(default_factory=list)
+    errors: dict[Place, str] = field(default_factory=dict)
+    percent: list[Place] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
+    merged: list[tuple[Place, Place]] = field(default_factory=list)  # the corners of each range
     caution: str = ""
 
 
-def marks_of(raw: bytes, sheet: str) -> Marks:
-    """The marks of one sheet of an .xlsx, .xls or .ods file."""
-    if not raw.startswith(b"PK"):
+def marks_of(raw: bytes, archive: zipfile.ZipFile | None, sheet: str) -> Marks:
+    """The marks of one sheet. Every format but .xls is an `archive`."""
+    if archive is None:
         return _of_xls(raw, sheet)
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "xl/workbook.xml" in archive.namelist():
-            return _of_xlsx(archive, sheet)
-        if "content.xml" in archive.namelist():
-            return _of_ods(archive, sheet)
+    if "xl/workbook.xml" in archive.namelist():
+        return _of_xlsx(archive, sheet)
+    if "content.xml" in archive.namelist():
+        return _of_ods(archive, sheet)
     return Marks(caution="in .xlsb, an error value looks like an empty cell. Save it as .xlsx.")
 
 
-def check_extent(name: str, raw: bytes, sheet: str) -> None:
-    """Refuse a sheet whose values lie so far apart that its grid would not fit into memory."""
-    if not raw.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return
-        xml = archive.read(_member(archive, sheet))
+def _xlsx_area(archive: zipfile.ZipFile | None, sheet: str) -> int:
+    """The cells of a sheet's grid. They are only counted if it declares too many, or nothing."""
+    if archive is None or "xl/workbook.xml" not in archive.namelist():
+        return 0
+    xml = archive.read(_member(archive, sheet))
     declared = re.search(rb'dimension ref="\w+:([A-Z]+\d+)"', xml[:4_000])
-    if not declared or _area([declared[1]]) > limits.LIMITS["spreadsheet cells"]:
-        filled = [cell[1] for cell in _CELL.finditer(xml) if cell[3]]
-        limits.enforce("spreadsheet cells", _area(filled), name, _ALONE)
+    if declared and (area := _area([declared[1]])) <= limits.LIMITS["spreadsheet cells"]:
+        return area
+    return _area([cell[1] for cell in _CELL.finditer(xml) if cell[3]])
 
 
-def check_open_document(name: str, raw: bytes) -> None:
-    """The same for every sheet of an OpenDocument file, since all are unfolded on opening."""
-    if not raw.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        sheets = _elements(archive, "content.xml", f".//{_TABLE}table")
-    area = 0
-    for sheet in sheets:
-        height = width = 0
-        for rows, columns, cell, _ in _ods_cells(sheet):
-            if len(cell) or _value_types(cell) or cell.get(f"{_TABLE}formula"):
-                height = rows.stop
-                width = max(width, columns.stop)
-        area += height * width
-    limits.enforce("spreadsheet cells", area, name, _ALONE)
+def _ods_area(sheet: Any) -> int:
+    """The same for a sheet of an OpenDocument file."""
+    height = width = 0
+    for rows, columns, cell, _ in _ods_cells(sheet):
+        if len(cell) or _value_types(cell) or cell.get(f"{_TABLE}formula"):
+            height = rows.stop
+            width = max(width, columns.stop)
+    return height * width
 
 
 def _area(places: list[bytes]) -> int:
@@ -197,18 +187,16 @@ def read_sheets(name: str, raw: bytes, source: Source, known: KnownNames) -> lis
         raise InputError(f"{name} is protected by a password. Save a copy without one.")
 
     def score(sheet: str) -> int:
-        try:
-            check_extent(name, raw, sheet)
-        except InputError:
+        if _xlsx_area(archive, sheet) > limits.LIMITS["spreadsheet cells"]:
             return -1
         return best_header(book.get_sheet_by_name(sheet).to_python(nrows=HEAD), known)
 
     def read(label: str, sheet: str) -> list[Grid]:
-        check_extent(name, raw, sheet)
+        limits.enforce("spreadsheet cells", _xlsx_area(archive, sheet), name, _ALONE)
         found = book.get_sheet_by_name(sheet)
         rows = found.to_python(skip_empty_area=False)
-        merged = found.merged_cell_ranges or []
-        grid = sheet_grid(label, rows, merged, marks_of(raw, sheet), source, known)
+        marks = replace(marks_of(raw, archive, sheet), merged=found.merged_cell_ranges or [])
+        grid = sheet_grid(label, rows, marks, source, known)
         if sheets[sheet].visible != SheetVisibleEnum.Visible and source.sheet != sheet:
             grid.warnings.append(
                 f"{name}: the sheet '{sheet}' is hidden, and counts like any other. If it should"
@@ -217,7 +205,10 @@ def read_sheets(name: str, raw: bytes, source: Source, known: KnownNames) -> lis
         return [grid]
 
     try:
-        check_open_document(name, raw)
+        archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(b"PK") else None
+        if archive:  # all sheets of an OpenDocument file are unfolded on opening
+            area = sum(map(_ods_area, _elements(archive, "content.xml", f".//{_TABLE}table")))
+            limits.enforce("spreadsheet cells", area, name, _ALONE)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = {s.name: s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
         return read_chosen(name, {key: key for key in sheets}, source.sheet, score, read)
@@ -228,12 +219,7 @@ def read_sheets(name: str, raw: bytes, source: Source, known: KnownNames) -> lis
 
 
 def sheet_grid(
-    name: str,
-    rows: list[list[Any]],
-    merged: Merged,
-    marks: Marks,
-    source: Source,
-    known: KnownNames,
+    name: str, rows: list[list[Any]], marks: Marks, source: Source, known: KnownNames
 ) -> Grid:
     """A sheet's values as a grid, with what its marks and merged cells add to them."""
     width = len(rows[0]) if rows else 0
@@ -245,11 +231,12 @@ def sheet_grid(
         if row < len(rows) and column < width and isinstance(rows[row][column], float):
             rows[row][column] = Percent(rows[row][column])
     grid = grid_of_rows(name, rows, known, source.header_row)
-    cells = grid.cells
-    for (top, left), (bottom, _) in merged:
+    for (top, left), (bottom, _) in marks.merged:
         for row in range(top + 2, min(bottom + 1, len(rows)) + 1):
             grid.fill_down(row, left)
-    if hidden := [row + 1 for row in marks.hidden if row + 1 in cells.index and any(rows[row])]:
+    if hidden := [
+        row + 1 for row in marks.hidden if row + 1 in grid.cells.index and any(rows[row])
+    ]:
         grid.warnings.append(
             f"{name}: hidden or filtered rows count like all others ({len(hidden)}, from row"
             f" {hidden[0]}). If they should not, delete them or use the parameter select."
@@ -257,13 +244,6 @@ def sheet_grid(
     grid.notes.append("Spreadsheet.")
     grid.warnings += [f"{name}: {marks.caution}"] if marks.caution else []
     return grid
-
-
-@dataclass
-class _Sheet:
-    rows: list[list[Any]] = field(default_factory=list)
-    marks: Marks = field(default_factory=Marks)
-    merged: Merged = field(default_factory=list)
 
 
 def is_excel_xml(text: Raw) -> bool:
@@ -290,21 +270,21 @@ def read_excel_xml(name: str, text: bytes, source: Source, known: KnownNames) ->
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{name} is damaged Excel XML ({error}). Save it again.") from None
 
-    def read(label: str, sheet: _Sheet) -> list[Grid]:
-        return [sheet_grid(label, sheet.rows, sheet.merged, sheet.marks, source, known)]
+    def read(label: str, sheet: tuple[list[list[Any]], Marks]) -> list[Grid]:
+        return [sheet_grid(label, *sheet, source, known)]
 
-    return read_chosen(name, sheets, source.sheet, lambda s: best_header(s.rows, known), read)
+    return read_chosen(name, sheets, source.sheet, lambda s: best_header(s[0], known), read)
 
 
-def _sheet(name: str, element: Any, percent: set[Any]) -> _Sheet:
+def _sheet(name: str, element: Any, percent: set[Any]) -> tuple[list[list[Any]], Marks]:
     """Rows and cells follow one another, unless an index skips some."""
-    sheet = _Sheet()
+    marks = Marks()
     values = {}
     top = -1
     for row in element.iter(f"{_SS}Row"):
         top = int(row.get(f"{_SS}Index", top + 2)) - 1
         if row.get(f"{_SS}Hidden") == "1":
-            sheet.marks.hidden.append(top)
+            marks.hidden.append(top)
         left = -1
         for cell in row.iter(f"{_SS}Cell"):
             left = int(cell.get(f"{_SS}Index", left + 2)) - 1
@@ -313,18 +293,17 @@ def _sheet(name: str, element: Any, percent: set[Any]) -> _Sheet:
             text = "" if data is None else "".join(data.itertext())
             values[top, left] = float(text) if kind == "Number" and text else text
             if kind == "Error" or (data is None and cell.get(f"{_SS}Formula")):
-                sheet.marks.errors[top, left] = text or "#uncomputed formula"
+                marks.errors[top, left] = text or "#uncomputed formula"
             if cell.get(f"{_SS}StyleID") in percent:
-                sheet.marks.percent.append((top, left))
+                marks.percent.append((top, left))
             if down := int(cell.get(f"{_SS}MergeDown", 0)):
-                sheet.merged.append(((top, left), (top + down, left)))
+                marks.merged.append(((top, left), (top + down, left)))
             left += int(cell.get(f"{_SS}MergeAcross", 0))
         top += int(row.get(f"{_SS}Span", 0))
     height = max((row + 1 for row, _ in values), default=0)
     width = max((column + 1 for _, column in values), default=0)
     limits.enforce("spreadsheet cells", height * width, name, SMALLER)
-    sheet.rows = [[values.get((i, j), "") for j in range(width)] for i in range(height)]
-    return sheet
+    return [[values.get((i, j), "") for j in range(width)] for i in range(height)], marks
 
 
 def is_html(text: Raw) -> bool:

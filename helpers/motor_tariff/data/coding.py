@@ -62,7 +62,7 @@ def coded_factors(
     for i, term in enumerate(fine):
         _check(rows, term, method, warnings)
         if len(term.levels) > _LARGE and not term.ordered and method != "glm":
-            plain[i] = _largest(term, exposure)
+            plain[i] = term.largest(np.bincount(term.codes, exposure), MANY - 1, ("(all others)",))
     design = Design([term.codes for term in plain], [len(term.levels) for term in plain])
     volume = design.sums(exposure) * (design.subset(hit).sums(paid[hit]) > 0)
     for i, (term, own) in enumerate(zip(plain, fine, strict=True)):
@@ -97,18 +97,6 @@ def _check(rows: pd.DataFrame, term: Term, method: str, warnings: list[str]) -> 
     if term.levels[-1] == (NO_VALUE,):
         empty = fmt.count(int(np.sum(term.codes == size - 1)), "row")
         warnings.append(Aside(f"Factor {name} is empty in {empty}. That is the level {NO_VALUE}."))
-
-
-def _largest(term: Term, exposure: Array) -> Term:
-    """A factor's largest levels, and one for all others."""
-    kept = np.sort(np.argsort(-np.bincount(term.codes, exposure))[: MANY - 1])
-    code = np.full(len(term.levels), len(kept), np.int8)
-    code[kept] = np.arange(len(kept))
-    return replace(
-        term,
-        levels=[*(term.levels[i] for i in kept), ("(all others)",)],
-        codes=code.take(term.codes),
-    )
 
 
 def interaction(terms: list[Term], first: Term, second: Term) -> Term:

@@ -19,6 +19,7 @@ from helpers.inputs.grid import cell_text
 from helpers.inputs.roles import name_key
 from helpers.motor_tariff.data.tariff_file import Charge, Priced, Rating, Relativity, Tariff
 from helpers.motor_tariff.method.terms import NO_VALUE, band_names
+from helpers.numerics import Array
 
 OTHER_LEVEL = "any other level"
 OWN_VALUE = "each risk's own value"
@@ -164,6 +165,13 @@ def _one_peril(file: str, rows: pd.DataFrame, labelled: Collection[str]) -> Tari
     )
 
 
+def edges_of(lows: Array, highs: Array, is_open: bool = False) -> tuple[list[float], bool]:
+    """The edges of a rate sheet's bands, if it has any, and whether the first is open below."""
+    edges = [edge for edge in np.unique([lows, highs]).tolist() if not np.isnan(edge)]
+    is_open = bool(edges) and (is_open or bool((np.isnan(lows) & ~np.isnan(highs)).any()))
+    return [edges[0] - 1, *edges] if is_open else edges, is_open
+
+
 def _levels(
     rows: pd.DataFrame, side: str, is_labelled: bool, is_open: bool
 ) -> tuple[list[str], list[float], bool]:
@@ -179,12 +187,10 @@ def _levels(
         firsts, lasts = parse_ages(levels)
         if (lasts > firsts).any() and not np.isnan(firsts[levels != NO_VALUE]).any():
             lows, highs = firsts, np.where(np.isinf(lasts), np.nan, lasts + 1)
-    edges = np.unique([lows, highs])
-    if not len(edges := edges[~np.isnan(edges)].tolist()):
+    edges, is_open = edges_of(lows, highs, is_open)
+    if not edges:
         return levels.tolist(), [], False
     is_band = ~(np.isnan(lows) & np.isnan(highs))
-    is_open = is_open or bool((np.isnan(lows) & is_band).any())
-    edges = [edges[0] - 1] * is_open + edges
     names = band_names(edges, is_open)
     places = np.searchsorted(edges, np.nan_to_num(lows, nan=edges[0]))
     return np.where(is_band, np.array(names)[places], levels).tolist(), edges, is_open

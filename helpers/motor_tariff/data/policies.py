@@ -11,7 +11,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
-from helpers.inputs.cells.dates import parse_dates, today
+from helpers.inputs.cells.dates import day_of_month, parse_dates, today
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.dataset import (
     STRIDE,
@@ -101,34 +101,27 @@ def factor_roles(
 
 def check_rows(rows: pd.DataFrame) -> None:
     """Refuse claims without exposure, costs without claims, and an offset that is none."""
-    exposure, counts = (rows[role].to_numpy() for role in ("exposure", "claim_count"))
+    counts = rows["claim_count"].to_numpy()
+    costs = rows["claim_cost"].to_numpy(float, na_value=0) if "claim_cost" in rows else 0
+    is_unexposed = rows["exposure"].to_numpy() == 0
     refuse_rows(
         rows, ~(counts >= 0), "claim_count", "the count is negative or missing", "Correct it."
     )
-    remedy = "Give the row its exposure, or move the claims to their policy."
+    for has_any, what in ((counts > 0, "are claims"), (costs < 0, "is a recovery")):
+        refuse_rows(
+            rows,
+            is_unexposed & has_any,
+            "exposure",
+            f"there {what} on zero exposure",
+            "Give the row its exposure, or move the claims to their policy.",
+        )
     refuse_rows(
         rows,
-        (exposure == 0) & (counts > 0),
-        "exposure",
-        "there are claims on zero exposure",
-        remedy,
+        (costs > 0) & (counts == 0),
+        "claim_cost",
+        "there are costs without claims",
+        "Give the row its claim count.",
     )
-    if "claim_cost" in rows:
-        costs = rows["claim_cost"].to_numpy(float, na_value=0)
-        refuse_rows(
-            rows,
-            (costs < 0) & (exposure == 0),
-            "exposure",
-            "there is a recovery on zero exposure",
-            remedy,
-        )
-        refuse_rows(
-            rows,
-            (costs > 0) & (counts == 0),
-            "claim_cost",
-            "there are costs without claims",
-            "Give the row its claim count.",
-        )
     if "offset" in rows and "offset" not in facts_of(rows).factors:
         remedy = "Give the relativity itself, such as 1.2, and not its logarithm."
         refuse_rows(rows, ~(rows["offset"] > 0), "offset", "the offset is not above zero", remedy)
@@ -275,16 +268,11 @@ def cover(rows: pd.DataFrame, order: str | None) -> tuple[Array, Array]:
     refuse_rows(rows, end < start, "end_date", "the date comes before the start", "Correct it.")
 
     def round_ends(ends: Array) -> Any:
-        day = _day_of_month(ends)
-        is_round = (day == 0) | (day == _day_of_month(start))
+        day = day_of_month(ends)
+        is_round = (day == 1) | (day == day_of_month(start))
         return np.count_nonzero(is_round & (ends > start) & (end != _NEVER))
 
     return start, end + 1 if round_ends(end + 1) > 2 * round_ends(end) else end
-
-
-def _day_of_month(days: Array) -> Array:
-    dates = days.astype("datetime64[D]")
-    return (dates - dates.astype("datetime64[M]")).astype(int)
 
 
 def _last_observed(start: Array, end: Array, claims: Dataset | None) -> float:

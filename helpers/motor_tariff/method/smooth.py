@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations, product
 from math import inf
 from typing import Any
@@ -84,18 +84,11 @@ class Smooth:
 def _side(term: Term, exposure: Array) -> tuple[Term, tuple[Array, Array]]:
     """A factor as a pair sees it, and its shapes."""
     weights = np.bincount(term.codes, exposure, len(term.levels))
-    if term.ordered and not term.edges and len(weights) <= _PAIR_LEVELS:
-        return term, margin(len(term.levels), term.ordered)
     if term.edges:
         term = term.merged(even_bands(weights[: term.ordered], COARSE))
     elif len(weights) > _PAIR_LEVELS:
-        kept = np.sort(np.argsort(-weights)[:_PAIR_LEVELS])
-        code = np.full(len(weights), len(kept), np.int16)
-        code[kept] = np.arange(len(kept))
-        shapes = np.eye(len(kept) + 1, len(kept)), np.ones(len(kept))
-        return replace(
-            term, levels=[*(term.levels[i] for i in kept), ()], codes=code.take(term.codes)
-        ), shapes
+        shapes = np.eye(_PAIR_LEVELS + 1, _PAIR_LEVELS), np.ones(_PAIR_LEVELS)
+        return term.largest(weights, _PAIR_LEVELS, ()), shapes
     return term, margin(len(term.levels), term.ordered)
 
 
@@ -131,7 +124,6 @@ def fit_smooth(
     rules = rules or Rules()
     rows: Any = slice(None) if response.weights.min() > 0 else np.flatnonzero(response.weights > 0)
     response = Response(response.amounts[rows], response.weights[rows], response.power)
-    terms = list(factors)
     effects = [
         (
             chain(
@@ -140,25 +132,25 @@ def fit_smooth(
             if t.ordered > 2
             else credibility(t.codes[rows], len(t.levels))
         ).tied((ties or {}).get(t.name, ()), t.base)
-        for t in terms
+        for t in factors
     ]
     involved = {*search, *(name for names in pairs for name in names)}
-    sides = {t.name: _side(t, exposure) for t in terms if t.name in involved and len(t.levels) > 1}
-    for first, second in (names for names in pairs if set(names) <= set(sides)):
-        term, effect = _pair(sides[first], sides[second], rows)
-        terms = [*terms, term]
-        effects = [*effects, effect]
-    given = [set(names) for names in pairs]
+    sides = {
+        t.name: _side(t, exposure) for t in factors if t.name in involved and len(t.levels) > 1
+    }
+    chosen = [_pair(sides[a], sides[b], rows) for a, b in pairs if a in sides and b in sides]
     options = [
         (sides[a], sides[b])
         for a, b in combinations([n for n in sides if n in search], 2)
-        if {a, b} not in given
+        if {a, b} not in map(set, pairs)
     ]
-    response = _with_own_risks(effects[: len(factors)], response)
-    start = fit_penalised(effects, response, rough=True) if options else None
-    for term, effect in _paying(options, rows, start) if start else ():
-        terms = [*terms, term]
-        effects = [*effects, effect]
+    response = _with_own_risks(effects, response)
+    start = None
+    if options:
+        start = fit_penalised([*effects, *(own for _, own in chosen)], response, rough=True)
+        chosen += _paying(options, rows, start)
+    terms = [*factors, *(term for term, _ in chosen)]
+    effects += [own for _, own in chosen]
     return Smooth(terms, fit_penalised(effects, response, start, _steps(terms, rules.monotone)))
 
 
@@ -223,8 +215,8 @@ def _paying(options: list[Any], rows: Any, fit: Posterior) -> Iterator[tuple[Ter
         if scored == taken:
             yield term, effect
             eta = eta + estimates[i].take(codes)
-            taken = taken + 1
-            room = room - effect.patterns.shape[1]
+            taken += 1
+            room -= effect.patterns.shape[1]
             _, score, curvature = response.at(eta)
             continue
         information = np.bincount(codes, response.information(curvature), effect.size)

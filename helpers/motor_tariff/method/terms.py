@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 from helpers.numerics import Array
 from helpers.numerics.design import independent
 from helpers.numerics.effects import even_bands, round_edge
@@ -30,13 +30,10 @@ def band_names(edges: Sequence[float], is_open: bool = False) -> list[str]:
         else f"{low:.12g} to under {high:.12g}"
         for low, high in pairwise(edges)
     ]
-    if is_open:
-        return (
-            [f"under {edges[1]:.12g}", *names[1:], f"{edges[-1]:.12g} and over"]
-            if names
-            else ["any"]
-        )
-    return [*names, f"{edges[-1]:.12g} and over"]
+    if is_open and not names:
+        return ["any"]
+    first = [f"under {edges[1]:.12g}"] if is_open else names[:1]
+    return [*first, *names[1:], f"{edges[-1]:.12g} and over"]
 
 
 def abbreviated(name: str) -> str:
@@ -71,6 +68,14 @@ class Term:
     def labels(self) -> list[str]:
         """The levels as they stand in tables."""
         return [" × ".join(level) or "all other pairs" for level in self.levels]
+
+    def largest(self, weights: Array, most: int, rest: tuple[str, ...]) -> "Term":
+        """The `most` levels with the largest weights, and the level `rest` for all others."""
+        kept = np.sort(np.argsort(-weights)[:most])
+        code = np.full(len(self.levels), len(kept), np.int16)
+        code[kept] = np.arange(len(kept))
+        levels = [*(self.levels[i] for i in kept), rest]
+        return replace(self, levels=levels, codes=code.take(self.codes))
 
     def merged(self, starts: Array) -> "Term":
         """A banded factor in fewer bands, which start at these levels."""
@@ -152,10 +157,7 @@ class Risks:
     def term(self, name: str, parameter: str) -> int:
         """The position of the term that a parameter names."""
         names = [term.name for term in self.terms]
-        if name not in names:
-            raise InputError(
-                f"Parameter {parameter}: '{name}' is no factor. {suggest(name, names)}"
-            )
+        require_known(name, names, f"Parameter {parameter}: '{name}' is no factor.")
         return names.index(name)
 
     def without(self, factors: Sequence[str]) -> list[int]:

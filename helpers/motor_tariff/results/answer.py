@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -154,7 +154,7 @@ class _Words:
     def headline(self) -> str:
         """The decision. It names the other price if unmatched claims would call for one."""
         text = self.decision()
-        price = self._price_with_unmatched()
+        price = self._price_with_unmatched
         if self.verdict.action == WAIT or not price or np.isclose(price, self.whole["new"]):
             return text
         other = f"charge {self.amount(price)} on average if the claims without a policy count"
@@ -201,6 +201,7 @@ class _Words:
             return f"{text}; as no target was given, it need only cover them."
         return f"{text}, against a target of {fmt.percent(self.target, 0)}."
 
+    @cached_property
     def _price_with_unmatched(self) -> float | None:
         """The average to charge with the cost that matches no policy, if that is material."""
         more = self.pricing.portfolio.unmatched
@@ -217,7 +218,7 @@ class _Words:
 
     def unmatched(self) -> str:
         """The level with that cost."""
-        if not (price := self._price_with_unmatched()):
+        if not (price := self._price_with_unmatched):
             return ""
         more = self.pricing.portfolio.unmatched
         text = f"Of the cost, {fmt.percent(more / (1 + more), 0)} matches no policy. With it,"

@@ -6,7 +6,7 @@ import pandas as pd
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
-from helpers.inputs.cells.labels import identities
+from helpers.inputs.cells.labels import key_codes
 from helpers.inputs.grid import YEAR_TEXT
 from helpers.motor_tariff.method.scores import by_tenth, compare_methods, gini
 from helpers.motor_tariff.method.terms import Risks
@@ -33,10 +33,7 @@ class HoldOut(Result):
 
 def policy_codes(risks: Risks) -> Array:
     """A number for each policy. A row without one is a policy of its own."""
-    if risks.policies is None:
-        return np.arange(len(risks.exposure))
-    codes = identities(risks.policies)[0]
-    return pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+    return np.arange(len(risks.exposure)) if risks.policies is None else key_codes(risks.policies)
 
 
 def can_hold_out(pricing: Pricing, fitted: Array, held: Array) -> bool:

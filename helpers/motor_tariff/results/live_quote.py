@@ -1,7 +1,6 @@
 """An Excel sheet that prices one risk from the rate sheets, by formulas."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from helpers.analysis.live import HEADING, INPUT, LiveSheet
 from helpers.display.results import Table
-from helpers.motor_tariff.data.in_force import OTHER_LEVEL, OWN_VALUE
+from helpers.motor_tariff.data.in_force import OTHER_LEVEL, OWN_VALUE, edges_of
 from helpers.motor_tariff.method.terms import band_names
 
 _TOP = 3  # the row of the first factor, counted from 0
@@ -23,11 +22,11 @@ _RESULTS = {"rate_sheet": "premium", "rates_to_charge": "to_charge"}
 def live_quote(sheets: Mapping[str, Table]) -> LiveSheet:
     """From the tables `rate_sheet` and `rates_to_charge`, which stand in the same file."""
     rates = {name: pd.DataFrame(rows) for name, rows in sheets.items() if len(rows)}
-    return LiveSheet("live_quote", "A quote with formulas", partial(_fill, rates))
-
-
-def _fill(rates: Mapping[str, pd.DataFrame], book: Workbook, sheet: Worksheet) -> None:
-    _Quote(rates, book, sheet).write()
+    return LiveSheet(
+        "live_quote",
+        "A quote with formulas",
+        lambda book, sheet: _Quote(rates, book, sheet).write(),
+    )
 
 
 def _sides(rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,13 +42,8 @@ def _choices(rows: pd.DataFrame) -> dict[str, float]:
     The bands are as fine as those of any rating that uses the factor.
     """
     is_band = rows[["from", "below"]].notna().any(axis=1)
-    choices = {}
-    if is_band.any():
-        edges = np.unique(rows[["from", "below"]].to_numpy(float))
-        edges = edges[~np.isnan(edges)].tolist()
-        is_open = bool(rows["from"][is_band].isna().any())
-        edges = [edges[0] - 1] * is_open + edges
-        choices = dict(zip(band_names(edges, is_open), edges, strict=True))
+    edges, is_open = edges_of(*rows[["from", "below"]].to_numpy(float).T)
+    choices = dict(zip(band_names(edges, is_open), edges, strict=True)) if edges else {}
     return choices | {level: np.nan for level in rows["level"][~is_band] if level not in choices}
 
 

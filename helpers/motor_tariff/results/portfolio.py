@@ -10,7 +10,7 @@ import pandas as pd
 from helpers import limits
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
-from helpers.errors import InputError, suggest
+from helpers.errors import InputError, require_known
 from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns
 from helpers.motor_tariff.data.claims import Costs, net_costs, recoveries
@@ -115,10 +115,9 @@ def build_portfolio(
         "base_levels": base_levels or {},
     }
     for parameter, names in named.items():
-        for name in (name for name in names if name not in factors):
-            raise InputError(
-                f"Parameter {parameter}: '{name}' is not among the factors."
-                f" {suggest(name, factors)}"
+        for name in names:
+            require_known(
+                name, factors, f"Parameter {parameter}: '{name}' is not among the factors."
             )
     exposure, paid = _amounts(rows)
     warnings = [*suspicions(rows, factors), *recoveries(rows, claims)]
