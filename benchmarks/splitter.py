@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import best_of, peak_memory, within
-from helpers.inputs.observation import Observation
-from helpers.inputs.records import split_records
+from helpers.inputs.records import Observation, split_records
 
 LIVES = 5_000_000
 # pyears cuts ages at multiples of 365.25 days, where we cut at birthdays. Both cut at New Year.

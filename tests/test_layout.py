@@ -39,7 +39,7 @@ OF_THE_PAPER = {
     },
     "disability_graduation": {"rates", "multiplicative", "additive", "comparison"},
     "excess_mortality": {"tests", "tails"},
-    "motor_tariff": {"terms", "losses", "glm"},
+    "motor_tariff": {"terms", "glm"},
 }
 ROOMS = {
     "method": {"method"},

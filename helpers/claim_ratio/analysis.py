@@ -18,7 +18,13 @@ from helpers.claim_ratio.data import PAPER_BENEFITS, load, strata_of, years_of
 from helpers.claim_ratio.paper.exhibits import against_the_paper
 from helpers.claim_ratio.parameters import Parameters
 from helpers.claim_ratio.results.answer import advise
-from helpers.claim_ratio.results.decision import Verdict, Yearly, decide
+from helpers.claim_ratio.results.decision import (
+    Verdict,
+    Yearly,
+    decide,
+    differences,
+    observed_parts,
+)
 from helpers.claim_ratio.results.pairs import Pairs, pair_levels, rand_example
 from helpers.claim_ratio.results.ratio import (
     RatioFit,
@@ -28,7 +34,6 @@ from helpers.claim_ratio.results.ratio import (
     sensitivity,
     size_and_power,
 )
-from helpers.claim_ratio.results.structure import differences, observed_parts
 from helpers.display.plotting import Chart
 from helpers.display.results import Table, renamed
 from helpers.display.verdicts import PaperCheck

@@ -40,7 +40,7 @@ from helpers.display.plotting import Chart
 from helpers.display.results import Table
 from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
-from helpers.inputs.observation import Observation
+from helpers.inputs.records import Observation
 from helpers.numerics import Array
 from helpers.parameters.declared import entry
 

@@ -35,12 +35,13 @@ from helpers.inputs import (
     refuse_rows,
 )
 from helpers.inputs.dataset import calendar_years, column_of, facts_of, require_columns, with_facts
-from helpers.inputs.observation import Observation, refuse_study
 from helpers.inputs.records import (
     ENTRY_AGE,
     TIME,
+    Observation,
     checked_records,
     life_forms,
+    refuse_study,
     split_records,
     within_ages,
 )

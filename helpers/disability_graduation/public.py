@@ -4,8 +4,7 @@ from helpers.disability_graduation import charts
 from helpers.disability_graduation.analysis import analyse
 from helpers.disability_graduation.charts import what_if
 from helpers.disability_graduation.data import FORMS, Cells, load, sample, tabulate
-from helpers.disability_graduation.paper.checks import against_the_paper, real_cells
-from helpers.disability_graduation.paper.exhibits import exhibits
+from helpers.disability_graduation.paper.checks import against_the_paper, exhibits, real_cells
 from helpers.disability_graduation.paper.simulation import simulate_experience
 from helpers.disability_graduation.results.answer import answer
 from helpers.disability_graduation.results.comparison import (

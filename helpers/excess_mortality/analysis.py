@@ -21,7 +21,7 @@ from helpers.excess_mortality.data.table_files import load_scale, load_standards
 from helpers.excess_mortality.paper.checks import against_the_paper
 from helpers.excess_mortality.parameters import Parameters
 from helpers.excess_mortality.results.answer import advise
-from helpers.excess_mortality.results.decision import Verdict, decide
+from helpers.excess_mortality.results.decision import Classes, Verdict, decide, grouped
 from helpers.excess_mortality.results.experience import Experience, prepare
 from helpers.excess_mortality.results.level import (
     Level,
@@ -40,7 +40,6 @@ from helpers.excess_mortality.results.shape import (
     in_two_words,
     mixed_poisson,
 )
-from helpers.excess_mortality.results.structure import Classes, grouped
 from helpers.inputs import Dataset
 from helpers.inputs.dataset import facts_of
 from helpers.numerics import Array

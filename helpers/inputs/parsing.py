@@ -14,7 +14,7 @@ from helpers.inputs.cells.labels import FLAGS, is_total
 from helpers.inputs.cells.numbers import MISSING, Numbers, is_number, parse_numbers
 from helpers.inputs.dataset import OTHER
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
-from helpers.inputs.layout.margins import drop_flags, drop_margins, name_the_keys, periods_to_column
+from helpers.inputs.layout.header import drop_flags, drop_margins, name_the_keys, periods_to_column
 from helpers.inputs.layout.totals import find_totals
 from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
 from helpers.inputs.matching import assign

@@ -10,8 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from helpers import InputError
-from helpers.inputs.observation import Observation
-from helpers.inputs.records import check_records, life_forms, split_records
+from helpers.inputs.records import Observation, check_records, life_forms, split_records
 from helpers.numerics import exposure
 
 STUDY = date(2015, 3, 1), date(2020, 12, 31)

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from helpers.claim_ratio.data import load
-from helpers.claim_ratio.paper import CATALOGUE
 from helpers.claim_ratio.results.ratio import estimate_ratio
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Exhibits, Sides, sheet
+from helpers.display.exhibits import PRINTED, RECOMPUTED, Catalogue, Exhibits, Sides, sheet
 from helpers.display.verdicts import (
     PaperCheck,
     as_claim,
@@ -16,6 +15,7 @@ from helpers.display.verdicts import (
 )
 from helpers.inputs import Source
 
+CATALOGUE = Catalogue(__file__)
 _PRINTED = {
     "correlation": ("Correlation R", "0.985", "0.989"),
     "t_linear": ("Linearity statistic T2", "17.8", "20.9"),

@@ -1,5 +1,1 @@
 """What the paper prints, and how much of it we recompute."""
-
-from helpers.display.exhibits import Catalogue
-
-CATALOGUE = Catalogue(__file__)

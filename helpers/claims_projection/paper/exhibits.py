@@ -13,12 +13,12 @@ from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.fitting import fit_model
 from helpers.claims_projection.method.specification import MODELS, Model
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window, ranks
-from helpers.claims_projection.paper import CATALOGUE, figures, findings
+from helpers.claims_projection.paper import figures, findings
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study, build_surfaces
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import OURS, PRINTED, THEORY, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import OURS, PRINTED, THEORY, Catalogue, Exhibits, Sides, on, sheet
 from helpers.display.verdicts import (
     PRIVATE,
     Check,
@@ -33,6 +33,7 @@ from helpers.display.verdicts import (
 )
 from helpers.parameters.declared import checked
 
+CATALOGUE = Catalogue(__file__)
 _CARE = ("outpatient", "inpatient", "dental")
 _SHAPES: dict[Any, str] = {
     specification.level: "",

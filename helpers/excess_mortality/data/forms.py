@@ -13,8 +13,7 @@ from helpers.display import formatting as fmt
 from helpers.errors import Ambiguity, Doubt, InputError
 from helpers.inputs import Dataset, Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, without_role
-from helpers.inputs.observation import Observation
-from helpers.inputs.records import checked_records, life_forms
+from helpers.inputs.records import Observation, checked_records, life_forms
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import Data, as_source
 from helpers.parameters.declared import checked

@@ -13,8 +13,7 @@ from helpers.inputs import origin, refuse_rows
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import key_codes
 from helpers.inputs.dataset import column_of, facts_of
-from helpers.inputs.observation import Observation, time_at_risk
-from helpers.inputs.records import split_records
+from helpers.inputs.records import Observation, split_records, time_at_risk
 from helpers.numerics import Array
 from helpers.numerics.exposure import YEAR_DAYS
 

@@ -25,8 +25,7 @@ from helpers.excess_mortality.method.tests import Mortality
 from helpers.excess_mortality.results import labelled
 from helpers.inputs import origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns
-from helpers.inputs.observation import Observation, refuse_study
-from helpers.inputs.records import within_ages
+from helpers.inputs.records import Observation, refuse_study, within_ages
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
 

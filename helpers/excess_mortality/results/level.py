@@ -18,9 +18,8 @@ from helpers.excess_mortality.method.structure import (
 )
 from helpers.excess_mortality.method.tests import critical_counts, expected_needed
 from helpers.excess_mortality.results import labelled
-from helpers.excess_mortality.results.decision import Verdict
+from helpers.excess_mortality.results.decision import Verdict, grouped
 from helpers.excess_mortality.results.experience import Experience
-from helpers.excess_mortality.results.structure import grouped
 from helpers.inputs.dataset import facts_of
 from helpers.numerics.credibility import credible, credible_relativities
 from helpers.numerics.poisson import at_least, at_most, exact_interval

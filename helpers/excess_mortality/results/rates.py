@@ -9,10 +9,9 @@ from helpers.analysis.decision import STRUCTURE_SHARE
 from helpers.analysis.prediction import numbers_in, places_in
 from helpers.excess_mortality.data.look_up import NoRate
 from helpers.excess_mortality.method.structure import AGE, DURATION, RatingFactors, needed
-from helpers.excess_mortality.results.decision import Verdict
+from helpers.excess_mortality.results.decision import Classes, Verdict, cells_of, grouped
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.shape import Loadings
-from helpers.excess_mortality.results.structure import Classes, cells_of, grouped
 from helpers.inputs import refuse_rows
 from helpers.numerics import Array
 

@@ -21,10 +21,9 @@ from helpers.excess_mortality.method.structure import AGE
 from helpers.excess_mortality.method.tails import tail
 from helpers.excess_mortality.method.tests import compare_curves, law_of, matching_extra
 from helpers.excess_mortality.results import labelled
-from helpers.excess_mortality.results.decision import Verdict
+from helpers.excess_mortality.results.decision import Structure, Verdict, find_structure
 from helpers.excess_mortality.results.experience import Experience
 from helpers.excess_mortality.results.level import Level
-from helpers.excess_mortality.results.structure import Structure, find_structure
 from helpers.numerics import Array, stream
 from helpers.numerics.poisson import at_least
 from helpers.parameters import kinds

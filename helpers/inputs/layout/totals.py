@@ -22,7 +22,7 @@ from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import TOTAL, TOTAL_WORD, is_total, level_key
 from helpers.inputs.cells.numbers import MISSING, is_number
 from helpers.inputs.grid import Grid, cell_text, distinct
-from helpers.inputs.layout.margins import is_blank
+from helpers.inputs.layout.header import is_blank
 from helpers.numerics import Array
 
 _MOST_BANDS = 300

@@ -12,7 +12,7 @@ from helpers.display import formatting as fmt
 from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.grid import UNNAMED, YEAR_TEXT, Grid, KnownNames, cell_text, distinct
-from helpers.inputs.layout.margins import is_blank
+from helpers.inputs.layout.header import is_blank
 from helpers.inputs.roles import (
     JOINT,
     MONEY,

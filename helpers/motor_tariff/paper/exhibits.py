@@ -10,7 +10,17 @@ import pandas as pd
 from scipy import integrate, special
 
 from helpers.display import formatting as fmt
-from helpers.display.exhibits import OURS, PRINTED, RECOMPUTED, THEORY, Exhibits, Sides, on, sheet
+from helpers.display.exhibits import (
+    OURS,
+    PRINTED,
+    RECOMPUTED,
+    THEORY,
+    Catalogue,
+    Exhibits,
+    Sides,
+    on,
+    sheet,
+)
 from helpers.display.results import Table
 from helpers.display.verdicts import (
     MISPRINT,
@@ -29,7 +39,7 @@ from helpers.display.verdicts import (
     rounding,
 )
 from helpers.motor_tariff.method.glm import POWERS
-from helpers.motor_tariff.paper import CATALOGUE, figures, printed
+from helpers.motor_tariff.paper import figures, printed
 from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_columns
 from helpers.motor_tariff.results.models import Diagnostics
 from helpers.motor_tariff.results.pricing import Pricing
@@ -37,6 +47,7 @@ from helpers.motor_tariff.results.quotes import quote
 from helpers.numerics import Array
 from helpers.parameters.declared import checked
 
+CATALOGUE = Catalogue(__file__)
 _LINKS: dict[str, Callable[[Array], Array]] = {
     "identity": np.positive,
     "log": np.log,
