@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,18 @@ from helpers.disability_graduation.results.comparison import Graduation
 from helpers.disability_graduation.results.decision import Verdict
 from helpers.display import formatting as fmt
 from helpers.display.panels import panel
-from helpers.display.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, first_of, panels, themed
+from helpers.display.plotting import (
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    Chart,
+    clip,
+    first_of,
+    legend,
+    panels,
+    themed,
+)
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 from helpers.parameters.declared import checked
@@ -34,36 +44,37 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def _curves(
-    cells: Cells, most: int = _MOST_PANELS
+    cells: Cells, most: int = _MOST_PANELS, *, paired: bool = False
 ) -> tuple[Figure, Iterator[tuple[Axes, int, dict[str, Any]]], str]:
-    """One line per level of the factor with most levels, one panel per mix of the others."""
+    """One line per level of the factor with most levels, one panel per mix of the others.
+
+    If `paired`, and the last of those has two levels, these share a panel and differ by dashes.
+    """
     names = cells.tariff_factors
     shape = cells.shape[:-1] or (1,)
     axis = int(np.argmax(shape))
-    grid = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, -1).reshape(-1, shape[axis])
-    sizes = cells.by_curve(cells.exposure).sum(1)[grid].sum(1)
-    total = grid.size
-    grid = grid[np.sort(np.argsort(-sizes, kind="stable")[:most])]
+    others = [i for i in range(len(names)) if i != axis]
+    shared = others[-1:] if paired and others and shape[others[-1]] == 2 else []
+    curves = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, -1)
+    grid = curves.reshape(-1, 1 + len(shared), shape[axis])  # panels by dashes by colours
+    sizes = cells.by_curve(cells.exposure).sum(1)[grid].sum((1, 2))
+    grid = grid[np.sort(np.argsort(-sizes, kind="stable")[:most]), :, :_MOST_LINES]
     figure, axes = panels(len(grid), "Age", f"{_RATE}, log scale", across=2)
-    labels = cells.labels[names].iloc[:: len(cells.ages)].to_numpy()
+    labels = cells.labels[names].iloc[:: len(cells.ages)].map(fmt.label).to_numpy()
 
     def lines() -> Iterator[tuple[Axes, int, dict[str, Any]]]:
-        for ax, row in zip(axes, grid, strict=False):
-            ax.set(
-                title=clip(
-                    ", ".join(map(fmt.label, np.delete(labels[row[0]], axis))) if names else ""
-                ),
-                yscale="log",
-            )
+        for ax, own in zip(axes, grid, strict=True):
+            title = ", ".join(labels[own[0, 0], i] for i in others if i not in shared)
+            ax.set(title=clip(title), yscale="log")
             if ax is not axes[0]:
                 ax.sharey(axes[0])
-            for curve, colour, dash in zip(row, COLOURS, cycle(_DASHES)):
-                label = (
-                    f"{fmt.words(names[axis])} {fmt.label(labels[curve, axis])}" if names else "all"
-                )
-                yield ax, curve, {"color": colour, "ls": dash, "label": label}
+            for (side, place), curve in np.ndenumerate(own):
+                levels = ", ".join(labels[curve, [axis, *shared]]) if names else ""
+                label = f"{fmt.words(names[axis])} {levels}" if names else "all"
+                dash = _DASHES[side if shared else place % len(_DASHES)]
+                yield ax, int(curve), {"color": COLOURS[place], "ls": dash, "label": label}
 
-    return figure, lines(), first_of(grid[:, :_MOST_LINES].size, total, "curve")
+    return figure, lines(), first_of(grid.size, curves.size, "curve")
 
 
 def _raw_interval(cells: Cells, alpha: float) -> tuple[Array, Array]:
@@ -209,10 +220,12 @@ def splines(fit: Graduation) -> Chart | None:
     """The paper's second chart: each curve smoothed on its own."""
     if "spline" not in fit.results:
         return None
-    figure, lines, rest = _curves(fit.cells)
+    figure, lines, rest = _curves(fit.cells, paired=True)
     rates = _per_mille(fit.cells, fit.results["spline"].rates)
     for ax, curve, style in lines:
-        ax.plot(fit.cells.ages, rates[curve], **style)
+        if not np.isnan(rates[curve]).all():
+            ax.plot(fit.cells.ages, rates[curve], **style)
+    legend(figure, 3)
     return Chart(
         figure,
         "Splines, curve by curve",

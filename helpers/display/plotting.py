@@ -169,11 +169,13 @@ def panels(
     return figure, axes
 
 
-def small_multiples(down: int, across: int, height: float) -> tuple[Figure, Any]:
+def small_multiples(
+    down: int, across: int, height: float, left: float = 0.085, right: float = 0.98
+) -> tuple[Figure, Any]:
     """Rows of panels with fixed margins and few ticks, which draw far faster than `panels`."""
-    tall = height * down + 0.3
+    tall = height * down + 0.4
     figure = Figure(figsize=(8, tall))
-    margins = {"left": 0.085, "right": 0.98, "top": 1 - 0.28 / tall, "bottom": 0.3 / tall}
+    margins = {"left": left, "right": right, "top": 1 - 0.28 / tall, "bottom": 0.4 / tall}
     axes = figure.subplots(
         down,
         across,

@@ -2,6 +2,8 @@
 
 import functools
 import re
+from collections import Counter
+from itertools import combinations
 
 import lxml.html
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
+from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.claims_projection.method.windows import PAPER_MODELS
@@ -204,6 +207,30 @@ def test_the_sentence_under_wolkes_table_agrees_with_our_ranks(exhibit):
     said = section.find_class("ours")[0].text
     assert f"PLAT2 has rank {places['PLAT2']} and RUSAM2 has rank {places['RUSAM2']}" in said
     assert f"goes to {places.index[places == '1'][0]}" in said
+
+
+def test_the_sentences_under_wolkes_parameters_speak_of_his_finding(exhibit):
+    def correlation(key):
+        said = exhibit("claims_projection", key).find_class("ours")[0].text
+        return float(re.search(r"correlation of α .* is (-?\d\.\d\d)", said)[1])
+
+    assert correlation("figure-5") == 1  # Lee-Carter's alpha is the mean of the logs
+    assert correlation("figure-20") < 0.9
+
+
+def test_thurnherrs_splines_show_both_covers_and_count_their_crossings(exhibit):
+    result = dg.analyse()
+    panels = result.charts["splines"].axes
+    assert [ax.get_title("left") for ax in panels] == ["men", "women"]
+    crossing = Counter()
+    for ax in panels:
+        curves = {tuple(line.get_label().split(", ")): line.get_ydata() for line in ax.lines}
+        assert len(curves) == 6
+        for one, other in combinations(curves, 2):
+            if np.ptp(np.sign(curves[one] - curves[other])) == 2:
+                crossing[one[0] != other[0], one[1] != other[1]] += 1
+    said = exhibit("disability_graduation", "figure-2").find_class("ours")[0].text
+    assert f"{crossing[False, True]} by cover and {crossing[True, False]} by waiting period" in said
 
 
 def test_her_standard_errors_imply_the_likely_share(exhibit):

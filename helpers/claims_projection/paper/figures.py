@@ -98,7 +98,7 @@ def surface_plots(surfaces: Sequence[Surface]) -> Chart | None:
         plain_ticks(ax.zaxis)
         ax.view_init(22, -125)
         ax.set_box_aspect(None, zoom=0.85) if len(axes) > 1 else ax.set_box_aspect(
-            (8, 4, 3), zoom=1.3
+            (8, 8, 3.6), zoom=1.25
         )
         ax.tick_params(labelsize=7, pad=0)
     return Chart(
@@ -116,7 +116,9 @@ def parameter_rows(windows: Sequence[Window], model: str) -> Chart | None:
     if not fits:
         return None
     terms = [fit.terms() for _, fit in fits]
-    figure, axes = small_multiples(len(fits), len(terms[0]), 1.45 if len(fits) > 1 else 2)
+    figure, axes = small_multiples(
+        len(fits), len(terms[0]), 1.45 if len(fits) > 1 else 2, left=0.12
+    )
     for row, (window, _), own in zip(axes, fits, terms, strict=True):
         row[0].set_ylabel(clip(_name(window), 14), fontsize=8)
         for ax, (key, values) in zip(row, own.items(), strict=True):
@@ -131,7 +133,6 @@ def parameter_rows(windows: Sequence[Window], model: str) -> Chart | None:
             whole_numbers(ax.xaxis, 3)
             if key[0] == "k":
                 ax.set_xticks(values.index[[0, -1]])
-    figure.subplots_adjust(left=0.135)
     text = fmt.listing(dict.fromkeys(_MEANINGS[key[0]] for key in terms[0])) + "."
     if flags := {fit.flag for _, fit in fits} - {""}:
         text += f" Here {model} {fmt.listing(sorted(flags))}, so other values may fit as well."
@@ -144,13 +145,13 @@ def residual_maps(pairs: Sequence[tuple[Window, str]], across: int) -> Chart | N
     fits = [(window, model, fit) for window, model in pairs if (fit := _fit(window, model))]
     if not fits:
         return None
-    figure, axes = small_multiples(-(-len(fits) // across), across, 1.1)
+    figure, axes = small_multiples(-(-len(fits) // across), across, 1.1, right=0.9)
     for ax in axes.flat[len(fits) :]:
         ax.set_axis_off()
     for ax, (window, model, fit) in zip(axes.flat, fits, strict=False):
         grid = fit.residuals()
         ax.grid(False)
-        ax.pcolormesh(
+        image = ax.pcolormesh(
             grid.index, grid.columns, grid.T, cmap="RdBu_r", vmin=-3, vmax=3, shading="nearest"
         )
         ax.set_title(
@@ -160,10 +161,13 @@ def residual_maps(pairs: Sequence[tuple[Window, str]], across: int) -> Chart | N
             pad=3,
         )
         whole_numbers(ax.yaxis, 3)
+    for ax in axes[-1]:
+        ax.set_xlabel("Age", fontsize=8, labelpad=0)
+    scale = figure.add_axes((0.925, 0.3, 0.012, 0.4))
+    figure.colorbar(image, scale, ticks=[-3, 0, 3]).set_label("Scaled residual", fontsize=8)
     text = (
-        "Scaled residuals, with the ages across and the years upwards, from dark blue"
-        " at −3 to dark red at +3. Stripes and patches show what a model misses; a blank map is"
-        " an exact fit."
+        "The years run upwards. Stripes and patches show what a model misses; a blank map is an"
+        " exact fit."
     )
     return Chart(figure, "Residuals", text, _DPI)
 

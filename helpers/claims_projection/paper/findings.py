@@ -1,4 +1,4 @@
-"""What our side of Wolke's exhibits shows, in one sentence to set against his conclusion.
+"""What our side of Wolke's exhibits shows, in words to set against his conclusion.
 
 Each takes what its exhibit takes, and is empty if there is nothing to say.
 """
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from helpers.claims_projection.method.fitting import Fit
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window
 from helpers.display import formatting as fmt
@@ -58,21 +59,35 @@ def misses(windows: Sequence[Window]) -> str:
 
 
 def parameters(windows: Sequence[Window], model: str) -> str:
-    """Where γ peaks in the first window, or else how much more β swings among the young."""
-    forecast = windows[0].forecasts.get(model) if windows else None
-    terms = forecast.fit.terms() if forecast and forecast.fit else {}
-    if "beta" in terms and model != "RUSAM" and len(terms["beta"]) >= 6:
+    """How the age pattern follows the claims, how β swings, and where γ peaks."""
+    fits = [own.fit for window in windows if (own := window.forecasts.get(model)) and own.fit]
+    if not fits:
+        return ""
+    terms = fits[0].terms()
+    found = []
+    if "alpha" in terms or "beta" in terms:
+        name, symbol = ("alpha", "α") if "alpha" in terms else ("beta", "β")
+        least = min(fit.terms()[name].corr(_mean_logs(fit)) for fit in fits)
+        found.append(
+            f"In ours, the correlation of {symbol} with the log of the {fits[0].surface.measure} by"
+            f" age is {fmt.number(least, 2)}{' in the row where it is lowest' * (len(fits) > 1)}."
+        )
+    if {"alpha", "beta"} <= set(terms) and len(terms["beta"]) >= 6:
         young, _, old = np.array_split(terms["beta"].to_numpy(), 3)
-        return (
+        found.append(
             f"In our first row, β has a spread of {fmt.number(young.std(), 3)} over the youngest"
             f" third of the ages, and of {fmt.number(old.std(), 3)} over the oldest."
         )
-    if "gamma" in terms:
-        return (
+    elif "gamma" in terms:
+        found.append(
             f"In our first row, γ is highest for those born in {terms['gamma'].idxmax():.0f}, and"
             f" lowest for {terms['gamma'].idxmin():.0f}."
         )
-    return ""
+    return " ".join(found)
+
+
+def _mean_logs(fit: Fit) -> pd.Series:
+    return pd.Series(fit.surface.logs().mean(1), fit.surface.ages)
 
 
 def widest(totals: pd.DataFrame) -> str:

@@ -103,10 +103,10 @@ def breaches(cells: Incidence, order: Order, rates: Array) -> pd.DataFrame:
     )
 
 
-def crossings(cells: Incidence, rates: Array) -> float:
+def crossings(cells: Incidence, rates: Array, factor: str | None = None) -> float:
     """Pairs of observed curves that change places at some age.
 
-    The two differ in one factor, by at most 12 steps in its levels.
+    The two differ in one `factor`, by default in any, by at most 12 steps in its levels.
     """
     if len(cells.ages) < 2 or cells.observed_curves.sum() < 2:
         return nan
@@ -114,9 +114,9 @@ def crossings(cells: Incidence, rates: Array) -> float:
         cells.shape
     )
     count = 0.0
-    for axis, size in enumerate(cells.shape[:-1]):
-        own = np.moveaxis(rates, axis, 0)
-        for step in range(1, min(size, 13)):
+    for name in [factor] if factor else cells.tariff_factors:
+        own = np.moveaxis(rates, cells.tariff_factors.index(name), 0)
+        for step in range(1, min(len(own), 13)):
             gaps = own[step:] - own[:-step]
             noise = 1e-7 * np.abs(own[step:])
             count += np.count_nonzero((gaps > noise).any(-1) & (gaps < -noise).any(-1))

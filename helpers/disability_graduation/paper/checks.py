@@ -11,7 +11,7 @@ import numpy as np
 from helpers.disability_graduation import charts
 from helpers.disability_graduation.data import PAPER_AGES, tabulate
 from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.method.comparison import all_methods, raw
+from helpers.disability_graduation.method.comparison import all_methods, crossings, raw
 from helpers.disability_graduation.paper.simulation import simulate_experience, table_1
 from helpers.disability_graduation.results import NAMES
 from helpers.disability_graduation.results.comparison import Graduation, graduate, refit
@@ -235,9 +235,24 @@ def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
         "balance": partial(_result_sides, checked_once, "V", "V in %"),
         "distance": partial(_result_sides, checked_once, "Q", "Q"),
         "figure-1": lambda: {basis: charts.against_raw(fit, alpha)},
-        "figure-2": lambda: {basis: charts.splines(fit)},
+        "figure-2": lambda: {basis: charts.splines(fit), OURS: _crossing(fit)},
     }
     return Exhibits(CATALOGUE, makers, checked_once)
+
+
+def _crossing(fit: Graduation) -> str:
+    """How many of the separate splines cross, by the factor in which they differ."""
+    spline = fit.results.get("spline")
+    if spline is None or np.isnan(crossings(fit.cells, spline.rates)):
+        return ""
+    counts = (
+        f"{crossings(fit.cells, spline.rates, name):.0f} by {fmt.words(name)}"
+        for name in fit.cells.tariff_factors
+    )
+    return (
+        "In ours, of the pairs of curves that differ in one factor alone, these cross:"
+        f" {fmt.listing(counts)}."
+    )
 
 
 def _result_sides(paper: Callable[[], PaperCheck], measure: str, heading: str) -> Sides:
