@@ -7,10 +7,7 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from helpers.inputs.cells.dates import (
-    is_date,
-    read_day,
-)
+from helpers.inputs.cells.dates import is_date, read_day
 from helpers.inputs.cells.numbers import any_number
 from helpers.inputs.grid import cell_text
 from helpers.numerics import Array

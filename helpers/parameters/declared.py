@@ -298,6 +298,7 @@ def checked(**special: Any) -> Callable[[Function], Function]:
     def decorate(function: Any) -> Any:
         if not isinstance(function, type):
             return fmt.styled(with_progress(_checking(function, function, special)))
+        # A class is checked on the way into its constructor.
         function.__init__ = _checking(function.__init__, function, special)  # type: ignore[misc]
         return function
 

@@ -10,12 +10,7 @@ from scipy import special
 
 from helpers.display import formatting as fmt
 from helpers.display.results import Result, Table
-from helpers.excess_mortality.method.structure import (
-    JointModel,
-    by_amount,
-    fading,
-    indicators,
-)
+from helpers.excess_mortality.method.structure import JointModel, by_amount, fading, indicators
 from helpers.excess_mortality.method.tests import critical_counts, expected_needed
 from helpers.excess_mortality.results import labelled
 from helpers.excess_mortality.results.decision import Verdict, grouped

@@ -13,14 +13,7 @@ from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
 from helpers.inputs.cells.dates import day_of_month, parse_dates, today
 from helpers.inputs.cells.numbers import PER_YEAR
-from helpers.inputs.dataset import (
-    STRIDE,
-    column_of,
-    facts_of,
-    unit_to_apply,
-    with_facts,
-    years_in,
-)
+from helpers.inputs.dataset import STRIDE, column_of, facts_of, unit_to_apply, with_facts, years_in
 from helpers.inputs.grid import Grid
 from helpers.inputs.period import StudyPeriod
 from helpers.inputs.roles import name_key

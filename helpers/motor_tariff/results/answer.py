@@ -157,7 +157,7 @@ class _Words:
         price = self._price_with_unmatched
         if self.verdict.action == WAIT or not price or np.isclose(price, self.whole["new"]):
             return text
-        other = f"charge {self.amount(price)} on average if the claims without a policy count"
+        other = f"charge {self.amount(price)} on average if the unmatched claims are included"
         return f"{text.removesuffix('.')}; but {other}."
 
     def decision(self) -> str:
