@@ -150,7 +150,13 @@ def test_no_run_overwrites_its_input(tmp_path, workbooks):
 def test_an_interrupted_run_leaves_no_output_and_no_kernel(tmp_path, name):
     command = [sys.executable, "-m", "helpers", "run", "motor_tariff"]
     with subprocess.Popen(
-        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores SIGINT, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         assert "running" in run.stdout.readline()
         kernels = psutil.Process(run.pid).children(recursive=True)
