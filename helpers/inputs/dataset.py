@@ -22,6 +22,7 @@ from helpers.numerics import Array
 
 PERIOD = "period"  # the column that tells the parts of a year apart
 OTHER = "(other) "  # before the name of a column that was kept without having a role
+PLACEHOLDER_YEAR = 1900  # systems write this year, or 1899, for a missing date
 STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
 
 
@@ -276,18 +277,15 @@ def unit_to_apply(rows: pd.DataFrame, role: str, parameter: str, given: str) -> 
     return "years"
 
 
-def years_in(rows: pd.DataFrame, role: str = "year", after: int = 1900) -> Array:
-    """A column that may have been copied as text, as calendar years; NaN where a cell is none.
-
-    Systems write 1900 or 1899 for a missing date, so by default only later years count.
-    """
+def years_in(rows: pd.DataFrame, role: str = "year", after: int = PLACEHOLDER_YEAR) -> Array:
+    """A column that may have been copied as text, as calendar years; NaN where a cell is none."""
     years = parse_years(Grid("", pd.DataFrame({role: rows[role]})), role).values
     return np.where((years > after) & (years < 2200), years, np.nan)
 
 
-def calendar_years(rows: pd.DataFrame) -> Array:
+def calendar_years(rows: pd.DataFrame, role: str = "year", after: int = 1800) -> Array:
     """Each row's calendar year; all are missing unless every row has one."""
-    if "year" in rows and np.isfinite(years := years_in(rows, after=1800)).all():
+    if role in rows and np.isfinite(years := years_in(rows, role, after)).all():
         return years.astype(int)
     return np.full(len(rows), np.nan)
 

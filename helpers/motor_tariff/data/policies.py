@@ -13,7 +13,16 @@ from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
 from helpers.inputs.cells.dates import day_of_month, parse_dates, today
 from helpers.inputs.cells.numbers import PER_YEAR
-from helpers.inputs.dataset import STRIDE, column_of, facts_of, unit_to_apply, with_facts, years_in
+from helpers.inputs.dataset import (
+    PLACEHOLDER_YEAR,
+    STRIDE,
+    calendar_years,
+    column_of,
+    facts_of,
+    unit_to_apply,
+    with_facts,
+    years_in,
+)
 from helpers.inputs.grid import Grid
 from helpers.inputs.period import StudyPeriod
 from helpers.inputs.roles import name_key
@@ -193,9 +202,8 @@ def days_in(rows: pd.DataFrame, role: str, order: str | None) -> Array:
 def years_of_cover(rows: pd.DataFrame) -> Array | None:
     """Each row's year, from a column of that name or from its start; None if one has none."""
     role = next((name for name in rows if name_key(name) in YEAR.keys), "start_date")
-    if role in rows and np.isfinite(years := years_in(rows, role)).all():
-        return years.astype(int)
-    return None
+    years = calendar_years(rows, role, after=PLACEHOLDER_YEAR)
+    return None if np.isnan(years).any() else years
 
 
 def start_months(rows: pd.DataFrame, years: Array | None) -> Array | None:
