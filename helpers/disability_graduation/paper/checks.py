@@ -243,12 +243,12 @@ def exhibits(fit: Graduation, alpha: float = 0.05) -> Exhibits:
 def _crossing(fit: Graduation) -> str:
     """How many of the separate splines cross, by the factor in which they differ."""
     spline = fit.results.get("spline")
-    if spline is None or np.isnan(crossings(fit.cells, spline.rates)):
+    if spline is None:
         return ""
-    counts = (
-        f"{crossings(fit.cells, spline.rates, name):.0f} by {fmt.words(name)}"
-        for name in fit.cells.tariff_factors
-    )
+    found = {name: crossings(fit.cells, spline.rates, name) for name in fit.cells.tariff_factors}
+    if np.isnan(list(found.values())).all():
+        return ""
+    counts = (f"{count:.0f} by {fmt.words(name)}" for name, count in found.items())
     return (
         "In ours, of the pairs of curves that differ in one factor alone, these cross:"
         f" {fmt.listing(counts)}."

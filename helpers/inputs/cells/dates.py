@@ -141,8 +141,8 @@ def read_day(text: str) -> tuple[float, float]:
     """As `read_date`, but also for a number such as 20201231, and for a part of a year."""
     if not np.isnan(number := any_number(text)):
         day = days_of_numbers(np.array([number]))[0][0]
-    elif is_date(text):  # first, since 1 May 2022 is no first month
-        return read_date(text)
+    elif not np.isnan(days := read_date(text)).all():  # first: 1 May 2022 is no first month
+        return days
     else:
         day = read_part_of_year(text)
     return day, day
