@@ -1,9 +1,9 @@
 """The conditional p-value for 5,000 deaths over 65 ages against plain Monte Carlo."""
 
 import numpy as np
+from helpers.excess_mortality.method.tails import Law, tail
 
 from benchmarks.timing import best_of, faster
-from helpers.excess_mortality.method.tails import Law, tail
 
 DEATHS, P, ERROR = 5000, 0.01, 0.01
 

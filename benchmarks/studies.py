@@ -14,7 +14,7 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.analysis.result import Analysis
+from helpers.old_frame.result import Analysis
 
 _IDLE = {"channel": ["agent", "web"], "region": ["north", "south"]}
 _YEARS = range(2020, 2024)

@@ -1,9 +1,10 @@
 """Which workbooks exist, and where their notebooks and data are."""
 
-import importlib.util
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from helpers.errors import InputError, require_known
+from helpers.report import OUTDATED
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries both folders inside the package; a checkout has them beside it.
@@ -21,22 +22,35 @@ WORKBOOKS = (
 AUDIENCES = ("board", "management", "teaching")
 
 
-def notebook_path(workbook: str) -> Path:
-    """The shipped notebook of a workbook."""
-    return NOTEBOOKS / f"{workbook}.ipynb"
+def notebook_path(name: str) -> Path:
+    """The shipped notebook of a workbook. A user's copy is named by its path."""
+    return Path(name) if name.endswith(".ipynb") else NOTEBOOKS / f"{name}.ipynb"
 
 
-def on_first_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A workbook's `__getattr__` and `__dir__`, which load its module `public` only when needed.
+def open_notebook(name: str) -> Any:
+    """The notebook of a workbook, or a user's copy given by its path."""
+    import nbformat  # slow to load, and the command's help does not need it
 
-    Its mathematics can thus be imported alone, without the reader and without matplotlib.
-    """
+    if not name.endswith(".ipynb"):
+        require_known(name, WORKBOOKS, f"There is no workbook '{name}'.")
+    try:
+        notebook = nbformat.read(notebook_path(name), as_version=4)
+    except (OSError, nbformat.reader.NotJSONError) as error:
+        raise InputError(f"{name} cannot be opened as a notebook: {error}.") from None
+    if "workbook" not in notebook.metadata:
+        raise InputError(
+            f"{name} is not a workbook. Start from a copy that `workbooks init` writes."
+        )
+    if not any(map(is_ours, notebook.cells)):
+        raise InputError(f"{name}: {OUTDATED}")
+    return notebook
 
-    def attribute(name: str) -> Any:
-        if importlib.util.find_spec(f"{package}.{name}"):
-            return importlib.import_module(f"{package}.{name}")
-        if name.startswith("_") and name != "__all__":
-            raise AttributeError(f"module '{package}' has no attribute '{name}'")
-        return getattr(importlib.import_module(f"{package}.public"), name)
 
-    return attribute, lambda: attribute("__all__")
+def is_ours(cell: Any) -> bool:
+    """Whether a cell came with the notebook. One that a user adds or copies gets another id."""
+    return cell.get("id", "").startswith("workbook-")
+
+
+def tagged(notebook: Any, tag: str) -> Any:
+    """The first cell with this tag; None if there is none."""
+    return next((cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])), None)

@@ -1,78 +1,109 @@
-"""The `workbooks` command."""
+"""The arguments of the `workbooks` command, and its exit status."""
 
 import argparse
 import errno
-import importlib
 import io
 import os
+import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from helpers import __version__
 from helpers.catalog import AUDIENCES
 from helpers.errors import InputError, in_yaml
 
+# By subcommand: what it does, the function that does it, and its arguments
+_COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
+    "run": (
+        "render one workbook, or all with an index",
+        "helpers.report.batch:run",
+        {
+            "name": {"nargs": "?", "help": "a workbook, or the path of your copy of its notebook"},
+            "-p": {
+                "nargs": 2,
+                "action": "append",
+                "default": [],
+                "metavar": ("KEY", "VALUE"),
+                "dest": "pairs",
+                "help": "a parameter, read as YAML; overrides -f",
+            },
+            "-f": {
+                "type": Path,
+                "metavar": "FILE.yaml",
+                "dest": "file",
+                "help": "a parameter file",
+            },
+            "--out": {
+                "type": Path,
+                "default": Path("reports"),
+                "metavar": "DIR",
+                "help": "default: reports",
+            },
+            "--name": {
+                "dest": "stem",
+                "default": "",
+                "help": "of the outputs; default: the workbook's",
+            },
+            "--audience": {"choices": AUDIENCES, "default": "management"},
+            "--jobs": {
+                "type": int,
+                "default": os.cpu_count() or 1,
+                "metavar": "N",
+                "help": "notebooks to run at once",
+            },
+        },
+    ),
+    "list": (
+        "the workbooks, or one workbook's parameters and roles",
+        "helpers.starter:describe",
+        {"name": {"nargs": "?"}},
+    ),
+    "init": (
+        "write notebooks, sample inputs and parameter files",
+        "helpers.starter:init",
+        {
+            "folder": {"type": Path, "metavar": "DIR"},
+            "--student": {"action": "store_true", "help": "leave out the solutions"},
+        },
+    ),
+    "price": (
+        "price a file of risks with a saved motor tariff",
+        "helpers.motor_tariff.command:price",
+        {
+            "tariff": {"type": Path, "metavar": "TARIFF.json"},
+            "risks": {"type": Path, "metavar": "RISKS"},
+            "--out": {"type": Path, "default": Path("priced.csv"), "metavar": "FILE.csv"},
+            "--keep": {
+                "action": "extend",
+                "nargs": "+",
+                "default": [],
+                "metavar": "COLUMN",
+                "help": "columns to copy",
+            },
+            "--bad-rows": {
+                "choices": ["refuse", "mark"],
+                "default": "refuse",
+                "help": "mark: price the rest, and say why not in a column",
+            },
+            "--sheet": {},
+            "--decimal": {"choices": ["point", "comma"]},
+            "--encoding": {},
+        },
+    ),
+}
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="workbooks", description="Actuarial workbooks.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    run = commands.add_parser("run", help="render one workbook, or all with an index")
-    run.set_defaults(module="run")
-    run.add_argument("name", nargs="?", help="a workbook, or the path of your copy of its notebook")
-    run.add_argument(
-        "-p",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("KEY", "VALUE"),
-        dest="pairs",
-        help="a parameter, read as YAML; overrides -f",
-    )
-    run.add_argument("-f", type=Path, metavar="FILE.yaml", dest="file", help="a parameter file")
-    run.add_argument(
-        "--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports"
-    )
-    run.add_argument(
-        "--name", dest="stem", default="", help="of the outputs; default: the workbook's"
-    )
-    run.add_argument("--audience", choices=AUDIENCES, default="management")
-    run.add_argument(
-        "--jobs",
-        type=int,
-        default=os.cpu_count() or 1,
-        metavar="N",
-        help="notebooks to run at once",
-    )
-
-    show = commands.add_parser("list", help="the workbooks, or one workbook's parameters and roles")
-    show.set_defaults(module="describe")
-    show.add_argument("name", nargs="?")
-
-    init = commands.add_parser("init", help="write notebooks, sample inputs and parameter files")
-    init.set_defaults(module="init")
-    init.add_argument("folder", type=Path, metavar="DIR")
-    init.add_argument("--student", action="store_true", help="leave out the solutions")
-
-    price = commands.add_parser("price", help="price a file of risks with a saved motor tariff")
-    price.set_defaults(module="price")
-    price.add_argument("tariff", type=Path, metavar="TARIFF.json")
-    price.add_argument("risks", type=Path, metavar="RISKS")
-    price.add_argument("--out", type=Path, default=Path("priced.csv"), metavar="FILE.csv")
-    price.add_argument(
-        "--keep", action="extend", nargs="+", default=[], metavar="COLUMN", help="columns to copy"
-    )
-    price.add_argument(
-        "--bad-rows",
-        choices=["refuse", "mark"],
-        default="refuse",
-        help="mark: price the rest, and say why not in a column",
-    )
-    price.add_argument("--sheet")
-    price.add_argument("--decimal", choices=["point", "comma"])
-    price.add_argument("--encoding")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    for name, (purpose, _, arguments) in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose)
+        for flag, options in arguments.items():
+            command.add_argument(flag, **options)
     return parser
 
 
@@ -89,28 +120,28 @@ def explain(error: BaseException) -> tuple[int, str]:
     return 1, " ".join(str(error).split()) or type(error).__name__
 
 
-def _is_closed_pipe(error: Exception) -> bool:
-    """Windows reports one as an invalid argument, of no file."""
-    closed = (errno.EPIPE, errno.EINVAL)
-    return isinstance(error, OSError) and error.errno in closed and not error.filename
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand. The status is 0 on success, 2 for bad input, and 1 for anything else."""
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status = importlib.import_module(f"helpers.commands.{options.module}").main(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            status = pkgutil.resolve_name(_COMMANDS[options.command][1])(options)
         sys.stdout.flush()
         return status
     except (InputError, OSError) as error:
-        if _is_closed_pipe(error):  # the reader, such as `head`, has seen enough
+        # A reader such as `head` has seen enough. Windows calls that an invalid argument.
+        if (
+            isinstance(error, OSError)
+            and error.errno in (errno.EPIPE, errno.EINVAL)
+            and not error.filename
+        ):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return int(options.module != "describe")
+            return int(options.command != "list")
         status, message = explain(error)
     except KeyboardInterrupt:
-        status = 1
-        message = "Interrupted. Unfinished reports were not written."
+        status, message = 1, "Interrupted. Unfinished reports were not written."
     print(f"error: {message}", file=sys.stderr)
     return status

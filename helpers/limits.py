@@ -14,6 +14,10 @@ LIMITS = {
     "grid cells": 1_000_000,
     "age-year cells": 20_000,
     "segments": 100,
+    "years": 300,
+    "parts": 20_000,
+    "benefit levels": 100,
+    "perils": 30,
     "replicates": 100_000,
 }
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from helpers.analysis.result import Analysis
+from helpers.old_frame.result import Analysis
 from helpers.catalog import WORKBOOKS
-from helpers.display.results import Result
-from helpers.parameters.declared import declared
+from helpers.old_frame.steps import Result
+from helpers.parameters import declared
 
 DOCS = Path(__file__).parents[1] / "docs"
 STORED = json.loads((Path(__file__).parent / "stored" / "public_names.json").read_text())

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from helpers.catalog import on_first_use
+from helpers.old_frame import on_first_use
 
 if TYPE_CHECKING:
     from helpers.claim_ratio.public import *  # noqa: F403

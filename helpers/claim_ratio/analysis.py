@@ -8,11 +8,6 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.brief import control_totals, span
-from helpers.analysis.decision import Advice
-from helpers.analysis.indication import Assumptions, Indication
-from helpers.analysis.prediction import numbers_in, places_in
-from helpers.analysis.result import Analysis, step
 from helpers.claim_ratio import charts
 from helpers.claim_ratio.data import PAPER_BENEFITS, load, strata_of, years_of
 from helpers.claim_ratio.paper.exhibits import against_the_paper
@@ -34,16 +29,23 @@ from helpers.claim_ratio.results.ratio import (
     sensitivity,
     size_and_power,
 )
-from helpers.display.plotting import Chart
-from helpers.display.results import Table, renamed
-from helpers.display.verdicts import PaperCheck
 from helpers.errors import InputError
 from helpers.inputs import Dataset
 from helpers.inputs.cells.labels import as_levels
 from helpers.inputs.dataset import calendar_years, column_of, period_of
 from helpers.inputs.roles import MANY
 from helpers.numerics import Array
-from helpers.parameters.declared import entry
+from helpers.old_frame.decision import Advice
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.old_frame.prediction import places_in
+from helpers.old_frame.result import Analysis, step
+from helpers.old_frame.steps import renamed
+from helpers.old_frame.verdicts import PaperCheck
+from helpers.parameters import entry
+from helpers.plotting import Chart
+from helpers.provenance import control_totals, span
+from helpers.result import numbers_in
+from helpers.tables import Table
 
 
 class ClaimRatio(Analysis):

@@ -6,24 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
-from helpers.analysis.decision import Advice
+from helpers import formatting as fmt
 from helpers.claim_ratio.results.pairs import Pairs
 from helpers.claim_ratio.results.ratio import TESTS, RatioFit, Sensitivity, estimate_ratio
-from helpers.display import formatting as fmt
-from helpers.display.panels import panel
-from helpers.display.plotting import (
-    BLUE,
-    GREY,
-    RED,
-    Chart,
-    clip,
-    first_of,
-    panels,
-    panels_for,
-    themed,
-)
 from helpers.numerics import Array
-from helpers.parameters.declared import checked
+from helpers.old_frame.charts import first_of, panels_for
+from helpers.old_frame.decision import Advice
+from helpers.old_frame.options import checked
+from helpers.old_frame.panels import panel
+from helpers.plotting import BLUE, GREY, RED, Chart, clip, panels, themed
 
 
 @themed

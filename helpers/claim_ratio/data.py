@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
+from helpers import limits
 from helpers.catalog import DATA
 from helpers.claim_ratio.method.weighting import mantel_haenszel
-from helpers.display import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import (
     Dataset,
@@ -26,7 +27,7 @@ from helpers.inputs.dataset import calendar_years, require_columns
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
 from helpers.numerics.smoothing import kernel
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
 
 _GROUP = Role("group", "group to analyse on its own", "label", optional=True)
 _SEX = Role(
@@ -206,6 +207,9 @@ def side_by_side(
     the `variance`.
     """
     names = _chosen_levels(rows, levels, warnings)
+    limits.enforce(
+        "benefit levels", len(names), origin(rows), "Choose some in the parameter levels."
+    )
     keys = ["level", "group", "stratum", "age"]
     check_rows(rows)
     has_exposure = "exposure" in rows

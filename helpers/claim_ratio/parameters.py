@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from helpers.parameters import kinds
-from helpers.parameters.declared import PricingParameters
+from helpers.old_frame import kinds
+from helpers.parameters import PricingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,11 +6,10 @@ from helpers.claim_ratio.charts import what_if
 from helpers.claim_ratio.data import FORMS, load, sample
 from helpers.claim_ratio.method.line import Line
 from helpers.claim_ratio.paper.exhibits import against_the_paper, exhibits
-from helpers.claim_ratio.results.answer import answer
 from helpers.claim_ratio.results.pairs import pair_levels, rand_example
 from helpers.claim_ratio.results.ratio import RatioFit, estimate_ratio, sensitivity, size_and_power
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
 
 __all__ = [
     "FORMS",
@@ -18,7 +17,6 @@ __all__ = [
     "RatioFit",
     "against_the_paper",
     "analyse",
-    "answer",
     "charts",
     "estimate_ratio",
     "exhibits",

@@ -3,8 +3,8 @@
 import sys
 from typing import TYPE_CHECKING
 
-from helpers.catalog import on_first_use
 from helpers.claims_projection.method import specification
+from helpers.old_frame import on_first_use
 
 if TYPE_CHECKING:
     from helpers.claims_projection.public import *  # noqa: F403

@@ -7,11 +7,6 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.brief import control_totals, span
-from helpers.analysis.decision import RESHAPE, SET, Advice
-from helpers.analysis.indication import WHOLE, Indication
-from helpers.analysis.prediction import bands_in, places_in
-from helpers.analysis.result import Analysis, step
 from helpers.claims_projection import charts
 from helpers.claims_projection.data import load
 from helpers.claims_projection.method.courses import Course, own_insured
@@ -31,12 +26,17 @@ from helpers.claims_projection.results.study import (
     classical_route,
     compare_models,
 )
-from helpers.display.plotting import Chart
-from helpers.display.results import Table
-from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.numerics import Array
-from helpers.parameters.declared import entry
+from helpers.old_frame.decision import RESHAPE, SET, Advice
+from helpers.old_frame.indication import WHOLE, Indication
+from helpers.old_frame.prediction import bands_in, places_in
+from helpers.old_frame.result import Analysis, step
+from helpers.old_frame.verdicts import PaperCheck
+from helpers.parameters import entry
+from helpers.plotting import Chart
+from helpers.provenance import control_totals, span
+from helpers.tables import Table
 
 
 class ClaimsProjection(Analysis):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from helpers import formatting as fmt
 from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import (
@@ -21,24 +22,22 @@ from helpers.claims_projection.results import shown
 from helpers.claims_projection.results.outlook import Outlook, by_year, project
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Segments, choose_models, compare_models
-from helpers.display import formatting as fmt
-from helpers.display.panels import panel
-from helpers.display.plotting import (
+from helpers.old_frame.charts import first_of, panels_for
+from helpers.old_frame.options import checked
+from helpers.old_frame.panels import panel
+from helpers.old_frame.steps import Result
+from helpers.plotting import (
     BLUE,
     GREEN,
     GREY,
     RED,
     Chart,
     clip,
-    first_of,
     legend,
     panels,
-    panels_for,
     themed,
     whole_numbers,
 )
-from helpers.display.results import Result
-from helpers.parameters.declared import checked
 
 _MOST = 6
 _BANDS = {95: 0.13, 80: 0.2, 50: 0.28}

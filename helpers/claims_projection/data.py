@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers import limits
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.paper.simulation import simulate_claims
-from helpers.display import formatting as fmt
 from helpers.errors import Ambiguity, Aside, InputError
 from helpers.inputs import Dataset, Form, Role, Source, origin, plausible, read_table, refuse_rows
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
@@ -24,7 +24,7 @@ from helpers.inputs.layout.unfolding import VALUE
 from helpers.inputs.roles import EXPOSURE
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
 
 _CELL = (
     Role("age", "age or age band", "age"),

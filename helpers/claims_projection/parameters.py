@@ -1,17 +1,15 @@
 """The parameters of the claims projection workbook."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
-from helpers.parameters import kinds
-from helpers.parameters.declared import SharedParameters
+from helpers.old_frame import kinds
+from helpers.parameters import SharedParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(SharedParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
-
-    ADDED: ClassVar = ("credibility",)
 
     exposure_data: Annotated[
         kinds.File | None,

@@ -14,7 +14,6 @@ from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import Settings
 from helpers.claims_projection.paper.exhibits import against_the_paper, exhibits
 from helpers.claims_projection.paper.simulation import simulate_claims
-from helpers.claims_projection.results.answer import answer
 from helpers.claims_projection.results.outlook import Outlook, project
 from helpers.claims_projection.results.reliability import check_intervals
 from helpers.claims_projection.results.study import (
@@ -23,8 +22,8 @@ from helpers.claims_projection.results.study import (
     classical_route,
     compare_models,
 )
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
 
 __all__ = [
     "FORMS",
@@ -37,7 +36,6 @@ __all__ = [
     "Surface",
     "against_the_paper",
     "analyse",
-    "answer",
     "bootstrap",
     "build_surfaces",
     "charts",

@@ -7,11 +7,6 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from helpers.analysis.brief import control_totals, days_in_words, span
-from helpers.analysis.decision import RESHAPE, SET, Advice
-from helpers.analysis.indication import WHOLE, Assumptions, Indication
-from helpers.analysis.prediction import bands_in, places_in
-from helpers.analysis.result import Analysis, step
 from helpers.disability_graduation import charts
 from helpers.disability_graduation.data import Cells, load, on_the_grid, resolve
 from helpers.disability_graduation.method.comparison import all_methods
@@ -36,13 +31,18 @@ from helpers.disability_graduation.results.rate_table import (
     rates_of,
     raw_rates,
 )
-from helpers.display.plotting import Chart
-from helpers.display.results import Table
-from helpers.display.verdicts import PaperCheck
 from helpers.inputs import Dataset
 from helpers.inputs.records import Observation
 from helpers.numerics import Array
-from helpers.parameters.declared import entry
+from helpers.old_frame.decision import RESHAPE, SET, Advice
+from helpers.old_frame.indication import WHOLE, Assumptions, Indication
+from helpers.old_frame.prediction import bands_in, places_in
+from helpers.old_frame.result import Analysis, step
+from helpers.old_frame.verdicts import PaperCheck
+from helpers.parameters import entry
+from helpers.plotting import Chart
+from helpers.provenance import control_totals, days_in_words, span
+from helpers.tables import Table
 
 
 class DisabilityGraduation(Analysis):

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from helpers import formatting as fmt
 from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.final_table import STRUCTURES, can_be_flexible
 from helpers.disability_graduation.method.rates import Graduated
@@ -16,23 +17,12 @@ from helpers.disability_graduation.results.answer import finding
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.disability_graduation.results.decision import Verdict
-from helpers.display import formatting as fmt
-from helpers.display.panels import panel
-from helpers.display.plotting import (
-    BLUE,
-    COLOURS,
-    GREY,
-    RED,
-    Chart,
-    clip,
-    first_of,
-    legend,
-    panels,
-    themed,
-)
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.declared import checked
+from helpers.old_frame.charts import first_of
+from helpers.old_frame.options import checked
+from helpers.old_frame.panels import panel
+from helpers.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, legend, panels, themed
 
 _DOTS = 10  # of observed rates beside each curve
 _MOST_PANELS = 6

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers import limits
 from helpers.disability_graduation.method.rates import (
     Incidence,
@@ -19,8 +20,6 @@ from helpers.disability_graduation.method.rates import (
     without_cases,
 )
 from helpers.disability_graduation.paper.simulation import simulate_experience
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, warning_box
 from helpers.errors import Aside, InputError, require_known, suggest
 from helpers.inputs import (
     Dataset,
@@ -49,7 +48,9 @@ from helpers.inputs.roles import EXPOSURE, USUAL_NAMES, name_key
 from helpers.inputs.source import as_source
 from helpers.numerics import Array, age_span
 from helpers.numerics.smoothing import FEWEST_AGES
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import warning_box
 
 _AGE = Role("age", "age or age band", "age", optional=True)
 _ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one

@@ -1,17 +1,15 @@
 """The parameters of the disability graduation workbook."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
-from helpers.parameters import kinds
-from helpers.parameters.declared import PricingParameters
+from helpers.old_frame import kinds
+from helpers.parameters import PricingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
-
-    ADDED: ClassVar = (*PricingParameters.ADDED, "current_table")
 
     factors: Annotated[
         kinds.Names | None,

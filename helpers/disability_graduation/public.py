@@ -6,7 +6,6 @@ from helpers.disability_graduation.charts import what_if
 from helpers.disability_graduation.data import FORMS, Cells, load, sample, tabulate
 from helpers.disability_graduation.paper.checks import against_the_paper, exhibits, real_cells
 from helpers.disability_graduation.paper.simulation import simulate_experience
-from helpers.disability_graduation.results.answer import answer
 from helpers.disability_graduation.results.comparison import (
     Graduation,
     graduate,
@@ -21,7 +20,6 @@ __all__ = [
     "Graduation",
     "against_the_paper",
     "analyse",
-    "answer",
     "charts",
     "exhibits",
     "graduate",

@@ -1,20 +1,36 @@
 """The parameters of the excess mortality workbook."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Literal
 
-from helpers.parameters import kinds
-from helpers.parameters.declared import EMPTY, PricingParameters
+from pydantic import Field
+
+from helpers import parameters as kinds
+from helpers.parameters import PATH, Label, PricingParameters, Text, accepts
+
+Excess = Annotated[float, Field(gt=-1, le=100)]
+ByClass = Annotated[Mapping[Text, Mapping[Label | bool, Excess]], Field(min_length=1, max_length=1)]
+EarlierRun = Annotated[str, Field(pattern=r"(?i)\.(json|xlsx)$")]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
 
+    RETIRED = ("detect", "dispersion", "heterogeneity")
+
     excess: Annotated[
-        kinds.Loadings | None,
+        Excess | ByClass | EarlierRun | Path | None,
+        accepts(
+            "a fraction above -1 and at most 100; one grouping with one for each level, such as"
+            ' {"rating": {"A": 0.25, "B": 1.0}}; or the JSON or Excel file of an earlier run'
+        ),
+        PATH,
         "Today's loading: 0.5 means 150 % of standard. Or one for each class, such as "
-        '{"rating": {"A": 0.25, "B": 1.0}}. Default: none.',
+        '{"rating": {"A": 0.25, "B": 1.0}}, or the JSON or Excel file of last year\'s run. '
+        "Default: none.",
     ] = None
     groups: Annotated[
         kinds.Names,
@@ -28,9 +44,13 @@ class Parameters(PricingParameters):
     ] = None
     standard_columns: Annotated[
         kinds.Columns, 'Column for each role in those files, such as {"standard_rate": "dav"}.'
-    ] = EMPTY
+    ] = field(default_factory=dict)
+    standard_select: Annotated[
+        kinds.Selection, 'Keep only these rows of those files, such as {"measure": "nMx"}.'
+    ] = field(default_factory=dict)
     standard_for: Annotated[
-        kinds.Classes | None,
+        Sequence[kinds.Selection] | None,
+        accepts('a list of mappings, such as [{"sex": "M"}, {"sex": "F"}]', min_length=1),
         'Whom each file is for, such as [{"sex": "M"}, {"sex": "F"}]. Default: the sex in its '
         "title.",
     ] = None
@@ -49,7 +69,12 @@ class Parameters(PricingParameters):
     ] = None
     standard_span: Annotated[
         Literal["band", "year"] | None,
-        "Whether a probability in a band of ages is for the whole band or one year. Default: band.",
+        "Whether a probability in a band of ages is for the whole band or one year. Default: by "
+        "its size.",
+    ] = None
+    standard_by: Annotated[
+        Literal["calendar_year", "birth_year"] | None,
+        "What the years in the standard are. Default: years of birth if its title says so.",
     ] = None
     band_width: Annotated[
         kinds.Count | None,
@@ -57,10 +82,12 @@ class Parameters(PricingParameters):
         "from the file.",
     ] = None
     standard_year: Annotated[
-        kinds.Year | None, "The year that the standard is for, if it is to be brought forward."
+        kinds.Year | None,
+        "The year that the standard is for: to bring it forward, or to use for data without years.",
     ] = None
     improvement: Annotated[
-        kinds.Improvement | None,
+        float | None,
+        accepts("a fraction from -0.1 to 0.1, such as 0.015", ge=-0.1, le=0.1),
         "The share by which the standard falls in each later year, such as 0.015.",
     ] = None
     improvement_table: Annotated[
@@ -82,27 +109,14 @@ class Parameters(PricingParameters):
         "Whether ages at entry are exact or last birthday. Default: exact, with a warning if "
         "all are whole.",
     ] = None
-    materiality: Annotated[
-        kinds.Share, "A smaller relative difference is not acted on, however certain."
-    ] = 0.05
     delta: Annotated[
         kinds.Positive | None,
         "The flat extra per year in the shape tests. Default: the one that explains the total "
         "deaths.",
     ] = None
     alternative: Annotated[
-        kinds.Curve | None,
+        Mapping[Annotated[float, Field(strict=False)], kinds.Positive] | None,
+        accepts("ages with multiples of the standard, such as {40: 3, 80: 1.2}"),
         "A curve to test against, as multiples of the standard at some ages, such as {40: 3, "
         "80: 1.2}.",
     ] = None
-    detect: Annotated[
-        kinds.Excess | None,
-        "A true excess that you want to be able to detect; the report gives the exposure needed.",
-    ] = None
-    dispersion: Annotated[
-        kinds.Dispersion, "Mixed Poisson deaths: variance over mean if each cell varies on its own."
-    ] = 2.0
-    heterogeneity: Annotated[
-        kinds.Share,
-        "Mixed Poisson deaths: standard deviation of the whole group's level, as a fraction.",
-    ] = 0.1

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, table, warning_box
+from helpers import formatting as fmt
 from helpers.errors import InputError, require_known
-from helpers.inputs.cells.dates import parse_years
+from helpers.inputs.cells.dates import parse_years, today
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.grid import Grid, cell_text
 from helpers.inputs.matching import Sample
 from helpers.inputs.period import StudyPeriod
 from helpers.inputs.source import Source
 from helpers.numerics import Array
+from helpers.numerics.exposure import year_of
+from helpers.tables import table, warning_box
 
 PERIOD = "period"  # the column that tells the parts of a year apart
 OTHER = "(other) "  # before the name of a column that was kept without having a role
 PLACEHOLDER_YEAR = 1900  # systems write this year, or 1899, for a missing date
+_STRAY_GAP = 5  # years between one and all others, beyond which a few rows are a slip
 STRIDE = 10**8  # the rows of the second of several stacked tables count from here, and so on
 
 
@@ -139,7 +141,8 @@ class BadRows(InputError):
         return BadRows, (str(self), self.marked, self.reason)
 
 
-class Dataset(Result):
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
     """A checked table with one column per role, indexed by row number in the file.
 
     Parameters
@@ -169,6 +172,8 @@ class Dataset(Result):
     left_out: tuple[tuple[str, Array], ...]
     parts: tuple[Part, ...] = ()
     second: "Dataset | None" = None  # a file that was joined to this one
+    warnings: tuple[str, ...] = ()
+    display_style: fmt.Style = field(default_factory=fmt.style)
 
     @property
     def rows_read(self) -> int:
@@ -205,6 +210,9 @@ class Dataset(Result):
             )
             return self.without(error.marked, error.reason).warned(text).screened(check)
         return self
+
+    def __repr__(self) -> str:
+        return f"<Dataset: {self.name}>"
 
     @fmt.styled
     def _repr_html_(self) -> str:
@@ -284,10 +292,20 @@ def years_in(rows: pd.DataFrame, role: str = "year", after: int = PLACEHOLDER_YE
 
 
 def calendar_years(rows: pd.DataFrame, role: str = "year", after: int = 1800) -> Array:
-    """Each row's calendar year; all are missing unless every row has one."""
-    if role in rows and np.isfinite(years := years_in(rows, role, after)).all():
-        return years.astype(int)
-    return np.full(len(rows), np.nan)
+    """Each row's calendar year; all are missing if no row has one.
+
+    Among calendar years, a cell that is none is refused. So is a year that has not come yet, or
+    that stands alone with a few rows, far from all others.
+    """
+    years = years_in(rows, role, after) if role in rows else np.full(len(rows), np.nan)
+    if np.isnan(years).all():
+        return years
+    sizes = pd.Series(years).value_counts().sort_index()
+    gaps = np.diff(sizes.index, prepend=-np.inf, append=np.inf)
+    is_stray = (np.minimum(gaps[:-1], gaps[1:]) > _STRAY_GAP) & (sizes < sizes.max() / 10)
+    is_bad = ~(years <= year_of(np.array(today())) + 1) | np.isin(years, sizes.index[is_stray])
+    refuse_rows(rows, is_bad, role, "is no year of the study", "Correct it.", rows[role])
+    return years.astype(int)
 
 
 def period_of(rows: pd.DataFrame) -> StudyPeriod:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Ambiguity, InputError, require_known, suggest
 from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import FLAGS

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.dates import OLDEST, parse_ages, parse_dates, parse_years
 from helpers.inputs.cells.labels import FLAGS, is_total

@@ -8,7 +8,7 @@ from math import inf
 
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Doubt
 from helpers.inputs.dataset import facts_of
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Doubt, InputError
 from helpers.inputs.cells.dates import parse_ages
 from helpers.inputs.cells.labels import parse_labels
@@ -69,7 +69,7 @@ def read_table(
         if not source.prefix:
             raise
         raise InputError(
-            re.sub(r"(?<=arameter )(?=columns|sheet)", source.prefix, str(error))
+            re.sub(r"(?<=arameter )(?=columns|sheet|select)", source.prefix, str(error))
         ) from None
 
 

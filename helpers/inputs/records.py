@@ -1,6 +1,5 @@
 """One row per life: when it is observed, and the exposure and events that it gives by cell."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -10,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.errors import Ambiguity, Aside, Doubt, InputError
+from helpers import formatting as fmt
+from helpers.errors import Aside, Doubt, InputError
 from helpers.inputs import plausible
 from helpers.inputs.cells.dates import OLDEST, is_day, read_date, today
 from helpers.inputs.cells.labels import as_levels, find_level, identities
@@ -89,6 +88,13 @@ EXIT_AGE = Role(
     additive=False,
     unit="time",
 )
+# The stems of the usual words for being in force, or for leaving in a way that is known
+_OTHER_EXITS = (
+    "(?i)^(?:0|n|no|nein|false|if|pup)$|activ|aktiv|alive|living|lebt|lebend|surviv|force|kraft|bestand"
+    "|laufend|open|current|paying|paid|beitragsfrei|censor|zensi|end|laps|storn|surrender|rückkauf"
+    "|rueckkauf|cancel|künd|kuend|withdr|terminat|left|exit|austritt|expir|matur|ablauf|conver"
+    "|transfer|migr|lost|retire|pension|death|dead|died|tod|gestorben"
+)
 _FEW_LIVES = 20  # a share is taken of at least so many
 _ENDS = ("exit_date", "death_date", "time", "exit_age")
 _CHANCE_ERRORS = 4  # standard errors by which matches must exceed those of chance
@@ -103,6 +109,7 @@ class Observation:
     age_basis: str | None = None
     time_unit: str = "years"
     usual_events: str = ""
+    materiality: float = 0.03  # the share of the events that may be in question without a doubt
 
 
 @dataclass(frozen=True)
@@ -177,6 +184,25 @@ def _shares_with_a_date(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(is_dated).groupby(as_levels(rows["status"]), observed=True).mean()
 
 
+def _unknown_statuses(
+    rows: pd.DataFrame, how: Observation, has_left: Array, is_event: Array
+) -> list[str]:
+    """A warning of exits that are not plainly events, nor plainly none; a doubt if they matter."""
+    sizes = rows["status"][has_left].astype(object).value_counts()
+    is_like_event = sizes.index.astype(str).str.contains(
+        "|".join(how.usual_events.split()), case=False
+    )
+    unknown = sizes[is_like_event | ~sizes.index.astype(str).str.contains(_OTHER_EXITS)]
+    if unknown.empty:
+        return []
+    text = (
+        f"{origin(rows)}: {fmt.count(unknown.sum(), 'exit')} with the status"
+        f" {fmt.listing(map(repr, unknown.index))} may or may not be events, and do not count. List"
+        " all that do in the parameter event."
+    )
+    return [Doubt(text) if unknown.sum() > how.materiality * is_event.sum() else text]
+
+
 def exits(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> tuple[Array, Array]:
     """Each life's last day, NaN while it is open, and whether an event falls on it.
 
@@ -197,17 +223,8 @@ def exits(rows: pd.DataFrame, how: Observation, warnings: list[str]) -> tuple[Ar
                     f" parameter event names others."
                 )
             )
-        words = set(how.usual_events.split())
-        alike = [
-            repr(level)
-            for level in status.categories
-            if level not in counted and words & set(re.findall(r"\w+", level.casefold()))
-        ]
-        if alike and not how.event:
-            warnings.append(
-                f"Exits with the status {fmt.listing(alike)} do not count as events. If they"
-                " should, list all that do in the parameter event."
-            )
+        if not how.event and "death_date" not in rows:
+            warnings += _unknown_statuses(rows, how, ~by_status & np.isfinite(leaving), by_status)
         if counted and "death_date" in rows:
             dated = _shares_with_a_date(rows)
             other_kinds = by_date & status.isin(dated.index[dated == 1]) & ~by_status
@@ -403,14 +420,14 @@ def _unseen_exits(rows: pd.DataFrame, how: Observation) -> Iterator[str]:
     facts = facts_of(rows)
     remedy = "Give one column with the date of every exit, as exit_date in the parameter columns."
     if facts.sample and (names := _dates_of_leaving(facts.sample, facts)):
-        yield Ambiguity(
+        yield Doubt(
             f"{origin(rows)}: column {fmt.listing(map(repr, names))} has dates for lives that have"
             f" no exit, and is not used. If they left then, the exposure is too high. {remedy}"
         )
     elif "exit_date" not in rows and "status" in rows:
         _, event = exits(rows, how, [])
         if len(kinds := rows["status"][~event].dropna().unique()) > 1:
-            yield Ambiguity(
+            yield Doubt(
                 f"{origin(rows)}: lives with the status {fmt.listing(map(repr, kinds))} in column"
                 f" '{column_of(rows, 'status')}' have no exit, and are all observed to the end. If"
                 f" some have left, the exposure is too high. {remedy}"

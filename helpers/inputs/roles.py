@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Literal
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError
 
 USUAL_NAMES = {
     "age": "alter altersgruppe altersklasse age_band age_group attained_age"
     " leeftijd leeftijdsklasse",
-    "year": "jahr kalenderjahr beobachtungsjahr calendar_year jaar time_period",
+    "year": "jahr kalenderjahr beobachtungsjahr calendar_year observation_year jaar time_period",
     "sex": "geschlecht gender geslacht",
     "exposure": "bestand je jahreseinheiten versicherte expo person_years insured_years exposures"
     " verzekerdejaren aantal_verzekerdejaren | central_exposure member_months"

@@ -9,15 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.brief import control_totals, days_in_words, span
-from helpers.analysis.decision import KEEP, WAIT, Advice
-from helpers.analysis.indication import WHOLE, Assumptions, Indication
-from helpers.analysis.live import LiveSheet
-from helpers.analysis.result import Analysis, step
-from helpers.display import formatting as fmt
-from helpers.display.plotting import Chart, against_today
-from helpers.display.results import Table, renamed
-from helpers.display.verdicts import PaperCheck
+from helpers import formatting as fmt
 from helpers.inputs import Dataset
 from helpers.inputs.cells.numbers import PER_YEAR
 from helpers.inputs.dataset import column_of, facts_of, period_of
@@ -64,7 +56,17 @@ from helpers.motor_tariff.results.quotes import (
 from helpers.motor_tariff.results.rate_sheet import at_a_glance, rate_sheet, rates_to_charge
 from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
-from helpers.parameters.declared import entry
+from helpers.old_frame.charts import against_today
+from helpers.old_frame.decision import KEEP, WAIT, Advice
+from helpers.old_frame.indication import WHOLE, Assumptions, Indication
+from helpers.old_frame.result import Analysis, step
+from helpers.old_frame.steps import renamed
+from helpers.old_frame.verdicts import PaperCheck
+from helpers.parameters import entry
+from helpers.plotting import Chart
+from helpers.provenance import control_totals, days_in_words, span
+from helpers.report.exports import LiveSheet
+from helpers.tables import Table
 
 
 class MotorTariff(Analysis):
@@ -295,9 +297,9 @@ class MotorTariff(Analysis):
     def _indications(self) -> dict[str, Indication]:
         return {WHOLE: self.verdict.indication}
 
-    def _live_sheets(self) -> list[LiveSheet]:
+    def live_sheets(self) -> list[LiveSheet]:
         sheets = {"rate_sheet": self.rate_sheet[0], "rates_to_charge": self.rates_to_charge}
-        return [*super()._live_sheets(), live_quote(sheets)]
+        return [*super().live_sheets(), live_quote(sheets)]
 
     def _advise(self) -> Advice:
         period = period_of(self.dataset.frame)
@@ -338,7 +340,7 @@ class MotorTariff(Analysis):
             "double_lift": lambda: charts.double_lift(self.review),
         }
 
-    def _files(self) -> dict[str, Callable[[Path], object]]:
+    def files(self) -> dict[str, Callable[[Path], object]]:
         return {".tariff.json": self.tariff.save}
 
     def _predict(self, rows: pd.DataFrame) -> Array:

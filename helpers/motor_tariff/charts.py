@@ -8,29 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from helpers.display import formatting as fmt
-from helpers.display.panels import panel
-from helpers.display.plotting import (
-    BLUE,
-    GREEN,
-    GREY,
-    PALE,
-    RED,
-    Chart,
-    clip,
-    first_of,
-    legend,
-    panels,
-    panels_for,
-    themed,
-)
+from helpers import formatting as fmt
 from helpers.motor_tariff.method.terms import abbreviated
 from helpers.motor_tariff.paper.figures import residuals as residuals
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.quotes import base_risk, choices, quote
 from helpers.motor_tariff.results.review import Review
-from helpers.parameters.declared import checked
+from helpers.old_frame.charts import first_of, panels_for
+from helpers.old_frame.options import checked
+from helpers.old_frame.panels import panel
+from helpers.plotting import BLUE, GREEN, GREY, PALE, RED, Chart, clip, legend, panels, themed
 
 _MOST_FACTORS = 16
 _MOST_IN_A_BRIEF = 10

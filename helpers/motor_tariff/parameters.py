@@ -1,17 +1,15 @@
 """The parameters of the motor tariff workbook."""
 
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
 
-from helpers.parameters import kinds
-from helpers.parameters.declared import EMPTY, PricingParameters
+from helpers.old_frame import kinds
+from helpers.parameters import PricingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
-
-    ADDED: ClassVar = (*PricingParameters.ADDED, "current_tariff")
 
     factors: Annotated[
         kinds.Names | None,
@@ -67,28 +65,28 @@ class Parameters(PricingParameters):
         kinds.Bands,
         'Lower edges for numeric factors, such as {"age": [18, 26, 41]}. Default: bands from '
         "the data.",
-    ] = EMPTY
+    ] = field(default_factory=dict)
     base_levels: Annotated[
         kinds.Levels,
         'The level with relativity 1, such as {"fuel": "diesel"}. Default: the one with most '
         "exposure.",
-    ] = EMPTY
+    ] = field(default_factory=dict)
     monotone: Annotated[
         kinds.Directions,
         'Numeric factors that must be rising or falling, such as {"bonus_malus": "rising"}.',
-    ] = EMPTY
+    ] = field(default_factory=dict)
     smooth_only: Annotated[
         kinds.Names,
         "Numeric factors whose curve may not zigzag. The cost on held-out claims is shown.",
     ] = ()
     max_bands: Annotated[
         kinds.Counts, 'Numeric factors to merge into few bands, such as {"age": 6}.'
-    ] = EMPTY
+    ] = field(default_factory=dict)
     fixed: Annotated[
         kinds.Relativities,
         'Relativities to keep, for all levels or for some against the base level: {"use": '
         '{"work": 1.1}}.',
-    ] = EMPTY
+    ] = field(default_factory=dict)
     leave_out: Annotated[
         kinds.Names,
         'Factors that the tariff must not rate by, such as ["sex"]. The shift in premium is shown.',

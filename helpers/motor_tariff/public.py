@@ -11,7 +11,6 @@ from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.paper.exhibits import against_the_paper, exhibits
 from helpers.motor_tariff.paper.printed import simulate_portfolio
 from helpers.motor_tariff.paper.recovery import quote_gap, recovery
-from helpers.motor_tariff.results.answer import answer
 from helpers.motor_tariff.results.hold_out import hold_out
 from helpers.motor_tariff.results.models import (
     Models,
@@ -25,8 +24,8 @@ from helpers.motor_tariff.results.portfolio import Portfolio, build_portfolio
 from helpers.motor_tariff.results.pricing import Pricing, build_tariff
 from helpers.motor_tariff.results.quotes import next_year, premium_shift, quote, with_defaults
 from helpers.motor_tariff.results.review import review
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
 
 SECOND_FORMS = (CLAIMS,)  # for `workbooks list`
 
@@ -40,7 +39,6 @@ __all__ = [
     "Tariff",
     "against_the_paper",
     "analyse",
-    "answer",
     "backward_selection",
     "build_portfolio",
     "build_tariff",

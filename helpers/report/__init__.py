@@ -1,6 +1,15 @@
-"""From a notebook to HTML, Excel and JSON. Notebooks use only `parameters_in`."""
+"""From a notebook to HTML, Excel and JSON."""
 
-from helpers.report.record import parameters_in
-from helpers.report.released import Report
+from typing import NoReturn
 
-__all__ = ["Report", "parameters_in"]
+from helpers.errors import InputError
+
+OUTDATED = (
+    "This notebook is a copy from an earlier version of the workbooks. Write a new one with"
+    " `workbooks init`, and paste your parameters and your own cells into it."
+)
+
+
+def __getattr__(name: str) -> NoReturn:
+    """Every earlier notebook begins by importing one of two names from here."""
+    raise InputError(OUTDATED) if name in ("Report", "parameters_in") else AttributeError(name)

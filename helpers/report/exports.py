@@ -1,4 +1,4 @@
-"""Tables as JSON, Excel sheets and CSV. Text is never written as a formula.
+"""A result as JSON and as Excel sheets. Text is never written as a formula.
 
 Rows are written as text, column by column and each distinct value once, because a million of them
 take minutes cell by cell.
@@ -8,6 +8,7 @@ import io
 import json
 import math
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,8 +21,14 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
-from helpers.display.results import Table
+from helpers import formatting as fmt
+from helpers import provenance
+from helpers.tables import Table
 
+FORMAT_VERSION = 1
+INPUT = {"font_color": "#0000FF", "bg_color": "#FFF9E5"}  # the usual look of a cell to type in
+HEADING = {"bold": True, "bg_color": "#E8EEF3"}
+_from_libraries: list[str] = []
 _SHEET_ROWS = 1_000_000
 _BLOCK = 50_000
 _CELL_LENGTH = 32_767
@@ -133,7 +140,7 @@ def _headers_only(
     """A workbook with all but the rows. The remarks open its first sheet."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        bold = book.add_format({"bold": True, "bg_color": "#E8EEF3"})
+        bold = book.add_format(HEADING)
         for number, (name, frame) in enumerate(sheets.items()):
             sheet = book.add_worksheet(name)
             top = 0 if number else len(remarks) + 1
@@ -150,19 +157,31 @@ def _headers_only(
     return file
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> int:
-    """Write CSV for Excel. Text that it would run as a formula gets a leading apostrophe.
+def begin() -> None:
+    """In a report's kernel: keep the warnings of libraries, whose usual form shows paths."""
+    warnings.showwarning = lambda text, *_, **__: _from_libraries.append(
+        f"A library warned: {text}"
+    )
 
-    Returns how many cells got one.
-    """
 
-    def defused(text: Any) -> Any:
-        risky = isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{text}" if risky and not re.fullmatch(r"[-+][\d.,\s/-]*", text) else text
-
-    texts = frame.select_dtypes(exclude="number").astype(object)
-    safe = texts.map(defused)
-    written = frame.copy()
-    written[list(safe)] = safe
-    written.rename(columns=defused).to_csv(path, index=False, encoding="utf-8-sig")
-    return int(((safe != texts) & texts.notna()).sum(axis=None))
+@fmt.styled
+def write(result: Any, stem: str | Path) -> None:
+    """Write a result's JSON and Excel files, and any further ones, with their suffixes."""
+    tables = dict(result.tables)
+    head = {
+        "format_version": FORMAT_VERSION,
+        "workbook": result.WORKBOOK,
+        "parameters": provenance.shareable(result.parameters),
+        "inputs": provenance.inputs(result.datasets),
+        "versions": provenance.versions(),
+        "warnings": result.warnings,
+        "remarks": result.remarks_on_evidence(),
+        "library_warnings": list(dict.fromkeys(_from_libraries)),
+        "summary": result.summary(),
+    }
+    write_json(Path(f"{stem}.json"), head, tables)
+    opening = [result.decision.sentence, provenance.credits(result.datasets)]
+    opening += [*head["warnings"], *head["remarks"]]
+    write_excel(Path(f"{stem}.xlsx"), tables, opening, result.live_sheets())
+    for suffix, save in result.files().items():
+        save(Path(f"{stem}{suffix}"))

@@ -11,9 +11,16 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from helpers import InputError, indicate
-from helpers.analysis.decision import Decision, Interval, judge, together, worth_in_words
-from helpers.analysis.explanation import assumptions_in_words, level_reasons, runs
-from helpers.analysis.indication import Assumptions, Indication
+from helpers.old_frame.decision import Decision
+from helpers.old_frame.decision import Interval
+from helpers.old_frame.decision import judge
+from helpers.old_frame.decision import together
+from helpers.old_frame.decision import worth_in_words
+from helpers.old_frame.explanation import assumptions_in_words
+from helpers.old_frame.explanation import level_reasons
+from helpers.old_frame.explanation import runs
+from helpers.old_frame.indication import Assumptions
+from helpers.old_frame.indication import Indication
 from helpers.errors import Doubt, Gravity, by_weight, kind_of
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import trending

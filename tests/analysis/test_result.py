@@ -19,10 +19,11 @@ from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.catalog import WORKBOOKS
+from helpers.catalog import notebook_path
 from helpers.errors import in_yaml
 from helpers.inputs import Source
-from helpers.parameters.declared import declared
+from helpers.parameters import declared
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 QUICK = {

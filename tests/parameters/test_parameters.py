@@ -8,9 +8,12 @@ import pytest
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.catalog import WORKBOOKS, notebook_path
-from helpers.parameters.declared import check_values, declared
-from helpers.parameters.files import parse_value, read_parameter_file
+from helpers.catalog import WORKBOOKS
+from helpers.catalog import notebook_path
+from helpers.parameters import check_values
+from helpers.parameters import declared
+from helpers.parameters import parse_value
+from helpers.parameters import read_parameter_file
 from helpers.parameters.notebook import parameters_of
 
 

@@ -16,7 +16,7 @@ from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.claims_projection.method.windows import PAPER_MODELS
-from helpers.display.verdicts import printed_table
+from helpers.old_frame.verdicts import printed_table
 from helpers.motor_tariff.paper import printed
 
 

@@ -11,7 +11,8 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from helpers.catalog import NOTEBOOKS, WORKBOOKS
+from helpers.catalog import NOTEBOOKS
+from helpers.catalog import WORKBOOKS
 
 
 @pytest.fixture(scope="session")

@@ -15,9 +15,11 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.catalog import DATA, WORKBOOKS, notebook_path
+from helpers.catalog import DATA
+from helpers.catalog import WORKBOOKS
+from helpers.catalog import notebook_path
 from helpers.disability_graduation.paper.exercises import EXERCISES
-from helpers.display.lessons import check_answer
+
 from helpers.parameters.notebook import parameters_of
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)

@@ -19,7 +19,7 @@ from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers.catalog import notebook_path
-from helpers.display import formatting
+from helpers import formatting
 from helpers.report import parameters_in
 from helpers.report.cells import is_users
 from helpers.report.publish import publishing

@@ -19,7 +19,8 @@ from helpers import InputError, interactive
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import motor_tariff as mt
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.catalog import WORKBOOKS
+from helpers.catalog import notebook_path
 from helpers.cli import main
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from helpers import InputError
-from helpers.display.results import table
+from helpers.tables import table
 from helpers.report import exports
 from helpers.report.exports import write_excel
 from helpers.report.publish import publishing

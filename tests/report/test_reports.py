@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import helpers
-from helpers.catalog import WORKBOOKS, notebook_path
+from helpers.catalog import WORKBOOKS
+from helpers.catalog import notebook_path
 from helpers.report.cells import is_users
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)

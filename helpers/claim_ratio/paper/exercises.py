@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from helpers.claim_ratio.method.line import Line, t_statistic, two_sided
-from helpers.display.lessons import Exercise
 from helpers.numerics import Array
+from helpers.paper import Exercise
 
 _LEVELS = [
     (np.array([1.0, 2, 3]), np.array([2.0, 3, 4])),

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from helpers.claim_ratio.data import load
 from helpers.claim_ratio.results.ratio import estimate_ratio
-from helpers.display.exhibits import PRINTED, RECOMPUTED, Catalogue, Exhibits, Sides, sheet
-from helpers.display.verdicts import (
+from helpers.inputs import Source
+from helpers.old_frame.exhibits import PRINTED, RECOMPUTED, Catalogue, Exhibits, Sides, sheet
+from helpers.old_frame.verdicts import (
     PaperCheck,
     as_claim,
     as_printed,
@@ -13,7 +14,6 @@ from helpers.display.verdicts import (
     paper_check,
     printed_table,
 )
-from helpers.inputs import Source
 
 CATALOGUE = Catalogue(__file__)
 _PRINTED = {

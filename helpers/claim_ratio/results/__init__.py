@@ -1,5 +1,5 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.results import Captions
+from helpers.old_frame.steps import Captions
 
 labelled = Captions(__file__)

@@ -1,13 +1,17 @@
 """The decision in words."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import (
+from helpers import formatting as fmt
+from helpers.claim_ratio.results.decision import Verdict
+from helpers.claim_ratio.results.pairs import Pairs
+from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
+from helpers.inputs import plausible
+from helpers.inputs.period import StudyPeriod
+from helpers.old_frame.decision import (
     KEEP,
     LOWER,
     RAISE,
@@ -22,23 +26,13 @@ from helpers.analysis.decision import (
     level_in_words,
     worth_in_words,
 )
-from helpers.analysis.explanation import (
+from helpers.old_frame.explanation import (
     PARTS_NOTE,
     assumptions_in_words,
     leading,
     level_reasons,
     years_in_brief,
 )
-from helpers.analysis.indication import Assumptions
-from helpers.claim_ratio.results.decision import Verdict, decide
-from helpers.claim_ratio.results.pairs import Pairs
-from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
-from helpers.display import formatting as fmt
-from helpers.display.results import Answer, Table
-from helpers.inputs import plausible
-from helpers.inputs.period import StudyPeriod
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
 
 _NOTABLE_MIX = 0.02
 
@@ -241,43 +235,3 @@ def _figures(fit: RatioFit, verdict: Verdict, per_unit: str) -> list[Tile]:
         (f"Claims per head, {fmt.label(level)}", fmt.number(base * needed.value), "at that ratio"),
     ]
     return tiles[:3]
-
-
-@checked(names=kinds.Labels, with_warnings=kinds.Switch)
-def answer(
-    fit: RatioFit, names: Sequence[str] = ("base", "other"), *, with_warnings: bool = False
-) -> Answer:
-    """The decision from the single steps, with the ratio under test as today's.
-
-    Parameters
-    ----------
-    fit
-        From `estimate_ratio`.
-    names
-        Of the base level and the other.
-    with_warnings
-        Whether the fit's warnings follow the sentences.
-
-    Returns
-    -------
-    Answer
-        Its `sentences` and `figures`.
-
-    Examples
-    --------
-    >>> cr.answer(cr.estimate_ratio(cr.load(None).frame)).figures[0][1]
-    '1.17'
-    """
-    if fit.headline["level"].nunique() == 1:
-        fit = replace(
-            fit,
-            **{n: getattr(fit, n).assign(level=names[1]) for n in ("headline", "pairs", "by_age")},
-        )
-    benefits = dict.fromkeys([names[0], *fit.headline["level"]], 1.0)
-    pairs = Pairs(cast(Table, fit.pairs), (names[0], names[1]), benefits)
-    today = {level: fit.tested(level) for level in fit.headline["level"]}
-    verdict = decide(fit, today, Assumptions(alpha=fit.alpha), {})
-    found = advise(fit, pairs, verdict, StudyPeriod()).as_answer(fit)
-    if with_warnings:
-        found.sentences.extend(text for text in fit.warnings if text not in found.sentences)
-    return found

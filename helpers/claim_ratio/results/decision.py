@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import (
+from helpers import formatting as fmt
+from helpers.claim_ratio.method.weighting import combined_p, log_errors, pooled
+from helpers.claim_ratio.results.ratio import RatioFit
+from helpers.errors import Ambiguity
+from helpers.numerics import Array, age_span
+from helpers.numerics.credibility import credible_relativities
+from helpers.old_frame.decision import (
     RESHAPE,
     SET,
     SPLIT,
@@ -20,14 +26,8 @@ from helpers.analysis.decision import (
     Interval,
     together,
 )
-from helpers.analysis.indication import Assumptions, Indication
-from helpers.claim_ratio.method.weighting import combined_p, log_errors, pooled
-from helpers.claim_ratio.results.ratio import RatioFit
-from helpers.display import formatting as fmt
-from helpers.errors import Ambiguity
-from helpers.interactive import summary
-from helpers.numerics import Array, age_span
-from helpers.numerics.credibility import credible_relativities
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.old_frame.steps import summary
 
 _STRUCTURES = {"age": RESHAPE, "group": SPLIT}
 _ENDLESS = 9  # the error in logs that stands for an interval without ends

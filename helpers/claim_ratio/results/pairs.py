@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.catalog import DATA
 from helpers.claim_ratio.data import (
     EXPOSURES,
@@ -15,12 +16,12 @@ from helpers.claim_ratio.data import (
     stratum_codes,
 )
 from helpers.claim_ratio.results import labelled
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, read_table, refuse_rows
 from helpers.inputs.dataset import Facts, column_of, require_columns
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 
 class Pairs(Result):

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.prediction import price_of_each
+from helpers import formatting as fmt
 from helpers.claim_ratio.method.line import Line, inverted_test, linearity, other_slopes, rejections
 from helpers.claim_ratio.method.weighting import headline, mantel_haenszel, ratio_by_age
 from helpers.claim_ratio.results import labelled
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, part_of, require_columns, with_facts
 from helpers.numerics import stream
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
+from helpers.old_frame.prediction import price_of_each
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 _HEAD = ["group", "level", "comparison"]
 METHODS = {

@@ -14,8 +14,8 @@ from scipy import linalg, sparse, special
 
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
-from helpers.interactive import summary
 from helpers.numerics import Array
+from helpers.old_frame.steps import summary
 
 MOST_STEPS = 200
 NOT_CONVERGED, NOT_UNIQUE = "did not converge", "has no unique forecast"

@@ -8,8 +8,8 @@ from scipy import special
 
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
-from helpers.interactive import summary
 from helpers.numerics import Array, stream
+from helpers.old_frame.steps import summary
 
 METHODS = ("semiparametric", "residual")
 _TOLERANCE = 1e-9

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from helpers.display.lessons import Exercise
 from helpers.numerics import Array
+from helpers.paper import Exercise
 
 
 def _drift(series: Array) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.claims_projection.method import specification
 from helpers.claims_projection.method.fitting import fit_model
 from helpers.claims_projection.method.specification import MODELS, Model
@@ -17,9 +18,9 @@ from helpers.claims_projection.paper import figures, findings
 from helpers.claims_projection.paper.simulation import simulate_claims
 from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Study, build_surfaces
-from helpers.display import formatting as fmt
-from helpers.display.exhibits import OURS, PRINTED, THEORY, Catalogue, Exhibits, Sides, on, sheet
-from helpers.display.verdicts import (
+from helpers.old_frame.exhibits import OURS, PRINTED, THEORY, Catalogue, Exhibits, Sides, on, sheet
+from helpers.old_frame.options import checked
+from helpers.old_frame.verdicts import (
     PRIVATE,
     Check,
     PaperCheck,
@@ -31,7 +32,6 @@ from helpers.display.verdicts import (
     printed_table,
     private,
 )
-from helpers.parameters.declared import checked
 
 CATALOGUE = Catalogue(__file__)
 _CARE = ("outpatient", "inpatient", "dental")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.catalog import DATA
 from helpers.claims_projection.method.fitting import Fit
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window
-from helpers.display import formatting as fmt
-from helpers.display.plotting import (
+from helpers.old_frame.charts import panels_for, small_multiples
+from helpers.plotting import (
     BLUE,
     COLOURS,
     GREY,
@@ -21,9 +22,7 @@ from helpers.display.plotting import (
     clip,
     legend,
     panels,
-    panels_for,
     plain_ticks,
-    small_multiples,
     themed,
     whole_numbers,
 )

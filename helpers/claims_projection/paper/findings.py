@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.claims_projection.method.fitting import Fit
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import PAPER_MODELS, Window
-from helpers.display import formatting as fmt
 
 
 def _signed(change: float) -> str:

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from helpers.numerics import Array
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
 
 _TRENDS = {"outpatient": 0.028, "inpatient": 0.018, "dental": -0.008}
 _SPREADS = {

@@ -1,6 +1,6 @@
 """Labelled tables, warnings and the answer."""
 
-from helpers.display.results import Captions
+from helpers.old_frame.steps import Captions
 
 labelled = Captions(__file__)
 

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import (
+from helpers import formatting as fmt
+from helpers.claims_projection.method.courses import Course, bands_of, own_insured
+from helpers.claims_projection.method.surface import Surface
+from helpers.claims_projection.method.windows import HEADLINE
+from helpers.claims_projection.results import labelled
+from helpers.claims_projection.results.decision import Verdict, fired
+from helpers.claims_projection.results.outlook import Outlook, review_of
+from helpers.inputs.period import StudyPeriod
+from helpers.numerics import age_span
+from helpers.old_frame.decision import (
     KEEP,
     LOWER,
     MOST_PARTS,
@@ -26,25 +35,14 @@ from helpers.analysis.decision import (
     level_in_words,
     worth_in_words,
 )
-from helpers.analysis.explanation import (
+from helpers.old_frame.explanation import (
     assumptions_in_words,
     credibility_in_words,
     level_reasons,
     runs,
     without_trend,
 )
-from helpers.claims_projection.method.courses import Course, bands_of, own_insured
-from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.method.windows import HEADLINE
-from helpers.claims_projection.results import labelled
-from helpers.claims_projection.results.decision import Verdict, decide, fired
-from helpers.claims_projection.results.outlook import Outlook, review_of
-from helpers.claims_projection.results.reliability import Reliability
-from helpers.display import formatting as fmt
-from helpers.display.results import Answer, Table
-from helpers.inputs.period import StudyPeriod
-from helpers.numerics import age_span
-from helpers.parameters.declared import checked
+from helpers.tables import Table
 
 _MOST_NAMED = 3  # segments in the first sentence
 
@@ -443,28 +441,3 @@ class _Words:
         if isnan(self.change):
             return f"{self.last_year} had nothing to project from"
         return f"The projection for {self.year} is {fmt.change(self.change)} than {self.last_year}"
-
-
-@checked()
-def answer(outlook: Outlook, reliability: Reliability) -> Answer:
-    """The decision from the single steps.
-
-    Parameters
-    ----------
-    outlook
-        From `project`.
-    reliability
-        From `check_intervals`. The decision does not depend on it.
-
-    Returns
-    -------
-    Answer
-        Its `sentences` and `figures`.
-
-    Examples
-    --------
-    >>> found = cp.analyse(models=["LC"], n_bootstrap=10)
-    >>> cp.answer(found.outlook, found.reliability).figures[0][0]
-    'Claims per head in 2021'
-    """
-    return advise(outlook, decide(outlook)).as_answer(outlook.study.experience)

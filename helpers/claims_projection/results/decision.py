@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import (
+from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
+from helpers.claims_projection.method.history import level_noise
+from helpers.claims_projection.method.windows import HEADLINE
+from helpers.claims_projection.results.outlook import Outlook
+from helpers.numerics import Array
+from helpers.old_frame.decision import (
     KEEP,
     LOWER,
     RAISE,
@@ -20,13 +25,8 @@ from helpers.analysis.decision import (
     Interval,
     judge,
 )
-from helpers.analysis.indication import Assumptions, Indication
-from helpers.claims_projection.method.courses import Course, bands_of, whole_portfolio
-from helpers.claims_projection.method.history import level_noise
-from helpers.claims_projection.method.windows import HEADLINE
-from helpers.claims_projection.results.outlook import Outlook
-from helpers.interactive import summary
-from helpers.numerics import Array
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.old_frame.steps import summary
 
 FORECASTER_YEARS = 5  # with fewer, the forecaster cannot tell a trend from fluctuation
 _RECENT = 5  # years in which a wrong shape must show

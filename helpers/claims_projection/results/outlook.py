@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from helpers import formatting as fmt
 from helpers.claims_projection.method.classical import trigger_factor
 from helpers.claims_projection.method.courses import Course, whole_portfolio
 from helpers.claims_projection.method.headline import with_headline
@@ -25,12 +26,12 @@ from helpers.claims_projection.method.windows import (
 )
 from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.study import Study
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
 from helpers.errors import Aside, Doubt, InputError, require_known, suggest
 from helpers.inputs import plausible
 from helpers.inputs.dataset import with_facts
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 LEVELS = (0.5, 0.8, 0.95)
 _CHANCES = [0.5 + side * level / 2 for level in LEVELS for side in (-1, 1)]

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers.claims_projection.method.predictive import assess
 from helpers.claims_projection.method.resampling import METHODS, bootstrap
 from helpers.claims_projection.method.windows import Window, padded
 from helpers.claims_projection.results import labelled, shown
 from helpers.claims_projection.results.outlook import Outlook
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 PERCENTILES = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 SUMMED = "summed over ages"  # Wolke's way to the percentiles of a total

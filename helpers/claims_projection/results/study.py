@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from helpers import formatting as fmt
 from helpers import limits
 from helpers.claims_projection.data import (
     ADJUSTMENTS,
@@ -38,13 +39,13 @@ from helpers.claims_projection.method.windows import (
     recommend,
 )
 from helpers.claims_projection.results import labelled
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
 from helpers.errors import InputError, suggest
 from helpers.inputs import origin
 from helpers.inputs.dataset import column_of, part_of, require_columns
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 
 class Segments(Result):

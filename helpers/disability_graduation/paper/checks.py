@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from helpers import formatting as fmt
 from helpers.disability_graduation import charts
 from helpers.disability_graduation.data import PAPER_AGES, tabulate
 from helpers.disability_graduation.method import additive, multiplicative
@@ -15,8 +16,7 @@ from helpers.disability_graduation.method.comparison import all_methods, crossin
 from helpers.disability_graduation.paper.simulation import simulate_experience, table_1
 from helpers.disability_graduation.results import NAMES
 from helpers.disability_graduation.results.comparison import Graduation, graduate, refit
-from helpers.display import formatting as fmt
-from helpers.display.exhibits import (
+from helpers.old_frame.exhibits import (
     OURS,
     PRINTED,
     RECOMPUTED,
@@ -26,8 +26,8 @@ from helpers.display.exhibits import (
     on,
     sheet,
 )
-from helpers.display.results import Table, table
-from helpers.display.verdicts import (
+from helpers.old_frame.options import checked
+from helpers.old_frame.verdicts import (
     Check,
     PaperCheck,
     as_claim,
@@ -39,7 +39,7 @@ from helpers.display.verdicts import (
     printed_table,
     private,
 )
-from helpers.parameters.declared import checked
+from helpers.tables import Table, table
 
 CATALOGUE = Catalogue(__file__)
 _V_BY_LEVEL: dict[str, dict[Any, str]] = {

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from helpers.display.lessons import Exercise
 from helpers.numerics import Array
+from helpers.paper import Exercise
 
 
 def _smoothed(values: Array, weights: Array, strength: float, order: int = 2) -> Array:

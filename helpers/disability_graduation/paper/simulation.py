@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
 
 AGES = np.arange(15, 65)
 

@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.decision import (
+from helpers import formatting as fmt
+from helpers.disability_graduation.data import Cells, in_words
+from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
+from helpers.disability_graduation.method.rates import Graduated
+from helpers.disability_graduation.results.choice import Choice
+from helpers.disability_graduation.results.comparison import Graduation
+from helpers.disability_graduation.results.decision import Verdict
+from helpers.inputs import plausible
+from helpers.inputs.dataset import with_facts
+from helpers.numerics.credibility import passed_on
+from helpers.old_frame.decision import (
     KEEP,
     MOST_PARTS,
     RESHAPE,
@@ -18,21 +28,8 @@ from helpers.analysis.decision import (
     advice_table,
     largest,
 )
-from helpers.analysis.explanation import assumptions_in_words, level_reasons, years_in_brief
-from helpers.analysis.indication import Assumptions
-from helpers.disability_graduation.data import Cells, in_words
-from helpers.disability_graduation.method.comparison import crossings, deviation_tests, rough_ages
-from helpers.disability_graduation.method.rates import Graduated
-from helpers.disability_graduation.results.choice import Choice
-from helpers.disability_graduation.results.comparison import Graduation
-from helpers.disability_graduation.results.decision import Verdict, decide
-from helpers.disability_graduation.results.rate_table import rate_table
-from helpers.display import formatting as fmt
-from helpers.display.results import Answer, Table
-from helpers.inputs import plausible
-from helpers.inputs.dataset import with_facts
-from helpers.numerics.credibility import passed_on
-from helpers.parameters.declared import checked
+from helpers.old_frame.explanation import assumptions_in_words, level_reasons, years_in_brief
+from helpers.tables import Table
 
 
 def advise(cells: Cells, fit: Choice | Graduation, rates: Table, verdict: Verdict) -> Advice:
@@ -255,31 +252,3 @@ def _figures(cells: Cells, final: Graduated, verdict: Verdict) -> list[Tile]:
         ("High over low rates", f"{fmt.number(high / low, 1)} ×", "leaving aside 5 % at each end"),
         ("Cases observed", fmt.number(cells.events.sum(), 0), remark),
     ]
-
-
-@checked()
-def answer(fit: Graduation, tests: Table, alpha: float = 0.05) -> Answer:
-    """The decision from the single steps.
-
-    Parameters
-    ----------
-    fit
-        From `graduate`.
-    tests
-        From `graduation_tests`. The decision does not depend on it.
-    alpha
-        As in `analyse`.
-
-    Returns
-    -------
-    Answer
-        Its `sentences` and `figures`.
-
-    Examples
-    --------
-    >>> fit = dg.graduate(dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58]))
-    >>> dg.answer(fit, dg.graduation_tests(fit)).figures[0][0]
-    'Average rate a year'
-    """
-    verdict = decide(fit.cells, fit, None, Assumptions(alpha=alpha))
-    return advise(fit.cells, fit, rate_table(fit, alpha).rates, verdict).as_answer(fit.cells)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from helpers import formatting as fmt
 from helpers.disability_graduation.method import additive, multiplicative
 from helpers.disability_graduation.method.final_table import (
     FOLDS,
@@ -17,10 +18,9 @@ from helpers.disability_graduation.method.final_table import (
 )
 from helpers.disability_graduation.method.rates import Graduated, Incidence
 from helpers.disability_graduation.results import labelled
-from helpers.display import formatting as fmt
-from helpers.display.results import Table
 from helpers.errors import Aside, InputError
-from helpers.interactive import summary
+from helpers.old_frame.steps import summary
+from helpers.tables import Table
 
 # Bailey-Simon is used only if it overstates the cases of every level and age by less than this
 # share, and by less than a quarter of a standard error.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from helpers import formatting as fmt
 from helpers.disability_graduation.data import Cells, Stated, resolve, tabulate, thurnherrs_rules
 from helpers.disability_graduation.method import multiplicative
 from helpers.disability_graduation.method.comparison import (
@@ -22,12 +23,12 @@ from helpers.disability_graduation.method.final_table import Recipe
 from helpers.disability_graduation.method.rates import Graduated
 from helpers.disability_graduation.results import NAMES, labelled
 from helpers.disability_graduation.results.choice import Choice, final_table
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table, showing
 from helpers.errors import InputError, require_known, suggest
 from helpers.inputs import find_level
 from helpers.inputs.dataset import with_facts
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result, showing
+from helpers.tables import Table
 
 
 class Graduation(Result):

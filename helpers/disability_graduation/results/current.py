@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.analysis.prediction import numbers_in
+from helpers import formatting as fmt
 from helpers.disability_graduation.data import Cells
-from helpers.display import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs import Dataset, Form, Role, Source, as_levels, read_table, refuse_rows
 from helpers.inputs.cells.labels import common_key
 from helpers.inputs.dataset import facts_of, from_json, require_columns
 from helpers.numerics import Array
+from helpers.result import numbers_in
 
 _RATE = Role("rate", "yearly rate", aliases="incidence satz", additive=False, unit="rate")
 # An exported table has the price for its year beside the rate that was observed.

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import KEEP, RESHAPE, STRUCTURE_SHARE, WAIT
-from helpers.analysis.indication import Assumptions, Indication
 from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.final_table import in_order
 from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
-from helpers.display.results import Table
-from helpers.interactive import summary
 from helpers.numerics import Array, age_span
 from helpers.numerics.credibility import credible_relativities
 from helpers.numerics.poisson import exact_interval, shown_dispersion
+from helpers.old_frame.decision import KEEP, RESHAPE, STRUCTURE_SHARE, WAIT
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.old_frame.steps import summary
+from helpers.tables import Table
 
 _AGE_BANDS = 5  # with about equally many cases, in which the table in force is tested
 

@@ -8,7 +8,7 @@ import pandas as pd
 from IPython.display import HTML
 from scipy import special
 
-from helpers.analysis.decision import Interval
+from helpers import formatting as fmt
 from helpers.disability_graduation.data import Cells
 from helpers.disability_graduation.method.comparison import outlying_cells
 from helpers.disability_graduation.method.final_table import (
@@ -22,12 +22,13 @@ from helpers.disability_graduation.results import labelled
 from helpers.disability_graduation.results.choice import Choice
 from helpers.disability_graduation.results.comparison import Graduation
 from helpers.disability_graduation.results.decision import Verdict
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table, hint, table
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
-from helpers.parameters.declared import checked
+from helpers.old_frame.decision import Interval
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table, nothing, table
 
 _WIDEST_SHEET = 16_000
 _BLOCK = 8
@@ -105,7 +106,7 @@ class RateTable(Result):
     def for_use(self) -> HTML:
         """The single ages and the probabilities, to display."""
         tables = _in_blocks(self.single_ages) + _in_blocks(self.probabilities)
-        return HTML(tables or hint("With the role age, this has the rates of single ages."))
+        return HTML(tables or nothing("With the role age, this has the rates of single ages."))
 
 
 @fmt.styled

@@ -110,15 +110,18 @@ def _days(year: Any, month: Any, day: Any) -> float:
         return nan
 
 
-def read_date(cell: Any) -> tuple[float, float]:
-    """Days since 1970 with the day first, and with the month first; NaN where there is no date."""
+def read_date(cell: Any, order: str | None = None) -> tuple[float, float]:
+    """Days since 1970 with the day first, and with the month first; NaN where there is no date.
+
+    Points put the day first, unless an `order` is stated.
+    """
     text = cell_text(cell)
     if found := _ISO.fullmatch(text):
         days = _days(*found.groups())
     elif found := _EITHER.fullmatch(text):
         first, mark, second, year = found.groups()
         days = _days(year, second, first)
-        if mark != ".":
+        if mark != "." or order:
             return days, _days(year, first, second)
     elif found := _NAMED.fullmatch(text):
         months = (i for i, names in enumerate(_MONTHS, 1) if re.match(names, found[2].lower()))
@@ -226,7 +229,7 @@ def parse_dates(
         remarks = grid.notes if is_exact else grid.warnings
         remarks.append(f"The numbers in column '{name}' are read as {kind}.")
     if len(rest := np.flatnonzero(np.isnan(days))):
-        both = np.array([read_date(text) for text in texts.iloc[rest]])
+        both = np.array([read_date(text, order) for text in texts.iloc[rest]])
         differ = np.nan_to_num(both[:, 0], nan=0.5) != np.nan_to_num(both[:, 1], nan=0.5)
         if differ.any() and not order:
             order = _order(grid, name, others, cells[rest[differ.argmax()]])

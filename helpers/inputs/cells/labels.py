@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.inputs.cells.dates import is_date
 from helpers.inputs.cells.numbers import MISSING
 from helpers.inputs.grid import cell_text, distinct
@@ -60,9 +60,9 @@ def level_key(cell: Any) -> str:
 def natural_order(label: str) -> tuple[Any, ...]:
     """A sort key that puts 2 before 10, and 1/2 between 0 and 1."""
     if number := re.fullmatch(r"(-?\d+(?:[.,]\d+)?)(?:/([1-9]\d*)| ?[%‰])?", label):
-        return ["", float(number[1].replace(",", ".")) / int(number[2] or 1), ""], label
+        return ("", float(number[1].replace(",", ".")) / int(number[2] or 1), ""), label
     parts = re.split(r"(\d+)", label.casefold())
-    return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
+    return tuple(float(part) if i % 2 else part for i, part in enumerate(parts)), label
 
 
 def parse_labels(column: pd.Series) -> tuple[pd.Categorical, list[str]]:

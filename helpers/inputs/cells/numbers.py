@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.grid import Grid, Percent, cell_text, distinct
 from helpers.inputs.roles import Role, spaced

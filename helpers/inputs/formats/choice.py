@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs.cells.labels import sex_of
 from helpers.inputs.grid import HEAD, Grid, KnownNames, Rows

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers import limits
-from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.dates import is_date, read_age
 from helpers.inputs.cells.labels import is_total, sex_of

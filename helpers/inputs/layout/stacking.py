@@ -8,7 +8,7 @@ from itertools import combinations, zip_longest
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.dataset import STRIDE, Dataset, Facts, refuse_rows, with_facts

@@ -16,7 +16,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Doubt
 from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import TOTAL, TOTAL_WORD, is_total, level_key

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.inputs.cells.dates import read_age
 from helpers.inputs.cells.labels import is_total, sex_of
 from helpers.inputs.grid import UNNAMED, YEAR_TEXT, Grid, KnownNames, cell_text, distinct

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import Dataset, Form, origin, plausible
 from helpers.inputs.cells.labels import identities

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers import limits
-from helpers.display import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs import origin, plausible
 from helpers.inputs.dataset import column_of

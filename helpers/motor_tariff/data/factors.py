@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from helpers import formatting as fmt
 from helpers import limits
-from helpers.display import formatting as fmt
 from helpers.inputs import Dataset, origin, refuse_rows
 from helpers.inputs.cells.dates import is_date, is_day, parse_dates
 from helpers.inputs.cells.labels import sex_of

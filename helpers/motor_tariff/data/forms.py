@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import Aside, InputError, suggest
 from helpers.inputs import Dataset, Form, Role, Source, read_table
 from helpers.inputs.dataset import facts_of, other_columns, with_facts
@@ -38,7 +38,7 @@ from helpers.motor_tariff.data.policies import (
 )
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.paper.printed import simulate_portfolio
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
 
 _ROWS = Form(
     "one row per policy or tariff cell",

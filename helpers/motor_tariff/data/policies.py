@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Dataset, Role, origin, refuse_rows
 from helpers.inputs.cells.dates import day_of_month, parse_dates, today

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pydantic
 
-from helpers.display import formatting as fmt
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Form, Role, Source, origin, read_table, refuse_rows
 from helpers.inputs.cells import labels
@@ -111,7 +111,6 @@ class Priced(pd.DataFrame):
 def _priced(prices: pd.DataFrame, remarks: Iterable[str]) -> Priced:
     priced = Priced(prices)
     priced.remarks = list(dict.fromkeys(remarks))
-    priced.attrs["remarks"] = priced.remarks  # where released programs look for them
     return priced
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
-from helpers.display.lessons import Exercise
 from helpers.numerics import Array
+from helpers.paper import Exercise
 
 
 def _gamma_deviance(y: Array, mu: Array, w: Array) -> float:

@@ -9,8 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, special
 
-from helpers.display import formatting as fmt
-from helpers.display.exhibits import (
+from helpers import formatting as fmt
+from helpers.motor_tariff.method.glm import POWERS
+from helpers.motor_tariff.paper import figures, printed
+from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_columns
+from helpers.motor_tariff.results.models import Diagnostics
+from helpers.motor_tariff.results.pricing import Pricing
+from helpers.motor_tariff.results.quotes import quote
+from helpers.numerics import Array
+from helpers.old_frame.exhibits import (
     OURS,
     PRINTED,
     RECOMPUTED,
@@ -21,8 +28,8 @@ from helpers.display.exhibits import (
     on,
     sheet,
 )
-from helpers.display.results import Table
-from helpers.display.verdicts import (
+from helpers.old_frame.options import checked
+from helpers.old_frame.verdicts import (
     MISPRINT,
     REMARK,
     Check,
@@ -38,14 +45,7 @@ from helpers.display.verdicts import (
     private,
     rounding,
 )
-from helpers.motor_tariff.method.glm import POWERS
-from helpers.motor_tariff.paper import figures, printed
-from helpers.motor_tariff.paper.recovery import her_premiums, her_tariff, index_columns
-from helpers.motor_tariff.results.models import Diagnostics
-from helpers.motor_tariff.results.pricing import Pricing
-from helpers.motor_tariff.results.quotes import quote
-from helpers.numerics import Array
-from helpers.parameters.declared import checked
+from helpers.tables import Table
 
 CATALOGUE = Catalogue(__file__)
 _LINKS: dict[str, Callable[[Array], Array]] = {

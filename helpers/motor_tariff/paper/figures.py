@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from scipy import special
 
-from helpers.display.plotting import GREY, RED, Chart, panels, themed
 from helpers.motor_tariff.results.models import Diagnostics
 from helpers.numerics import Array
+from helpers.plotting import GREY, RED, Chart, panels, themed
 
 _DOTS = 3_000
 

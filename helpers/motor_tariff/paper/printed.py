@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.display.verdicts import printed_table
 from helpers.numerics import Array
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
+from helpers.old_frame.verdicts import printed_table
 
 ROWS = 1_879_051
 SEVERITY_DISPERSION = 8.171105

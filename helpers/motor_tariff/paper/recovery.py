@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Table
+from helpers import formatting as fmt
 from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models, fit_models
 from helpers.motor_tariff.results.portfolio import build_portfolio
 from helpers.motor_tariff.results.pricing import Pricing, build_tariff
 from helpers.motor_tariff.results.quotes import NamedRisks, quote
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.tables import Table
 
 _LAYERS = 20
 _YEARS = 1e12

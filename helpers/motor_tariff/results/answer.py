@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import (
+from helpers import formatting as fmt
+from helpers.inputs.period import StudyPeriod
+from helpers.motor_tariff.method.scores import total_error
+from helpers.motor_tariff.results.decision import Verdict
+from helpers.motor_tariff.results.experience import by_year
+from helpers.motor_tariff.results.hold_out import policy_codes
+from helpers.motor_tariff.results.pricing import Pricing
+from helpers.motor_tariff.results.review import cap_warnings
+from helpers.old_frame.decision import (
     KEEP,
     LOWER,
     MOST_PARTS,
@@ -24,7 +32,7 @@ from helpers.analysis.decision import (
     advice_table,
     worth_in_words,
 )
-from helpers.analysis.explanation import (
+from helpers.old_frame.explanation import (
     credibility_in_words,
     level_reasons,
     runs,
@@ -32,17 +40,7 @@ from helpers.analysis.explanation import (
     weights_in_words,
     years_in_brief,
 )
-from helpers.analysis.indication import Assumptions
-from helpers.display import formatting as fmt
-from helpers.display.results import Answer, Table
-from helpers.inputs.period import StudyPeriod
-from helpers.motor_tariff.method.scores import total_error
-from helpers.motor_tariff.results.decision import Verdict, decide
-from helpers.motor_tariff.results.experience import by_year
-from helpers.motor_tariff.results.hold_out import HoldOut, policy_codes
-from helpers.motor_tariff.results.pricing import Pricing
-from helpers.motor_tariff.results.review import Review, cap_warnings
-from helpers.parameters.declared import checked
+from helpers.tables import Table
 
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief
 
@@ -413,39 +411,3 @@ class _Words:
         if verdict.drivers:
             return f"The price depends most on {self.drivers}"
         return "These differences between levels could be chance"
-
-
-@checked(held_out=None)
-def answer(
-    pricing: Pricing,
-    term_tests: Table,
-    held_out: HoldOut,
-    alpha: float = 0.05,
-    rate_review: Review | None = None,
-) -> Answer:
-    """The decision from the single steps.
-
-    Parameters
-    ----------
-    pricing, held_out
-        From `build_tariff` and `hold_out`.
-    term_tests, rate_review
-        From `deviance_tables` and `review`. The decision does not depend on them.
-    alpha
-        As in `analyse`.
-
-    Returns
-    -------
-    Answer
-        Its `sentences`, which end with any warning of large claims, and its `figures`.
-
-    Examples
-    --------
-    >>> found = mt.analyse(mt.simulate_portfolio(20_000), factors=["cover"])
-    >>> mt.answer(found.pricing, found.term_tests, found.held_out).figures[0][0]
-    'Average pure premium'
-    """
-    verdict = decide(pricing, Assumptions(alpha=alpha))
-    found = advise(pricing, verdict, StudyPeriod()).as_answer(pricing.portfolio)
-    found.sentences.extend(cap_warnings(pricing))
-    return found

@@ -9,10 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.decision import RESHAPE, STRUCTURE_SHARE, Interval
-from helpers.analysis.indication import Assumptions, Indication
-from helpers.display.results import Table
-from helpers.interactive import summary
 from helpers.motor_tariff.data.tariff_file import Charge, Tariff
 from helpers.motor_tariff.method.on_level import log_linear
 from helpers.motor_tariff.method.scores import Misfit, misfit, squared_claims
@@ -22,6 +18,10 @@ from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
 from helpers.numerics.credibility import credible_relativities, passed_on
 from helpers.numerics.poisson import exact_interval
+from helpers.old_frame.decision import RESHAPE, STRUCTURE_SHARE, Interval
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.old_frame.steps import summary
+from helpers.tables import Table
 
 _NOISE = 2  # chi-square per degree of freedom, below which new relativities err more than today's
 _FELT = 0.01  # the average change of the price by a factor that is worth naming

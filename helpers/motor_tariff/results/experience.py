@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.analysis.indication import Assumptions, Indication
-from helpers.display.results import Table
 from helpers.errors import InputError, suggest
 from helpers.motor_tariff.method.on_level import at_latest_rates
 from helpers.motor_tariff.method.scores import total_error
@@ -17,6 +15,8 @@ from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import policy_codes
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
+from helpers.old_frame.indication import Assumptions, Indication
+from helpers.tables import Table
 
 
 @dataclass(frozen=True, eq=False)

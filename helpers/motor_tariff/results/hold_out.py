@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
+from helpers import formatting as fmt
 from helpers.errors import Aside, InputError
 from helpers.inputs.cells.labels import key_codes
 from helpers.inputs.grid import YEAR_TEXT
@@ -13,7 +12,9 @@ from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array, stream
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 _FEWEST_ROWS = 20  # with claims, on each side of the split
 

@@ -9,10 +9,10 @@ from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name, xl_range_abs
 from xlsxwriter.worksheet import Worksheet
 
-from helpers.analysis.live import HEADING, INPUT, LiveSheet
-from helpers.display.results import Table
 from helpers.motor_tariff.data.in_force import OTHER_LEVEL, OWN_VALUE, edges_of
 from helpers.motor_tariff.method.terms import band_names
+from helpers.report.exports import HEADING, INPUT, LiveSheet
+from helpers.tables import Table
 
 _TOP = 3  # the row of the first factor, counted from 0
 _LISTS = 5  # the column from which the lists stand

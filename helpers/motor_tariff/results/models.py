@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
+from helpers import formatting as fmt
 from helpers.motor_tariff.data.rule_checks import rates_under
 from helpers.motor_tariff.method.glm import (
     POWERS,
@@ -28,7 +27,9 @@ from helpers.motor_tariff.method.smooth import Rules
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.portfolio import Portfolio
 from helpers.numerics import Array
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 _MOST_REFITS = 12  # in one round of the selection; of more terms, only the likeliest are refitted
 _LIKELIEST = 2

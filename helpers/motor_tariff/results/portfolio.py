@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from helpers import formatting as fmt
 from helpers import limits
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
 from helpers.errors import InputError, require_known
 from helpers.inputs import as_levels, origin, plausible, refuse_rows
 from helpers.inputs.dataset import column_of, facts_of, require_columns
@@ -22,8 +21,10 @@ from helpers.motor_tariff.method.terms import Risks
 from helpers.motor_tariff.results import labelled
 from helpers.numerics import Array
 from helpers.numerics.design import Design
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 FEW_CLAIMS = 10
 
@@ -152,6 +153,7 @@ def build_portfolio(
     perils = (
         [] if claims is None or "peril" not in claims else as_levels(claims["peril"]).categories
     )
+    limits.enforce("perils", len(perils), "The column of the peril", "Merge some of them.")
     years = years_of_cover(rows)
     has_offset = "offset" in rows and "offset" not in factors
     portfolio = Portfolio(

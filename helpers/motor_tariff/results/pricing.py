@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
+from helpers import formatting as fmt
 from helpers.errors import Aside, InputError
-from helpers.interactive import summary
 from helpers.motor_tariff.data.factors import is_about_sex
 from helpers.motor_tariff.data.rule_checks import fixed_levels, for_peril, rates_under
 from helpers.motor_tariff.data.tariff_file import Limit, Rating, Relativity, Tariff
@@ -23,7 +21,9 @@ from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.models import Models
 from helpers.motor_tariff.results.portfolio import FEW_CLAIMS, Portfolio
 from helpers.numerics import Array
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result, summary
+from helpers.tables import Table
 
 _FIXED = "fixed"
 _AS_BASE = "no data: as base"

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Table
+from helpers import formatting as fmt
 from helpers.errors import InputError, suggest
 from helpers.inputs import Source, find_level
 from helpers.inputs.dataset import with_facts
@@ -19,8 +18,9 @@ from helpers.motor_tariff.paper import printed
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
-from helpers.parameters import kinds
-from helpers.parameters.declared import checked
+from helpers.old_frame import kinds
+from helpers.old_frame.options import checked
+from helpers.tables import Table
 
 NamedRisks = Mapping[str, Mapping[str, Any]]
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Table
+from helpers import formatting as fmt
 from helpers.motor_tariff.data.in_force import FOR_RENEWALS, LIMITED, OTHER_LEVEL, OWN_VALUE
 from helpers.motor_tariff.data.tariff_file import Tariff
 from helpers.motor_tariff.method.terms import abbreviated, band_names
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.pricing import Pricing
+from helpers.tables import Table
 
 _FELT = 0.01  # the average change of the price by a factor whose levels are worth printing
 _MOST_LEVELS = 40  # of one factor in print

@@ -7,14 +7,15 @@ from math import inf, nan
 import numpy as np
 import pandas as pd
 
-from helpers.display import formatting as fmt
-from helpers.display.results import Result, Table
+from helpers import formatting as fmt
 from helpers.motor_tariff.method.large_claims import gathering, suggested, trial_caps
 from helpers.motor_tariff.method.scores import by_tenth
 from helpers.motor_tariff.results import labelled
 from helpers.motor_tariff.results.hold_out import HoldOut
 from helpers.motor_tariff.results.pricing import Pricing
-from helpers.parameters.declared import checked
+from helpers.old_frame.options import checked
+from helpers.old_frame.steps import Result
+from helpers.tables import Table
 
 _EDGES = np.array([-0.3, -0.15, -0.05, 0.05, 0.15, 0.3])
 

@@ -1,1 +1,0 @@
-"""What results look like: tables, charts, number formats, verdicts and panels."""

@@ -1,1 +1,0 @@
-"""Parameters: their types, their declaration, a notebook's cell of them, and their files."""
