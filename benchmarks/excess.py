@@ -1,9 +1,9 @@
 """The conditional p-value for 5,000 deaths over 65 ages against plain Monte Carlo."""
 
 import numpy as np
-from helpers.excess_mortality.method.tails import Law, tail
 
 from benchmarks.timing import best_of, faster
+from helpers.excess_mortality.method import Law
 
 DEATHS, P, ERROR = 5000, 0.01, 0.01
 
@@ -22,12 +22,12 @@ def main() -> None:
         ]
         return float(np.mean(np.array(sums) >= counts @ law.scores))
 
-    own, found = best_of(5, lambda: tail(law, counts))
+    own, found = best_of(5, lambda: np.exp(law.log_tail(counts @ law.scores)))
     peer, simulated = best_of(1, simulate)
     faster(
         "the conditional p-value, Monte Carlo",
         own,
         peer,
         100,
-        f"p = {found.p_value:.5f} by {found.method}, {simulated:.5f} simulated",
+        f"p = {found:.5f} by convolution, {simulated:.5f} simulated",
     )

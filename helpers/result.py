@@ -387,7 +387,8 @@ class Result(ABC):
             is_leading=lambda text: kind_of(text) < Gravity.PLAIN,
             all_warnings=sum(kind_of(text) != Gravity.ASIDE for text in self.warnings),
             longest=_LONGEST,
-            source=f"{provenance.credits(self.datasets)} {provenance.reading(self.parameters, self.datasets)}",
+            credits=provenance.credits(self.datasets),
+            reading=provenance.reading(self.parameters, self.datasets),
         )
         return Html(block("brief", for_readers(html)))
 

@@ -12,8 +12,9 @@ from filelock import FileLock
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from helpers.catalog import notebook_path
 from helpers import formatting
+from helpers.catalog import notebook_path
+from helpers.report import exports
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -96,13 +97,11 @@ def run_cells(tmp_path, strict_json):
                         compile(ast.Expression(last), path.stem, "eval"), namespace
                     )
                     shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else "")
-            if "report" in namespace:
-                namespace["report"].save(tmp_path)
-            else:
-                record = namespace["result"]._record()
-                record.write(tmp_path)
-                page = html.unescape("".join(shown))
-                assert [w for w in (*record.warnings, *record.remarks) if w not in page] == []
+            result = namespace["result"]
+            exports.write(result, tmp_path / path.stem)
+            page = html.unescape("".join(shown))
+            warned = (*result.warnings, *result.remarks_on_evidence())
+            assert [text for text in warned if text not in page] == []
         return "".join(shown), strict_json(tmp_path / f"{path.stem}.json")
 
     return run

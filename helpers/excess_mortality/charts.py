@@ -91,7 +91,10 @@ def by_age(result: Any) -> Chart:
     if abs(lead) > _CLEAR_LEAD:
         better, worse = ("flat extra", "percentage") if lead > 0 else ("percentage", "flat extra")
         title = f"A {better} comes closer to the ages than a {worse}"
-    text = "A percentage loading is level in this chart. A flat extra is high for the young and fades with age."
+    text = (
+        "A percentage loading is level in this chart. A flat extra is high for the young and fades"
+        " with age."
+    )
     return Chart(figure, title, text)
 
 
@@ -188,7 +191,10 @@ def conditional_law(result: Any) -> Chart | None:
         if test["p_value"] < 0.001
         else f"of {fmt.p_value(test['p_value'])}"
     )
-    text = "A loading fits if the line falls within its hill. Hills that overlap mean too few deaths to tell them apart."
+    text = (
+        "A loading fits if the line falls within its hill. Hills that overlap mean too few deaths"
+        " to tell them apart."
+    )
     return Chart(
         figure, f"Under a percentage, deaths at least this young have a chance {chance}", text
     )

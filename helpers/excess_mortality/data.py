@@ -16,6 +16,7 @@ from helpers.inputs.dataset import calendar_years, column_of, facts_of, without_
 from helpers.inputs.records import Observation, checked_records, life_forms
 from helpers.inputs.roles import EXPOSURE, name_key
 from helpers.inputs.source import Data, as_source
+from helpers.pricing.advice import factor_name
 
 PROBABILITIES = "q qx nqx 5qx probability sterbewahrscheinlichkeit death_probability"
 CENTRAL_RATES = "rate mu mx nmx hazard sterberate death_rate death_rates"
@@ -114,7 +115,10 @@ FORMS = (
 OWN_FACTORS = ("age", "year", "duration", "policy_year")  # which are studied without being listed
 _DEATH_WORDS = "death deaths dead died deceased tod tot gestorben verstorben"
 _MGUS = DATA / "mgus_by_age.csv"
-_CREDIT = "Mayo Clinic patients with MGUS, a blood disorder, against US life tables; from the R package survival."
+_CREDIT = (
+    "Mayo Clinic patients with MGUS, a blood disorder, against US life tables; from the R package"
+    " survival."
+)
 
 
 def sample() -> tuple[str, pd.DataFrame, dict[str, Any]]:
@@ -163,7 +167,8 @@ def load(source: Source | Data, **parameters: Any) -> Dataset:
 def listed_groups(given: Parameters) -> list[str]:
     """The columns that the parameters name as groupings."""
     classes = (name for own in given.standard_for or () for name in own)
-    return [name for name in dict.fromkeys([*given.groups, *classes]) if name not in OWN_FACTORS]
+    names = dict.fromkeys([*given.groups, *classes])
+    return [factor_name(name) for name in names if name not in OWN_FACTORS]
 
 
 def observation(given: Parameters) -> Observation:
@@ -252,7 +257,8 @@ def _with_one_standard(data: Dataset, materiality: float) -> Dataset:
         if is_observed and len(hit) > 2 and not is_plain:
             return data.warned(
                 Doubt(
-                    f"{opening}, but it is only the deaths over the exposure. Give a standard_table."
+                    f"{opening}, but it is only the deaths over the exposure. Give a"
+                    " standard_table."
                 )
             )
         return data.warned(*other_rates(rows, "columns", materiality))
@@ -292,8 +298,9 @@ def other_rates(rows: pd.DataFrame, parameter: str, materiality: float) -> Itera
         ]
     ):
         yield (str if name_key(column) == "standardrate" else Doubt)(
-            f"{origin(rows)}: the standard is column '{column}', but {fmt.listing(map(repr, rivals))}"
-            f" could be one too. Name the right one as standard_rate in the parameter {parameter}."
+            f"{origin(rows)}: the standard is column '{column}', but"
+            f" {fmt.listing(map(repr, rivals))} could be one too. Name the right one as"
+            f" standard_rate in the parameter {parameter}."
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, sparse, special
 
+from helpers.errors import InputError
 from helpers.excess_mortality.method import at_least, at_most, compare_curves, critical_counts
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
@@ -56,6 +57,8 @@ def assess_level(
     >>> print(level["ratio"].round(2).item())
     1.44
     """
+    if "dispersion" not in experience:
+        raise InputError("Give the rows that prepare returns, or a result's experience.")
     whole = ratios(experience, np.zeros(len(experience), int), alpha).astype(float)
     higher, lower = level_tests(experience, excess, alpha)["p_value"]
     return whole.assign(p_greater=higher, p_less=lower)

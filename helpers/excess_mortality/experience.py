@@ -104,7 +104,8 @@ def experience_of(
     check_rows(cells)
     if (cells := cells[cells["exposure"] > 0]).empty:
         raise InputError(
-            f"{origin(rows)} has no exposure at these ages. Check the columns and the parameter ages."
+            f"{origin(rows)} has no exposure at these ages. Check the columns and the parameter"
+            " ages."
         )
     try:
         cells = standard.attach(cells, notes)
@@ -162,8 +163,8 @@ def _grouped(rows: pd.DataFrame, given: Parameters, notes: list[str]) -> pd.Data
         if rows["year"].nunique() > 1:
             notes.append(
                 Doubt(
-                    f"{origin(rows)}, column '{column_of(rows, 'year')}' has no calendar years, so all"
-                    " rows count as one period. Write the years with four digits."
+                    f"{origin(rows)}, column '{column_of(rows, 'year')}' has no calendar years, so"
+                    " all rows count as one period. Write the years with four digits."
                 )
             )
         rows = rows.drop(columns="year")
@@ -203,9 +204,10 @@ def _sums_insured(rows: pd.DataFrame) -> Iterator[str]:
     jumps = len(bends) > 2 and np.median(bends**2 / chance) > 0.455 * _WILD  # a chi-square's median
     if jumps or any(signs):
         yield (Doubt if jumps or all(signs) else str)(
-            f"{fmt.count(rows['deaths'].sum(), 'death')} in {fmt.count(round(rows['exposure'].sum()), 'year')}"
-            " look like sums insured. If they are, the ratio holds, but its credibility and every"
-            " interval are far too sure. Give numbers of lives, and the sums in the roles for amounts."
+            f"{fmt.count(rows['deaths'].sum(), 'death')} in"
+            f" {fmt.count(round(rows['exposure'].sum()), 'year')} look like sums insured. If they"
+            " are, the ratio holds, but its credibility and every interval are far too sure. Give"
+            " numbers of lives, and the sums in the roles for amounts."
         )
 
 
@@ -256,7 +258,10 @@ def _policies_per_death(lives: pd.DataFrame, how: Observation, notes: list[str])
     person = key_codes(lives["life"]) if "life" in lives else np.arange(len(lives))
     if (people := person.max() + 1) == len(lives):
         return 1.0
-    opening = f"By column '{column_of(lives, 'life')}', the {fmt.count(len(lives), 'row')} belong to {fmt.count(people, 'person', 'people')}"
+    opening = (
+        f"By column '{column_of(lives, 'life')}', the {fmt.count(len(lives), 'row')} belong to"
+        f" {fmt.count(people, 'person', 'people')}"
+    )
     if len(lives) > _MOST_POLICIES * people:
         notes.append(f"{opening}. That is too few, so each row counts as a life of its own.")
         return 1.0
@@ -292,13 +297,20 @@ def _plausibility(cells: pd.DataFrame, is_unit_open: bool) -> Iterator[str]:
     """Refuse a standard that is far too high, and doubt what the field never sees."""
     exposure, deaths, expected = cells[["exposure", "deaths", "expected"]].sum()
     lower, upper = exact_interval(deaths, 0.05, expected)
-    opening = f"{origin(cells)}: the standard expects {fmt.count(round(expected), 'death')}, but there are"
+    opening = (
+        f"{origin(cells)}: the standard expects {fmt.count(round(expected), 'death')}, but there"
+        " are"
+    )
     if not deaths and upper < _IMPLAUSIBLE:
         yield Doubt(
-            f"{opening} none at all. Check the column of the deaths or of the status, and the parameters event and select."
+            f"{opening} none at all. Check the column of the deaths or of the status, and the"
+            " parameters event and select."
         )
     elif not deaths:
-        yield "There are no deaths, so the data give an upper limit to the level and say nothing of the shape."
+        yield (
+            "There are no deaths, so the data give an upper limit to the level and say nothing of"
+            " the shape."
+        )
     elif is_unit_open and upper < _IMPLAUSIBLE:
         raise InputError(
             f"{opening} {fmt.number(deaths, 0)}. It may be in per mille or per cent. {UNIT_REMEDY}"

@@ -15,7 +15,7 @@ from helpers.excess_mortality.experience import groups_of
 from helpers.excess_mortality.parameters import Parameters
 from helpers.inputs.grid import cell_text
 from helpers.numerics import Array
-from helpers.pricing.advice import PRICES, Pricing
+from helpers.pricing.advice import PRICES, Pricing, factor_name
 from helpers.pricing.level import check_years, reported
 from helpers.pricing.rate_sheet import MULTIPLIER, RateSheet, saved_tables
 from helpers.pricing.relativities import balanced
@@ -53,9 +53,10 @@ def stated_loading(excess: Any) -> Loading | None:
     [(name, classes)] = excess.items()
     if name in BANDS:
         raise InputError(
-            f"Parameter excess takes a grouping, and not '{name}'. For loadings by band, give the file of an earlier run."
+            f"Parameter excess takes a grouping, and not '{name}'. For loadings by band, give the"
+            " file of an earlier run."
         )
-    levels = pd.DataFrame({name: map(cell_text, classes)})
+    levels = pd.DataFrame({factor_name(name): map(cell_text, classes)})
     return Loading(RateSheet.of_parts(levels, 1 + np.array(list(classes.values()))))
 
 
@@ -65,7 +66,8 @@ def _saved_loading(path: Path) -> Loading:
     rows = tables.get("rate_sheet", tables.get("advice")) if "shape" in tables else None
     if rows is None or rows.empty or rows.filter(["new", MULTIPLIER]).isna().any(axis=None):
         raise InputError(
-            f"{path.name} holds no loading that a run of excess_mortality advised. Give today's loading as a number in the parameter excess."
+            f"{path.name} holds no loading that a run of excess_mortality advised. Give today's"
+            " loading as a number in the parameter excess."
         )
     factors = rows.columns.difference(
         [*PRICES, "part", "credibility", "action", "deaths", MULTIPLIER, "is_flat"], sort=False
@@ -95,12 +97,13 @@ def _saved_loading(path: Path) -> Loading:
         )
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
-            f"{path.name}: its loadings cannot be read ({error}). Give the file as the run wrote it."
+            f"{path.name}: its loadings cannot be read ({error}). Give the file as the run wrote"
+            " it."
         ) from None
 
 
 class Proposal:
-    """The pricing of the deaths for one form of loading, and the result in that form's unit."""
+    """The pricing of the deaths for one form of loading, with the result in its unit."""
 
     def __init__(
         self,
@@ -137,7 +140,10 @@ class Proposal:
                 [cells[name] for name in classes] or np.zeros(len(cells))
             ).transform("sum")
             priced = shape * (totals["old"] / totals["new"]).fillna(1)
-        bands = {"age": [0] if is_flat else _decades(self.counted), "duration": _DURATIONS}
+        bands: dict[str, Any] = {
+            "age": [0] if is_flat else _decades(self.counted),
+            "duration": _DURATIONS,
+        }
         bands = {
             name: edges
             for name, edges in bands.items()
@@ -153,7 +159,7 @@ class Proposal:
         self.pricing = Pricing(
             rows,
             given,
-            today and sheet,
+            sheet if today else None,
             groups=groups,
             bands=bands,
             is_in_doubt=is_in_doubt,
@@ -203,7 +209,7 @@ class Proposal:
 
 
 def _decades(cells: pd.DataFrame) -> Array:
-    """The first ages of the bands: each tenth, or later where a band of the data reaches over it."""
+    """The bands' first ages: each tenth, or later where a band of the data reaches over it."""
     by_decade = cells.assign(last=cells.get("age_last", cells["age"])).groupby(
         cells["age"] // 10 * 10
     )

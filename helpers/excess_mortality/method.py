@@ -5,7 +5,6 @@ compute. It is a convolution, which is listed where it is small and else found b
 """
 
 from dataclasses import dataclass, replace
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft, optimize, special
 
 Array = NDArray[Any]
-MOST_OUTCOMES = 300_000  # that are listed one by one
+MOST_OUTCOMES = 1_000_000  # that are listed one by one
 _POINTS = 1 << 17  # of the grid, at least
 
 
@@ -29,7 +28,7 @@ def at_most(deaths: Any, mean: Any) -> Any:
 
 
 def critical_counts(mean: Any, alpha: float) -> tuple[Any, Any]:
-    """K1 and K2: reject for more deaths than K1, or for fewer than K2, each at size alpha or less."""
+    """K1 and K2: reject for more deaths than K1, or fewer than K2, each at size alpha or less."""
     upper = np.maximum(np.ceil(special.pdtrik(1 - alpha, mean)) - 1, 0)
     for _ in range(2):  # the inverse is that of a continuous law, and may fall short
         upper += at_least(upper + 1, mean) > alpha
@@ -81,7 +80,7 @@ class Law:
         return law, self.size * total
 
     def tilt_towards(self, target: float) -> float:
-        """The theta, from 0, whose tilt has this mean; or comes near it, at the end of the range."""
+        """The theta, from 0, whose tilt has this mean; or nearly, at the end of the range."""
         target -= 1e-6 * self.error
         if target <= self.mean:
             return 0.0
@@ -92,61 +91,55 @@ class Law:
 
     def distribution(self, fineness: float = 1) -> tuple[Array, Array, float]:
         """Rising values of the sum and their chances. Rounding blurs each by the third number."""
-        cells = len(self.scores)
         if not self.error:
             return np.array([self.mean]), np.ones(1), 0
-        if (
-            not self.is_poisson
-            and comb(int(self.size) + cells - 1, cells - 1) * (1 + cells // 10) <= MOST_OUTCOMES
-        ):
-            return *self._listed(), 0
-        # The grid holds all but a negligible part of the sum, by Bernstein's bound.
-        points = fft.next_fast_len(
-            int(fineness * max(_POINTS, 500 * np.sqrt(self.size))), real=True
-        )
+        means = self.size * self.chances
+        margins = 7 * np.sqrt(means) + 10  # beyond which a cell's deaths are too unlikely to matter
+        outcomes = np.sum(np.log(2 * margins[: None if self.is_poisson else -1]))
+        if not self.is_poisson:  # whose work grows with the cells too
+            every = special.comb(self.size + len(means) - 1, self.size)
+            outcomes = min(outcomes, np.log(every * (1 + len(means) // 10)))
+        if np.exp(min(outcomes, 100)) <= MOST_OUTCOMES:
+            return *self._listed(means, margins), 0
+        return self._convolved(int(fineness * max(_POINTS, 500 * np.sqrt(self.size))))
+
+    def _listed(self, means: Array, margins: Array) -> tuple[Array, Array]:
+        """The sum and the chance of every outcome, built up cell by cell."""
+        total, values, logs = np.zeros((3, 1, 1))
+        most = np.inf if self.is_poisson else self.size
+        for cell, (score, mean, margin) in enumerate(zip(self.scores, means, margins, strict=True)):
+            taken = np.arange(max(mean - margin, 0) // 1, min(mean + margin, most + 1))
+            if cell == len(means) - 1 and not self.is_poisson:
+                taken = self.size - total
+            fits = total + taken <= most
+            logs = (logs + taken * np.log(mean) - special.gammaln(taken + 1))[fits, None]
+            total, values = (total + taken)[fits, None], (values + taken * score)[fits, None]
+        order = np.argsort(values[:, 0])
+        return values[order, 0], special.softmax(logs[order, 0])
+
+    def _convolved(self, points: int) -> tuple[Array, Array, float]:
+        """The same on a grid, which by Bernstein's bound holds all but a negligible part."""
+        points = fft.next_fast_len(points, real=True)
         step = (13 * self.error + 20 * np.abs(self.deviations).max()) / points
         # Evenly spaced scores, as a Gompertz table has them, give ties. They survive on the grid
         # if its step divides their smallest gap.
-        nodes = np.union1d(self.scores, [0]) if self.is_poisson else self.scores
-        parts = np.diff(nodes).min() // step
-        step = np.diff(nodes).min() / (parts // 12 * 12 or parts) if parts else step
+        gap = np.diff(np.union1d(self.scores, [0]) if self.is_poisson else self.scores).min()
+        if parts := gap // step:
+            step = gap / (parts // 12 * 12 or parts)
         origin = 0 if self.is_poisson else self.scores[self.chances.argmax()]
         whole = np.rint((self.scores - origin) / step).astype(np.int64)
         single = fft.rfft(np.bincount(whole % points, self.chances, points))
-        matters = (
-            self.size * (single.real - 1 if self.is_poisson else np.log(np.abs(single) + 1e-300))
-            > -45
-        )
+        matters = self.size * ((single.real if self.is_poisson else np.abs(single)) - 1) > -45
         transform = np.zeros_like(single)
-        transform[matters] = np.exp(
-            self.size * (single[matters] - 1 if self.is_poisson else np.log(single[matters]))
-        )
+        logs = single[matters] - 1 if self.is_poisson else np.log(single[matters] + 1e-300)
+        transform[matters] = np.exp(self.size * logs)
         first = round(self.size * (self.chances @ whole)) - points // 2
-        chances = np.roll(fft.irfft(transform, points), -first % points)
+        chances = np.roll(fft.irfft(transform, points), -first % points).clip(0)
+        # The best-fitting step leaves errors of rounding that are unrelated to the sum.
+        places = replace(self, scores=whole).deviations
+        step = self.chances @ (places * self.deviations) / (self.chances @ places**2)
         rounding = replace(self, scores=self.scores - step * whole)
-        return (
-            step * (first + np.arange(points)) + rounding.mean,
-            np.maximum(chances, 0),
-            rounding.error,
-        )
-
-    def _listed(self) -> tuple[Array, Array]:
-        """The sum and the chance of every multinomial outcome, built up cell by cell."""
-        left = np.array([int(self.size)])
-        values = np.zeros(1)
-        logs = special.gammaln([self.size + 1])
-        for cell, (score, chance) in enumerate(zip(self.scores, self.chances, strict=True), 1):
-            parent = np.repeat(np.arange(len(left)), left + 1 if cell < len(self.scores) else 1)
-            taken = (
-                np.arange(len(parent)) - np.searchsorted(parent, parent)
-                if cell < len(self.scores)
-                else left
-            )
-            left = left[parent] - taken
-            values = values[parent] + taken * score
-            logs = logs[parent] + taken * np.log(chance) - special.gammaln(taken + 1)
-        order = np.argsort(values)
-        return values[order], np.exp(logs[order])
+        return step * (first + np.arange(points)) + rounding.mean, chances, rounding.error
 
     def log_tail(self, observed: float, fineness: float = 1) -> float:
         """The log of the probability that the sum is at least as large as observed.

@@ -1,4 +1,4 @@
-"""The result of the excess mortality workbook: one method for each table, and the facts in words."""
+"""The result of the excess mortality workbook: a method for each table, and facts for words."""
 
 import difflib
 import warnings
@@ -71,7 +71,8 @@ class ExcessMortality(Result):
             text = f"Parameter excess has nothing for {name} {fmt.listing(map(repr, lacking))}"
             if len(lacking) and (name in BANDS or not isinstance(self.parameters.excess, str)):
                 raise InputError(
-                    f"{text}, only for {fmt.listing(sheet.levels(name))}. Add it, or leave it out with select."
+                    f"{text}, only for {fmt.listing(sheet.levels(name))}. Add it, or leave it out"
+                    " with select."
                 )
             if len(lacking):
                 self.notes.append(
@@ -177,7 +178,8 @@ class ExcessMortality(Result):
             )
         if new:
             warnings.warn(
-                f"The data have no {name} {fmt.listing(map(repr, new))}, which pays the average loading.",
+                f"The data have no {name} {fmt.listing(map(repr, new))}, which pays the average"
+                " loading.",
                 stacklevel=6,
             )
 
@@ -277,7 +279,7 @@ class ExcessMortality(Result):
 
     @step
     def stake(self) -> dict[str, Any] | None:
-        """The sums a year by which today's prices lie `under` and `over` the need; None without sums.
+        """The sums a year by which today's prices lie `under` and `over` the need, if any.
 
         The need is the advice, or what the data say if it moves nothing. Totals give the sums paid.
         """
@@ -441,7 +443,8 @@ class ExcessMortality(Result):
         """By calendar year.
 
         {% if " to " in r.control_totals.period[0] %}The study runs from {{
-        r.control_totals.period[0] }}, so its first and last year may be observed in part.{% endif %}
+        r.control_totals.period[0] }}, so its first and last year may be observed in part.
+        {% endif %}
         """
         has_years = self.experience.get("year", pd.Series()).nunique() > 1
         return (
@@ -491,7 +494,8 @@ class ExcessMortality(Result):
         """Tests of the shape, given the total deaths.
 
         A small p-value speaks against the loading tested. The flat extra is {{ r.delta | per_mille
-        }}{{ ", which explains the total deaths" if not r.parameters.delta and r.level.ratio[0] > 1 }}.
+        }}{% if not r.parameters.delta and r.level.ratio[0] > 1 %}, which explains the total
+        deaths{% endif %}.
         """
         return evidence.assess_shape(
             self.experience, self.delta, self.parameters.alternative, self.parameters.alpha

@@ -20,6 +20,7 @@ from helpers.inputs.cells.dates import OLDEST
 from helpers.inputs.cells.labels import FLAGS, common_key, is_total, sex_of
 from helpers.inputs.dataset import column_of, facts_of, require_columns, with_facts
 from helpers.numerics import Array
+from helpers.pricing.advice import factor_name
 
 _CODES = {"1": "male", "2": "female"}  # as in ISO 5218
 _AGEING = 1.1  # the usual rise of mortality with each year of age
@@ -48,14 +49,16 @@ class Standard:
             raise InputError("Give the parameter improvement or improvement_table, not both.")
         if self.is_improved and not given.standard_year:
             raise InputError(
-                "An improvement needs the year that the standard is for. Set the parameter standard_year."
+                "An improvement needs the year that the standard is for. Set the parameter"
+                " standard_year."
             )
         tables: list[Any] = [] if given.standard_table is None else [given.standard_table]
         if given.standard_for:
             tables = Source(given.standard_table).paths() or tables
             if len(tables) != len(given.standard_for):
                 raise InputError(
-                    f"Parameter standard_for has {fmt.count(len(given.standard_for), 'entry', 'entries')}, but standard_table"
+                    "Parameter standard_for has"
+                    f" {fmt.count(len(given.standard_for), 'entry', 'entries')}, but standard_table"
                     f" has {fmt.count(len(tables), 'file')}. Give one for each, in the same order."
                 )
         self.datasets = [files.read_standard(given, own, given.standard_columns) for own in tables]
@@ -96,7 +99,8 @@ class Standard:
         if is_exact and re.search(r"\bALB\b", facts_of(table).title):
             notes.append(
                 Aside(
-                    f"{origin(table)} is by age last birthday, so its rates are moved by half a year."
+                    f"{origin(table)} is by age last birthday, so its rates are moved by half a"
+                    " year."
                 )
             )
             keys = list(table.filter(["sex", "year", "duration"])) or np.zeros(len(table))
@@ -122,13 +126,14 @@ class Standard:
             and ("year" in rows or not any("year" in own for own in self.tables))
         ):
             raise InputError(
-                "Parameter standard_year has no effect here. Give improvement or improvement_table too."
+                "Parameter standard_year has no effect here. Give improvement or improvement_table"
+                " too."
             )
         notes += self._counted_from_one(rows)
         if not self.tables:
             return self._own(rows, notes)
         rows = self._with_bands(rows, notes)
-        found = {}
+        found: dict[str, Array] = {}
         for table, own in zip(self.tables, self._classes(rows), strict=True):
             try:
                 rates = self._look_up(rows[own], table, notes) if own.any() else {}
@@ -183,7 +188,10 @@ class Standard:
             other = (
                 rows["exposure"] @ -np.log1p(-np.minimum(rates, 0.99)) / (rows["exposure"] @ rates)
             )
-            text = f"{origin(table)}, column '{column_of(table, 'standard_rate')}' is taken as rates per year lived. Say in standard_kind whether it holds rates or probabilities."
+            text = (
+                f"{origin(table)}, column '{column_of(table, 'standard_rate')}' is taken as rates"
+                " per year lived. Say in standard_kind whether it holds rates or probabilities."
+            )
             notes.append(self._weighed(text, other - 1))
         factors = self._improvement(rows, notes)
         if kind != "probability" or not self.is_improved:
@@ -202,7 +210,8 @@ class Standard:
         scale = self.scale.assign(sex=offered, year=self.scale.get("year", span[0]))
         if len(span) > 1 and scale["year"].min() > span[1]:
             raise InputError(
-                f"{origin(scale)} starts in {scale['year'].min()}, but {span[1]} is needed. Extend the scale, or correct the parameter standard_year."
+                f"{origin(scale)} starts in {scale['year'].min()}, but {span[1]} is needed. Extend"
+                " the scale, or correct the parameter standard_year."
             )
         # A scale's last year goes on, and so do its first and last age.
         steps = pd.DataFrame(scale).pivot(
@@ -233,9 +242,9 @@ class Standard:
         ]:
             return _as_bands(rows, notes)
         text = (
-            f"{origin(rows)}: the ages lie {steps.min():g} years or more apart, and are taken as single ages. If they"
-            " are the first ages of bands, the standard is too low. Set band_width to their width,"
-            " or to 1 for single ages; or write the bands as 30-39."
+            f"{origin(rows)}: the ages lie {steps.min():g} years or more apart, and are taken as"
+            " single ages. If they are the first ages of bands, the standard is too low. Set"
+            " band_width to their width, or to 1 for single ages; or write the bands as 30-39."
         )
         notes.append(self._weighed(text, _AGEING ** ((steps.min() - 1) / 2) - 1))
         return rows
@@ -273,7 +282,10 @@ class Standard:
                 else FLAGS.get(common_key(level), common_key(level))
             )
 
-        whom = self.given.standard_for or [{}]
+        whom = [
+            {factor_name(name): levels for name, levels in entry.items()}
+            for entry in self.given.standard_for or [{}]
+        ]
         names = list(dict.fromkeys(name for entry in whom for name in entry))
         require_columns(rows, names)
         keys = {name: pd.Series(_mapped(rows[name], key)) for name in names}
@@ -297,7 +309,7 @@ class Standard:
     def _look_up(
         self, rows: pd.DataFrame, table: pd.DataFrame, notes: list[str]
     ) -> dict[str, Array]:
-        """A band of ages gets the average of its ages' rates; an open one weights them by survival."""
+        """A band gets the average of its ages' rates; an open one weights them by survival."""
         row, ages = _single_ages(rows)
         sexes = self._sexes(rows, table, notes)
         years = self._years(rows, table, row, ages, notes)
@@ -318,7 +330,10 @@ class Standard:
         for role in table.filter(["alternative_rate", "standard_rate"]):
             rates, guesses = _rates(offered.assign(rate=table[role].to_numpy()), wanted)
             if (lacking := np.isnan(rates)).any():
-                remedy = f"It lacks age {fmt.listing(np.unique(ages[lacking]), 4)}. Extend the table, or narrow the parameter ages."
+                remedy = (
+                    f"It lacks age {fmt.listing(np.unique(ages[lacking]), 4)}. Extend the table, or"
+                    " narrow the parameter ages."
+                )
                 raise NoRate(
                     np.bincount(row, lacking) > 0,
                     "age",
@@ -335,8 +350,10 @@ class Standard:
             ].any():
                 notes.append(
                     self._weighed(
-                        f"{origin(table)} {text} at age {fmt.listing(np.unique(ages[gaps > 0]), 4)}. That concerns"
-                        f" {fmt.percent(expected[gaps > 0].sum() / expected.sum())} of the expected deaths. Complete the table, or narrow the parameter ages.",
+                        f"{origin(table)} {text} at age"
+                        f" {fmt.listing(np.unique(ages[gaps > 0]), 4)}. That concerns"
+                        f" {fmt.percent(expected[gaps > 0].sum() / expected.sum())} of the"
+                        " expected deaths. Complete the table, or narrow the parameter ages.",
                         share,
                         Aside,
                     )
@@ -364,7 +381,10 @@ class Standard:
         )
         if "sex" in table and ("sex" in rows or "all" in offered):
             if (lacking := ~np.isin(wanted, np.unique(offered))).any():
-                remedy = f"It has only {fmt.listing(table['sex'].unique())}. Recode the sex, leave it out with select, or give a table that has it."
+                remedy = (
+                    f"It has only {fmt.listing(table['sex'].unique())}. Recode the sex, leave it"
+                    " out with select, or give a table that has it."
+                )
                 raise NoRate(
                     lacking,
                     "sex",
@@ -384,7 +404,8 @@ class Standard:
             return wanted, offered
         if len(set(offered)) > 1:
             raise InputError(
-                f"{origin(table)} differs by sex, but {origin(rows)} has no sex. Add that column, or pick one of the table's columns in standard_columns."
+                f"{origin(table)} differs by sex, but {origin(rows)} has no sex. Add that column,"
+                " or pick one of the table's columns in standard_columns."
             )
         words = (
             offered[:1]
@@ -396,11 +417,15 @@ class Standard:
             others = np.average(
                 np.isin(wanted, list({"male", "female"} - named)), weights=rows["exposure"]
             )
-            text = f"{origin(table)} seems to be for {named.pop()} lives, and is applied to all rows. Select that sex, give a table with both, or say in standard_for whom it is for."
+            text = (
+                f"{origin(table)} seems to be for {named.pop()} lives, and is applied to all rows."
+                " Select that sex, give a table with both, or say in standard_for whom it is for."
+            )
             notes.append(self._weighed(text, _SEX_GAP * others))
         elif not self.given.standard_for and len(set(wanted)) > 1:
             notes.append(
-                f"{origin(table)} has one set of rates, which is applied to both sexes. If it is for one sex, select that sex, or give a table with both."
+                f"{origin(table)} has one set of rates, which is applied to both sexes. If it is"
+                " for one sex, select that sex, or give a table with both."
             )
         return np.full(len(rows), "all"), np.full(len(table), "all")
 
@@ -420,13 +445,17 @@ class Standard:
         if "year" not in rows and not given.standard_year:
             if is_by_birth:
                 raise InputError(
-                    f"{origin(table)} goes by year of birth, but {origin(rows)} has no year. Add that column, or give its year as standard_year."
+                    f"{origin(table)} goes by year of birth, but {origin(rows)} has no year. Add"
+                    " that column, or give its year as standard_year."
                 )
             logs = np.log(
                 table["standard_rate"].where(table["standard_rate"].between(0, 1, "neither"))
             )
             levels = logs.groupby(table["year"].to_numpy()).mean()
-            text = f"{origin(table)} differs by year, but {origin(rows)} has no year, so the rates of {known[-1]} are used. Add a column year, or give its year as standard_year."
+            text = (
+                f"{origin(table)} differs by year, but {origin(rows)} has no year, so the rates of"
+                f" {known[-1]} are used. Add a column year, or give its year as standard_year."
+            )
             notes.append(self._weighed(text, np.ptp(levels)))
         years = np.asarray(rows.get("year", np.full(len(rows), given.standard_year or known[-1])))[
             row
@@ -442,7 +471,8 @@ class Standard:
         ):
             notes.append(
                 Doubt(
-                    f"The years in {origin(table)} end in {known[-1]}, long before those of the data, and could be years of birth. Say in standard_by which they are."
+                    f"The years in {origin(table)} end in {known[-1]}, long before those of the"
+                    " data, and could be years of birth. Say in standard_by which they are."
                 )
             )
         latest = np.where(
@@ -450,7 +480,8 @@ class Standard:
         )
         if len(lacking := years[latest != years]):
             notes.append(
-                f"{origin(table)} lacks {fmt.years(lacking)}; its latest earlier year is carried forward."
+                f"{origin(table)} lacks {fmt.years(lacking)}; its latest earlier year is carried"
+                " forward."
             )
         if (is_early := years < known[0]).any():
             raise NoRate(
@@ -477,7 +508,8 @@ def _steps(rows: pd.DataFrame) -> Array:
 def _as_bands(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     ages = np.unique(rows["age"])
     notes.append(
-        f"{origin(rows)}: the ages in column '{column_of(rows, 'age')}' are taken as the first ages of bands."
+        f"{origin(rows)}: the ages in column '{column_of(rows, 'age')}' are taken as the first ages"
+        " of bands."
     )
     lasts = np.append(ages[1:], 2 * ages[-1] - ages[-2]) - 1
     return rows.assign(age_last=lasts[np.searchsorted(ages, rows["age"])])
@@ -499,7 +531,8 @@ def _durations(rows: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> tup
     )
     if "duration" in table and "duration" not in rows:
         notes.append(
-            f"{origin(rows)} has no duration, so only the ultimate rates of {origin(table)} are used."
+            f"{origin(rows)} has no duration, so only the ultimate rates of {origin(table)} are"
+            " used."
         )
     return wanted, np.where((offered == offered.max()) & (offered.min() >= 0), -1, offered)
 

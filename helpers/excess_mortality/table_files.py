@@ -1,4 +1,4 @@
-"""Standard tables and improvement scales as they are published, and their values as yearly rates."""
+"""Standard tables and improvement scales as published, and their values as yearly rates."""
 
 import re
 from collections.abc import Mapping
@@ -132,7 +132,8 @@ def read_standard(given: Parameters, table: Data, columns: Mapping[str, Any]) ->
         rows.duplicated(["age", *keys]),
         "age",
         f"this {fmt.listing(['age', *keys])} occurs more than once",
-        f"The file holds several tables, which differ in {fmt.listing(differing)}. Choose one in the parameter standard_select."
+        f"The file holds several tables, which differ in {fmt.listing(differing)}. Choose one in"
+        " the parameter standard_select."
         if differing
         else "Keep one rate for each, or say in the parameter standard_for whom each file is for.",
     )
@@ -327,6 +328,7 @@ def _years_covered(
         )
     taken = "the whole band, as in an abridged table" if size > 1 else "one year"
     notes.append(
-        f"{opening} is taken as probabilities for {taken}, by their size. The parameter standard_span says otherwise."
+        f"{opening} is taken as probabilities for {taken}, by their size. The parameter"
+        " standard_span says otherwise."
     )
     return widths if size > 1 else 1

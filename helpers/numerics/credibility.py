@@ -62,7 +62,7 @@ def credible_relativities(
     return new / expected * actual.sum() / new.sum(), credibility
 
 
-def passed_on(new: Array, estimate: Array) -> Array:
+def passed_on(new: Array | float, estimate: Array | float) -> Array:
     """The credibility that leads to `new`. Both are multiples of the price that is left."""
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.where(estimate > 1e-4, np.log(new) / np.log(estimate), 1 - new)

@@ -1,7 +1,7 @@
 """What the workbooks that do not yet use `helpers.result` and `helpers.pricing` share.
 
-They are claim_ratio, claims_projection, disability_graduation and motor_tariff. Nothing else imports
-this package.
+They are claim_ratio, claims_projection, disability_graduation and motor_tariff. Nothing else
+imports this package.
 """
 
 import importlib.util

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,13 @@ WAIT = "wait"
 NEAR = 0.2  # a price is kept only if the right one is shown to lie within this share of it
 USABLE = 2.0  # a first price is set once it is known within this factor either way
 PRICES = ["today", "new", "estimate", "lower", "upper"]  # the columns of `advice` that hold one
+_TAKEN = {*PRICES, MULTIPLIER, "part", "action", "credibility", "basis", "less", "error"}
+_TAKEN |= {"actual", "priced", "variance", "dispersion", "is_flat"}
+
+
+def factor_name(column: str) -> str:
+    """A grouping goes by its column's name, with an underscore if the tables need that name."""
+    return f"{column}_" if column in _TAKEN else column
 
 
 def judge(new: float | None, lower: float, upper: float, materiality: float) -> str:
@@ -135,7 +143,11 @@ class Pricing:
         relativities = self._credible
         materiality = self.stated.materiality
         if self.today and self.stated.credibility is not None:
-            weigh = partial(passed_on, credibility=self.stated.credibility)
+            gap, share = self.level.estimate / self.level.complement, self.stated.credibility
+
+            def weigh(relativity: Any) -> Any:
+                return passed_on(gap * relativity, share) / passed_on(gap, share)
+
             terms = self._observed.map(weigh).material(materiality)
             relativities = self.structure.rescaled(self._observed.only(terms)).map(weigh)
         sheet = relativities.times(RateSheet(self.level.new))

@@ -1,4 +1,4 @@
-"""The indication as the user sees it: its tables, its chart, and `indicate` for any table of years."""
+"""The indication as users see it: its tables, its chart, and `indicate` for a table of years."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -60,7 +60,10 @@ def years_against_price(pricing: Pricing) -> Chart:
     whole_numbers(ax.xaxis, 8)
     if not level.price_year:
         ax.set_xticks([0, 1], ["The data's period", "The year after"])
-    title = f"The data put the claims{fmt.for_year(level.price_year)} at {fmt.percent(level.estimate, 0)} of {basis}"
+    title = (
+        f"The data put the claims{fmt.for_year(level.price_year)} at"
+        f" {fmt.percent(level.estimate, 0)} of {basis}"
+    )
     return Chart(figure, title, "A larger dot has more weight. The bar is the estimate's interval.")
 
 

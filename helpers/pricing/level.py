@@ -42,7 +42,7 @@ def check_years(years: pd.Series, stated: PricingParameters) -> None:
 
 
 def reported(years: pd.Series, stated: PricingParameters) -> pd.Series:
-    """The share of each year's final claims that counts: its development, or 0 if it is excluded."""
+    """The share of each year's final claims that counts: its development, or 0 if excluded."""
     shares = years.map(stated.development or {}).astype(float).fillna(1.0)
     return shares.mask(years.isin(stated.exclude_years), 0)
 

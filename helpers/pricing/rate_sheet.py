@@ -94,7 +94,7 @@ class RateSheet:
 
     @classmethod
     def from_table(cls, rows: pd.DataFrame) -> Self:
-        """The reverse of `table`. A row belongs to the term of the factors that it has a level of."""
+        """The reverse of `table`. A row belongs to the term of the factors that it names."""
         is_given = rows.drop(columns=MULTIPLIER).notna()
         factors = pd.Series([tuple(is_given.columns[own]) for own in is_given.to_numpy(bool)])
         terms = {
@@ -129,8 +129,8 @@ def saved_tables(path: str | Path, names: Sequence[str]) -> dict[str, pd.DataFra
             tables = json.loads(Path(path).read_bytes())["tables"]
             return {name: pd.DataFrame(tables[name]) for name in names if name in tables}
         with pd.ExcelFile(path, engine="calamine") as book:
-            options = {"dtype": object, "keep_default_na": False, "na_values": [""]}
-            return {name: book.parse(name, **options) for name in names if name in book.sheet_names}
+            found = [name for name in names if name in book.sheet_names] or book.sheet_names[:1]
+            return pd.read_excel(book, found, dtype=object, keep_default_na=False, na_values=[""])
     except (OSError, ValueError, KeyError, TypeError, CalamineError) as error:
         raise InputError(
             f"{Path(path).name} cannot be read as the JSON or Excel file of an earlier run:"

@@ -47,7 +47,7 @@ class Structure:
             **{name: own[places(fine[name], own)] for name, own in edges.items()}
         )
 
-        # Each grouping, each set of bands, and each pair of groupings for effects that do not multiply
+        # Each grouping and set of bands; and each pair of groupings, whose effects may not multiply
         names = [name for name in (*groups, *bands) if self.cells[name].nunique() > 1]
         pairs = combinations([name for name in names if name in groups], 2)
         self._levels: dict[Keys, pd.DataFrame] = {}
@@ -71,7 +71,7 @@ class Structure:
         self._claims = Claims(actual / self.scatter, priced / self.scatter, year, years.to_numpy())
 
     def fit(self, terms: Iterable[Keys], *, is_credible: bool = True) -> RateSheet:
-        """The relativities of these terms. Unless `is_credible`, the data are taken at their word."""
+        """The relativities of these terms. Unless `is_credible`, they are as observed."""
         factors = {keys: self.factors[keys] for keys in terms}
         found = self._claims.relativities(list(factors.values()), is_credible=is_credible)
         tables = (

@@ -134,7 +134,8 @@ class Job:
                 raise NotebookError("Interrupted.")
         if earlier != self.source:
             say(
-                f"{self.output('.html')} replaces the report of {earlier}. To keep both, use --name."
+                f"{self.output('.html')} replaces the report of {earlier}. To keep both, use"
+                " --name."
             )
         return page
 
@@ -196,7 +197,7 @@ class Job:
         return executed
 
     def _last_run(self) -> dict[str, Any]:
-        """What the last run into this folder noted in its notebook; nothing if papermill did not."""
+        """What the last run into this folder noted in its notebook, if anything."""
         try:
             notebook = json.loads(self.output(".ipynb").read_bytes())
             noted = notebook["metadata"]["papermill"]

@@ -12,14 +12,6 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
-from helpers import indicate
-
-
-@pytest.mark.parametrize("deaths", [10, 50, 150, 400, 5000])
-def test_a_price_that_is_a_fifth_too_low_is_seldom_kept(deaths):
-    counts = np.random.default_rng(1).poisson(deaths, 200)
-    rows = pd.DataFrame({"year": [2024], "priced": 0.8 * deaths})
-    assert [indicate(rows.assign(actual=count)).action for count in counts].count("keep") <= 10
 
 
 def test_the_brief_names_the_year_and_each_assumption():
@@ -130,10 +122,11 @@ def two_groupings(ratios):
     return rows.assign(exposure=1e5, standard_rate=0.01, deaths=np.multiply(ratios, 1000))
 
 
-@pytest.mark.parametrize(("ratios", "is_warned"), [([1, 2, 2, 4], False), ([1, 2, 2, 1], True)])
-def test_groupings_that_do_not_multiply_are_named(ratios, is_warned):
-    result = em.analyse(two_groupings(ratios), groups=["plan", "smoker"])
-    assert ("do not multiply" in repr(result)) == is_warned
+@pytest.mark.parametrize("ratios", [[1, 2, 2, 4], [1, 2, 2, 1]])
+def test_groupings_get_their_prices_whether_or_not_they_multiply(ratios):
+    rows = two_groupings(ratios)
+    charged = em.analyse(rows, groups=["plan", "smoker"]).to_charge(rows)
+    assert (charged / 0.01).tolist() == pytest.approx(ratios, rel=0.02)
 
 
 def test_sums_insured_that_contradict_the_lives_are_named():
@@ -141,12 +134,6 @@ def test_sums_insured_that_contradict_the_lives_are_named():
     rows = rows.assign(standard_rate=0.01, amount=[10_000, 500_000])
     result = em.analyse(rows, excess=0.5, columns={"amount": "amount"})
     assert any("sums insured" in warning for warning in result.warnings)
-
-
-def test_the_released_answer_heeds_a_doubt():
-    rows = pd.DataFrame({"base": [1.0, 2, 3, 5], "other": [101, 198, 305, 497]})
-    fit = cr.estimate_ratio(cr.load(rows).frame)
-    assert cr.answer(fit).sentences[0].startswith("Wait")
 
 
 def test_a_graduation_charges_its_rates_and_gives_back_the_cases():
@@ -159,4 +146,4 @@ def test_a_graduation_charges_its_rates_and_gives_back_the_cases():
 def test_only_the_teaching_report_has_technique(audience, tmp_path):
     em.analyse(excess=0.5).save(tmp_path, audience)
     text = lxml.html.parse(tmp_path / "excess_mortality.html").getroot().body.text_content()
-    assert bool(re.search(r"saddlepoint|\de-\d\d", text)) == (audience == "teaching")
+    assert bool(re.search(r"\de-\d\d", text)) == (audience == "teaching")

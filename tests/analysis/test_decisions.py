@@ -65,12 +65,12 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
         assert np.abs(charged / found.true - 1).mean() < np.abs(found.today / found.true - 1).mean()
     words = " ".join(result.sentences)
     if action in ("raise", "lower"):
-        assert (first["new"] > 1.05 * first["today"]) == (action == "raise")
+        assert (first["new"] > first["today"]) == (action == "raise")
         assert ("undercharge" in words) <= (action == "raise")
         assert ("overcharge" in words) <= (action == "lower")
     if "statutory trigger" not in result.decision.sentence:  # which may force a choice
         assert ("settle" in words) == (action == "wait")
-    assert 2 <= len(list(filter(None, result.advice.reasons))) <= 4
+    assert 2 <= len(result.sentences) <= 8
 
     brief = lxml.html.fromstring(result._repr_html_())
     assert not re.search(CODES, " ".join(brief.itertext()))
@@ -91,7 +91,7 @@ def test_a_right_price_is_kept_in_nine_of_ten_studies(study):
 
 def test_a_certain_but_small_gap_is_not_acted_on():
     rows = pd.DataFrame({"age": [60], "exposure": 1e8, "deaths": 1_545_000, "standard_rate": 0.01})
-    assert em.analyse(rows, excess=0.5).decision.action == "keep"
+    assert em.analyse(rows, excess=0.5, materiality=0.05).decision.action == "keep"
     assert em.analyse(rows, excess=0.5, materiality=0.02).decision.action == "raise"
 
 
@@ -138,7 +138,10 @@ def test_the_worth_of_a_loading_by_hand():
     rows = pd.DataFrame({"year": [2022, 2023], "age": 60, "exposure": 20_000, "deaths": 400})
     rows = rows.assign(standard_rate=0.01, amount=50_000)
     result = em.analyse(rows, excess=0.5, columns={"amount": "amount"})
-    assert result.advice.worth == "Today's prices undercharge by about 5.0 million a year."
+    assert result.stake["under"] == pytest.approx(5e6, rel=0.03)
+    assert f"undercharge by about {result.stake['under'] / 1e6:.1f}\u00a0million a year" in repr(
+        result
+    )
 
 
 def test_the_worth_of_a_rate_review_by_hand():

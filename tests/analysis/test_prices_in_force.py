@@ -9,6 +9,7 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
+from helpers.report import exports
 
 
 def grid(**levels):
@@ -32,11 +33,11 @@ def test_a_class_whose_loading_is_right_stays():
     assert result.tables["advice"]["action"].tolist() == ["keep", "raise", "keep"]
     assert result.decision.sentence.startswith("For 2025, raise rating 2 from 200")
     np.testing.assert_allclose(result.to_charge(rows), true, 0.04)
-    assert len(result.tables["indication"]) == 9
+    assert len(result.tables["indication"]) == 3
     right = em.analyse(rows, excess={"rating": {1: 0.25, 2: 1.8, 3: 2.0}})
     assert right.decision.action == "keep"
     np.testing.assert_allclose(right.to_charge(rows), true)
-    with pytest.raises(InputError, match="nothing for the level '3'"):
+    with pytest.raises(InputError, match="nothing for rating '3'"):
         repr(em.analyse(rows, excess={"rating": {1: 0.25, 2: 1.0}}))
 
 
@@ -55,14 +56,12 @@ def test_a_class_is_not_cut_below_its_own_need_because_the_whole_is_held_back():
     assert cheap.estimate <= cheap.new < 1.3 and 1.9 < dear.new < dear.estimate
 
 
-def test_the_released_tables_have_the_credibility_of_the_advice():
-    rows, _ = lives({"A": 1.0, "B": 2.4, "C": 1.4}, 300, year=[2023, 2024])
-    result = em.analyse(rows, groups=["rating"], excess=0.5)
-    assert result.tables["by_group"]["credible_ratio"].tolist() == pytest.approx(
-        result.tables["advice"]["new"].tolist()
-    )
-    again = indicate(result.tables["experience_by_year"], **result.assumptions)
-    assert result.tables["level"].at[0, "credible_ratio"] == pytest.approx(1.5 * again.new)
+def test_indicate_gives_a_results_price_from_its_years():
+    rows, _ = lives({"A": 1.9}, 300, year=[2023, 2024])
+    result = em.analyse(rows, excess=0.5, trend=0.02)
+    again = indicate(result.tables["experience_by_year"], **result.assumptions).parts
+    columns = ["new", "estimate", "lower", "upper"]
+    np.testing.assert_allclose(result.tables["advice"][columns], 1.5 * again[columns])
 
 
 def test_one_death_more_hardly_moves_a_class_without_any():
@@ -90,7 +89,7 @@ def test_totals_of_sums_insured_give_the_money():
     )
     assert "; but by sums insured" in result.decision.sentence
     gap = float(f"{expected - rows['amount_claims'].sum():.2g}")
-    assert f"below what today's price allows for, by about {gap:,.0f}" in result.advice.worth
+    assert f"below what today's price allows for, by about {gap:,.0f}" in repr(result)
     with pytest.raises(InputError, match="need amount_claims, with"):
         em.analyse(rows.drop(columns="amount_exposure"))
 
@@ -204,7 +203,7 @@ def test_a_table_in_bands_is_judged_by_its_own_bands():
 def test_last_years_export_is_the_table_in_force(suffix, tmp_path):
     rows, _ = cases({"A": 1, "B": 1.5}, trend=0.04, year=range(2019, 2025))
     last_year = dg.analyse(rows, factors=["job"])
-    last_year._record().write(tmp_path)
+    exports.write(last_year, tmp_path / "disability_graduation")
     result = dg.analyse(
         rows, factors=["job"], current_table=tmp_path / f"disability_graduation.{suffix}"
     )
@@ -285,10 +284,10 @@ def test_the_projections_exhibit_gives_back_its_estimate_by_the_briefs_trend(sta
 
 def test_a_short_history_is_priced_by_the_indication():
     result = cp.analyse(claims({"a": 1.3}, range(2022, 2025)))
-    found = indicate(result.tables["experience_by_year"], **result.assumptions)
+    found = indicate(result.tables["experience_by_year"], **result.assumptions).parts.iloc[0]
     whole = result.tables["advice"].iloc[0]
-    assert whole["estimate"] / whole["today"] == pytest.approx(found.estimate.value)
-    assert result.decision.action == "raise" and found.estimate.value == pytest.approx(1.3, 0.05)
+    assert whole["estimate"] / whole["today"] == pytest.approx(found["estimate"], 0.01)
+    assert result.decision.action == "raise" and found["estimate"] == pytest.approx(1.3, 0.05)
 
 
 @pytest.mark.parametrize("need", [1, 0.85])

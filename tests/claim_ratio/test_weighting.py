@@ -31,7 +31,7 @@ def cells(ratios, seed=1):
 def analyse(rows, levels=None):
     pairs = cr.pair_levels(cr.load(Source(rows)).frame, levels)
     fit = cr.estimate_ratio(pairs.per_capita, alpha=0.05)
-    return fit, " ".join(cr.answer(fit, pairs.names).sentences)
+    return fit, cr.analyse(rows, levels=levels)
 
 
 @pytest.mark.slow
@@ -65,11 +65,11 @@ def test_the_weighted_ratio_is_statsmodels_and_inverts():
 
 
 def test_a_ratio_that_changes_with_age_is_said_to_and_where():
-    fit, text = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
-    assert "Price “b” by age: from 0.79 to 1.57" in text and "for ages 80+" in text
+    fit, result = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
+    assert "Price “b” by age: from 0.79 to 1.57" in repr(result) and "for ages 80+" in repr(result)
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
     rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
-    assert "for ages 32–33" in analyse(rows.assign(age=16 + rows["age"] // 5))[1]
+    assert "for ages 32–33" in repr(analyse(rows.assign(age=16 + rows["age"] // 5))[1])
 
 
 @pytest.mark.slow
@@ -80,8 +80,10 @@ def test_the_test_of_one_ratio_holds_its_size_and_the_intervals_by_age_hold():
 
 
 def test_each_level_against_the_base():
-    fit, text = analyse(cells({"a": 1, "b": 1.2, "c": 0.7}), ["b"])
-    assert fit.weighted["level"].tolist() == ["a", "c"] and "under “c” than under “b”" in text
+    fit, result = analyse(cells({"a": 1, "b": 1.2, "c": 0.7}), ["b"])
+    assert fit.weighted["level"].tolist() == ["a", "c"] and "under “c” than under “b”" in repr(
+        result
+    )
     assert fit.weighted["ratio"].tolist() == pytest.approx([1 / 1.2, 0.7 / 1.2], rel=0.03)
 
 
@@ -91,8 +93,8 @@ def test_rows_of_single_insured():
         {"age": generator.uniform(20, 70, size), "level": generator.choice(["a", "b"], size)}
     )
     rows["claims"] = generator.gamma(0.5, 20 * rows["age"] * np.where(rows["level"] == "b", 1.3, 1))
-    fit, text = analyse(rows)
-    assert fit.weighted.eval("lower < 1.3 < upper").all() and "does not hold" not in text
+    fit, result = analyse(rows)
+    assert fit.weighted.eval("lower < 1.3 < upper").all() and "does not hold" not in repr(result)
     assert np.log(fit.by_age["upper"] / fit.by_age["ratio"]).mean() == pytest.approx(
         1.96 * np.sqrt(2 * 2 / 600), rel=0.1
     )

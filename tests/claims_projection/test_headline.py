@@ -35,8 +35,8 @@ def outlook(rows, settings=None, **options):
     return cp.project(cp.compare_models(experience, ["LC"], settings), **options)
 
 
-def sentences(found):
-    return " ".join(cp.answer(found, cp.check_intervals(found, 10)).sentences)
+def sentences(rows):
+    return repr(cp.analyse(rows, models=["LC"]))
 
 
 STEADY = 0.03 * np.arange(10)
@@ -45,9 +45,10 @@ STEADY = 0.03 * np.arange(10)
 @pytest.mark.parametrize("year", [2012, 2015, 2018, 2019])
 @pytest.mark.parametrize("ages", [AGES > 0, AGES > 60])
 def test_a_change_of_benefits_is_named_and_is_no_trend(year, ages):
-    found = outlook(series(STEADY + 0.3 * ages[:, None] * (np.arange(2010, 2020) >= year)))
+    rows = series(STEADY + 0.3 * ages[:, None] * (np.arange(2010, 2020) >= year))
+    found = outlook(rows)
     assert found.summary.at[0, "change"] == pytest.approx(np.expm1(0.06), abs=0.012)
-    assert found.breaks["year"].tolist() == [year] and str(year) in sentences(found)
+    assert found.breaks["year"].tolist() == [year] and str(year) in sentences(rows)
     assert (found.breaks.at[0, "ages"] == "all") == ages.all()
 
 
@@ -70,9 +71,10 @@ def test_a_dip_is_passed_over_and_a_change_of_pace_is_followed():
 
 def test_a_shock_that_fades_over_two_years_is_passed_over():
     rows = series(np.r_[np.zeros(12), 0.16, 0.1, 0] - 0.02 * np.arange(15))
-    found = outlook(rows.assign(deaths=rows.pop("per_capita").round(), exposure=1e5))
+    rows = rows.assign(deaths=rows.pop("per_capita").round(), exposure=1e5)
+    found = outlook(rows)
     assert found.breaks["year"].tolist() == [2022, 2023]
-    assert "the unusual level of 2022 and 2023" in sentences(found)
+    assert "the unusual level of 2022 and 2023" in sentences(rows)
     assert found.summary.at[0, "change"] == pytest.approx(np.expm1(-0.04), abs=0.01)
 
 
@@ -147,7 +149,7 @@ def test_the_answer_names_the_steepest_segment_each_span_and_the_measure():
     rows = pd.concat(
         series(k * STEADY[: 10 - (k == 1)]).assign(segment=f"S{k}") for k in range(1, 10)
     )
-    text = sentences(outlook(rows.rename(columns={"per_capita": "death_rate"})))
+    text = sentences(rows.rename(columns={"per_capita": "death_rate"}))
     assert all(part in text for part in ("for S9", "1 of them end earlier", "a death rate"))
 
 

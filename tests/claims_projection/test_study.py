@@ -107,15 +107,15 @@ def test_sparse_deaths_still_give_a_projection():
     outlook = cp.project(study(cells, window=5))
     [row] = outlook.summary.itertuples()
     assert row.lower < np.mean(0.01 * 1.1 ** np.arange(15)) < row.upper
-    assert "death rate" in cp.answer(outlook, cp.check_intervals(outlook, 50)).sentences[0]
+    assert "death rate" in cp.analyse(cells, window=5).decision.sentence
 
 
 @pytest.mark.parametrize("window", [2, 3])
 def test_too_few_years_for_a_backtest_still_project(rows, window):
     outlook = cp.project(study(rows[rows["year"] > 2019 - window], window=window))
     assert outlook.summary.at[0, "value"] > 0 and outlook.study.backtest.empty
-    decision = cp.answer(outlook, cp.check_intervals(outlook, 20)).sentences[0]
-    assert decision.startswith("Allow for")
+    result = cp.analyse(rows[rows["year"] > 2019 - window], window=window)
+    assert result.decision.action == "set"
 
 
 @pytest.mark.parametrize(

@@ -207,9 +207,9 @@ def test_a_closed_pipe_is_no_error():
 
 def test_a_closed_pipe_as_windows_reports_it_is_no_error():
     code = (
-        "import sys, errno; from helpers import cli; from helpers.commands import describe\n"
+        "import sys, errno; from helpers import cli, starter\n"
         "def closed(_): raise OSError(errno.EINVAL, 'Invalid argument')\n"
-        "describe.main = closed; sys.exit(cli.main(['list']))"
+        "starter.describe = closed; sys.exit(cli.main(['list']))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")

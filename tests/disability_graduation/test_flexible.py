@@ -18,8 +18,8 @@ def run(rows, **options):
     return dg.graduate(dg.tabulate(rows.drop(columns="rate", errors="ignore")), **options)
 
 
-def words(fit):
-    return " ".join(dg.answer(fit, dg.graduation_tests(fit)).sentences)
+def words(rows, **options):
+    return repr(dg.analyse(rows.drop(columns="rate", errors="ignore"), **options))
 
 
 def one_curve(rates, exposure=300_000, first=0):
@@ -35,7 +35,7 @@ def test_the_default_finds_the_structure_and_the_rates(tilt, structure):
     fit = run(rows)
     assert (fit.recipe.structure, fit.recipe.criterion) == (structure, "marginal_totals")
     assert fit.final.rates == pytest.approx(rows["rate"], rel=0.15)
-    assert ("no curves cross" in words(fit)) == (not tilt)
+    assert ("no curves cross" in words(rows)) == (not tilt)
     glm = smf.glm(
         "events ~ sex * age + I(age**2) + C(waiting_period)",
         rows,
@@ -78,17 +78,17 @@ def test_a_duration_is_smoothed_with_the_age_and_may_lack_cases():
 
 def test_one_infant_rate_leaves_the_rest_smooth():
     rates = np.r_[0.02, 0.0002 * np.exp(0.05 * np.arange(60))]
-    fit = run(one_curve(rates))
+    fit = run(rows := one_curve(rates))
     assert fit.final.parameters < 12
     assert fit.final.rates == pytest.approx(rates, rel=0.2)
-    assert "sharp bend at age 1" in words(fit) and "cross" not in words(fit)
+    assert "sharp bend at age 1" in words(rows) and "cross" not in words(rows)
     assert "Marginal totals" not in fit.methods._repr_html_()
 
 
 def test_a_zigzag_is_not_called_smooth():
     rows = one_curve(np.full(40, 0.001), 30_000)
-    assert "smooth in age" in words(run(rows))
-    assert "smooth in age" not in words(run(rows, smoothing=0.1))
+    assert "smooth in age" in words(rows)
+    assert "smooth in age" not in words(rows, smoothing=0.1)
 
 
 @pytest.mark.parametrize("curves", [1, 6])
@@ -98,7 +98,7 @@ def test_an_outlier_can_be_left_out(curves):
     fit = run(rows, outliers="drop")
     assert dg.rate_table(fit).outliers.query("left_out")["age"].tolist() == [45]
     assert fit.final.rates[25] == pytest.approx(rows.at[25, "rate"], rel=0.1)
-    assert "Without 1 outlying cell" in words(fit)
+    assert "Without 1 outlying cell" in words(rows, outliers="drop")
 
 
 def test_bands_keep_their_labels_and_give_single_ages():

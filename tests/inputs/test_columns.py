@@ -244,8 +244,8 @@ def test_life_tables_for_several_periods_down_the_rows(tmp_path, layout):
     dated, undated = (
         em.analyse(own, standard_table=tmp_path / "t.csv") for own in (rows.assign(year=2021), rows)
     )
-    assert dated.experience.expected == pytest.approx(-150_000 * np.log(0.98))
-    assert undated.experience.expected == pytest.approx(-150_000 * np.log(0.99))
+    assert dated.level.expected[0] == pytest.approx(-150_000 * np.log(0.98))
+    assert undated.level.expected[0] == pytest.approx(-150_000 * np.log(0.99))
     assert "rates of 2022 are used" in leading(undated)
 
 

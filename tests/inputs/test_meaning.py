@@ -37,9 +37,9 @@ DAYS = 365 + 1461 + 1097 + 731 + 1
 
 
 def totals(data, **options):
-    rows = em.load(Source(data), standard_table=STANDARD, event=options.get("event")).frame
-    found = em.prepare(rows, STANDARD, unit="one", **options)
-    return found.deaths.sum(), round(365.25 * found.exposure.sum(), 6), " ".join(found.warnings)
+    result = em.analyse(data, standard_table=STANDARD, standard_unit="one", **options)
+    deaths, years = result.tables["level"].loc[0, ["deaths", "exposure"]]
+    return deaths, round(365.25 * years, 6), " ".join(result.warnings)
 
 
 def value(header, cells, **role):
@@ -204,7 +204,7 @@ def test_two_digit_years_look_up_nothing():
     table = pd.DataFrame({"age": 60, "year": [90, 91], "mx": [0.01, 0.02]})
     rows = pd.DataFrame({"age": [60], "year": 1990, "exposure": 100, "deaths": 1})
     with pytest.raises(InputError, match="four digits"):
-        em.prepare(rows, em.load_standard(Source(), table).frame)
+        em.analyse(rows, standard_table=table)
 
 
 def test_the_times_and_factors_of_r():
@@ -260,9 +260,10 @@ def test_a_zip_with_a_readme_and_sheets_named_by_sex(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("table.xlsx", book.getvalue())
         archive.writestr("README.txt", "The rate by age and sex.\nAsk us.")
-    table = em.load_standard(Source(), tmp_path / "a.zip").frame
     rows = pd.DataFrame({"sex": ["M", "F"], "age": 60, "exposure": [100, 1000], "deaths": 5})
-    assert em.prepare(rows, table).expected == pytest.approx(12)
+    assert em.prepare(rows, standard_table=tmp_path / "a.zip")["expected"].sum() == pytest.approx(
+        12
+    )
 
 
 def test_excel_2003_xml(read):
@@ -315,10 +316,8 @@ def test_what_no_field_ever_sees_is_doubted():
     assert "'low' and 'high': one level costs 20 times" in doubted(
         cr.estimate_ratio(pairs.per_capita)
     )
-    old = em.load(LIVES.replace("1953-11-30", "1893-11-30"), standard_table=STANDARD).frame
-    assert "'birth_date' and 'exit_date': a life is observed at age 125" in doubted(
-        em.prepare(old, STANDARD)
-    )
+    old = em.analyse(LIVES.replace("1953-11-30", "1893-11-30"), standard_table=STANDARD)
+    assert "'birth_date' and 'exit_date': a life is observed at age 125" in doubted(old)
     policies = pd.DataFrame({"policy": [1, 2], "exposure": 10, "bonus": [0.5, 1.2]})
     claims = pd.DataFrame({"policy": [1, 8, 9], "claim_cost": 5})
     loaded = mt.load(policies, ["bonus"], {"bonus": [0, 75]}, claims_data=claims)
@@ -353,7 +352,7 @@ def test_a_status_that_sounds_like_an_event_is_not_passed_over_in_silence(tmp_pa
     result = em.analyse(
         tmp_path / "a.csv", standard_table=pd.DataFrame({"age": range(40, 80), "mx": 0.02})
     )
-    assert any("'accidental death' do not count" in text for text in result.brief.shown_warnings)
+    assert result.decision.action == "wait" and "'accidental death'" in result.warnings[0]
 
 
 def test_a_period_that_stands_above_its_rows_is_their_year(tmp_path):

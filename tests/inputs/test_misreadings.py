@@ -64,12 +64,10 @@ def test_each_sex_gets_its_own_standard(named, tmp_path):
     )
     rows = pd.DataFrame({"age": 60, "sex": ["M", "F"], "exposure": 1000, "deaths": 10})
     given = {"standard_table": path, "standard_columns": {"standard_rate": named}}
-    expected = em.analyse(rows, **given).experience.expected
+    expected = em.analyse(rows, **given).level.expected[0]
     assert expected == pytest.approx({"[4, 3]": 24, "2": 14}.get(str(named), 28))
     if named == "Männer (column 4)":
-        assert em.analyse(rows.drop(columns="sex"), **given).experience.expected == pytest.approx(
-            40
-        )
+        assert em.analyse(rows.drop(columns="sex"), **given).level.expected[0] == pytest.approx(40)
 
 
 @pytest.mark.parametrize("column", ["currency", "Währung", "Policy Currency", "unit"])
@@ -105,6 +103,8 @@ def test_a_life_table_with_periods_and_sexes_down_the_rows(tmp_path):
         for sex, digit in (("männlich", 6), ("weiblich", 2)):
             lines += [f"{sex * (a == 60)};{a} Jahre;0,0{digit + step}{a}" for a in range(60, 70)]
     (path := tmp_path / "t.csv").write_text("\n".join(lines), encoding="utf-8")
-    found = em.load_standard(None, path).frame.query("age == 61")
-    assert found["standard_rate"].tolist() == [0.0661, 0.0261, 0.0761, 0.0361]
-    assert found["year"].tolist() == [2018, 2018, 2019, 2019] and found["sex"].nunique() == 2
+    rows = pd.DataFrame({"age": 61, "sex": ["M", "F"] * 2, "year": [2018, 2018, 2019, 2019]})
+    found = em.prepare(rows.assign(exposure=100, deaths=5), standard_table=path)
+    assert -np.expm1(-found["standard_rate"].to_numpy()) == pytest.approx(
+        [0.0661, 0.0261, 0.0761, 0.0361]
+    )

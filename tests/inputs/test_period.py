@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from helpers import InputError
 from helpers import claim_ratio as cr
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
@@ -87,7 +88,7 @@ def test_dated_lives_cover_the_days_of_their_study():
     standard = pd.DataFrame({"age": range(55, 75), "standard_rate": 0.01})
     given = {"standard_table": standard, "study": ["2016-07-01", "2018-06-30"]}
     found = em.analyse(lives.assign(exit_date=["2017-05-01", "2021-01-01"]), **given)
-    assert period_of(found.experience.detail).years == pytest.approx(2, abs=0.002)
+    assert period_of(found.experience).years == pytest.approx(2, abs=0.002)
 
 
 @pytest.mark.parametrize("form", ["%Y%m", "%Y-%m-%d", "%m/%Y", "%YM%m"])
@@ -95,7 +96,7 @@ def test_twelve_months_over_two_calendar_years_are_one_year(form):
     months = pd.DataFrame({"year": JULY_TO_JUNE.strftime(form)})
     # 12 × 100 deaths are priced and 12 × 150 occur, each of 10,000.
     lives = months.assign(age=60, exposure=1e4, standard_rate=0.01, deaths=150, amount=10_000)
-    assert em.analyse(lives, excess=0, trend=0).advice.worth.endswith("6.0 million a year.")
+    assert em.analyse(lives, excess=0, credibility=1).stake["under"] == pytest.approx(6e6)
     # 12 × 1,000 insured cost 20 + 40 + 60 in the base level, and 1.5 times that where 1 is priced.
     cells = months.merge(pd.DataFrame({"age": [20, 40, 60] * 2, "level": list("aaabbb")}), "cross")
     claims = 1000 * cells["age"] * np.where(cells["level"] == "b", 1.5, 1)
@@ -109,6 +110,7 @@ def test_twelve_months_over_two_calendar_years_are_one_year(form):
 
 
 def test_a_placeholder_is_no_year_of_cover_but_old_deaths_have_theirs():
-    assert years_of_cover(pd.DataFrame({"start_date": ["2021-03-01", "1900-01-01"]})) is None
+    with pytest.raises(InputError, match=r"row 1, column 'start_date'"):
+        years_of_cover(pd.DataFrame({"start_date": ["2021-03-01", "1900-01-01"]}))
     assert years_of_cover(pd.DataFrame({"start_date": ["2021-03-01"]})).tolist() == [2021]
     assert calendar_years(pd.DataFrame({"year": [1850, 1900]})).tolist() == [1850, 1900]

@@ -254,7 +254,7 @@ def test_bad_rows_are_dropped_counted_and_listed():
 
 def test_a_second_files_messages_name_its_own_parameters():
     with pytest.raises(InputError, match="parameter standard_columns"):
-        em.load_standard(Source(), pd.DataFrame({"age": [1], "dav": [0.1]}))
+        em.analyse(standard_table=pd.DataFrame({"age": [1], "dav": [0.1]}))
 
 
 def test_every_risk_is_priced_and_kept_as_typed(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from helpers import InputError
 from helpers import motor_tariff as mt
+from helpers.report import exports
 
 DRIVERS = {"young": 1.8, "mid": 1.0, "old": 0.8}
 AREAS = {"town": 1.3, "country": 1.0}
@@ -220,7 +221,7 @@ def test_last_years_files_give_last_years_advice(suffix, tmp_path):
     rows = book(20_000).drop(columns="premium").assign(age=lambda own: 18 + own.index % 60)
     given = {"factors": ["driver", "area", "age"], "interactions": [["age", "area"]], "trend": 0.05}
     last_year = review(rows, **given)
-    last_year._record().write(tmp_path)
+    exports.write(last_year, tmp_path / "motor_tariff")
     result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", **given)
     np.testing.assert_allclose(result.portfolio.today, last_year.to_charge(rows))
     assert result.decision.action in ("keep", "wait")
@@ -236,13 +237,15 @@ def test_last_years_files_give_last_years_advice(suffix, tmp_path):
 def test_a_rise_that_the_limit_held_back_is_still_due_next_year(suffix, tmp_path):
     rows = book().drop(columns="premium")
     cheap = SHEET.assign(multiplier=SHEET["multiplier"].replace(BASE, 0.7 * BASE))
-    review(rows, current_tariff=cheap, max_change=0.1, trend=0)._record().write(tmp_path)
+    exports.write(
+        review(rows, current_tariff=cheap, max_change=0.1, trend=0), tmp_path / "motor_tariff"
+    )
     result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", trend=0)
     np.testing.assert_allclose(result.portfolio.today, 0.7 * 1.1 * book()["premium"])
     assert result.decision.action == "raise" and not result.warnings
 
     flat = review(rows, current_tariff=SHEET.head(1), max_change=0.1, trend=0)
-    flat._record().write(tmp_path)
+    exports.write(flat, tmp_path / "motor_tariff")
     result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}")
     assert flat.decision.action == "reshape" and "If renewals pay otherwise" in result.warnings[0]
 

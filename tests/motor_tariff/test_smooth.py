@@ -56,7 +56,7 @@ def test_the_true_pair_is_found_and_the_saved_tariff_prices_any_number(policies,
     assert np.mean(np.abs(prices["frequency"] / policies["truth"] - 1)) < 0.05
     assert prices["premium"] @ policies["exposure"] == pytest.approx(policies["claim_cost"].sum())
     odd = tariff.price(policies.head(3).assign(age=[-4, 40.5, 300], use="bus"))
-    assert odd["premium"].between(50, 900).all() and "'bus'" in odd.attrs["remarks"][0]
+    assert odd["premium"].between(50, 900).all() and "'bus'" in odd.remarks[0]
     risks = policies.head(60)
     quotes = mt.quote(pricing, risks[["age", "fuel", "use", "year"]].to_dict("index"))
     assert (1000 * risks["truth"]).between(quotes["lower"], quotes["upper"]).mean() > 0.85
@@ -225,9 +225,7 @@ def test_large_cells_without_an_effect_are_no_finding():
         }
     )
     pricing = price(rows)
-    text = mt.answer(
-        pricing, mt.deviance_tables(pricing.models.both), mt.hold_out(pricing)
-    ).sentences[0]
+    text = repr(mt.analyse(rows, method="smooth"))
     assert not pricing.warnings and "depends most" not in text
 
 

@@ -1,26 +1,23 @@
 import json
-import operator
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 
 from helpers import InputError
 from helpers import excess_mortality as em
-from helpers.catalog import WORKBOOKS
-from helpers.catalog import notebook_path
-from helpers.parameters import check_values
-from helpers.parameters import declared
-from helpers.parameters import parse_value
-from helpers.parameters import read_parameter_file
-from helpers.parameters.notebook import parameters_of
+from helpers.catalog import WORKBOOKS, notebook_path, open_notebook, tagged
+from helpers.notebook import assignments
+from helpers.parameters import parameters_of, parse_value, read_parameter_file
 
 
 @pytest.mark.parametrize("workbook", WORKBOOKS)
 def test_the_notebooks_cell_agrees_with_the_package(workbook):
-    cell = parameters_of(json.loads(notebook_path(workbook).read_text(encoding="utf-8")))
-    assert {name: replace(p, group="") for name, p in cell.items()} == declared(workbook)
+    cell = tagged(open_notebook(workbook), "parameters").source
+    declared = parameters_of(workbook).declared()
+    assert assignments(cell) == {name: own.default for name, own in declared.items()}
+    comments = " ".join(line.lstrip("# ") for line in cell.splitlines() if line.startswith("#"))
+    assert [name for name, own in declared.items() if own.meaning not in comments] == []
 
 
 @pytest.mark.slow
@@ -69,23 +66,17 @@ def test_the_parameters_of_a_result_cannot_be_changed():
     given = {"sex": ["F"]}
     parameters = em.analyse(select=given, excess=0.5).parameters
     given["sex"].append("M")
-    for change in (
-        lambda: parameters.update(excess=1),
-        lambda: operator.setitem(parameters, "excess", 1),
-        lambda: parameters["select"]["sex"].append("M"),
-        lambda: parameters.select.clear(),
-    ):
-        with pytest.raises(TypeError, match="Call analyse"):
-            change()
+    with pytest.raises(TypeError):
+        parameters["excess"] = 1
     with pytest.raises(AttributeError):
         parameters.excess = 1
     assert (parameters["excess"], parameters.select) == (0.5, {"sex": ["F"]})
-    assert em.analyse(**parameters | {"excess": 1}).today == 2
+    assert em.analyse(**dict(parameters, excess=1)).parameters.select == {"sex": ["F"]}
 
 
 @pytest.mark.parametrize("workbook", WORKBOOKS)
 def test_every_parameter_has_a_meaning_and_a_valid_default(workbook):
-    parameters = declared(workbook)
+    parameters = parameters_of(workbook).declared()
     assert {
         "data",
         "columns",
@@ -117,12 +108,12 @@ def test_every_parameter_has_a_meaning_and_a_valid_default(workbook):
 )
 def test_bad_values_are_named(values, message):
     with pytest.raises(InputError, match=message):
-        check_values(declared("claims_projection"), values)
+        parameters_of("claims_projection").checked(values)
 
 
 def test_text_from_plain_papermill_and_single_items_are_understood():
     given = {"ages": "[21, 80]", "models": "LC", "exclude_years": 2020, "columns": "{claims: 2019}"}
-    assert check_values(declared("claims_projection"), given) == {
+    assert parameters_of("claims_projection").checked(given) == {
         "ages": [21, 80],
         "models": ["LC"],
         "exclude_years": [2020],

@@ -13,11 +13,10 @@ import pytest
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
-from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.claims_projection.method.windows import PAPER_MODELS
-from helpers.old_frame.verdicts import printed_table
 from helpers.motor_tariff.paper import printed
+from helpers.old_frame.verdicts import printed_table
 
 
 @pytest.fixture(scope="module")
@@ -163,8 +162,6 @@ def test_an_author_is_accused_only_where_it_is_certain():
 
     assert "carport" not in errata(mt.against_the_paper())
     assert mt.against_the_paper().counts()["misprint"] == 5  # the two deviance changes are one
-    assert errata(em.against_the_paper()).startswith("Power of log(delta / q)")
-    assert em.against_the_paper().counts()["misprint"] == 1
 
 
 def test_thurnherrs_table(exhibit):

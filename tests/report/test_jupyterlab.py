@@ -11,8 +11,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from helpers.catalog import NOTEBOOKS
-from helpers.catalog import WORKBOOKS
+from helpers.catalog import NOTEBOOKS, WORKBOOKS
 
 
 @pytest.fixture(scope="session")

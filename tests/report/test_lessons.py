@@ -1,7 +1,6 @@
 """The lessons' own code, and the students' copies."""
 
 import ast
-import importlib
 import itertools
 import re
 
@@ -15,12 +14,10 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.catalog import DATA
-from helpers.catalog import WORKBOOKS
-from helpers.catalog import notebook_path
+from helpers.catalog import DATA, WORKBOOKS, notebook_path
 from helpers.disability_graduation.paper.exercises import EXERCISES
-
-from helpers.parameters.notebook import parameters_of
+from helpers.paper import Exercise
+from helpers.parameters import parameters_of
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 
@@ -58,7 +55,7 @@ def test_the_theory_comes_in_small_steps_after_its_motive(name):
     ],
 )
 def test_a_check_tells_right_from_wrong(found, said, capsys):
-    check_answer(found, [1, 2], "A hint.")
+    Exercise(lambda: [1, 2], [()], {}, 1e-3).check(lambda: found)
     assert said in capsys.readouterr().out
 
 
@@ -71,10 +68,20 @@ def test_the_solutions_pass_the_checks_that_the_empty_cells_fail(rendered, name)
         assert [cell.outputs[0].text.startswith(said) for cell in checks] == [True, True]
 
 
+def exercises_of(name):
+    """A notebook defines them in a cell, or imports them."""
+    names = {"em": em}
+    for cell in nbformat.read(notebook_path(name), 4).cells:
+        if cell.cell_type == "code" and re.search(
+            r"(?m)^(import numpy|EXERCISES =)|import EXERCISES", cell.source
+        ):
+            exec(cell.source, names)
+    return names["EXERCISES"]
+
+
 @each_workbook
 def test_the_usual_wrong_answers_fail_and_are_named(name, capsys):
-    exercises = importlib.import_module(f"helpers.{name}.paper.exercises").EXERCISES
-    for exercise in exercises.values():
+    for exercise in exercises_of(name).values():
         for words, wrong in exercise.mistakes.items():
             exercise.check(wrong)
             assert capsys.readouterr().out == f"Not right yet. {words}\n"
@@ -107,8 +114,10 @@ def test_no_later_cell_overwrites_a_parameter_or_the_result(name):
         if isinstance(node, ast.Name)
     ]
     stored = {node.id for node in names if isinstance(node.ctx, ast.Store)}
-    assert not stored & {"result", *parameters_of(notebook)}
-    assert not {node.id for node in names} & set(parameters_of(notebook))  # they could be stale
+    assert not stored & {"result", *parameters_of(name).declared()}
+    assert not {node.id for node in names} & set(
+        parameters_of(name).declared()
+    )  # they could be stale
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
+from helpers.report import exports
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +30,7 @@ def recalculated(tmp_path):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("LibreOffice is not on the PATH")
 
     def run(result, name, typed):
-        result._record().write(tmp_path)
+        exports.write(result, tmp_path / result.WORKBOOK)
         path = tmp_path / f"{result.WORKBOOK}.xlsx"
         stored = openpyxl.load_workbook(path, data_only=True)[name]
         book = openpyxl.load_workbook(path)
@@ -55,11 +56,10 @@ def deaths():
 @pytest.mark.parametrize(
     "analyse",
     [
-        lambda: em.analyse(deaths(), excess=0.5, development={2024: 0.8}),
         lambda: cr.analyse(null_ratio=1),
         lambda: cp.analyse(select={"segment": "dental"}, priced=400, models=["LC"], n_bootstrap=10),
     ],
-    ids=["mortality", "no years", "forecaster"],
+    ids=["no years", "forecaster"],
 )
 def test_the_formulas_give_the_advice(analyse, recalculated):
     result = analyse()
@@ -70,13 +70,47 @@ def test_the_formulas_give_the_advice(analyse, recalculated):
         )
 
 
+def by_class(extra=0.0):
+    rows = deaths().merge(
+        pd.DataFrame({"age": [30, 70], "standard_rate": [1e-3, 0.03]}), "cross", suffixes=("_", "")
+    )
+    rows = rows.merge(pd.DataFrame({"plan": ["=a", "b"], "times": [1, 2]}), "cross")
+    true = (
+        rows["standard_rate"] + extra * rows["times"]
+        if extra
+        else rows["standard_rate"] * rows["times"]
+    )
+    return rows[["year", "age", "plan", "exposure", "standard_rate"]].assign(
+        deaths=(1e5 * true).round()
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "stated", "action"),
+    [
+        (deaths(), {"development": {2024: 0.8}}, "raise"),
+        (deaths(), {"trend": 0.03, "price_year": 2027}, "raise"),
+        (deaths().assign(deaths=1520), {}, "keep"),
+        (deaths().assign(deaths=2, exposure=100), {}, "wait"),
+        (by_class(), {"groups": ["plan"]}, "split"),
+        (by_class(0.005), {"groups": ["plan"]}, "reshape"),
+    ],
+)
+def test_the_formulas_give_each_parts_loading(rows, stated, action, recalculated):
+    result = em.analyse(rows, excess=0.5, **stated)
+    advice = result.tables["advice"]
+    assert result.decision.action == action
+    for values in recalculated(result, "live_indication", {}):
+        assert [values[part] for part in advice["part"]] == pytest.approx(advice["new"].tolist())
+
+
 def test_another_trend_gives_another_price(recalculated):
     result = em.analyse(deaths(), excess=0.5, development={2024: 0.8})
     _, values = recalculated(result, "live_indication", {"trend": 0.1})
     weights = result.tables["indication"]["weight"]
     ratio = weights @ [1900 * 1.1**3, 2100 * 1.1**2, 2000 * 1.1] / 1500
-    assert values["estimate"] == pytest.approx(1.5 * ratio)
-    assert values["to_charge"] == pytest.approx(1.5 * ratio ** values["credibility"])
+    assert values["estimate"] == pytest.approx(ratio)
+    assert values["all lives"] == pytest.approx(1.5 * ratio ** values["credibility"])
 
 
 def test_a_quote_follows_the_levels_chosen_with_bands_pairs_and_perils(recalculated):

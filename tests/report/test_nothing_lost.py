@@ -1,10 +1,8 @@
 """A run loses nothing that a user wrote, and the screen shows nothing that is not so."""
 
 import io
-import json
 import re
 import sys
-from pathlib import Path
 
 import lxml.html
 import nbformat
@@ -18,13 +16,10 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
+from helpers import formatting, parameters_in
 from helpers.catalog import notebook_path
-from helpers import formatting
-from helpers.report import parameters_in
-from helpers.report.cells import is_users
 from helpers.report.publish import publishing
 
-STORED = Path(__file__).parents[1] / "stored"
 ROWS = pd.DataFrame({"age": [20, 40, 60, 70], "base": [1, 2, 3, 5], "other": [1.5, 3.1, 4.4, 7.6]})
 BOARD = ("--audience", "board")
 
@@ -42,18 +37,18 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
-@pytest.mark.parametrize("line", ["'claim_ratio.xlsx'", "Path('claim_ratio.xlsx')  # type: File"])
+@pytest.mark.parametrize("line", ["'claim_ratio.xlsx'", "Path('claim_ratio.xlsx')"])
 def test_an_input_is_safe_whatever_the_parameter_cell_says(line, workbooks, tmp_path):
     ROWS.to_excel(tmp_path / "claim_ratio.xlsx", index=False)
     before = (tmp_path / "claim_ratio.xlsx").read_bytes()
-    copy_of("claim_ratio", tmp_path, "data = None  # type: File", f"data = {line}")
+    copy_of("claim_ratio", tmp_path, "data = None", f"data = {line}")
     done = workbooks("run", "own.ipynb", "--out", ".", *BOARD, cwd=tmp_path)
     assert done.returncode == 2 and "overwrite an input" in done.stderr
     assert (tmp_path / "claim_ratio.xlsx").read_bytes() == before
 
 
 def test_a_path_on_the_command_line_is_of_the_working_folder(workbooks, tmp_path, strict_json):
-    copy_of("claim_ratio", tmp_path / "mine", "data = None  # type: File", "%who\ndata = None")
+    copy_of("claim_ratio", tmp_path / "mine", "data = None", "%who\ndata = None")
     ROWS.to_csv(tmp_path / "a.csv", index=False)
     ROWS.head(3).to_csv(tmp_path / "mine" / "a.csv", index=False)
     assert not workbooks(
@@ -107,17 +102,8 @@ def test_two_copies_say_that_they_replace_each_others_report(workbooks, tmp_path
     assert workbooks("run", "one.ipynb", "--name", "../x", cwd=tmp_path).returncode == 2
 
 
-def test_the_cells_of_every_release_are_known_as_ours():
-    for path in STORED.glob("release_*/*.ipynb"):
-        assert not any(map(is_users, json.loads(path.read_bytes())["cells"])), path
-
-
-@pytest.mark.parametrize("copy", ["today's", "release_4"])
-def test_a_users_cell_is_in_the_open_wherever_it_stands(copy, workbooks, tmp_path):
-    path = (
-        notebook_path("claim_ratio") if copy == "today's" else STORED / copy / "claim_ratio.ipynb"
-    )
-    notebook = nbformat.read(path, 4)
+def test_a_users_cell_is_in_the_open_wherever_it_stands(workbooks, tmp_path):
+    notebook = nbformat.read(notebook_path("claim_ratio"), 4)
     ROWS.to_csv(tmp_path / "a.csv", index=False)
     notebook.cells[1].source = notebook.cells[1].source.replace("None", "pd.read_csv('a.csv')", 1)
     count = len(notebook.cells)
@@ -157,7 +143,7 @@ def test_a_rerun_never_passes_off_the_earlier_result():
     parameters, answer = (cell.source for cell in notebook.cells[1:3])
     steps = {
         "first": [parameters, answer],
-        "panel": ["panel = em.what_if(result.experience, result.level)"],
+        "panel": ["from helpers import claim_ratio as cr\npanel = cr.what_if(cr.analyse().fit)"],
         "same": [parameters, answer],
         "changed": [parameters.replace("excess = None", "excess = 0.8"), answer],
         "old panel": ["print(panel.children[0].disabled, panel.children[1].value)"],
@@ -181,12 +167,13 @@ def test_a_rerun_never_passes_off_the_earlier_result():
     assert "Did you mean alpha?" in shown["added"] and "decision" in shown["added"]
 
 
-def test_a_variable_of_an_older_notebook_is_no_new_parameter():
-    namespace = {"excess": 0.5, "trend": "my own", "credibility": [1, 2]}
-    assert em.analyse(**parameters_in(namespace, "excess_mortality")).parameters.trend is None
-    assert namespace["trend"] == "my own" and "price_year" not in namespace
-    assert parameters_in({"trend": 0.02}, "excess_mortality", edition=2)["trend"] == 0.02
-    assert parameters_in({"trend": 0.02}, "claims_projection")["trend"] == 0.02
+@pytest.mark.parametrize("name", ["Report", "parameters_in"])
+def test_a_copy_from_an_earlier_version_says_what_to_do(name, workbooks, tmp_path):
+    notebook = nbformat.read(notebook_path("claim_ratio"), 4)
+    notebook.cells[2].source = f"from helpers.report import {name}\n{notebook.cells[2].source}"
+    nbformat.write(notebook, tmp_path / "own.ipynb")
+    done = workbooks("run", "own.ipynb", cwd=tmp_path)
+    assert done.returncode == 2 and "workbooks init" in done.stderr
 
 
 def test_one_notebooks_number_format_stays_with_its_result():
@@ -198,12 +185,9 @@ def test_one_notebooks_number_format_stays_with_its_result():
     assert "0.985" in cr.estimate_ratio(cr.load(None).frame).estimates._repr_html_()
 
 
-def test_each_panel_opens_at_the_briefs_settings():
+def test_a_panel_opens_at_the_briefs_settings():
     graduation = dg.analyse(factors=["sex"], smoothing=250)
     assert dg.what_if(graduation.fit).children[0].value == 250
-    mortality = em.analyse()
-    slider = em.what_if(mortality.experience, mortality.level).children[0]
-    assert 1 + slider.value == pytest.approx(mortality.tables["level"].at[0, "ratio"])
 
 
 def test_the_projections_panel_has_every_model_and_their_average():
@@ -237,4 +221,4 @@ def test_any_output_and_any_kind_of_date_will_do(monkeypatch):
     standard = pd.DataFrame({"age": range(55, 75), "standard_rate": 0.01})
     study = [pd.Timestamp("2016-01-01"), pd.Timestamp("2019-12-31")]
     result = em.analyse(lives, standard_table=standard, study=study)
-    assert result.totals.at[0, "period"] == "2016-01-01 to 2019-12-31"
+    assert result.tables["control_totals"].at[0, "period"] == "2016-01-01 to 2019-12-31"

@@ -15,12 +15,11 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from helpers import InputError, interactive
+from helpers import InputError, progress
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import motor_tariff as mt
-from helpers.catalog import WORKBOOKS
-from helpers.catalog import notebook_path
+from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.cli import main
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
@@ -47,7 +46,7 @@ def test_save_renders_its_own_result_whatever_the_answer_cell_says(tmp_path, mon
     notebook = nbformat.read(notebook_path("claim_ratio"), 4)
     notebook.cells[2].source = notebook.cells[2].source.replace("analyse(", "analyse(\n    ")
     nbformat.write(notebook, tmp_path / "edited.ipynb")
-    monkeypatch.setattr("helpers.report.jobs.notebook_path", lambda _: tmp_path / "edited.ipynb")
+    monkeypatch.setattr("helpers.catalog.notebook_path", lambda _: tmp_path / "edited.ipynb")
     cr.analyse(null_ratio=1).save(tmp_path, "board")
     assert "<h1>Raise" in (tmp_path / "claim_ratio.html").read_text(encoding="utf-8")
 
@@ -82,15 +81,13 @@ def test_the_opening_example_has_the_columns_that_the_reader_wants(name):
     assert len(rows) == len(dataset.frame) == 3
 
 
-@pytest.mark.parametrize("copy", ["today's", "released"])
-def test_your_own_cells_reach_the_report(workbooks, tmp_path, copy):
+def test_your_own_cells_reach_the_report(workbooks, tmp_path):
     mine = tmp_path / "mine"
     mine.mkdir()
     Figure((1, 1)).savefig(mine / "our logo.png")
     (mine / "notes.csv").write_text("note\n<b>from data</b>\n")
     (mine / "ours.py").write_text("RATE = 'from our module'")
-    released = notebook_path("claim_ratio").parents[1] / "tests/stored/release_3/claim_ratio.ipynb"
-    notebook = nbformat.read(released if copy == "released" else notebook_path("claim_ratio"), 4)
+    notebook = nbformat.read(notebook_path("claim_ratio"), 4)
     pasted = {"image/png": base64.b64encode((mine / "our logo.png").read_bytes()).decode()}
     notebook.cells[-1:-1] = [
         new_markdown_cell("## Ours\n![Logo](our%20logo.png) ![Far](https://example.org/far.png)"),
@@ -121,7 +118,7 @@ def test_your_own_cells_reach_the_report(workbooks, tmp_path, copy):
 def test_a_cell_without_a_result_says_what_would_give_one(rendered, name):
     cells = nbformat.read(rendered / "teaching" / f"{name}.ipynb", 4).cells
     for cell in cells:
-        if cell.cell_type == "code" and re.search(r"(?m)^result\.(?!hand_over)", cell.source):
+        if cell.cell_type == "code" and re.search(r"(?m)^result\.", cell.source):
             assert cell.outputs and cell.outputs[-1].data.get("text/html") != "", cell.source
 
 
@@ -136,19 +133,19 @@ def test_every_step_prints_briefly_and_on_windows(name):
 
 def test_a_long_step_shows_progress_to_someone_waiting_but_not_in_a_report(monkeypatch, capsys):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setattr(interactive, "PATIENCE", 0.01)
+    monkeypatch.setattr(progress, "PATIENCE", 0.01)
 
-    @interactive.with_progress
+    @progress.with_progress
     def held_out():
         time.sleep(0.3)
         return 1
 
-    assert interactive.with_progress(lambda: held_out() + 1)() == 2
+    assert progress.with_progress(lambda: held_out() + 1)() == 2
     assert "> held out [00:00]" in capsys.readouterr().out
-    monkeypatch.setattr(interactive, "PATIENCE", 60)
+    monkeypatch.setattr(progress, "PATIENCE", 60)
     cr.analyse()
-    monkeypatch.setattr(interactive, "PATIENCE", 0.01)
-    monkeypatch.setenv(interactive.OUTPUT_FOLDER, "reports")
+    monkeypatch.setattr(progress, "PATIENCE", 0.01)
+    monkeypatch.setenv(progress.IN_REPORT, "reports")
     held_out()
     assert capsys.readouterr().out == ""
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from helpers import InputError
-from helpers.tables import table
 from helpers.report import exports
 from helpers.report.exports import write_excel
 from helpers.report.publish import publishing
+from helpers.tables import table
 
 NAMES = ["a.html", "a.json", "a.xlsx"]
 

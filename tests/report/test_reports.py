@@ -9,9 +9,7 @@ import pandas as pd
 import pytest
 
 import helpers
-from helpers.catalog import WORKBOOKS
-from helpers.catalog import notebook_path
-from helpers.report.cells import is_users
+from helpers.catalog import WORKBOOKS, is_ours, notebook_path
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 PROMISED = {
@@ -114,7 +112,7 @@ def test_the_class_gets_lessons_and_solutions_that_ran(rendered, name):
 
 @each_workbook
 def test_every_shipped_cell_is_known_as_ours(name):
-    assert [c.id for c in nbformat.read(notebook_path(name), 4).cells if is_users(c)] == []
+    assert [c.id for c in nbformat.read(notebook_path(name), 4).cells if not is_ours(c)] == []
 
 
 @each_workbook

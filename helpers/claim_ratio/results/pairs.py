@@ -103,9 +103,10 @@ def pair_levels(
         raise InputError(f"Parameter benefits: give one for each of {fmt.listing(names)}.")
     pairs = _exposed(pairs, warnings)
     if pairs.empty:
+        keys = (repr(column_of(rows, role)) for role in rows.filter(["age", "group", "stratum"]))
         raise InputError(
             f"{origin(rows)}: no age has exposure in both levels. Use the same age bands and"
-            f" strata for both."
+            f" strata for both, in {fmt.listing(keys) or 'all rows'}."
         )
     if "base_exposure" in pairs:
         pairs = evened(pairs)

@@ -39,7 +39,6 @@ from helpers.old_frame.explanation import (
     assumptions_in_words,
     credibility_in_words,
     level_reasons,
-    runs,
     without_trend,
 )
 from helpers.tables import Table
@@ -308,7 +307,7 @@ class _Words:
             if marked.any()
         ]
         where = " in at least one segment" if len(outlook.courses) > 1 else ""
-        text = f"Years: the forecast rests on {runs(self.whole.history.years)}."
+        text = f"Years: the forecast rests on {fmt.years(self.whole.history.years)}."
         if found and outlook.model == HEADLINE and outlook.trend is None:
             text += f" Kept out of the trend{where}: {'; '.join(found)}."
         return text

@@ -35,7 +35,6 @@ from helpers.old_frame.decision import (
 from helpers.old_frame.explanation import (
     credibility_in_words,
     level_reasons,
-    runs,
     trend_in_words,
     weights_in_words,
     years_in_brief,
@@ -269,7 +268,7 @@ class _Words:
         if not late and gap > -found.assumptions.materiality:
             return
         what = (
-            f"The claims of {runs(late)} are clearly low"
+            f"The claims of {fmt.years(late)} are clearly low"
             if late
             else "The claims fall over the years"
         )
