@@ -401,7 +401,7 @@ class Result(ABC):
             if steps
             else [own for own in self.warnings if own not in whole]
         )
-        return Html(warning_box(texts) or nothing("There are no further warnings."))
+        return Html(warning_box(texts)) if texts else nothing("There are no further warnings.")
 
     @fmt.styled
     def about(self) -> Html:
@@ -431,7 +431,7 @@ class Result(ABC):
         )
 
     def _repr_html_(self) -> str:
-        return str(self.brief)
+        return self.brief.source
 
 
 def _years(result: Result) -> Chart | None:

@@ -32,14 +32,17 @@ def render(template: str, /, **values: Any) -> str:
     return templates.get_template(template).render(values)
 
 
-class Html(str):
-    """HTML that displays itself."""
+@dataclass(frozen=True)
+class Html:
+    """HTML that displays itself, and prints as its text."""
+
+    source: str
 
     def _repr_html_(self) -> str:
-        return str(self)
+        return self.source
 
     def __repr__(self) -> str:
-        return unescape(re.sub(r"(\s*<[^>]*>)+", " ", self)).strip()
+        return unescape(re.sub(r"(\s*<[^>]*>)+", " ", self.source)).strip()
 
 
 def block(kind: str, content: str) -> str:
@@ -95,7 +98,7 @@ class Table(pd.DataFrame):
         caption = self.caption
         rows = self.drop(index=list(caption.hidden), errors="ignore")
         if rows.empty:
-            return caption.empty and nothing(caption.empty)
+            return caption.empty and nothing(caption.empty).source
         added = {name: (str(name), "") for name in rows if name not in caption.unshown}
         columns = [
             _column(rows[name].head(MOST_SHOWN), *labels)

@@ -241,12 +241,10 @@ def check_rows(rows: pd.DataFrame) -> None:
 def _with_one_standard(data: Dataset, materiality: float) -> Dataset:
     """Of a rate and the expected deaths, the one that is a standard and not the experience."""
     rows = data.frame
-    if "standard_rate" not in rows or "standard_rate" in data.source.columns:
-        return (
-            data
-            if "standard_rate" not in rows or "expected" not in rows
-            else replace(data, frame=without_role(rows, "expected"))
-        )
+    if "standard_rate" not in rows:
+        return data
+    if "standard_rate" in data.source.columns:
+        return replace(data, frame=without_role(rows, "expected")) if "expected" in rows else data
     column = column_of(rows, "standard_rate")
     is_plain = name_key(column) == "standardrate"
     hit = rows[rows["deaths"] > 0]
@@ -292,11 +290,9 @@ def other_rates(rows: pd.DataFrame, parameter: str, materiality: float) -> Itera
     rates = pd.DataFrame({name: facts.sample.numbers(name) for name in (column, *facts.unused)})
     logs = np.log(rates.where(rates > 0))
     gaps = logs.sub(logs[column], axis=0).abs().median()
-    if len(
-        rivals := gaps.index[
-            (logs.corr()[column] > 0.9) & gaps.between(materiality, np.log(5), "right")
-        ]
-    ):
+    runs_alike = logs.corr()[column] > 0.9
+    rivals = gaps.index[runs_alike & gaps.between(materiality, np.log(5), "right")]
+    if len(rivals):
         yield (str if name_key(column) == "standardrate" else Doubt)(
             f"{origin(rows)}: the standard is column '{column}', but"
             f" {fmt.listing(map(repr, rivals))} could be one too. Name the right one as"
@@ -312,9 +308,8 @@ def _with_sound_amount(data: Dataset) -> Dataset:
     sizes = rows[["amount", "exposure"]]
     spread = np.log(sizes[(sizes > 0).all(axis=1)]).cov(min_periods=5)["exposure"]
     is_nil = rows["deaths"] == 0
-    if not spread["amount"] > spread["exposure"] / 2 > 0.02 and not (
-        is_nil.any() and is_nil.equals(rows["amount"] == 0)
-    ):
+    grows = spread["amount"] > spread["exposure"] / 2 > 0.02
+    if not grows and not (is_nil.any() and is_nil.equals(rows["amount"] == 0)):
         return data
     text = (
         f"{data.name}, column '{column_of(rows, 'amount')}' can only be a total, and not the sum"

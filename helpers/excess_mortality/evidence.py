@@ -16,7 +16,7 @@ from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 
 SUMS = ["exposure", "deaths", "expected"]
-SMALL_EXTRA = 0.001  # for the shape tests, where there is no excess to spread
+_SMALL_EXTRA = 0.001  # for the shape tests, where there is no excess to spread
 _RIDGE = 1e-7  # keeps a level without deaths, or a copy of another, finite
 _WORDS = {
     "multiplicative": "percentage",
@@ -103,6 +103,11 @@ def matching_extra(experience: pd.DataFrame) -> float:
     return max(deaths - expected, 0) / exposure
 
 
+def extra_under_test(experience: pd.DataFrame, stated: float | None) -> float:
+    """The flat extra in the tests of the shape."""
+    return stated or matching_extra(experience) or _SMALL_EXTRA
+
+
 def rivals(
     experience: pd.DataFrame, delta: float, alternative: Mapping[Any, float] | None
 ) -> dict[str, Any]:
@@ -154,7 +159,7 @@ def assess_shape(
     ['constant', 'additive', 'multiplicative']
     """
     q = experience["standard_rate"]
-    delta = delta or matching_extra(experience) or SMALL_EXTRA
+    delta = extra_under_test(experience, delta)
     curves = {"constant": 0 * q + delta} | rivals(experience, delta, alternative)
     rows = [
         named_test("multiplicative", name, compare_curves(experience, q, own, alpha))
@@ -203,48 +208,27 @@ def fit_loadings(experience: pd.DataFrame, alpha: float = 0.05) -> pd.DataFrame:
         def score(t: float) -> float:
             return deaths @ (shape / (start + t * shape)) - shape.sum()
 
-        t = (
-            optimize.brentq(score, 1e-14 * most, most, xtol=1e-14 * most)
-            if score(1e-14 * most) > 0
-            else 0
-        )
+        least = 1e-14 * most
+        t = optimize.brentq(score, least, most, xtol=least) if score(least) > 0 else 0
         return floor + t, deviance(start + t * shape)
 
+    def with_multiple(multiple: float) -> float:
+        return best(multiple * expected, exposure)[1]
+
     multiple = deaths.sum() / expected.sum()
+    exact = exact_interval(deaths.sum(), alpha, expected.sum())
     extra = best(expected, exposure)[0]
-    none = (np.nan, np.nan)
+    floor = np.max(-expected / exposure)
+    flat = _profile(lambda x: deviance(expected + x * exposure), extra, unit, alpha, floor)
     fits = {
-        "multiplicative": (
-            multiple,
-            *exact_interval(deaths.sum(), alpha, expected.sum()),
-            0,
-            *none,
-        ),
-        "additive": (
-            1,
-            *none,
-            *_profile(
-                lambda x: deviance(expected + x * exposure),
-                extra,
-                unit,
-                alpha,
-                np.max(-expected / exposure),
-            ),
-        ),
+        "multiplicative": [multiple, *exact, 0, np.nan, np.nan],
+        "additive": [1, np.nan, np.nan, *flat],
     }
     if deaths.any() and np.ptp(expected / exposure) > 1e-9 * np.max(expected / exposure):
-        both = optimize.minimize_scalar(
-            lambda x: best(x * expected, exposure)[1], (0, multiple), tol=1e-10
-        ).x
-        fits["combined"] = (
-            *_profile(lambda x: best(x * expected, exposure)[1], both, multiple, alpha),
-            *_profile(
-                lambda x: best(x * exposure, expected)[1],
-                best(both * expected, exposure)[0],
-                unit,
-                alpha,
-            ),
-        )
+        both = optimize.minimize_scalar(with_multiple, (0, multiple), tol=1e-10).x
+        extra = best(both * expected, exposure)[0]
+        extras = _profile(lambda x: best(x * exposure, expected)[1], extra, unit, alpha)
+        fits["combined"] = _profile(with_multiple, both, multiple, alpha) + extras
     columns = [f"{name}{end}" for name in ("multiple", "extra") for end in ("", "_lower", "_upper")]
     rows = pd.DataFrame(fits, columns).T.rename_axis("form").reset_index()
     means = np.outer(rows["multiple"], expected) + np.outer(rows["extra"], exposure)
@@ -273,12 +257,9 @@ def _profile(
         while centre + reach > floor and deviance(centre + reach) < limit:
             reach *= 2
         end = max(centre + reach, floor)
-        is_reached = deviance(end) > limit
-        found.append(
-            optimize.brentq(lambda x: deviance(x) - limit, centre, end, xtol=1e-12 * scale)
-            if is_reached
-            else end
-        )
+        if deviance(end) > limit:
+            end = optimize.brentq(lambda x: deviance(x) - limit, centre, end, xtol=1e-12 * scale)
+        found.append(end)
     return found
 
 
@@ -315,9 +296,8 @@ def adjust(experience: pd.DataFrame, groups: Sequence[str], alpha: float) -> pd.
     beta = np.zeros(design.shape[1])
     for _ in range(60):  # Newton's method
         fitted = expected * np.exp(design @ beta)
-        information = (design.T @ design.multiply(fitted[:, None])).toarray() + _RIDGE * np.eye(
-            len(beta)
-        )
+        information = (design.T @ design.multiply(fitted[:, None])).toarray()
+        information += _RIDGE * np.eye(len(beta))
         step = np.linalg.solve(information, (deaths - fitted) @ design - _RIDGE * beta)
         beta += step / max(1, np.abs(step).max() / 2)
         if np.abs(step).max() < 1e-8:

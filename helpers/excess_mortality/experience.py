@@ -83,15 +83,11 @@ def experience_of(
     given = standard.given
     require_columns(rows, listed)
     groups = [name for name in dict.fromkeys([*listed, "group", "sex"]) if name in rows]
-    sizes = pd.Series({column_of(rows, name): rows[name].nunique(dropna=False) for name in groups})
-    subject = (
-        f"The model of the groups, with {sizes.max():,} levels in column '{sizes.idxmax()}',"
-        if groups
-        else ""
-    )
-    limits.enforce(
-        "coefficients", 1 + (sizes - 1).sum(), subject, "Merge levels, or list fewer groups."
-    )
+    if groups:
+        sizes = pd.Series({column_of(rows, own): rows[own].nunique(dropna=False) for own in groups})
+        subject = f"The model, with {sizes.max():,} levels in column '{sizes.idxmax()}',"
+        remedy = "Merge levels, or list fewer groups."
+        limits.enforce("coefficients", 1 + (sizes - 1).sum(), subject, remedy)
     how = observation(given)
     if is_grouped := "age" in rows:
         require_columns(rows, ["exposure", "deaths"])
@@ -118,12 +114,8 @@ def experience_of(
     notes += _plausibility(
         cells, is_unit_open=given.standard_unit is None and "expected" not in rows
     )
-    factors = {
-        name: _levels(cells[name])
-        for name in pd.Series(groups)
-        .groupby([column_of(rows, n) for n in groups], sort=False)
-        .first()
-    }
+    names = {column_of(rows, name): name for name in reversed(groups)}  # one for each column
+    factors = {name: _levels(cells[name]) for name in groups if name in names.values()}
     dispersion = 1.0 if is_grouped else _policies_per_death(rows, how, notes)
     return with_facts(
         cells.filter(_NUMBERS).assign(**factors, dispersion=dispersion), facts_of(cells)
@@ -139,17 +131,15 @@ def _grouped(rows: pd.DataFrame, given: Parameters, notes: list[str]) -> pd.Data
     """Grouped rows with the columns that split lives have."""
     notes += _sums_insured(rows)
     amounts = ["exposure", "deaths", "expected", "standard_rate", "alternative_rate", *TOTALS]
-    if (unused := facts_of(rows).unused) and rows.duplicated(
-        rows.columns.difference(amounts)
-    ).any():
+    unused = facts_of(rows).unused
+    if unused and rows.duplicated(rows.columns.difference(amounts)).any():
         notes.append(
             f"Rows that differ only in {fmt.listing(unused)} are summed, which can hide an excess."
             " To compare them, list such a column in the parameter groups."
         )
     # To call probabilities rates is to ask for the paper's initial exposure times q.
-    if given.standard_kind != "rate" and re.search(
-        "(?i)initial|anfangsbestand", column := column_of(rows, "exposure")
-    ):
+    column = column_of(rows, "exposure")
+    if given.standard_kind != "rate" and re.search("(?i)initial|anfangsbestand", column):
         notes.append(
             f"Column '{column}' is an initial exposure, as its name says, and was turned into years"
             " lived by taking off half a year for each death."
@@ -170,15 +160,12 @@ def _grouped(rows: pd.DataFrame, given: Parameters, notes: list[str]) -> pd.Data
         rows = rows.drop(columns="year")
     if "duration" in rows:
         rows = rows.assign(duration=parse_ages(rows["duration"])[0])
-    elif (
-        "policy_year" in rows and np.isfinite(years := parse_ages(rows["policy_year"])[0]).any()
-    ):  # and not years of issue
+    elif "policy_year" in rows and np.isfinite(years := parse_ages(rows["policy_year"])[0]).any():
         remedy = "If the first year is 0, name the column as duration in the parameter columns."
         refuse_rows(rows, years < 1, "policy_year", "policy years count from 1", remedy)
         rows = rows.assign(duration=years - 1)
-    if (totals := set(TOTALS).intersection(rows)) and (
-        len(totals) < 2 or "amount_claims" not in totals
-    ):
+    totals = set(TOTALS).intersection(rows)
+    if totals and (len(totals) < 2 or "amount_claims" not in totals):
         raise InputError(
             f"{origin(rows)}: totals of sums insured need amount_claims, with amount_exposure or"
             " amount_expected. Name the missing one in the parameter columns."
@@ -242,11 +229,8 @@ def _split(
     spans = time_at_risk(lives, how, [])
     rates = lives["expected"] * YEAR_DAYS / np.maximum(spans.end - spans.start, 0.5)
     spread = split_records(lives.assign(amount=rates), groups, how, [])["amount_exposure"]
-    return cells.assign(
-        expected=spread.where(
-            spread > 0, cells["exposure"] * spread.sum() / cells["exposure"].sum()
-        )
-    )
+    usual = cells["exposure"] * spread.sum() / cells["exposure"].sum()
+    return cells.assign(expected=spread.where(spread > 0, usual))
 
 
 def _policies_per_death(lives: pd.DataFrame, how: Observation, notes: list[str]) -> float:

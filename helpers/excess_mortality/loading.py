@@ -35,9 +35,8 @@ class Loading:
     def rates(self, rows: pd.DataFrame) -> Array:
         """Deaths per year lived, for rows with their `standard_rate` and factors."""
         standard = rows["standard_rate"].to_numpy()
-        return (
-            standard + self.sheet.price(rows) if self.is_flat else standard * self.sheet.price(rows)
-        )
+        prices = self.sheet.price(rows)
+        return standard + prices if self.is_flat else standard * prices
 
     def table(self) -> pd.DataFrame:
         """As it is saved."""
@@ -73,28 +72,14 @@ def _saved_loading(path: Path) -> Loading:
         [*PRICES, "part", "credibility", "action", "deaths", MULTIPLIER, "is_flat"], sort=False
     )
     try:
-        levels = pd.DataFrame(
-            {
-                name: rows[name].astype(float)
-                if name in BANDS
-                else rows[name].map(cell_text, na_action="ignore")
-                for name in factors
-            },
-            rows.index,
-        )
+        levels = rows[factors].map(cell_text, na_action="ignore")
+        levels = levels.assign(**rows.filter(BANDS).astype(float))
         if "rate_sheet" in tables:
-            return Loading(
-                RateSheet.from_table(levels.assign(multiplier=rows[MULTIPLIER].astype(float))),
-                bool(rows["is_flat"].any()),
-            )
-        is_flat = (
-            tables["recommendation"].at[0, "shape"] == "flat extra"
-            and rows["action"].isin(["reshape", "set"]).all()
-        )
-        return Loading(
-            RateSheet.of_parts(levels, rows["new"].astype(float), rows["deaths"].astype(float)),
-            is_flat,
-        )
+            sheet = RateSheet.from_table(levels.assign(multiplier=rows[MULTIPLIER].astype(float)))
+            return Loading(sheet, bool(rows["is_flat"].any()))
+        sheet = RateSheet.of_parts(levels, rows["new"].astype(float), rows["deaths"].astype(float))
+        is_new_form = rows["action"].isin(["reshape", "set"]).all()
+        return Loading(sheet, is_new_form and tables["recommendation"]["shape"][0] == "flat extra")
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
             f"{path.name}: its loadings cannot be read ({error}). Give the file as the run wrote"
@@ -116,39 +101,22 @@ class Proposal:
         self.today = today
         self.is_flat = is_flat
         self._base = today or Loading(RateSheet())
-        self.counted = cells.assign(
-            **cells[["exposure", "expected"]].mul(reported(cells["year"], given), axis=0)
-        ).query("exposure > 0")
+        shares = reported(cells["year"], given)
+        sizes = cells[["exposure", "expected"]].mul(shares, axis=0)
+        self.counted = cells.assign(**sizes)[shares > 0]
         sheet = self._base.sheet
         priced = cells["exposure"] * self._base.rates(cells)
         if is_rebased := is_flat != self._base.is_flat:  # each class keeps its total
             classes = [name for name in sheet.factors if name not in BANDS]
-            sheet = RateSheet(
-                1,
-                {
-                    (name,): pd.DataFrame({name: sheet.levels(name), MULTIPLIER: 1.0})
-                    for name in classes
-                },
-            )
-            shape = cells["expected"] + (
-                matching_extra(self.counted) * cells["exposure"] if is_flat else 0
-            )
-            totals = pd.DataFrame({"old": priced, "new": shape}).mul(
-                reported(cells["year"], given), axis=0
-            )
-            totals = totals.groupby(
-                [cells[name] for name in classes] or np.zeros(len(cells))
-            ).transform("sum")
-            priced = shape * (totals["old"] / totals["new"]).fillna(1)
-        bands: dict[str, Any] = {
-            "age": [0] if is_flat else _decades(self.counted),
-            "duration": _DURATIONS,
-        }
-        bands = {
-            name: edges
-            for name, edges in bands.items()
-            if name in cells and cells[name].notna().all()
-        }
+            sheet = RateSheet.flat({name: sheet.levels(name) for name in classes})
+            extra = matching_extra(self.counted) if is_flat else 0
+            shape = cells["expected"] + extra * cells["exposure"]
+            keys = [cells[name] for name in classes] or np.zeros(len(cells))
+            old, new = ((own * shares).groupby(keys).transform("sum") for own in (priced, shape))
+            priced = shape * (old / new).fillna(1)
+        bands: dict[str, Any] = {"age": [0] if is_flat else _decades(self.counted)}
+        if "duration" in cells and cells["duration"].notna().all():
+            bands["duration"] = _DURATIONS
         groups = groups_of(cells)
         rows = cells[["year", *bands, "exposure", "expected"]].assign(
             **cells[groups].astype("str"),
@@ -210,11 +178,10 @@ class Proposal:
 
 def _decades(cells: pd.DataFrame) -> Array:
     """The bands' first ages: each tenth, or later where a band of the data reaches over it."""
-    by_decade = cells.assign(last=cells.get("age_last", cells["age"])).groupby(
-        cells["age"] // 10 * 10
-    )
-    firsts = by_decade["age"].min()
-    return np.where(by_decade["last"].max().shift() >= firsts.index, firsts, firsts.index)
+    decade = cells["age"] // 10 * 10
+    firsts = cells["age"].groupby(decade).min()
+    lasts = cells.get("age_last", cells["age"]).groupby(decade).max()
+    return np.where(lasts.shift() >= firsts.index, firsts, firsts.index)
 
 
 def propose(

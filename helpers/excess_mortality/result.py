@@ -1,7 +1,5 @@
 """The result of the excess mortality workbook: a method for each table, and facts for words."""
 
-import difflib
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,27 +7,27 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers import provenance
-from helpers.errors import InputError, suggest
-from helpers.excess_mortality import charts, evidence
+from helpers.errors import InputError
+from helpers.excess_mortality import charts, evidence, risks
 from helpers.excess_mortality.data import OWN_FACTORS, listed_groups, read_rows
 from helpers.excess_mortality.evidence import ratios
-from helpers.excess_mortality.experience import MISSING, experience_of, groups_of
+from helpers.excess_mortality.experience import experience_of, groups_of
 from helpers.excess_mortality.loading import BANDS, Proposal, propose, stated_loading
 from helpers.excess_mortality.method import compare_curves
 from helpers.excess_mortality.parameters import Parameters
-from helpers.excess_mortality.standard import NoRate, Standard
-from helpers.inputs import Source, plausible, refuse_rows
+from helpers.excess_mortality.standard import Standard
+from helpers.inputs import Source, plausible
 from helpers.inputs.dataset import column_of, facts_of, from_json, period_of, require_columns
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
-from helpers.numerics.poisson import exact_interval
 from helpers.pricing.advice import PRICES, Pricing
 from helpers.pricing.level import reported
-from helpers.pricing.rate_sheet import places
+from helpers.pricing.rate_sheet import RateSheet, places
 from helpers.result import Result, numbers_in, step, table
 
 _UNPRICED = 1.5  # the level that the exported tests take if no loading is given
 _HIGH_LOADING = 4  # times the standard; a lower one is no slip of the unit
+_RATES = ("standard_rate", "alternative_rate")
 _DURATIONS = np.array([0, 1, 2, 3, 4, 5, 10, 15, 20, 30])  # the bands of `by_duration`
 
 
@@ -44,11 +42,8 @@ class ExcessMortality(Result):
         """Read today's loading, the data and the standard."""
         given = self.parameters
         self.today = stated_loading(given.excess)
-        classes = [
-            name
-            for name in (self.today.sheet.factors if self.today else ())
-            if name not in OWN_FACTORS
-        ]
+        in_force = self.today.sheet.factors if self.today else []
+        classes = [name for name in in_force if name not in OWN_FACTORS]
         groups = list(dict.fromkeys([*classes, *listed_groups(given)]))
         self.dataset = read_rows(Source.from_parameters(given), given, groups)
         self.notes += self.dataset.warnings
@@ -60,28 +55,22 @@ class ExcessMortality(Result):
         if self.today:
             self._check_today(self.today.sheet)
 
-    def _check_today(self, sheet: Any) -> None:
+    def _check_today(self, sheet: RateSheet) -> None:
         """Today's loading must fit every row, and be plausible."""
         rows = self.experience
         require_columns(rows, sheet.factors)
         for name in sheet.factors:
-            lacking = rows[name][
-                rows[name].isna() | (places(rows[name], sheet.levels(name)) < 0)
-            ].unique()
-            text = f"Parameter excess has nothing for {name} {fmt.listing(map(repr, lacking))}"
-            if len(lacking) and (name in BANDS or not isinstance(self.parameters.excess, str)):
-                raise InputError(
-                    f"{text}, only for {fmt.listing(sheet.levels(name))}. Add it, or leave it out"
-                    " with select."
-                )
-            if len(lacking):
-                self.notes.append(
-                    f"{text}. Today's loading is taken as that of a class without data."
-                )
+            is_lacking = rows[name].isna() | (places(rows[name], sheet.levels(name)) < 0)
+            if not is_lacking.any():
+                continue
+            lacking = fmt.listing(map(repr, rows[name][is_lacking].unique()))
+            text = f"Parameter excess has nothing for {name} {lacking}"
+            if name in BANDS or not isinstance(self.parameters.excess, str):
+                known = fmt.listing(sheet.levels(name))
+                raise InputError(f"{text}, only for {known}. Add it, or leave it out with select.")
+            self.notes.append(f"{text}. Today's loading is taken as that of a class without data.")
         if self.tested > _HIGH_LOADING:
-            most = exact_interval(
-                rows["deaths"].sum(), self.parameters.alpha, rows["expected"].sum()
-            )[1]
+            most = self.level.at[0, "upper"]
             self.notes += plausible.doubts(plausible.PRESENT_LOADING, self.tested / most, rows)
 
     # The price
@@ -115,10 +104,8 @@ class ExcessMortality(Result):
                 own: fmt.label(own) if fmt.label(own) != own else f"{self.word_for(factor)} {own}"
                 for own in levels
             }
-        firsts = np.union1d(
-            levels,
-            self.today.sheet.levels(factor) if self.today and not self.pricing.is_rebased else [],
-        )
+        stays = self.today and not self.pricing.is_rebased
+        firsts = np.union1d(levels, self.today.sheet.levels(factor) if self.today and stays else [])
         bands = zip(firsts, np.append(np.ceil(firsts[1:]), np.inf), strict=True)
         if factor == "age":
             return {first: f"ages {age_span(first, end - 1)}" for first, end in bands}
@@ -133,108 +120,13 @@ class ExcessMortality(Result):
 
     def prices(self, rows: pd.DataFrame, is_advised: bool) -> Any:
         """Deaths per year lived."""
-        loading = (
-            self.proposal.advised
-            if is_advised
-            else self.proposal.loading(self.pricing.fitted, -np.inf)
-        )
-        if "duration" not in rows and "policy_year" in rows:
-            rows = rows.assign(duration=numbers_in(rows, "policy_year") - 1)
-        factors = loading.sheet.factors if loading else []
-        require_columns(rows, factors)
-        numbers = [
-            "age",
-            *set(BANDS).intersection(factors),
-            *(
-                ["year"]
-                if "year" in rows and (self.standard.tables or self.standard.is_improved)
-                else []
-            ),
-        ]
-        rows = rows.assign(**{name: numbers_in(rows, name) for name in numbers})
-        for name in (name for name in factors if name not in BANDS):
-            rows = rows.assign(**{name: rows[name].astype(object).fillna(MISSING)})
-            self._check_levels(rows, name, loading.sheet.levels(name))  # type: ignore[union-attr]
-        rows = rows.assign(standard_rate=self._standard_of(rows))
-        return loading.rates(rows) if loading else np.full(len(rows), np.nan)
-
-    def _check_levels(self, rows: pd.DataFrame, name: str, levels: list[str]) -> None:
-        """A class without data has the relativity 1, unless it lacks a price or looks mistyped."""
-        is_new = places(rows[name], levels) < 0
-        new = [str(level) for level in rows[name][is_new].unique()]
-        is_by_class = self.today and name in self.today.sheet.factors
-        for level in (
-            own
-            for own in new
-            if is_by_class or own == MISSING or difflib.get_close_matches(own, levels, cutoff=0.65)
-        ):
-            refuse_rows(
-                rows,
-                rows[name].astype(str) == level,
-                name,
-                "has no loading",
-                suggest(level, levels),
-                rows[name],
-            )
-        if new:
-            warnings.warn(
-                f"The data have no {name} {fmt.listing(map(repr, new))}, which pays the average"
-                " loading.",
-                stacklevel=6,
-            )
-
-    def _standard_of(self, rows: pd.DataFrame) -> Any:
-        """From the standard table, from the rows themselves, or else as it was in the data."""
-        data = self.experience
-        column = column_of(data, "standard_rate")
-        if (
-            "standard_rate" in facts_of(data).units and column in rows
-        ):  # which only the reader applies
-            rows = rows.drop(columns="standard_rate")
-        if self.standard.tables or "standard_rate" in rows:
-            oldest = max((own["age"].max() for own in (data, *self.standard.tables)), default=0)
-            refuse_rows(
-                rows,
-                (rows["age"] >= oldest + 1) & bool(self.standard.tables),
-                "age",
-                "the standard ends before this age",
-                "Extend the table.",
-            )
-            try:
-                return self.standard.attach(
-                    rows.assign(
-                        exposure=1.0, age_last=rows["age"] + (self.parameters.band_width or 1) - 1
-                    ),
-                    [],
-                )["standard_rate"]
-            except NoRate as lack:
-                refuse_rows(rows, lack.marked, lack.role, *lack.args)
-        keys = {"age": np.unique(data["age"])} | {
-            name: data[name].cat.categories for name in groups_of(data) if name in rows
-        }
-        have, want = (
-            pd.DataFrame({name: places(own[name], levels) for name, levels in keys.items()})
-            for own in (data, rows)
-        )
-        found = want.join(
-            data[["expected", "exposure"]]
-            .groupby([have[name].to_numpy() for name in keys])
-            .sum()
-            .rename_axis(list(keys)),
-            on=list(keys),
-        )
-        lasts = data.get("age_last", data["age"]).groupby(data["age"]).max().to_numpy()[want["age"]]
-        is_lacking = found["expected"].isna().to_numpy() | ~rows["age"].between(
-            keys["age"][0], lasts + 1, "left"
-        )
-        refuse_rows(
-            rows,
-            is_lacking,
-            "age",
-            "the data have no standard for it",
-            "Add a column standard_rate.",
-        )
-        return (found["expected"] / found["exposure"]).to_numpy()
+        proposal = self.proposal
+        loading = proposal.advised if is_advised else proposal.loading(self.pricing.fitted, -np.inf)
+        if loading is None:
+            return np.nan
+        rows = risks.with_factors(rows.assign(age=numbers_in(rows, "age")), loading, self.today)
+        rates = risks.standard_of(rows, self.standard, self.experience)
+        return loading.rates(rows.assign(standard_rate=rates))
 
     # Facts for the words
 
@@ -242,11 +134,9 @@ class ExcessMortality(Result):
     def tested(self) -> float:
         """Today's average multiple of the standard, which the paper's tests take."""
         rows = self.experience
-        return (
-            float(rows["exposure"] @ self.today.rates(rows) / rows["expected"].sum())
-            if self.today
-            else _UNPRICED
-        )
+        if not self.today:
+            return _UNPRICED
+        return float(rows["exposure"] @ self.today.rates(rows) / rows["expected"].sum())
 
     @property
     def average_today(self) -> float:
@@ -260,22 +150,17 @@ class ExcessMortality(Result):
         """Of the years that count: the sums of the parts, and mortality over the standard."""
         level = self.pricing.level
         sums = self.parts[["actual", "priced", "expected", "exposure"]].sum()
-        ratios = (
-            pd.Series({"estimate": level.estimate, "lower": level.lower, "upper": level.upper})
-            * self.average_today
-        )
-        return pd.concat([sums, ratios, pd.Series({"ratio": sums["actual"] / sums["expected"]})])
+        found = pd.Series({"estimate": level.estimate, "lower": level.lower, "upper": level.upper})
+        sums["ratio"] = sums["actual"] / sums["expected"]
+        return pd.concat([sums, found * self.average_today])
 
     @property
     def ends(self) -> list[Any]:
         """The two parts whose mortality is most surely the highest and the lowest."""
         parts = self.parts.dropna(subset="estimate")
         lowest = parts["upper"].idxmin()
-        return list(
-            parts.loc[
-                [parts["lower"].drop(lowest if len(parts) > 1 else []).idxmax(), lowest]
-            ].itertuples()
-        )
+        highest = parts["lower"].drop(lowest if len(parts) > 1 else []).idxmax()
+        return list(parts.loc[[highest, lowest]].itertuples())
 
     @step
     def stake(self) -> dict[str, Any] | None:
@@ -287,27 +172,21 @@ class ExcessMortality(Result):
         if not np.any(rows.get("amount_exposure", 0)):
             return None
         shares = reported(rows.get("year", pd.Series(np.nan, rows.index)), self.parameters)
-        period = period_of(rows)
-        if "age" not in self.dataset.frame and period == StudyPeriod():
-            period = StudyPeriod(
-                rows["exposure"].sum() / len(self.dataset.frame), "with all these lives in force"
-            )
+        is_grouped = "age" in self.dataset.frame
+        period = period_of(self.dataset.frame if is_grouped else rows)
+        if not is_grouped and period == StudyPeriod():
+            years = rows["exposure"].sum() / len(self.dataset.frame)
+            period = StudyPeriod(years, "with all these lives in force")
         period = period.part(np.average(shares, weights=rows["exposure"]))
-        need = (
-            self.proposal.advised
-            if self.pricing.moves
-            else self.proposal.loading(self.pricing.fitted)
-        )
-        claims = rows["amount_exposure"] * shares * need.rates(rows)  # type: ignore[union-attr]
+        pricing = self.pricing
+        need = self.proposal.loading(pricing.change if pricing.moves else pricing.fitted)
+        claims = rows["amount_exposure"] * shares * need.rates(rows)
         if is_paid := "amount_claims" in rows:
             claims = rows["amount_claims"] * (shares > 0)
         today = self.today.rates(rows) if self.today else rows["standard_rate"]
         gaps = (claims - rows["amount_exposure"] * shares * today) / period.years
-        keys = [
-            places(rows[name], np.unique(self.parts[name]))
-            for name in self.pricing.factors
-            if not is_paid
-        ]
+        factors = [] if is_paid else pricing.factors
+        keys = [places(rows[name], np.unique(self.parts[name])) for name in factors]
         gaps = gaps.groupby(keys or np.zeros(len(rows))).sum()
         return {
             "under": gaps.clip(lower=0).sum(),
@@ -319,11 +198,7 @@ class ExcessMortality(Result):
     @property
     def delta(self) -> float:
         """The flat extra in the tests of the shape."""
-        return (
-            self.parameters.delta
-            or evidence.matching_extra(self.experience)
-            or evidence.SMALL_EXTRA
-        )
+        return evidence.extra_under_test(self.experience, self.parameters.delta)
 
     # The tables
 
@@ -331,12 +206,11 @@ class ExcessMortality(Result):
     def control_totals(self) -> pd.DataFrame:
         """The data as they were understood."""
         rows = self.experience
-        period = facts_of(rows).period
+        days = facts_of(rows).period
+        years = provenance.span(rows.get("year", []))
         return provenance.control_totals(
             self.dataset,
-            period=provenance.days_in_words(period)
-            if period
-            else provenance.span(rows.get("year", [])),
+            period=provenance.days_in_words(days) if days else years,
             ages=rows.filter(["age", "age_last"]),
             exposure=rows["exposure"].sum(),
             events=("Deaths", rows["deaths"].sum()),
@@ -371,12 +245,8 @@ class ExcessMortality(Result):
 
         The standard is in deaths per year lived. A probability q was turned into -log(1 - q).
         """
-        keys = list(
-            self.experience.filter(
-                ["age", "age_last", "group", "standard_rate", "alternative_rate"]
-            )
-        )
-        return self.experience.groupby(keys, as_index=False)[["exposure", "deaths"]].sum()
+        keys = self.experience.filter(["age", "age_last", "group", *_RATES])
+        return self.experience.groupby(list(keys), as_index=False)[["exposure", "deaths"]].sum()
 
     @table
     def level(self) -> pd.DataFrame:
@@ -413,13 +283,8 @@ class ExcessMortality(Result):
         """By completed years since entry."""
         if (durations := self.experience.get("duration", pd.Series())).isna().all():
             return pd.DataFrame()
-        return self._by_band(
-            "duration",
-            pd.Series(_DURATIONS[places(durations, _DURATIONS)], durations.index).where(
-                durations.notna()
-            ),
-            "years",
-        )
+        firsts = pd.Series(_DURATIONS[places(durations, _DURATIONS)], durations.index)
+        return self._by_band("duration", firsts.where(durations.notna()), "years")
 
     @table
     def by_group(self) -> pd.DataFrame:
@@ -428,15 +293,10 @@ class ExcessMortality(Result):
         Each grouping stands alone here, so a difference may stem from its mix.
         """
         rows = self.experience
-        tables = {
-            column_of(rows, name): ratios(rows, name, self.parameters.alpha)
-            for name in groups_of(rows)
-        }
-        return (
-            pd.concat(tables, names=["factor", "group"]).reset_index().astype({"group": "str"})
-            if tables
-            else pd.DataFrame()
-        )
+        if not (groups := groups_of(rows)):
+            return pd.DataFrame()
+        tables = {column_of(rows, own): ratios(rows, own, self.parameters.alpha) for own in groups}
+        return pd.concat(tables, names=["factor", "group"]).reset_index().astype({"group": "str"})
 
     @table
     def by_year(self) -> pd.DataFrame:
@@ -446,12 +306,9 @@ class ExcessMortality(Result):
         r.control_totals.period[0] }}, so its first and last year may be observed in part.
         {% endif %}
         """
-        has_years = self.experience.get("year", pd.Series()).nunique() > 1
-        return (
-            ratios(self.experience, "year", self.parameters.alpha).reset_index()
-            if has_years
-            else pd.DataFrame()
-        )
+        if self.experience.get("year", pd.Series()).nunique() < 2:
+            return pd.DataFrame()
+        return ratios(self.experience, "year", self.parameters.alpha).reset_index()
 
     @table
     def by_amount(self) -> pd.DataFrame:
@@ -459,12 +316,9 @@ class ExcessMortality(Result):
 
         The interval allows for the spread of the sums insured, so it is wider than that by lives.
         """
-        has_amounts = np.any(self.experience.get("amount_exposure", 0))
-        return (
-            evidence.by_amount(self.experience, self.parameters.alpha)
-            if has_amounts
-            else pd.DataFrame()
-        )
+        if not np.any(self.experience.get("amount_exposure", 0)):
+            return pd.DataFrame()
+        return evidence.by_amount(self.experience, self.parameters.alpha)
 
     @table
     def adjusted(self) -> pd.DataFrame:
@@ -512,13 +366,11 @@ class ExcessMortality(Result):
         loaded = self.tested * rows["standard_rate"]
         tests = []
         for name, curve in evidence.rivals(rows, self.delta, self.parameters.alternative).items():
-            rule = (
-                "a: above at every age"
-                if all(curve >= loaded)
-                else "b: below at every age"
-                if all(curve <= loaded)
-                else "c: crossing"
-            )
+            sides = {
+                "a: above at every age": curve >= loaded,
+                "b: below at every age": curve <= loaded,
+            }
+            rule = next((words for words, holds in sides.items() if holds.all()), "c: crossing")
             test = compare_curves(rows, loaded, curve, self.parameters.alpha, conditional=False)
             tests.append(evidence.named_test("multiplicative", name, {"rule": rule} | test))
         return pd.DataFrame(tests)

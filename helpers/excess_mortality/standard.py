@@ -62,13 +62,8 @@ class Standard:
                     f" has {fmt.count(len(tables), 'file')}. Give one for each, in the same order."
                 )
         self.datasets = [files.read_standard(given, own, given.standard_columns) for own in tables]
-        if (
-            tables
-            and not given.standard_for
-            and "standard_rate" in given.standard_columns
-            and "sex" in data
-            and data["sex"].nunique() > 1
-        ):
+        is_one_column = "standard_rate" in given.standard_columns and not given.standard_for
+        if tables and is_one_column and data.get("sex", pd.Series()).nunique() > 1:
             self.datasets = [files.with_other_sex(given, self.datasets[0])]
         # Ages in whole years are on the table's own basis.
         is_exact = "age" not in data and bool(
@@ -120,11 +115,8 @@ class Standard:
                 f"An improvement needs the calendar year of each row, and {origin(rows)} has none."
                 " Name it as year or entry_year in the parameter columns."
             )
-        if (
-            self.given.standard_year
-            and not self.is_improved
-            and ("year" in rows or not any("year" in own for own in self.tables))
-        ):
+        picks_year = "year" not in rows and any("year" in own for own in self.tables)
+        if self.given.standard_year and not self.is_improved and not picks_year:
             raise InputError(
                 "Parameter standard_year has no effect here. Give improvement or improvement_table"
                 " too."
@@ -235,11 +227,8 @@ class Standard:
             return rows.assign(age_last=rows["age"] + width - 1)
         if not len(steps := _steps(rows)):
             return rows
-        if re.search(_BANDED, column_of(rows, "age")) or np.unique(rows["age"])[:3].tolist() == [
-            0,
-            1,
-            5,
-        ]:
+        is_abridged = np.unique(rows["age"])[:3].tolist() == [0, 1, 5]
+        if is_abridged or re.search(_BANDED, column_of(rows, "age")):
             return _as_bands(rows, notes)
         text = (
             f"{origin(rows)}: the ages lie {steps.min():g} years or more apart, and are taken as"
@@ -252,11 +241,7 @@ class Standard:
     def _counted_from_one(self, rows: pd.DataFrame) -> Iterator[str]:
         """A warning of durations that start at 1; a doubt if that shifts a select table."""
         sides = [(rows, "columns"), *((table, "standard_columns") for table in self.tables)]
-        sides = [
-            (own, name)
-            for own, name in sides
-            if "duration" in facts_of(own).columns or "duration" in own
-        ]
+        sides = [(own, name) for own, name in sides if "duration" in own]
         late = [
             (own, name)
             for own, name in sides
@@ -276,11 +261,8 @@ class Standard:
         """For each table, the rows that it is for. Each row must have exactly one."""
 
         def key(level: Any) -> Any:
-            return (
-                common_key(level)
-                if sex_of(level)
-                else FLAGS.get(common_key(level), common_key(level))
-            )
+            common = common_key(level)
+            return common if sex_of(level) else FLAGS.get(common, common)
 
         whom = [
             {factor_name(name): levels for name, levels in entry.items()}
@@ -344,23 +326,16 @@ class Standard:
             weights /= np.bincount(row, weights)[row]
             found[role] = np.bincount(row, weights * rates)
         expected = rows["exposure"].to_numpy()[row] * weights * rates
-        for text, gaps in guesses.items():
-            if (share := expected @ gaps / expected.sum()) > self.given.materiality or gaps[
-                ~is_open
-            ].any():
-                notes.append(
-                    self._weighed(
-                        f"{origin(table)} {text} at age"
-                        f" {fmt.listing(np.unique(ages[gaps > 0]), 4)}. That concerns"
-                        f" {fmt.percent(expected[gaps > 0].sum() / expected.sum())} of the"
-                        " expected deaths. Complete the table, or narrow the parameter ages.",
-                        share,
-                        Aside,
-                    )
+        for guess, gaps in guesses.items():
+            share = expected @ gaps / expected.sum()
+            if share > self.given.materiality or gaps[~is_open].any():
+                text = (
+                    f"{origin(table)} {guess} at age {fmt.listing(np.unique(ages[gaps > 0]), 4)}."
+                    f" That concerns {fmt.percent(expected[gaps > 0].sum() / expected.sum())} of"
+                    " the expected deaths. Complete the table, or narrow the parameter ages."
                 )
-        if (
-            self.is_improved and table.get("year", pd.Series()).nunique() > 1
-        ):  # earlier years are the table's own
+                notes.append(self._weighed(text, share, Aside))
+        if self.is_improved and table.get("year", pd.Series()).nunique() > 1:
             rows = rows.assign(year=rows["year"].clip(lower=self.given.standard_year))
         return found | {"standard_rate": self._finished(rows, found["standard_rate"], table, notes)}
 
@@ -368,17 +343,7 @@ class Standard:
         self, rows: pd.DataFrame, table: pd.DataFrame, notes: list[str]
     ) -> tuple[Array, Array]:
         """The sex of each row and of each rate, in the same words; one word if it plays no part."""
-        wanted, offered = (
-            _mapped(
-                own["sex"],
-                lambda sex: (
-                    "all" if is_total(sex) else _CODES.get(common_key(sex), common_key(sex))
-                ),
-            )
-            if "sex" in own
-            else np.full(len(own), "all", object)
-            for own in (rows, table)
-        )
+        wanted, offered = _sex_words(rows), _sex_words(table)
         if "sex" in table and ("sex" in rows or "all" in offered):
             if (lacking := ~np.isin(wanted, np.unique(offered))).any():
                 remedy = (
@@ -457,10 +422,8 @@ class Standard:
                 f" {known[-1]} are used. Add a column year, or give its year as standard_year."
             )
             notes.append(self._weighed(text, np.ptp(levels)))
-        years = np.asarray(rows.get("year", np.full(len(rows), given.standard_year or known[-1])))[
-            row
-        ]
-        years = np.minimum(years, given.standard_year or np.inf).astype(int)
+        years = np.broadcast_to(rows.get("year", given.standard_year or known[-1]), len(rows))
+        years = np.minimum(years[row], given.standard_year or np.inf).astype(int)
         if is_by_birth:
             notes.append(Aside(f"{origin(table)} is read by year of birth."))
             years = years - ages
@@ -497,6 +460,15 @@ def _mapped(column: pd.Series, change: Any) -> Array:
     """A function of each cell, which is called once for each level."""
     codes, levels = pd.factorize(column, use_na_sentinel=False)
     return np.array(list(map(change, levels)), object)[codes]
+
+
+def _sex_words(rows: pd.DataFrame) -> Array:
+    """Each row's sex as "male", "female" or "all"; or as it is written, if it is none of these."""
+
+    def word(sex: Any) -> str:
+        return "all" if is_total(sex) else _CODES.get(common_key(sex), common_key(sex))
+
+    return _mapped(rows["sex"], word) if "sex" in rows else np.full(len(rows), "all", object)
 
 
 def _steps(rows: pd.DataFrame) -> Array:
@@ -546,9 +518,8 @@ def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str
     usable = ultimate.where((ultimate > 0) & (ultimate < np.inf))
     beyond = usable.bfill().isna().cumsum().to_numpy()  # years past the last age
     is_zero = (ultimate == 0).to_numpy() & (beyond == 0)
-    mended = np.exp(np.log(usable).interpolate(limit_direction="both")).where(
-        is_zero | (beyond > 0)
-    )
+    bridged = np.exp(np.log(usable).interpolate(limit_direction="both"))
+    mended = bridged.where(is_zero | (beyond > 0))
     at = (
         wanted["age"].to_numpy(),
         ultimate.columns.get_indexer(pd.MultiIndex.from_frame(wanted[["sex", "year"]])),
@@ -556,13 +527,12 @@ def _rates(offered: pd.DataFrame, wanted: pd.DataFrame) -> tuple[Array, dict[str
     select = wanted.merge(offered[offered["duration"] >= 0], how="left")["rate"].to_numpy()
     is_select = (select > 0) & (select < np.inf)
     is_early = wanted["duration"].between(0, offered["duration"].max()).to_numpy()
+    ageing = _AGEING ** np.minimum(beyond[at], 15) - 1
     guesses = {
-        "ends too early, so its last rate is carried forward": _AGEING ** np.minimum(beyond[at], 15)
-        - 1,
+        "ends too early, so its last rate is carried forward": ageing,
         "has a rate of zero, which is bridged from its neighbours": (_AGEING - 1) * is_zero[at],
         "lacks select rates, so ultimate ones stand in": (_AGEING - 1) * is_early,
     }
     rates = np.where(at[1] >= 0, usable.fillna(mended).to_numpy()[at], np.nan)
-    return np.where(is_select, select, rates), {
-        text: gaps * ~is_select for text, gaps in guesses.items()
-    }
+    gaps = {text: own * ~is_select for text, own in guesses.items()}
+    return np.where(is_select, select, rates), gaps

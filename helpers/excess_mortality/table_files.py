@@ -317,9 +317,8 @@ def _years_covered(
     if (older := telling & rows["age"].between(45, 90)).any():  # where tables differ least
         telling = older
     usual = 6e-5 * np.exp(0.085 * (rows["age"] + widths / 2)) + 3e-4  # of adults in recent decades
-    size = (-np.log1p(-chances[telling]) / usual[telling]).median() / np.sqrt(
-        widths[telling].median()
-    )
+    size = (-np.log1p(-chances[telling]) / usual[telling]).median()
+    size /= np.sqrt(widths[telling].median())  # 1 lies midway between a year and the whole band
     opening = f"{origin(rows)}, column '{column_of(rows, 'standard_rate')}'"
     if 1 / _UNCLEAR < size < _UNCLEAR:
         raise InputError(

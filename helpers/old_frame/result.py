@@ -186,11 +186,12 @@ class Analysis(ABC):
         """The warnings of some steps, to display. By default those that the brief leaves out."""
         if steps:
             return Html(
-                warning_box(self._warnings_of(*steps)) or nothing("This step has no warnings.")
+                warning_box(self._warnings_of(*steps))
+                or nothing("This step has no warnings.").source
             )
         shown = self.brief.whole_warnings
         further = warning_box(text for text in self.warnings if text not in shown)
-        return Html(further or nothing("There are no warnings beyond those of the brief."))
+        return Html(further or nothing("There are no warnings beyond those of the brief.").source)
 
     def _steps(self) -> dict[str, str]:
         """Each step with the names of its tables."""

@@ -85,12 +85,14 @@ class Pricing:
     def __post_init__(self) -> None:
         check_years(self.cells["year"], self.stated)
 
+    @property
+    def _in_force(self) -> RateSheet:
+        return self.today or RateSheet()
+
     @cached_property
     def structure(self) -> Structure:
         """The cells that count."""
-        return Structure(
-            self.cells, self.stated, self.today or RateSheet(), self.groups, self.bands
-        )
+        return Structure(self.cells, self.stated, self._in_force, self.groups, self.bands)
 
     @cached_property
     def _credible(self) -> RateSheet:
@@ -101,7 +103,7 @@ class Pricing:
     @cached_property
     def _observed(self) -> RateSheet:
         """Those that the data show, of the factors that move and of those in today's price."""
-        in_force = [(name,) for name in (self.today or RateSheet()).factors]
+        in_force = [(name,) for name in self._in_force.factors]
         terms = (k for k in self.structure.factors if k in self._credible.terms or k in in_force)
         return self.structure.fit(terms, is_credible=False)
 
@@ -197,7 +199,7 @@ class Pricing:
     @property
     def factors(self) -> list[str]:
         """Those that tell the parts apart: the ones that move, and the ones in today's price."""
-        in_force = [name for name in (self.today or RateSheet()).factors if name in self.cells]
+        in_force = [name for name in self._in_force.factors if name in self.cells]
         return list(dict.fromkeys([*self.moving, *in_force, *self._observed.factors]))
 
     @cached_property
@@ -238,8 +240,8 @@ class Pricing:
         parts = (
             cells.assign(error=errors).groupby(keys).agg(sums).reset_index(drop=not self.factors)
         )
-        for name in (name for name in self.factors if self.today and name in self.groups):
-            levels = pd.Series(self.today.levels(name), name=name, dtype="str")  # type: ignore[union-attr]
+        for name in (name for name in self.factors if name in self.groups):
+            levels = pd.Series(self._in_force.levels(name), name=name, dtype="str")
             absent = levels[places(levels, parts[name].unique()) < 0]
             rest = parts[self.factors].assign(**{name: ""}).drop_duplicates().drop(columns=name)
             parts = pd.concat([parts, rest.merge(absent, how="cross")], ignore_index=True).fillna(0)

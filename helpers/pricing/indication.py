@@ -146,9 +146,7 @@ def indicate(experience: pd.DataFrame, **assumptions: Any) -> Indication:
     rows = as_pandas(experience)
     cells = _checked(rows)
     groups = ["part"] if "part" in cells else []
-    today = RateSheet(
-        1, {(name,): cells[[name]].drop_duplicates().assign(multiplier=1.0) for name in groups}
-    )
+    today = RateSheet.flat({name: cells[name].unique() for name in groups})
     unit = rows["unit"].iloc[0] if "unit" in rows else "count"
     return Indication(
         Pricing(cells, PricingParameters(**assumptions), today, groups=groups, unit=unit)

@@ -25,6 +25,7 @@ def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Workshee
     stored with its value, for programs that do not calculate.
     """
     level = pricing.level
+    plain = book.add_format(INPUT)
     typed, computed = (book.add_format({"num_format": "#,##0.0#####"} | own) for own in (INPUT, {}))
 
     def write(row: int, *cells: Any) -> None:
@@ -36,12 +37,7 @@ def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Workshee
                 value = "" if pd.isna(cell[1]) else cell[1]
                 sheet.write_formula(row - 1, column, cell[0], computed, value)
             elif pd.notna(cell):
-                sheet.write(
-                    row - 1,
-                    column,
-                    cell,
-                    book.add_format(INPUT) if type(cell) in (int, bool) else typed,
-                )
+                sheet.write(row - 1, column, cell, plain if type(cell) in (int, bool) else typed)
 
     first = len(advice) + 17  # the row of the first year
     ratios, weights = (f"{own}{first}:{own}{first + len(level.years) - 1}" for own in "FG")

@@ -1,7 +1,7 @@
 """A price as a base times a multiplier for each level, and how it is kept from year to year."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -71,6 +71,11 @@ class RateSheet:
                 multiplier=_multipliers(own, levels) * _multipliers(its, levels)
             )
         return RateSheet(self.base * other.base, terms)
+
+    @classmethod
+    def flat(cls, levels: Mapping[str, Any]) -> Self:
+        """The price 1, for these levels of each factor."""
+        return cls(1, {(k,): pd.DataFrame({k: own, MULTIPLIER: 1.0}) for k, own in levels.items()})
 
     @classmethod
     def of_parts(cls, parts: pd.DataFrame, prices: Any, weights: Any = None) -> Self:

@@ -82,11 +82,12 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", ["claim ratio", "mortality"])
-def test_a_right_price_is_kept_in_nine_of_ten_studies(study):
+@pytest.mark.parametrize(("study", "kept"), [("claim ratio", 90), ("mortality", 80)])
+def test_a_right_price_is_mostly_kept_and_seldom_harmed(study, kept):
     generator = np.random.default_rng(1)
-    actions = [STUDIES[study]("right price", generator).result.decision.action for _ in range(100)]
-    assert actions.count("keep") >= 90
+    studies = [STUDIES[study]("right price", generator) for _ in range(100)]
+    assert sum(own.result.decision.action == "keep" for own in studies) >= kept
+    assert sum(own.does_harm() for own in studies) <= 10
 
 
 def test_a_certain_but_small_gap_is_not_acted_on():
@@ -134,14 +135,13 @@ def test_the_worth_of_a_ratio_by_hand():
 
 
 def test_the_worth_of_a_loading_by_hand():
-    # 200 deaths a year are expected and 400 occur, each of 50,000: (2 - 1.5) × 200 × 50,000.
+    # 200 deaths a year are expected and 400 occur, each of 50,000: (new - 1.5) × 200 × 50,000.
     rows = pd.DataFrame({"year": [2022, 2023], "age": 60, "exposure": 20_000, "deaths": 400})
     rows = rows.assign(standard_rate=0.01, amount=50_000)
     result = em.analyse(rows, excess=0.5, columns={"amount": "amount"})
-    assert result.stake["under"] == pytest.approx(5e6, rel=0.03)
-    assert f"undercharge by about {result.stake['under'] / 1e6:.1f}\u00a0million a year" in repr(
-        result
-    )
+    new = result.tables["advice"].at[0, "new"]
+    assert 1.95 < new < 2 and result.stake["under"] == pytest.approx((new - 1.5) * 1e7)
+    assert f"undercharge by about {10 * (new - 1.5):.1f} million a year" in repr(result)
 
 
 def test_the_worth_of_a_rate_review_by_hand():

@@ -21,7 +21,7 @@ from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.errors import in_yaml
-from helpers.inputs import Source
+from helpers.inputs import Dataset, Source
 from helpers.parameters import parameters_of
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
@@ -88,7 +88,8 @@ def test_the_brief_does_not_pay_for_the_evidence(name, costly):
 def test_each_step_lists_its_own_tables(name):
     _, result = on_sample(name)
     for step, listed in result._steps().items():
-        made = ([i] if isinstance(i, pd.DataFrame) else i.tables() for i in result._results(step))
+        own = (i for i in result._results(step) if not isinstance(i, Dataset))
+        made = ([i] if isinstance(i, pd.DataFrame) else i.tables() for i in own)
         assert [table.caption.name for tables in made for table in tables] == listed.split()
 
 

@@ -66,7 +66,7 @@ def test_the_weighted_ratio_is_statsmodels_and_inverts():
 
 def test_a_ratio_that_changes_with_age_is_said_to_and_where():
     fit, result = analyse(cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))}))
-    assert "Price “b” by age: from 0.79 to 1.57" in repr(result) and "for ages 80+" in repr(result)
+    assert "Price “b” by age: from 0.79 to 1.59" in repr(result) and "for ages 80+" in repr(result)
     assert fit.estimates.at[0, "ratio"] > fit.weighted.at[0, "ratio"] + 0.2
     rows = cells({"a": 1, "b": np.exp(0.012 * (AGES - 45))})
     assert "for ages 32–33" in repr(analyse(rows.assign(age=16 + rows["age"] // 5))[1])

@@ -159,7 +159,9 @@ def test_an_interrupted_run_leaves_no_output_and_no_kernel(tmp_path, name):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         assert "running" in run.stdout.readline()
-        kernels = psutil.Process(run.pid).children(recursive=True)
+        while not (kernels := psutil.Process(run.pid).children(recursive=True)):
+            assert run.poll() is None
+            time.sleep(0.05)
         time.sleep(1)
         run.send_signal(getattr(signal, name))
         errors = run.communicate(timeout=60)[1]

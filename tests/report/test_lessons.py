@@ -47,7 +47,7 @@ def test_the_theory_comes_in_small_steps_after_its_motive(name):
     ("found", "said"),
     [
         (..., "Not solved"),
-        ([1, 2.0001], "Right."),
+        ([1, 2.0001], "Right,"),
         ([1, 3], "gives"),
         (1, "1 numbers"),
         ("x", "not str"),

@@ -89,7 +89,7 @@ def test_your_own_cells_reach_the_report(workbooks, tmp_path):
     (mine / "ours.py").write_text("RATE = 'from our module'")
     notebook = nbformat.read(notebook_path("claim_ratio"), 4)
     pasted = {"image/png": base64.b64encode((mine / "our logo.png").read_bytes()).decode()}
-    notebook.cells[-1:-1] = [
+    notebook.cells += [
         new_markdown_cell("## Ours\n![Logo](our%20logo.png) ![Far](https://example.org/far.png)"),
         new_markdown_cell("![Pasted](attachment:a.png)", attachments={"a.png": pasted}),
         new_code_cell("notes = pd.read_csv('notes.csv')\nnotes"),

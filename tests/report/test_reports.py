@@ -147,7 +147,7 @@ def test_the_index_sets_printed_figures_beside_ours_and_counts_errors(rendered):
     assert figures(siedlok) == ["76.27", "76.28", "694.35", "694.28"]
     assert figures(wolke) == ["2", "2", "10", "10", "1", "1", "9", "9"]
     assert "found 5 errors" in siedlok.text_content()
-    assert "13 claims" in buehlmann.text_content() and "printed" not in buehlmann.text_content()
+    assert "12 claims" in buehlmann.text_content() and "printed" not in buehlmann.text_content()
     assert document.xpath("//main/p[@class='reason']")[0].text.count(".") == 2
 
 

@@ -106,7 +106,9 @@ class RateTable(Result):
     def for_use(self) -> HTML:
         """The single ages and the probabilities, to display."""
         tables = _in_blocks(self.single_ages) + _in_blocks(self.probabilities)
-        return HTML(tables or nothing("With the role age, this has the rates of single ages."))
+        return HTML(
+            tables or nothing("With the role age, this has the rates of single ages.").source
+        )
 
 
 @fmt.styled
