@@ -26,7 +26,7 @@ def test_the_opening_example(name):
 
 
 def test_every_link_within_the_manual_leads_somewhere():
-    for page in [*DOCS.glob("*.md"), DOCS.parent / "README.md"]:
+    for page in [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]:
         for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
@@ -43,5 +43,5 @@ def test_the_worked_indication():
     for row in found.years.itertuples():
         assert f"| {row.trend_factor:.3f} | {row.ratio:.3f} | {row.weight:.3f} |" in text
     stated = names["indicate"](names["experience"], exclude_years=[2021], trend=0)
-    for figure in (found.estimate.value, found.credibility, found.new, stated.new):
+    for figure in (*found.parts.loc[0, ["estimate", "credibility", "new"]], *stated.parts["new"]):
         assert f" {figure:.3f}" in text

@@ -15,7 +15,7 @@ from helpers.pricing.rate_sheet import Keys, RateSheet, places
 from helpers.pricing.relativities import Claims, Factor, balanced
 
 _FEWEST_CLAIMS = 10  # of the lowest and the highest band; thinner ones join their neighbours
-_CELLS_PER_VALUE = 4  # from which the scatter is measured round each single value of a band
+_CELLS_PER_VALUE = 4  # and claims, from which the scatter is measured round a band's single values
 _SWEEPS = 5  # over the factors, for the fit that the scatter is measured round
 
 
@@ -64,7 +64,7 @@ class Structure:
         codes += [
             pd.factorize(fine[name])[0]
             for name in bands
-            if _CELLS_PER_VALUE * fine[name].nunique() <= len(fine)
+            if _CELLS_PER_VALUE * fine[name].nunique() <= min(len(fine), actual.sum())
         ]
         fitted = balanced(priced, actual, codes * _SWEEPS)
         self.scatter = shown_dispersion(actual, fitted, 1 + sum(own.max() for own in codes))[0]

@@ -109,3 +109,18 @@ def test_last_years_advice_is_todays_price_and_stays(tmp_path, rates, suffix):
     second = em.analyse(rows, excess=tmp_path / f"last{suffix}")
     assert second.decision.action == "keep"
     assert second.to_charge(RISKS).tolist() == pytest.approx(first.to_charge(RISKS).tolist(), 1e-12)
+
+
+def test_the_scatter_of_a_small_study_is_measured():
+    """About 75 deaths come in pairs, so they tell half as much."""
+    generator = np.random.default_rng(1)
+    rows = RISKS.merge(pd.DataFrame({"plan": list("abcd")}), "cross").assign(exposure=12)
+    actions = [
+        em.analyse(
+            rows.assign(deaths=2 * generator.poisson(9 * rows["standard_rate"])),
+            excess=0.5,
+            groups=["plan"],
+        ).decision.action
+        for _ in range(30)
+    ]
+    assert actions.count("split") + actions.count("reshape") <= 3
