@@ -156,10 +156,11 @@ class ExcessMortality(Result):
 
     @property
     def ends(self) -> list[Any]:
-        """The two parts whose mortality is most surely the highest and the lowest."""
+        """The two parts that are most surely the highest and the lowest, against today's."""
         parts = self.parts.dropna(subset="estimate")
-        lowest = parts["upper"].idxmin()
-        highest = parts["lower"].drop(lowest if len(parts) > 1 else []).idxmax()
+        today = 1 if self.proposal.is_flat else parts["today"].fillna(1)
+        lowest = (parts["upper"] / today).idxmin()
+        highest = (parts["lower"] / today).drop(lowest if len(parts) > 1 else []).idxmax()
         return list(parts.loc[[highest, lowest]].itertuples())
 
     @step

@@ -27,7 +27,10 @@ _AGEING = 1.1  # the usual rise of mortality with each year of age
 _SEX_GAP = 0.5  # the usual share by which the other sex's table is off
 _STALE = 5  # years by which a table may end before the data, and still plainly go by calendar year
 _BANDED = r"(?i)band|group|gruppe|klass|class|from|\bvon\b|start|lower"
-_BY_BIRTH = r"(?i)birth|cohort|g[eé]n[eé]ration|geburtsjahr|jahrgang|kohorte|naissance"
+_BY_BIRTH = (
+    r"(?i)(?<!at )birth(?!day)|cohort|g[eé]n[eé]ration(?!al)|geburtsjahr|jahrgang|kohorte"
+    r"|de naissance"
+)
 
 
 class NoRate(Exception):
@@ -402,11 +405,14 @@ class Standard:
         if len(known) == 1:
             return 0, 0
         given = self.given
-        is_by_birth = (
-            given.standard_by == "birth_year"
-            if given.standard_by
-            else re.search(_BY_BIRTH, files.words_on(table, "year"))
-        )
+        words = files.words_on(table, "year")
+        is_named_so = re.search(_BY_BIRTH, words)
+        is_by_birth = given.standard_by == "birth_year" if given.standard_by else is_named_so
+        if is_named_so and not given.standard_by and re.search(r"(?i)\bperiod\b", words):
+            raise InputError(
+                f"{origin(table)} speaks both of periods and of cohorts. Say in the parameter"
+                " standard_by whether its years are a calendar_year or a birth_year."
+            )
         if "year" not in rows and not given.standard_year:
             if is_by_birth:
                 raise InputError(

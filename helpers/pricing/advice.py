@@ -224,7 +224,7 @@ class Pricing:
             today=1.0 if self.today else np.nan,
             new=new if self.today or self.moves else np.nan,
             estimate=estimate,
-            lower=lower,
+            lower=np.where(upper >= 0, lower, np.nan),
             upper=upper,
             credibility=credibility if self.factors else level.credibility,
             action=list(map(self._own_action, new, lower, upper)),

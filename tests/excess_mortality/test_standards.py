@@ -142,6 +142,23 @@ def test_a_table_by_year_of_birth_is_read_along_its_cohorts(column):
     assert expected(rows, table.rename(columns={"born": column})) == pytest.approx(right)
 
 
+@pytest.mark.parametrize("title", ["By age last birthday", "With life expectancy at birth"])
+def test_a_title_that_only_sounds_like_cohorts_leaves_calendar_years(tmp_path, title):
+    table = pd.concat([TABLE.assign(year=2019), TABLE.assign(year=2020).eval("mx = 0.9 * mx")])
+    (file := tmp_path / "table.csv").write_text(f"{title}\n{table.to_csv(index=False)}")
+    assert expected(ROWS.assign(year=2020), file) == pytest.approx(2700 * TABLE["mx"].sum())
+
+
+def test_a_title_may_say_that_the_years_are_of_birth_or_leave_it_open(tmp_path):
+    table, rows, right = by_birth()
+    text = table.rename(columns={"born": "Year"}).to_csv(index=False)
+    (file := tmp_path / "table.csv").write_text(f"Life table\n,,Birth\n{text}")
+    assert expected(rows, file) == pytest.approx(right)
+    file.write_text(f"Period and cohort life tables\n{text}")
+    with pytest.raises(InputError, match="standard_by"):
+        analyse(rows, file)
+
+
 def test_years_that_could_be_of_birth_are_asked_about():
     table, rows, right = by_birth()
     table = table.rename(columns={"born": "year"})
@@ -201,6 +218,16 @@ def test_select_then_ultimate(tmp_path, kind):
     (tmp_path / "t").write_text(SOA[kind])
     found = expected({"entry_age": [40], "time": 2.5, "died": 1}, tmp_path / "t")
     assert found == pytest.approx(-np.log(0.99 * 0.98 * 0.96**0.5))
+
+
+def test_the_sex_may_stand_in_the_description_alone(tmp_path):
+    cells = "".join(f'<Y t="{age}">{rate}</Y>' for age, rate in TABLE.itertuples(index=False))
+    (file := tmp_path / "t.xml").write_text(
+        "<XTbML><TableName>A1</TableName><Table><TableDescription>Assured Lives - Male"
+        "</TableDescription><AxisDef><AxisName>Age</AxisName></AxisDef>"
+        f"<Values><Axis>{cells}</Axis></Values></Table></XTbML>"
+    )
+    assert "for male lives" in doubt(ROWS.assign(sex="F"), file)
 
 
 def test_lives_against_probabilities_by_sex_in_per_mille():

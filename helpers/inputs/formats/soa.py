@@ -58,7 +58,7 @@ def read_soa(name: str, text: bytes, wanted: str | int | None) -> Grid:
             f"{name} cannot be read as a table of the SOA ({error}). Download it again."
         ) from None
     grid = from_frame(name, rows, f"A table of the Society of Actuaries: {title}.")
-    grid.title = title
+    grid.title = f"{title}. {chosen[0].description.partition('. ')[0]}"  # which may name the sex
     return grid
 
 
