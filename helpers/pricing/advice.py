@@ -96,9 +96,12 @@ class Pricing:
 
     @cached_property
     def _credible(self) -> RateSheet:
-        """The relativities by credibility. A factor that moves no price materially returns to 1."""
+        """The relativities by credibility. A factor that moves no price materially returns to 1.
+
+        The others are then fitted again, to take back what they shared with it.
+        """
         found = self.structure.fit(self.structure.factors)
-        return self.structure.rescaled(found.only(found.material(self.stated.materiality)))
+        return self.structure.fit(found.material(self.stated.materiality))
 
     @cached_property
     def _observed(self) -> RateSheet:

@@ -22,10 +22,11 @@ _TINY = 1e-12  # claims, in place of none
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """Each cell's level, counted from 0. Those of bands are `ordered`."""
+    """Each cell's level, counted from 0. Bands are `ordered`, and a pair crosses two groupings."""
 
     codes: Array
     ordered: bool = False
+    is_pair: bool = False
 
     @property
     def size(self) -> int:
@@ -49,11 +50,6 @@ class Claims:
     year: Array
     years: Array
 
-    def shaped(self, factors: Sequence[Factor], relativities: Sequence[Array]) -> Array:
-        """The priced claims times these relativities."""
-        cells = (own[factor.codes] for factor, own in zip(factors, relativities, strict=True))
-        return self.priced * np.prod([np.ones(len(self.priced)), *cells], axis=0)
-
     def latest(self, factor: Factor, fitted: Array) -> tuple[Array, Array]:
         """Each level's actual over fitted claims in the last year, and the claims that is worth.
 
@@ -62,10 +58,11 @@ class Claims:
         likelihood.
         """
         shape = (len(self.years), factor.size)
+        places = self.year * factor.size + factor.codes
         actual, expected = (
-            np.bincount(self.year * factor.size + factor.codes, own, np.prod(shape)).reshape(shape)
-            for own in (self.actual, balanced(fitted, self.actual, [self.year]))
+            np.bincount(places, own, np.prod(shape)).reshape(shape) for own in (self.actual, fitted)
         )
+        expected *= (actual.sum(1) / (expected.sum(1) + _TINY))[:, None]
         ratio = np.ones((len(_DRIFTS), factor.size))
         volume = np.full(ratio.shape, _TINY)
         deviance = np.zeros(len(_DRIFTS))
@@ -84,26 +81,30 @@ class Claims:
     def relativities(self, factors: Sequence[Factor], *, is_credible: bool = True) -> list[Array]:
         """One factor at a time with the others held fixed, until they settle.
 
-        Unless they are to be credible, they take the data at their word. Each factor averages 1 on
-        the last year's mix.
+        Unless they are to be credible, they take the data at their word. Pairs join once the others
+        have settled, and so take only what those leave. Each averages 1 on the last year's mix.
         """
         found = [np.ones(factor.size) for factor in factors]
-        for _ in range(_MOST_PASSES):
-            largest = 0.0
-            for own, factor in zip(found, factors, strict=True):
-                steps, volumes = self.latest(factor, self.shaped(factors, found))
-                if is_credible:
-                    medians = _medians(np.log(own) + steps - 1, 1 / volumes, factor.ordered)
-                    steps = np.exp(np.clip(medians - np.log(own), -1, 1))
-                own *= steps
-                largest = max(largest, np.ptp(steps))
-            if largest < _SETTLED:
-                break
+        fitted = self.priced.copy()
+        every = list(zip(found, factors, strict=True))
+        single = [(own, factor) for own, factor in every if not factor.is_pair]
+        for active in (single, every):
+            for _ in range(_MOST_PASSES):
+                steps = [self._step(own, factor, fitted, is_credible) for own, factor in active]
+                if max(steps, default=0) < _SETTLED:
+                    break
         mix = self.priced * (self.year == self.year.max())
-        return [
-            own / max(np.average(own[factor.codes], weights=mix), _TINY)
-            for own, factor in zip(found, factors, strict=True)
-        ]
+        return [own / max(np.average(own[of.codes], weights=mix), _TINY) for own, of in every]
+
+    def _step(self, own: Array, factor: Factor, fitted: Array, is_credible: bool) -> float:
+        """Move one factor's relativities and the fitted claims in place, and say by how much."""
+        steps, volumes = self.latest(factor, fitted)
+        if is_credible:
+            medians = _medians(np.log(own) + steps - 1, 1 / volumes, factor.ordered)
+            steps = np.exp(np.clip(medians - np.log(own), -1, 1))
+        own *= steps
+        fitted *= steps[factor.codes]
+        return float(np.ptp(steps))
 
 
 def _medians(logs: Array, variances: Array, ordered: bool) -> Array:

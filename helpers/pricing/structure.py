@@ -55,7 +55,9 @@ class Structure:
         for keys in [*((name,) for name in names), *pairs]:
             grouped = self.cells.groupby(list(keys))
             self._levels[keys] = grouped.size().index.to_frame(index=False)
-            self.factors[keys] = Factor(grouped.ngroup().to_numpy(), keys[0] in bands)
+            self.factors[keys] = Factor(
+                grouped.ngroup().to_numpy(), keys[0] in bands, len(keys) > 1
+            )
 
         year, years = pd.factorize(fine["year"].fillna(0), sort=True)
         dispersion = fine["variance"].sum() / fine["actual"].sum() if fine["actual"].any() else 1

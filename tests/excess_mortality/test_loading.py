@@ -124,3 +124,14 @@ def test_the_scatter_of_a_small_study_is_measured():
         for _ in range(30)
     ]
     assert actions.count("split") + actions.count("reshape") <= 3
+
+
+def test_groupings_that_multiply_get_no_pairs_and_their_whole_effects():
+    generator = np.random.default_rng(1)
+    rows = pd.MultiIndex.from_product([range(4)] * 5, names=list("abcde")).to_frame(index=False)
+    groups = list(rows)
+    truth = np.prod([generator.lognormal(0, 0.4, 4)[rows[name]] for name in groups], axis=0)
+    rows = rows.assign(age=60, exposure=2e5, standard_rate=0.01)
+    result = em.analyse(rows.assign(deaths=generator.poisson(2000 * truth)), groups=groups)
+    assert result.to_charge(rows).to_numpy() == pytest.approx(0.01 * truth, rel=0.01)
+    assert len(result.tables["rate_sheet"]) == 1 + 5 * 4
