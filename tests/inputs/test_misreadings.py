@@ -104,7 +104,7 @@ def test_a_life_table_with_periods_and_sexes_down_the_rows(tmp_path):
             lines += [f"{sex * (a == 60)};{a} Jahre;0,0{digit + step}{a}" for a in range(60, 70)]
     (path := tmp_path / "t.csv").write_text("\n".join(lines), encoding="utf-8")
     rows = pd.DataFrame({"age": 61, "sex": ["M", "F"] * 2, "year": [2018, 2018, 2019, 2019]})
-    found = em.prepare(rows.assign(exposure=100, deaths=5), standard_table=path)
+    found = em.analyse(rows.assign(exposure=100, deaths=5), standard_table=path).experience
     assert -np.expm1(-found["standard_rate"].to_numpy()) == pytest.approx(
         [0.0661, 0.0261, 0.0761, 0.0361]
     )

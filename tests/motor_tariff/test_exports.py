@@ -55,7 +55,7 @@ def test_claims_keep_their_year(key):
     assert totals(result)[["events", "money"]].tolist() == pytest.approx(
         [len(own), own["claim_cost"].sum()]
     )
-    assert key in result.about() + " ".join(result.warnings)
+    assert key in repr(result.about()) + " ".join(result.warnings)
 
 
 def test_a_key_that_one_file_lacks_is_named():

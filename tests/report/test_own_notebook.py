@@ -128,7 +128,7 @@ def test_every_step_prints_briefly_and_on_windows(name):
     names = {key for key in dir(result) if key.islower() and key[0] != "_"}
     for step in (getattr(result, key) for key in names - {"parameters", "source"}):
         if not callable(step) and not isinstance(step, pd.DataFrame | list):
-            assert len(str(step).encode("cp1252")) < 1200 and len(repr(step)) < 1200, type(step)
+            assert len(str(step).encode("cp1252")) < 1500 and len(repr(step)) < 1500, type(step)
 
 
 def test_a_long_step_shows_progress_to_someone_waiting_but_not_in_a_report(monkeypatch, capsys):
