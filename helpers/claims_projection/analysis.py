@@ -28,13 +28,15 @@ from helpers.claims_projection.results.study import (
 )
 from helpers.inputs import Dataset
 from helpers.numerics import Array
-from helpers.old_frame.decision import RESHAPE, SET, Advice
-from helpers.old_frame.indication import WHOLE, Indication
+from helpers.old_frame.decision import Advice
+from helpers.old_frame.indication import Indication
 from helpers.old_frame.prediction import bands_in, places_in
 from helpers.old_frame.result import Analysis, step
 from helpers.old_frame.verdicts import PaperCheck
 from helpers.parameters import entry
 from helpers.plotting import Chart
+from helpers.pricing.advice import RESHAPE, SET
+from helpers.pricing.indication import WHOLE
 from helpers.provenance import control_totals, span
 from helpers.tables import Table
 

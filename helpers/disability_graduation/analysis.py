@@ -34,13 +34,15 @@ from helpers.disability_graduation.results.rate_table import (
 from helpers.inputs import Dataset
 from helpers.inputs.records import Observation
 from helpers.numerics import Array
-from helpers.old_frame.decision import RESHAPE, SET, Advice
-from helpers.old_frame.indication import WHOLE, Assumptions, Indication
+from helpers.old_frame.decision import Advice
+from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.prediction import bands_in, places_in
 from helpers.old_frame.result import Analysis, step
 from helpers.old_frame.verdicts import PaperCheck
 from helpers.parameters import entry
 from helpers.plotting import Chart
+from helpers.pricing.advice import RESHAPE, SET
+from helpers.pricing.indication import WHOLE
 from helpers.provenance import control_totals, days_in_words, span
 from helpers.tables import Table
 

@@ -57,13 +57,15 @@ from helpers.motor_tariff.results.rate_sheet import at_a_glance, rate_sheet, rat
 from helpers.motor_tariff.results.review import Caps, Review, review, under_caps
 from helpers.numerics import Array
 from helpers.old_frame.charts import against_today
-from helpers.old_frame.decision import KEEP, WAIT, Advice
-from helpers.old_frame.indication import WHOLE, Assumptions, Indication
+from helpers.old_frame.decision import Advice
+from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.result import Analysis, step
 from helpers.old_frame.steps import renamed
 from helpers.old_frame.verdicts import PaperCheck
 from helpers.parameters import entry
 from helpers.plotting import Chart
+from helpers.pricing.advice import KEEP, WAIT
+from helpers.pricing.indication import WHOLE
 from helpers.provenance import control_totals, days_in_words, span
 from helpers.report.exports import LiveSheet
 from helpers.tables import Table

@@ -12,21 +12,12 @@ from helpers import formatting as fmt
 from helpers.errors import Gravity, kind_of
 from helpers.inputs.period import StudyPeriod
 from helpers.old_frame.steps import Result
+from helpers.pricing.advice import KEEP, LOWER, NEAR, RAISE, SET, SPLIT, USABLE, WAIT
+from helpers.result import MOST_PARTS
 from helpers.tables import Table, table
 
-SET = "set"
-KEEP = "keep"
-RAISE = "raise"
-LOWER = "lower"
-RESHAPE = "reshape"
-SPLIT = "split"
-WAIT = "wait"
-
 MATERIALITY = 0.05
-NEAR = 0.2  # a price is kept only if the right one is shown to lie within this share of it
-USABLE = 2.0  # a first price is set once it is known within this factor either way
 STRUCTURE_SHARE = 1 / 3  # of alpha, for all tests of a price's structure together
-MOST_PARTS = 8  # rows of the advice in the brief
 
 ENDLESS = 1000  # times its estimate, from which an interval is not worth stating
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from helpers import formatting as fmt
-from helpers.old_frame.decision import ENDLESS, KEEP, NEAR, USABLE, WAIT
+from helpers.old_frame.decision import ENDLESS
 from helpers.plotting import BLUE, GREY, RED, Chart, panels, themed, whole_numbers
+from helpers.pricing.advice import KEEP, NEAR, USABLE, WAIT
 from helpers.tables import Table, table
 
 if TYPE_CHECKING:

@@ -17,17 +17,15 @@ from helpers.numerics import Array
 from helpers.numerics.credibility import credible, passed_on
 from helpers.numerics.poisson import exact_interval
 from helpers.numerics.trending import weigh_years
-from helpers.old_frame.decision import KEEP, MATERIALITY, RESHAPE, SET, WAIT, Interval, judge
+from helpers.old_frame.decision import MATERIALITY, Interval, judge
 from helpers.old_frame.explanation import years_against_price
 from helpers.plotting import Chart
+from helpers.pricing.advice import KEEP, RESHAPE, SET, WAIT
+from helpers.pricing.indication import WHOLE
+from helpers.pricing.level import TREND_SPREAD, dispersions_of
 from helpers.tables import Table, table
 
-WHOLE = "whole portfolio"
-# By the unit of the claims, the standard deviation of their trend before the data are seen.
-# Inflation moves money, but not counts, and cancels in a ratio of money to money.
-TREND_SPREAD = {"count": 0.03, "ratio": 0.03, "money": 0.10}
 _SUMS = ["actual", "priced", "variance"]
-_LEAST_DISPERSION = 1e-12  # of the claims; a variance of 0 would give a year endless weight
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +132,7 @@ class Indication:
         reported = sums["priced"].to_numpy() * development
         ratios = sums["actual"].to_numpy() / reported
         factors = (1 + (stated.trend or 0)) ** self.ahead
-        volumes = (reported / factors / _dispersions(sums))[counts]
+        volumes = (reported / factors / dispersions_of(sums))[counts]
         spread = TREND_SPREAD[self.unit] if stated.trend is None and not self.is_pooled else 0
         found = weigh_years(self.ahead[counts], (ratios * factors)[counts], volumes, spread)
         trend = float(np.expm1(found.trend)) if stated.trend is None else stated.trend
@@ -294,7 +292,7 @@ class Indication:
         own = own.groupby("year", dropna=False)[_SUMS].sum().reindex(whole.index, fill_value=0)
         share = own["priced"] / whole["priced"]
         # A part is also part of the whole that it is held against, and so varies less against it.
-        dispersions = _dispersions(own if own["actual"].any() else whole) * (1 - share)
+        dispersions = dispersions_of(own if own["actual"].any() else whole) * (1 - share)
         against = own.assign(priced=share * whole["actual"], dispersion=dispersions)
         excluded = against.index.isin(self.assumptions.exclude_years or ())
         against = against[~excluded & (against["priced"] > 0)]
@@ -357,17 +355,6 @@ def _trend_towards(level: float, weighted: Array, ahead: Array) -> float:
     ends = np.log(level / weighted.sum()) / ahead
     bracket = ends.min() - 1e-6, ends.max() + 1e-6
     return np.expm1(optimize.brentq(lambda log: weighted @ np.exp(log * ahead) - level, *bracket))
-
-
-def _dispersions(sums: pd.DataFrame) -> Array:
-    """Each year's variance over its claims. A year without claims takes that of the others."""
-    actual, priced, variance = (sums[name].to_numpy(float) for name in _SUMS)
-    has_claims = actual > 0
-    if not has_claims.any():
-        return np.full(len(sums), variance.sum() / priced.sum() or 1)
-    usual = variance[has_claims].sum() / actual.sum()
-    own = np.divide(variance, actual, out=np.full(len(sums), usual), where=has_claims)
-    return np.maximum(own, _LEAST_DISPERSION * actual.sum())
 
 
 def exhibit(rows: pd.DataFrame, price_year: int | None, unit: str) -> Table:

@@ -8,8 +8,8 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from helpers.old_frame.decision import RESHAPE, SPLIT
 from helpers.old_frame.indication import Indication
+from helpers.pricing.advice import RESHAPE, SPLIT
 from helpers.report.exports import HEADING, INPUT, LiveSheet
 
 _COLUMNS = ["year", "actual", "priced", "development", "trend_factor", "ratio", "weight"]

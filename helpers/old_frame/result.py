@@ -17,7 +17,7 @@ from helpers import provenance
 from helpers.errors import Gravity, by_weight, kind_of, suggest
 from helpers.inputs import Dataset, Source
 from helpers.old_frame.brief import Brief
-from helpers.old_frame.decision import KEEP, WAIT, Advice, Decision
+from helpers.old_frame.decision import Advice, Decision
 from helpers.old_frame.explanation import leading
 from helpers.old_frame.indication import Indication, exhibits
 from helpers.old_frame.live import live_indication
@@ -25,6 +25,7 @@ from helpers.old_frame.steps import Result
 from helpers.old_frame.verdicts import PaperCheck
 from helpers.parameters import SharedParameters
 from helpers.plotting import Chart
+from helpers.pricing.advice import KEEP, WAIT
 from helpers.progress import with_progress
 from helpers.report.exports import LiveSheet
 from helpers.result import Lookup, NoSuchName, rows_to_price

@@ -101,7 +101,8 @@ class Pricing:
         The others are then fitted again, to take back what they shared with it.
         """
         found = self.structure.fit(self.structure.factors)
-        return self.structure.fit(found.material(self.stated.materiality))
+        material = found.material(self.stated.materiality)
+        return found if material == list(found.terms) else self.structure.fit(material)
 
     @cached_property
     def _observed(self) -> RateSheet:

@@ -93,7 +93,9 @@ def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -
     ahead = np.nan_to_num((price_year or np.nan) - year.to_numpy(float), nan=1)
     development = year.map(stated.development or {}).astype(float).fillna(1.0).to_numpy()
     ratios = experience["actual"].to_numpy() / development / experience["priced"].to_numpy()
-    volumes = (experience["priced"] * reported(year, stated)).to_numpy() / _dispersions(experience)
+    volumes = (experience["priced"] * reported(year, stated)).to_numpy() / dispersions_of(
+        experience
+    )
     counts = volumes > 0
     may_be_late = ahead.min() if stated.development is None else None
     found = weigh_years(
@@ -136,7 +138,7 @@ def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -
     )
 
 
-def _dispersions(experience: pd.DataFrame) -> Array:
+def dispersions_of(experience: pd.DataFrame) -> Array:
     """Each year's variance over its claims. A year without claims takes that of the others."""
     actual, priced, variance = experience[["actual", "priced", "variance"]].to_numpy(float).T
     has_claims = actual > 0

@@ -12,11 +12,6 @@ from helpers.claim_ratio.results.ratio import RatioFit, evened_out, mix
 from helpers.inputs import plausible
 from helpers.inputs.period import StudyPeriod
 from helpers.old_frame.decision import (
-    KEEP,
-    LOWER,
-    RAISE,
-    SET,
-    WAIT,
     Advice,
     Decision,
     Interval,
@@ -33,6 +28,7 @@ from helpers.old_frame.explanation import (
     level_reasons,
     years_in_brief,
 )
+from helpers.pricing.advice import KEEP, LOWER, RAISE, SET, WAIT
 
 _NOTABLE_MIX = 0.02
 

@@ -17,17 +17,10 @@ from helpers.claim_ratio.results.ratio import RatioFit
 from helpers.errors import Ambiguity
 from helpers.numerics import Array, age_span
 from helpers.numerics.credibility import credible_relativities
-from helpers.old_frame.decision import (
-    RESHAPE,
-    SET,
-    SPLIT,
-    STRUCTURE_SHARE,
-    USABLE,
-    Interval,
-    together,
-)
+from helpers.old_frame.decision import STRUCTURE_SHARE, Interval, together
 from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.steps import summary
+from helpers.pricing.advice import RESHAPE, SET, SPLIT, USABLE
 
 _STRUCTURES = {"age": RESHAPE, "group": SPLIT}
 _ENDLESS = 9  # the error in logs that stands for an interval without ends

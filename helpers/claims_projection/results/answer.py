@@ -18,14 +18,6 @@ from helpers.claims_projection.results.outlook import Outlook, review_of
 from helpers.inputs.period import StudyPeriod
 from helpers.numerics import age_span
 from helpers.old_frame.decision import (
-    KEEP,
-    LOWER,
-    MOST_PARTS,
-    RAISE,
-    RESHAPE,
-    SET,
-    SPLIT,
-    WAIT,
     Advice,
     Decision,
     Interval,
@@ -41,6 +33,8 @@ from helpers.old_frame.explanation import (
     level_reasons,
     without_trend,
 )
+from helpers.pricing.advice import KEEP, LOWER, RAISE, RESHAPE, SET, SPLIT, WAIT
+from helpers.result import MOST_PARTS
 from helpers.tables import Table
 
 _MOST_NAMED = 3  # segments in the first sentence

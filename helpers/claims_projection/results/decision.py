@@ -13,20 +13,10 @@ from helpers.claims_projection.method.history import level_noise
 from helpers.claims_projection.method.windows import HEADLINE
 from helpers.claims_projection.results.outlook import Outlook
 from helpers.numerics import Array
-from helpers.old_frame.decision import (
-    KEEP,
-    LOWER,
-    RAISE,
-    RESHAPE,
-    SET,
-    SPLIT,
-    STRUCTURE_SHARE,
-    WAIT,
-    Interval,
-    judge,
-)
+from helpers.old_frame.decision import STRUCTURE_SHARE, Interval, judge
 from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.steps import summary
+from helpers.pricing.advice import KEEP, LOWER, RAISE, RESHAPE, SET, SPLIT, WAIT
 
 FORECASTER_YEARS = 5  # with fewer, the forecaster cannot tell a trend from fluctuation
 _RECENT = 5  # years in which a wrong shape must show

@@ -15,20 +15,10 @@ from helpers.disability_graduation.results.decision import Verdict
 from helpers.inputs import plausible
 from helpers.inputs.dataset import with_facts
 from helpers.numerics.credibility import passed_on
-from helpers.old_frame.decision import (
-    KEEP,
-    MOST_PARTS,
-    RESHAPE,
-    SET,
-    WAIT,
-    Advice,
-    Decision,
-    Interval,
-    Tile,
-    advice_table,
-    largest,
-)
+from helpers.old_frame.decision import Advice, Decision, Interval, Tile, advice_table, largest
 from helpers.old_frame.explanation import assumptions_in_words, level_reasons, years_in_brief
+from helpers.pricing.advice import KEEP, RESHAPE, SET, WAIT
+from helpers.result import MOST_PARTS
 from helpers.tables import Table
 
 

@@ -15,9 +15,10 @@ from helpers.disability_graduation.results.comparison import Graduation
 from helpers.numerics import Array, age_span
 from helpers.numerics.credibility import credible_relativities
 from helpers.numerics.poisson import exact_interval, shown_dispersion
-from helpers.old_frame.decision import KEEP, RESHAPE, STRUCTURE_SHARE, WAIT
+from helpers.old_frame.decision import STRUCTURE_SHARE
 from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.steps import summary
+from helpers.pricing.advice import KEEP, RESHAPE, WAIT
 from helpers.tables import Table
 
 _AGE_BANDS = 5  # with about equally many cases, in which the table in force is tested

@@ -18,13 +18,6 @@ from helpers.motor_tariff.results.hold_out import policy_codes
 from helpers.motor_tariff.results.pricing import Pricing
 from helpers.motor_tariff.results.review import cap_warnings
 from helpers.old_frame.decision import (
-    KEEP,
-    LOWER,
-    MOST_PARTS,
-    RAISE,
-    RESHAPE,
-    SET,
-    WAIT,
     Advice,
     Decision,
     Interval,
@@ -39,6 +32,8 @@ from helpers.old_frame.explanation import (
     weights_in_words,
     years_in_brief,
 )
+from helpers.pricing.advice import KEEP, LOWER, RAISE, RESHAPE, SET, WAIT
+from helpers.result import MOST_PARTS
 from helpers.tables import Table
 
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may stand in the brief

@@ -18,9 +18,10 @@ from helpers.motor_tariff.results.pricing import Pricing
 from helpers.numerics import Array
 from helpers.numerics.credibility import credible_relativities, passed_on
 from helpers.numerics.poisson import exact_interval
-from helpers.old_frame.decision import RESHAPE, STRUCTURE_SHARE, Interval
+from helpers.old_frame.decision import STRUCTURE_SHARE, Interval
 from helpers.old_frame.indication import Assumptions, Indication
 from helpers.old_frame.steps import summary
+from helpers.pricing.advice import RESHAPE
 from helpers.tables import Table
 
 _NOISE = 2  # chi-square per degree of freedom, below which new relativities err more than today's
