@@ -52,7 +52,7 @@ def test_money_has_a_symmetric_interval_and_may_have_a_steep_trend():
 
 @pytest.mark.parametrize("actual", [[3, 0, 5, 2, 4, 1], [0, 0, 1, 0, 0, 0], [6, 6, 6]])
 def test_thin_years_give_back_their_total(actual):
-    assert whole(years(actual, 2))["estimate"] == pytest.approx(np.mean(actual) / 2, 0.06)
+    assert whole(years(actual, 2))["estimate"] == pytest.approx(np.mean(actual) / 2, 0.04)
 
 
 def test_no_claims_at_all_give_an_upper_limit():

@@ -21,6 +21,7 @@ from helpers import claims_projection as cp
 from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.cli import main
+from helpers.tables import Html
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
 
@@ -127,8 +128,9 @@ def test_every_step_prints_briefly_and_on_windows(name):
     result = analysed(name)
     names = {key for key in dir(result) if key.islower() and key[0] != "_"}
     for step in (getattr(result, key) for key in names - {"parameters", "source"}):
+        most = 1500 if isinstance(step, Html) else 1200  # a brief prints its tables too
         if not callable(step) and not isinstance(step, pd.DataFrame | list):
-            assert len(str(step).encode("cp1252")) < 1500 and len(repr(step)) < 1500, type(step)
+            assert len(str(step).encode("cp1252")) < most and len(repr(step)) < most, type(step)
 
 
 def test_a_long_step_shows_progress_to_someone_waiting_but_not_in_a_report(monkeypatch, capsys):
