@@ -12,10 +12,11 @@ from glum import GeneralizedLinearRegressor
 
 from benchmarks.timing import best_of, faster, peak_memory, within
 from helpers import motor_tariff as mt
-from helpers.motor_tariff.paper.printed import FACTORS, ROWS
+from helpers.motor_tariff.method import Glm
+from helpers.motor_tariff.simulation import FACTORS, ROWS
 
 
-def ours(rows: pd.DataFrame) -> mt.Glm:
+def ours(rows: pd.DataFrame) -> Glm:
     model = mt.fit_frequency(mt.build_portfolio(rows))
     assert len(model.free) == 87 and model.unscaled_covariance.any()
     return model
@@ -30,7 +31,7 @@ def glum(rows: pd.DataFrame, tolerance: float | None) -> GeneralizedLinearRegres
     )
 
 
-def gap(model: mt.Glm, rates: np.ndarray) -> str:
+def gap(model: Glm, rates: np.ndarray) -> str:
     return f"fitted rates agree to {np.abs(model.mean / rates - 1).max():.0e}"
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.timing import alternating, within
 from helpers import motor_tariff as mt
 from helpers.inputs import Source
-from helpers.motor_tariff.paper.printed import FACTORS
+from helpers.motor_tariff.simulation import FACTORS
 
 _GERMAN = str.maketrans(",.", ".,")
 

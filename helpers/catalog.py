@@ -46,6 +46,13 @@ def open_notebook(name: str) -> Any:
     return notebook
 
 
+def printed_table(name: str) -> Any:
+    """A table from data/ as text, so that each figure keeps the digits it was printed with."""
+    import pandas as pd  # likewise
+
+    return pd.read_csv(DATA / name, dtype=str, keep_default_na=False)
+
+
 def is_ours(cell: Any) -> bool:
     """Whether a cell came with the notebook. One that a user adds or copies gets another id."""
     return cell.get("id", "").startswith("workbook-")

@@ -179,6 +179,11 @@ def legend(figure: Figure, across: int = 4) -> None:
         figure.legend(entries.values(), names, loc="outside upper center", ncols=across)
 
 
+def first_of(shown: int, total: int, noun: str) -> str:
+    """A sentence for the description of a chart that has no room for every panel."""
+    return f" {shown} of {fmt.count(total, noun)} are drawn." if shown < total else ""
+
+
 def clip(label: object, width: int = 38) -> str:
     """A label on at most two lines."""
     return textwrap.fill(fmt.label(label), width, max_lines=2, placeholder="…")

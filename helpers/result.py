@@ -3,7 +3,7 @@
 import inspect
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial, wraps
 from pathlib import Path
@@ -53,7 +53,7 @@ def step(compute: Callable[[Any], Value]) -> cached_property[Value]:
 
 
 def table(compute: Callable[[Any], pd.DataFrame]) -> cached_property[Table]:
-    """A step that is one of the result's `tables`, under the method's name.
+    """A step that is one of the result's `tables`, named as the method less a final underscore.
 
     The docstring is its caption: a title, and perhaps a paragraph for the note under it. It is a
     template, in which `r` is the result.
@@ -157,6 +157,7 @@ class Result(ABC):
     WORKBOOK: ClassVar[str]
     # By name, what draws each chart, or gives None if the data have none. The brief's is "advice".
     CHARTS: ClassVar[Mapping[str, Callable[[Any], Chart | None]]]
+    IN_PRICES: ClassVar[Collection[str]] = ("advice",)  # the tables that show prices, not ratios
 
     def __init__(self, parameters: PricingParameters) -> None:
         self.parameters: Any = parameters
@@ -200,9 +201,18 @@ class Result(ABC):
         """Today's price on the last year's mix, in the unit in which the brief shows the years."""
         return 1.0
 
+    @property
+    def years_style(self) -> str:
+        """How it writes them."""
+        return "%0"
+
     def files(self) -> dict[str, Callable[[Path], object]]:
         """By suffix, what saves each further file of a run."""
         return {}
+
+    def further_warnings(self) -> Iterable[str]:
+        """Those on the answer that words.j2 does not have."""
+        return []
 
     def remarks_on_evidence(self) -> list[str]:
         """The warnings that concern the evidence alone."""
@@ -247,10 +257,11 @@ class Result(ABC):
             if is_confirmed
             else "If the data are right, set data_confirmed to True."
         )
+        further = [*self.words("cautions"), *self.further_warnings()]
         notes = [
             text + f" {way_out}" if kind_of(text) == Gravity.DOUBT else text for text in self.notes
         ]
-        return by_weight([*notes, *self.words("cautions")])
+        return by_weight([*notes, *further])
 
     def words(self, macro: str) -> list[str]:
         """The paragraphs of a macro in the workbook's words.j2."""
@@ -294,7 +305,7 @@ class Result(ABC):
 
     def labelled(self, name: str, rows: Any, title: str, note: str = "") -> Table:
         """A table under this workbook's headings."""
-        price = self.price_style if name == "advice" else "%0"
+        price = self.price_style if name in self.IN_PRICES else "%0"
         alpha = self.parameters.alpha
         return labelled(name, rows, title, note, workbook=self.WORKBOOK, alpha=alpha, price=price)
 
@@ -303,7 +314,7 @@ class Result(ABC):
         return [name.rstrip("_") for name, member in members if hasattr(member, "is_table")]
 
     def _table(self, name: str) -> Table:
-        return getattr(self, "parameters_" if name == "parameters" else name)
+        return getattr(self, f"{name}_" if hasattr(type(self), f"{name}_") else name)
 
     @table
     def indication(self) -> pd.DataFrame:
@@ -383,6 +394,7 @@ class Result(ABC):
             r=self,
             advice=self.labelled("advice", rows, title, advice.caption.note),
             years=years.assign(level=self.average_today * years["ratio"] / years["trend_factor"]),
+            write=writer(self.years_style),
             warnings=self._shown_warnings(),
             is_leading=lambda text: kind_of(text) < Gravity.PLAIN,
             all_warnings=sum(kind_of(text) != Gravity.ASIDE for text in self.warnings),

@@ -25,6 +25,7 @@ templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 templates.filters.update({name: own for name, own in vars(fmt).items() if callable(own)})
+templates.globals["in_currency"] = fmt.in_currency
 
 
 def render(template: str, /, **values: Any) -> str:

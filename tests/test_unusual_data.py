@@ -75,7 +75,6 @@ RUNS = {
         {
             "data": POLICIES,
             "factors": list(POLICIES)[:10],
-            "no_claims": "no_claims_class",
             "holdout": 0,
         },
     ),

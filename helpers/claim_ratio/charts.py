@@ -13,7 +13,7 @@ from helpers.numerics import Array
 from helpers.old_frame.charts import first_of, panels_for
 from helpers.old_frame.decision import Advice
 from helpers.old_frame.options import checked
-from helpers.old_frame.panels import panel
+from helpers.panels import panel
 from helpers.plotting import BLUE, GREY, RED, Chart, clip, panels, themed
 
 

@@ -24,8 +24,8 @@ from helpers.claims_projection.results.reliability import Reliability
 from helpers.claims_projection.results.study import Segments, choose_models, compare_models
 from helpers.old_frame.charts import first_of, panels_for
 from helpers.old_frame.options import checked
-from helpers.old_frame.panels import panel
 from helpers.old_frame.steps import Result
+from helpers.panels import panel
 from helpers.plotting import (
     BLUE,
     GREEN,

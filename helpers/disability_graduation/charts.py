@@ -21,7 +21,7 @@ from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
 from helpers.old_frame.charts import first_of
 from helpers.old_frame.options import checked
-from helpers.old_frame.panels import panel
+from helpers.panels import panel
 from helpers.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, legend, panels, themed
 
 _DOTS = 10  # of observed rates beside each curve

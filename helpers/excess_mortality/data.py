@@ -159,9 +159,7 @@ def load(source: Source | Data, **parameters: Any) -> Dataset:
     963
     """
     given = Parameters(**Parameters.checked(parameters))
-    if not isinstance(source, Source):
-        source = replace(Source.from_parameters(given), data=as_source(source).data)
-    return read_rows(source, given, listed_groups(given))
+    return read_rows(as_source(source, given), given, listed_groups(given))
 
 
 def listed_groups(given: Parameters) -> list[str]:

@@ -49,7 +49,6 @@ class Facts:
     is_split: bool = False  # whether these are single lives, split by age
     choice: tuple[Mapping[str, Any], ...] = ()  # of the factors, if they were not named
     steps: tuple[Mapping[str, Any], ...] = ()  # from a joined file's totals to those in use
-    unmatched: float = 0  # of a joined file, the amounts that match no row over those that do
 
 
 class CheckedFrame(pd.DataFrame):

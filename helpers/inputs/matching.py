@@ -72,7 +72,7 @@ class Sample:
         if role.kind == "label":
             return texts.nunique() <= max(MANY, len(texts) / 2)
         read = _READERS.get(role.kind, is_number)
-        filled = texts[~texts.isin(["", "0"])]
+        filled = texts[~texts.str.fullmatch("|0|00[0./-]+")]
         return filled.empty or 2 * sum(bool(read(text)) for text in filled) > len(filled)
 
     def counts(self, name: str, money: str, exposure: str | None) -> bool:

@@ -123,11 +123,11 @@ class Source:
         return found
 
 
-def as_source(given: Source | Data) -> Source:
-    """Files or a DataFrame as a source that is read in the default way."""
+def as_source(given: Source | Data, parameters: Mapping[str, Any] | None = None) -> Source:
+    """Files or a DataFrame as a source that is read as any `parameters` say."""
     if isinstance(given, Source):
         return given
     given = as_pandas(given)
     if not isinstance(given, str | Path | pd.DataFrame | list | tuple | None):
         raise InputError(f"Cannot read {type(given).__name__} as data. Give a file or a DataFrame.")
-    return Source(given)
+    return Source.from_parameters({**(parameters or {}), "data": given})

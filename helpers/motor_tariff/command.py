@@ -53,7 +53,7 @@ def price(options: Namespace) -> int:
                 file=sys.stderr,
             )
     print(
-        f"Priced {priced['frequency'].count():,} risks with the tariff fitted on {tariff.source}:"
-        f" {options.out}"
+        f"Priced {priced.filter(['frequency', 'to_charge']).notna().any(axis=1).sum():,} risks with"
+        f" the tariff fitted on {tariff.source}: {options.out}"
     )
     return 0

@@ -7,7 +7,7 @@ inverse of a variance is the strength of a penalty; the solver estimates the mix
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from math import inf
 
@@ -45,12 +45,6 @@ class Effect:
     def dense(self) -> Array:
         """The shapes as a matrix."""
         return np.eye(self.size) if self.shapes is None else self.shapes
-
-    def tied(self, levels: Sequence[int], to: int) -> "Effect":
-        """The effect with some levels always equal to another."""
-        target = np.arange(self.size)
-        target[list(levels)] = to
-        return replace(self, codes=target[self.codes]) if len(levels) else self
 
 
 def waves(size: int) -> tuple[Array, Array]:

@@ -25,8 +25,7 @@ _EVENT = {0.25: 0.02, 1.0: 0.001}  # against a weight of 1 for no event
 _WITHIN_SHOCK = 0.2  # of a shock's size, by which its years differ
 _LONGEST_SHOCK = 3  # years; as many changed years that reach the present are a step
 _EVENT_YEARS = 20  # an older event cannot bear on the coming level
-_LATE = 0.25  # of the last year's claims that may not be reported yet
-_LATE_WEIGHT = 0.3  # against a weight of 1 for final years
+_LATE = {0.25: 0.3, 0.75: 0.1}  # what the last year lacks, against a weight of 1 for final years
 _LATE_DECAY = (0, 1 / 3)  # what a year lacks, over what the year after it lacks
 _OPEN_LEVEL = 100  # a variance that says nothing of the level
 _STEADYING = 16  # claims at the overall ratio, which keep the logarithm of a thin year finite
@@ -36,13 +35,16 @@ _STEADYING = 16  # claims at the overall ratio, which keep the logarithm of a th
 class Weighting:
     """The `weights` of the years, the `trend` in logs, and the `variance` of the level's log.
 
-    `drift` is the part of the variance that lies in the years still to come, and `late` is each
-    year's chance of lacking claims that are not reported yet.
+    `at_trend` is that variance if the trend is taken as known, and `rises` the chance that it is
+    above zero. `drift` is the part of the variance that lies in the years still to come, and `late`
+    is each year's chance of lacking claims that are not reported yet.
     """
 
     weights: Array
     trend: float
     variance: float
+    at_trend: float
+    rises: float
     drift: float
     late: Array
 
@@ -59,7 +61,9 @@ def weigh_years(
     overall = ratios @ volumes / volumes.sum()
     if len(ahead) == 1 or not overall:
         variance = 1 / (overall * volumes.sum()) if overall else 0
-        return Weighting(volumes / volumes.sum(), 0, variance, 0, np.zeros(len(ahead)))
+        return Weighting(
+            volumes / volumes.sum(), 0, variance, variance, 0.5, 0, np.zeros(len(ahead))
+        )
     # Chance is measured at the overall ratio, so that a year's luck does not change its weight.
     counts = overall * volumes
     steadied = (ratios * volumes + _STEADYING) / (counts + _STEADYING)
@@ -96,9 +100,14 @@ def weigh_years(
     variances = 1 / precision + distances**2 * trend_variances + (levels - chances @ levels) ** 2
     mixed = np.maximum(chances @ weights, 0)
     trend = chances @ (trends * distances) / max(chances @ distances, 1e-9)
+    known = weights @ logs + trend * distances
+    at_trend = chances @ (1 / precision + (known - chances @ known) ** 2)
+    rises = chances @ special.ndtr(trends / np.sqrt(trend_variances + 1e-300))
     drift = chances @ steps**2 * (ahead.min() if last is None else last)
     late = chances @ (lacking >= max(_LATE_DECAY))
-    return Weighting(mixed / mixed.sum(), float(trend), float(chances @ variances), drift, late)
+    return Weighting(
+        mixed / mixed.sum(), float(trend), float(chances @ variances), at_trend, rises, drift, late
+    )
 
 
 class _Course(NamedTuple):
@@ -130,15 +139,15 @@ def _courses(ahead: Array) -> Iterator[_Course]:
 def _late_courses(ahead: Array, last: float, logs: Array, others: Array) -> Iterator[_Course]:
     """Each calm course with claims that are not reported yet. `others` is the rest's covariance.
 
-    A year can only lack claims, so the normal term is cut at zero. That multiplies the course's
-    weight by twice the chance afterwards that the term is negative.
+    A year can only lack claims, so a course counts as far as its term is more likely negative than
+    positive. Otherwise it would take a high last year for one that is reported too well.
     """
-    for calm, decay in product(_calm_courses(ahead), _LATE_DECAY):
+    for calm, decay, (size, odds) in product(_calm_courses(ahead), _LATE_DECAY, _LATE.items()):
         lacking = decay ** (ahead - last)
-        covariance = calm.covariance + _LATE**2 * np.outer(lacking, lacking)
-        gains = _LATE**2 * np.linalg.solve(covariance + others + _OPEN_LEVEL, lacking)
-        is_short = special.ndtr(-(gains @ logs) / (_LATE * np.sqrt(1 - gains @ lacking)))
-        weight = calm.weight * _LATE_WEIGHT / len(_LATE_DECAY) * 2 * max(is_short, 1e-300)
+        covariance = calm.covariance + size**2 * np.outer(lacking, lacking)
+        gains = size**2 * np.linalg.solve(covariance + others + _OPEN_LEVEL, lacking)
+        is_short = special.ndtr(-(gains @ logs) / (size * np.sqrt(1 - gains @ lacking)))
+        weight = calm.weight * odds / len(_LATE_DECAY) * 2 * max(2 * is_short - 1, 1e-300)
         yield _Course(weight, covariance, calm.step, lacking)
 
 

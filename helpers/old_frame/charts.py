@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from helpers import formatting as fmt
 from helpers.plotting import BLUE, RED, Chart, clip, panels, themed
+from helpers.plotting import first_of as first_of
 
 
 def small_multiples(
@@ -53,8 +53,3 @@ def against_today(parts: pd.DataFrame, title: str, unit: str, scale: float = 1) 
     ax.set_yticks(y, [clip(name, 44) for name in parts["part"]])
     ax.set_ylim(len(parts) - 0.4, -0.6)
     return Chart(figure, title, "The bars are the intervals of what the data say.")
-
-
-def first_of(shown: int, total: int, noun: str) -> str:
-    """A sentence for the description of a chart that has no room for every panel."""
-    return f" {shown} of {fmt.count(total, noun)} are drawn." if shown < total else ""

@@ -10,7 +10,7 @@ from math import nan
 import pandas as pd
 
 from helpers import formatting as fmt
-from helpers.catalog import DATA
+from helpers.catalog import printed_table as printed_table
 from helpers.old_frame.steps import Result, view
 from helpers.tables import Table, block, table
 
@@ -78,11 +78,6 @@ def as_printed(printed: str) -> str:
     """A printed figure in the report's number format. A bound or a word stays what it is."""
     is_number = printed[-1:].isdigit() and not printed.startswith("<")
     return like(printed, float(printed)) if is_number else fmt.localise(printed)
-
-
-def printed_table(name: str) -> pd.DataFrame:
-    """A table from data/ as text, so that each figure keeps the digits it was printed with."""
-    return pd.read_csv(DATA / name, dtype=str, keep_default_na=False)
 
 
 def rounding(printed: str) -> float:

@@ -12,7 +12,7 @@ from helpers.inputs.cells.labels import natural_order
 from helpers.numerics.credibility import passed_on as share_passed_on
 from helpers.parameters import PricingParameters
 from helpers.pricing.level import Level, check_years, find_level, interval, passed_on
-from helpers.pricing.rate_sheet import MULTIPLIER, RateSheet, places
+from helpers.pricing.rate_sheet import MULTIPLIER, Keys, RateSheet, places
 from helpers.pricing.structure import Structure
 
 SET = "set"
@@ -26,7 +26,7 @@ NEAR = 0.2  # a price is kept only if the right one is shown to lie within this 
 USABLE = 2.0  # a first price is set once it is known within this factor either way
 PRICES = ["today", "new", "estimate", "lower", "upper"]  # the columns of `advice` that hold one
 _TAKEN = {*PRICES, MULTIPLIER, "part", "action", "credibility", "basis", "less", "error"}
-_TAKEN |= {"actual", "priced", "variance", "dispersion", "is_flat"}
+_TAKEN |= {"actual", "priced", "variance", "dispersion", "is_flat", "relativity"}
 
 
 def factor_name(column: str) -> str:
@@ -70,6 +70,12 @@ class Pricing:
         Whether the data may have been misread, so that no price may change.
     is_rebased
         Whether `priced` has been given another form than today's price, at the same total.
+    pairs
+        The pairs of factors whose effects may not multiply. Default: each two groupings.
+    pooled
+        The variance of the level over that of the cells, where large claims are spread over them.
+    follows_a_fall, may_be_lowered
+        Whether a falling trend that the years show is priced in, and whether the level may fall.
     """
 
     cells: pd.DataFrame
@@ -81,6 +87,10 @@ class Pricing:
     unit: str = "count"
     is_in_doubt: bool = False
     is_rebased: bool = False
+    pairs: Sequence[Keys] | None = None
+    pooled: float = 1
+    follows_a_fall: bool = True
+    may_be_lowered: bool = True
 
     def __post_init__(self) -> None:
         check_years(self.cells["year"], self.stated)
@@ -92,7 +102,9 @@ class Pricing:
     @cached_property
     def structure(self) -> Structure:
         """The cells that count."""
-        return Structure(self.cells, self.stated, self._in_force, self.groups, self.bands)
+        return Structure(
+            self.cells, self.stated, self._in_force, self.groups, self.bands, self.pairs
+        )
 
     @cached_property
     def _credible(self) -> RateSheet:
@@ -116,7 +128,7 @@ class Pricing:
         """By year. With the relativities in `priced`, a change in the mix is no trend."""
         cells = self.cells.assign(
             priced=self.cells["priced"] * self._credible.price(self.cells),
-            variance=self.cells["variance"] * self.structure.scatter,
+            variance=self.cells["variance"] * self.structure.scatter * self.pooled,
         )
         sums = cells.groupby("year", dropna=False)[["actual", "priced", "variance"]].sum()
         return sums[sums["priced"] > 0].reset_index().assign(unit=self.unit)
@@ -124,9 +136,11 @@ class Pricing:
     @cached_property
     def level(self) -> Level:
         """What the years say, and how far the price follows them."""
-        level = find_level(self.experience, self.stated, self.unit)
+        level = find_level(self.experience, self.stated, self.unit, self.follows_a_fall)
         if self.today is None:
             return replace(level, complement=1.0, new=level.estimate, credibility=1.0)
+        if not self.may_be_lowered and level.estimate < 1:
+            return replace(level, complement=1.0, new=1.0, credibility=0.0)
         if self.stated.credibility is not None or not self._credible.terms or not level.estimate:
             return level
         # Holding the level back must push no part away from its own need, or beyond it.
@@ -188,7 +202,8 @@ class Pricing:
         if self.today and self.moving:
             return RESHAPE if self.moving[0] in self.bands else SPLIT
         new = self.proposed.base if self.today else None
-        return judge(new, self.level.lower, self.level.upper, self.stated.materiality)
+        lower = self.level.lower if self.may_be_lowered else max(self.level.lower, 1)
+        return judge(new, lower, self.level.upper, self.stated.materiality)
 
     @property
     def moves(self) -> bool:
@@ -199,6 +214,11 @@ class Pricing:
     def change(self) -> RateSheet:
         """What to charge."""
         return self.proposed if self.moves else RateSheet()
+
+    @property
+    def charged_level(self) -> float:
+        """The level in what is charged."""
+        return self.level.new if self.moves else 1.0
 
     @property
     def factors(self) -> list[str]:
@@ -227,6 +247,7 @@ class Pricing:
         return parts.drop(columns="error", errors="ignore").assign(
             today=1.0 if self.today else np.nan,
             new=new if self.today or self.moves else np.nan,
+            relativity=new / self.charged_level,
             estimate=estimate,
             lower=np.where(upper >= 0, lower, np.nan),
             upper=upper,

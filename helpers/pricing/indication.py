@@ -91,7 +91,7 @@ class Indication:
         whole |= {
             "part": WHOLE,
             "today": 1.0,
-            "new": level.new if pricing.moves else 1.0,
+            "new": pricing.charged_level,
             "action": pricing.action,
         }
         rows = pd.concat([pd.DataFrame([whole]), parts if "part" in parts else None])

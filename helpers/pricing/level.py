@@ -1,6 +1,7 @@
 """The level: from each year's actual and priced claims to the multiple of today's price."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,7 @@ class Level:
     price_year: int | None
     ahead: Array  # each year's distance to it
     trend: float
+    shown_trend: float  # that of the years, whatever is priced in
     estimate: float
     lower: float
     upper: float
@@ -85,7 +87,9 @@ class Level:
     is_thin: bool  # whether chance makes most of the uncertainty
 
 
-def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -> Level:
+def find_level(
+    experience: pd.DataFrame, stated: PricingParameters, unit: str, follows_a_fall: bool
+) -> Level:
     """From one row for each year, oldest first, with `actual`, `priced` and `variance`."""
     year = experience["year"]
     last = year.max()
@@ -98,20 +102,25 @@ def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -
     )
     counts = volumes > 0
     may_be_late = ahead.min() if stated.development is None else None
-    found = weigh_years(
-        ahead[counts], ratios[counts], volumes[counts], TREND_SPREAD[unit], may_be_late
-    )
+    weigh = partial(weigh_years, ahead[counts], ratios[counts], volumes[counts], last=may_be_late)
+    found = weigh(TREND_SPREAD[unit])
+    shown = float(np.expm1(found.trend))
+    if not follows_a_fall:  # the likelier a fall, the less room is left for any trend
+        found = weigh(TREND_SPREAD[unit] * found.rises)
+    variance = found.variance if stated.trend is None else found.at_trend
 
     # A stated trend replaces the trend factors alone, and carries today's price one year on.
-    trend = float(np.expm1(found.trend)) if stated.trend is None else stated.trend
+    trend = stated.trend
+    if trend is None:
+        trend = max(float(np.expm1(found.trend)), -1.0 if follows_a_fall else 0.0)
     complement = (1 + (stated.trend or 0)) ** min(ahead.min(), 1)
     factors = (1 + trend) ** ahead
     weights = np.zeros(len(year))
     weights[counts] = found.weights
     estimate = float(weights @ (ratios * factors))
-    volume = 1 / (found.variance * estimate) if estimate else volumes @ (1 / factors)
+    volume = 1 / (variance * estimate) if estimate else volumes @ (1 / factors)
     if stated.credibility is None:  # the drift still to come is no reason to trust today's price
-        known = volume * found.variance / (found.variance - found.drift) if estimate else volume
+        known = volume * variance / (variance - found.drift) if estimate else volume
         credibility = credible(estimate / complement, known * complement)[1]
     else:
         credibility = stated.credibility
@@ -125,6 +134,7 @@ def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -
         price_year=price_year,
         ahead=ahead,
         trend=trend,
+        shown_trend=shown,
         estimate=estimate,
         lower=float(lower),
         upper=float(upper),
@@ -134,7 +144,7 @@ def find_level(experience: pd.DataFrame, stated: PricingParameters, unit: str) -
         credibility=credibility,
         late_years=late.astype(int).tolist(),
         slight_years=slight[~slight.isin(late)].astype(int).tolist(),
-        is_thin=found.variance * (ratios @ volumes) < 4,
+        is_thin=variance * (ratios @ volumes) < 4,
     )
 
 

@@ -19,10 +19,10 @@ _PARTS = ["part", "to_charge", "today", "relativity", "basis", "less"]
 
 
 def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Worksheet) -> None:
-    """Write the level, then the rows of `advice` with their `basis` and `less`, then the years.
+    """Write the level, then the rows of `advice`, then the years.
 
-    A part's price is its basis times the level times its relativity, less the last. Each formula is
-    stored with its value, for programs that do not calculate.
+    A part's price is its `basis` times the level times its `relativity`, `less` a constant. Each
+    formula is stored with its value, for programs that do not calculate.
     """
     level = pricing.level
     plain = book.add_format(INPUT)
@@ -45,7 +45,7 @@ def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Workshee
     carries = pricing.today is not None and pricing.stated.trend is not None
     is_alone = pricing.today and not pricing.moving and not pricing.is_rebased
     is_held = pricing.is_in_doubt or (pricing.today is None and not pricing.moves)
-    charged = level.new if pricing.moves else 1
+    new = "B9*IF(B8>0,(B8/B9)^B5,MAX(1-B5,0.01))"
     lines = {
         "trend": level.trend,
         "price_year": end,
@@ -57,8 +57,8 @@ def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Workshee
             f"=(1+B3)^MIN(B4-{end - level.ahead.min():.0f},1)" if carries else "=1",
             level.complement,
         ),
-        "after_credibility": ("=B9*IF(B8>0,(B8/B9)^B5,MAX(1-B5,0.01))", level.new),
-        "level": ("=IF(OR(B7,ABS(B10-1)<=B6),1,B10)", charged),
+        "after_credibility": (f"={new}" if pricing.may_be_lowered else f"=MAX({new},1)", level.new),
+        "level": ("=IF(OR(B7,ABS(B10-1)<=B6),1,B10)", pricing.charged_level),
     }
     sheet.set_column(0, 0, 30)
     sheet.set_column(1, len(_YEARS), 14)
@@ -67,13 +67,12 @@ def fill(pricing: Pricing, advice: pd.DataFrame, book: Workbook, sheet: Workshee
         write(row, *line)
     write(12, "These are multiples of today's price, or of the table that stands in for it.")
     sheet.write_row("A14", _PARTS, book.add_format(HEADING))
-    relativities = pricing.change.price(pricing.parts) / charged
-    for row, (part, relativity) in enumerate(
-        zip(advice.itertuples(), relativities, strict=True), 15
-    ):
+    for row, part in enumerate(advice.itertuples(), 15):
         formula = f"MAX(E{row}*B$11*D{row}-F{row},0)"
         formula = f"=IF(B$7,C{row},{formula})" if pricing.today else f'=IF(B$7,"",{formula})'
-        write(row, part.part, (formula, part.new), part.today, relativity, part.basis, part.less)
+        write(
+            row, part.part, (formula, part.new), part.today, part.relativity, part.basis, part.less
+        )
     sheet.write_row(first - 2, 0, _YEARS, book.add_format(HEADING))
     years = level.years.assign(year=(end - level.ahead).astype(np.int64))
     for row, year in enumerate(years.itertuples(), first):

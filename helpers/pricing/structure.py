@@ -34,6 +34,7 @@ class Structure:
         today: RateSheet,
         groups: Sequence[str],
         bands: Mapping[str, Sequence[float]],
+        pairs: Iterable[Keys] | None,
     ) -> None:
         cells = cells.groupby(["year", *groups, *bands], dropna=False, as_index=False).sum()
         shares = reported(cells["year"], stated)
@@ -49,14 +50,15 @@ class Structure:
 
         # Each grouping and set of bands; and each pair of groupings, whose effects may not multiply
         names = [name for name in (*groups, *bands) if self.cells[name].nunique() > 1]
-        pairs = combinations([name for name in names if name in groups], 2)
+        if pairs is None:
+            pairs = combinations([name for name in names if name in groups], 2)
         self._levels: dict[Keys, pd.DataFrame] = {}
         self.factors: dict[Keys, Factor] = {}
         for keys in [*((name,) for name in names), *pairs]:
             grouped = self.cells.groupby(list(keys))
             self._levels[keys] = grouped.size().index.to_frame(index=False)
             self.factors[keys] = Factor(
-                grouped.ngroup().to_numpy(), keys[0] in bands, len(keys) > 1
+                grouped.ngroup().to_numpy(), len(keys) == 1 and keys[0] in bands, len(keys) > 1
             )
 
         year, years = pd.factorize(fine["year"].fillna(0), sort=True)

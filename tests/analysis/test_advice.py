@@ -111,7 +111,10 @@ def test_the_money_is_what_following_the_advice_would_bring(name, case):
         gaps = gaps * rows["exposure"].to_numpy() * (rows["year"] == 2019).to_numpy()
     said = [
         float(size.replace(",", "")) * (1e6 if unit else 1)
-        for size, unit in re.findall(r"(\d[\d,]*\.?\d*)(\smillion)?", study.result.advice.worth)
+        for size, unit in re.findall(
+            r"(\d[\d,]*\.?\d*)(\smillion)?",
+            next(s for s in study.result.sentences if re.search("(under|over)charge", s)),
+        )
     ]
     sides = [side for side in (gaps[gaps > 0].sum(), -gaps[gaps < 0].sum()) if side]
     assert sorted(said)[-1] == pytest.approx(max(sides), 0.15)

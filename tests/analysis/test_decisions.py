@@ -19,7 +19,7 @@ OPENINGS = {
     "raise": "Raise",
     "lower": "Lower",
     "wait": "Wait",
-    "reshape": "Price|Charge the standard plus|Load by|Reprice by age|Move to the new",
+    "reshape": "Price|Charge the standard plus|Load by|Reprice by age|Change the premiums",
     "split": "Price|Load by|Reprice the segments",
 }
 CODES = (
@@ -149,8 +149,8 @@ def test_the_worth_of_a_rate_review_by_hand():
     rows = pd.DataFrame(product([2022, 2023], "ab", range(10_000)), columns=["year", "use", "n"])
     counts = (rows.pop("n") % 10 == 0).astype(int)
     rows = rows.assign(exposure=1.0, claim_count=counts, claim_cost=1400 * counts, premium=160)
-    result = mt.analyse(rows, factors=["use"], loss_ratio=0.7)
-    assert result.advice.worth == "Today's prices undercharge by about 800,000 a year."
+    result = mt.analyse(rows, factors=["use"], loss_ratio=0.7, trend=0, credibility=1)
+    assert "Today's prices undercharge by about 800,000 a year." in result.sentences
 
 
 def many_segments():

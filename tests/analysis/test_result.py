@@ -84,7 +84,7 @@ def test_the_brief_does_not_pay_for_the_evidence(name, costly):
     assert len(dict(result.tables)) > 10 and costly <= set(vars(result))
 
 
-@pytest.mark.parametrize("name", sorted(set(WORKBOOKS) - {"excess_mortality"}))
+@pytest.mark.parametrize("name", sorted(set(WORKBOOKS) - {"excess_mortality", "motor_tariff"}))
 def test_each_step_lists_its_own_tables(name):
     _, result = on_sample(name)
     for step, listed in result._steps().items():

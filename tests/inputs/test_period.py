@@ -1,7 +1,5 @@
 """The length of a study, and the money a year that follows from it."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +10,7 @@ from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.inputs.dataset import calendar_years, period_of
 from helpers.inputs.period import StudyPeriod
-from helpers.motor_tariff.data.policies import years_of_cover
+from helpers.motor_tariff.policies import years_of_cover
 
 JULY_TO_JUNE = pd.date_range("2021-07-01", periods=12, freq="MS")
 
@@ -79,8 +77,10 @@ def test_policies_written_from_july_to_june_are_one_year(given):
     rows = pd.DataFrame({"start_date": starts, "use": np.resize(["a", "b"], len(starts))})
     rows[given] = starts + pd.Timedelta(days=365) if given == "end_date" else 1.0
     rows = rows.assign(claim_count=1, claim_cost=150, premium=100)
-    found = mt.analyse(rows, factors=["use"], loss_ratio=1, trend=0, premium_basis="annual")
-    assert re.search("by about 3[67]0,000 a year", found.advice.worth)
+    found = mt.analyse(
+        rows, factors=["use"], loss_ratio=1, trend=0, premium_basis="annual", credibility=1
+    )
+    assert found.stake["under"] == pytest.approx(365_000, rel=0.01)
 
 
 def test_dated_lives_cover_the_days_of_their_study():
@@ -105,8 +105,8 @@ def test_twelve_months_over_two_calendar_years_are_one_year(form):
     # 24 rows cost 150,000 each and pay 100,000.
     book = months.merge(pd.DataFrame({"use": list("ab")}), "cross")
     book = book.assign(exposure=1000, claim_count=100, claim_cost=150_000, premium=100_000)
-    found = mt.analyse(book, factors=["use"], loss_ratio=1, trend=0)
-    assert found.advice.worth.endswith("1.2 million a year.")
+    found = mt.analyse(book, factors=["use"], loss_ratio=1, trend=0, credibility=1)
+    assert found.stake["under"] == pytest.approx(1.2e6)
 
 
 def test_a_placeholder_is_no_year_of_cover_but_old_deaths_have_theirs():

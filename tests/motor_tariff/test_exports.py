@@ -75,21 +75,73 @@ def test_a_factor_that_only_tells_policies_apart_predicts_nothing():
     assert leaking > 0.3 and abs(whole) < 0.05
 
 
-def test_one_claim_that_sets_the_prices_is_told_with_a_cap_that_helps():
+def test_one_claim_sets_no_price_unless_the_cap_is_turned_off():
     claims = CLAIMS.copy()
-    claims.loc[
-        claims["policy"].isin(POLICIES.query("area == 'country'")["policy"]).idxmax(), "claim_cost"
-    ] = 4e6
-    result = mt.analyse(POLICIES, claims_data=claims, factors=["area"])
-    [cap] = result.tables["large_claims"].query("suggested")["cap"]
-    assert any(f"cap to {cap:.0f}" in text for text in result.brief.shown_warnings)
-    capped = mt.analyse(POLICIES, claims_data=claims, factors=["area"], cap=cap)
-    country, town = capped.predict(AREAS)
-    assert result.predict(AREAS).is_monotonic_decreasing and town > 1.5 * country
-    assert result.tables["tariff_by_cap"][f"cap_{cap:.0f}"].tolist() == pytest.approx(
-        [country, town]
+    in_country = claims["policy"].isin(POLICIES.query("area == 'country'")["policy"])
+    claims.loc[in_country.idxmax(), "claim_cost"] = 4e6
+    result, free = (
+        mt.analyse(POLICIES, claims_data=claims, factors=["area"], cap=cap)
+        for cap in (None, "none")
     )
-    assert not any("cap" in text for text in capped.warnings)
+    [cap] = result.tables["large_claims"].query("suggested")["cap"]
+    assert f"above a cap of {cap:,.0f} is spread" in repr(result)
+    country, town = result.predict(AREAS)
+    assert free.predict(AREAS).is_monotonic_decreasing and town > 1.5 * country
+    assert result.predict(POLICIES).sum() == pytest.approx(claims["claim_cost"].sum())
+    by_cap = result.tables["tariff_by_cap"]
+    np.testing.assert_allclose(
+        by_cap[[f"cap_{cap:.0f}", "no_cap"]].T, [result.predict(AREAS), free.predict(AREAS)]
+    )
+    assert result.tables["coefficients"].equals(free.tables["coefficients"])
+
+
+def numbered(claims):
+    return claims.assign(claim_id=range(len(claims)))
+
+
+@pytest.mark.parametrize(
+    ("policies", "claims"),
+    [
+        (POLICIES, numbered(CLAIMS).iloc[np.r_[: len(CLAIMS), 0:400]]),
+        (POLICIES.iloc[np.r_[: len(POLICIES), 0:3000]], CLAIMS),
+    ],
+    ids=["claims", "policies"],
+)
+def test_rows_that_stand_twice_stop_the_price(policies, claims):
+    result = mt.analyse(policies, claims_data=claims, factors=["area"])
+    assert result.decision.action == "wait" and "count twice" in result.warnings[0]
+
+
+def test_equal_claims_that_their_policies_count_are_no_duplicates():
+    claims = pd.concat([CLAIMS, CLAIMS])
+    counts = claims.groupby(["policy", "year"]).size().rename("claim_count")
+    rows = POLICIES.join(counts, on=["policy", "year"]).fillna(0)
+    assert mt.analyse(rows, claims_data=claims, factors=["area"]).decision.action == "set"
+
+
+@pytest.mark.parametrize("name", ["earned_exposure", "x7"])
+def test_a_policy_counts_no_year_while_its_exposure_lies_unused(name):
+    years = np.minimum(np.random.default_rng(1).uniform(0, 1.5, len(POLICIES)), 1).round(3)
+    rows = POLICIES.drop(columns="exposure").assign(**{name: years})
+    result = mt.analyse(rows, claims_data=CLAIMS, factors=["area"])
+    assert result.decision.action == "wait" and f"'{name}' looks like" in result.warnings[0]
+
+
+def test_days_since_1960_are_not_taken_for_excels():
+    rows = POLICIES.drop(columns="year").assign(start_date=22_646 + 365 * (POLICIES["year"] - 2022))
+    result = mt.analyse(rows, claims_data=CLAIMS.drop(columns="year"), factors=["area"], trend=0.05)
+    assert result.decision.action == "wait" and "count from 1960" in result.warnings[0]
+
+
+def test_claims_without_a_policy_count_in_the_level_of_their_own_years():
+    strays = CLAIMS.assign(policy=np.where(np.arange(len(CLAIMS)) % 3, CLAIMS["policy"], "old"))
+    earlier = CLAIMS.head(300).assign(year=2021)
+    found, clean = (
+        mt.analyse(POLICIES, claims_data=own, factors=["area"], trend=0)
+        for own in (pd.concat([strays, earlier]), CLAIMS)
+    )
+    np.testing.assert_allclose(*(own.tables["indication"]["actual"] for own in (found, clean)))
+    np.testing.assert_allclose(found.to_charge(AREAS), clean.to_charge(AREAS), 0.06)
 
 
 def test_recoveries_are_netted_in_their_own_segment():
@@ -128,7 +180,7 @@ def test_exposure_comes_from_dates_or_else_is_one_year():
     )
     assert totals(by_dates)["exposure"] == pytest.approx(len(rows) * 181 / 365.25)
     assert totals(by_rows)["exposure"] == len(rows)
-    assert any("one year" in text for text in by_rows.brief.shown_warnings)
+    assert any("one year" in text for text in by_rows.warnings)
 
 
 @pytest.mark.parametrize("end", ["", "00.00.0000", "2099-12-31"])
@@ -139,7 +191,7 @@ def test_cover_that_has_not_ended_counts_up_to_the_last_claim(end):
         rows.assign(start_date="2022-01-01", end_date=end), claims_data=claims, factors=["area"]
     )
     assert totals(result)["exposure"] == pytest.approx(len(rows) * 181 / 365.25)
-    assert any("counts up to 2022-06-30" in text for text in result.brief.shown_warnings)
+    assert any("counts up to 2022-06-30" in text for text in result.warnings)
 
 
 def test_perils_are_priced_apart_and_add_up(tmp_path):
@@ -212,6 +264,6 @@ def test_numbers_of_vehicles_and_calendar_years_are_no_factors():
 
 def test_what_is_fitted_describes_itself():
     result = mt.analyse(POLICIES, claims_data=CLAIMS, factors=["area"])
-    for part in (result.tariff, result.pricing, result.pricing.rates):
+    for part in (result.tariff, result.fitted, result.portfolio):
         assert "area" in repr(part) and " at 0x" not in repr(part)
-    assert "frequency: 2 coefficients, 20,000 rows" in repr(result.models.both[0])
+    assert "frequency: 2 coefficients, 20,000 rows" in repr(result.models.frequency)

@@ -53,10 +53,10 @@ def test_the_brief_names_every_dropped_column_and_no_left_out_factor_as_used():
         claim_count=generator.poisson(0.1, 4000),
     )
     result = mt.analyse(rows, leave_out=["gender"])
-    assert "Not used: 'RefNo' is an identifier; 'country' is constant." in repr(result)
-    assert "'region' as rating factor; 'gender' as left out" in repr(result)
+    assert "Not used: 'RefNo' is an identifier; 'country' is constant." in repr(result.brief)
+    assert "'region' as rating factor; 'gender' as left out" in repr(result.brief)
     assert "tariff uses region." in " ".join(result.warnings)
-    assert result.portfolio.policies.nunique() == 2000
+    assert len(set(result.portfolio.policies)) == 2000
 
 
 @pytest.mark.parametrize("factors", [None, ["region", "born"]])

@@ -6,8 +6,7 @@ from scipy import optimize, stats
 
 from helpers import InputError
 from helpers import motor_tariff as mt
-from helpers.motor_tariff.method import glm as other_laws
-from helpers.motor_tariff.method.glm import fit_glm
+from helpers.catalog import printed_table
 from helpers.numerics import newton
 
 TERMS = ["area", "sex", "C(np.digitize(age, [30, 60]))"]
@@ -32,14 +31,14 @@ def reference(name, rows, terms=TERMS):
 
 @pytest.mark.parametrize("name", ["frequency", "severity"])
 def test_statistics_agree_with_statsmodels(name, rows, models):
-    theirs, ours = reference(name, rows), models.summary.set_index("model").loc[name]
+    theirs, ours = reference(name, rows), models.summary().set_index("model").loc[name]
     assert ours["deviance"] == pytest.approx(theirs.deviance)
     assert ours["null_deviance"] == pytest.approx(reference(name, rows, []).deviance)
     assert ours["pearson"] == pytest.approx(theirs.pearson_chi2)
     assert (ours["dispersion"], ours["df_residual"]) == pytest.approx(
         (theirs.scale, theirs.df_resid)
     )
-    [sex] = models.coefficients.query("model == @name and factor == 'sex'").itertuples()
+    [sex] = models.coefficients().query("model == @name and factor == 'sex'").itertuples()
     assert abs(sex.estimate) == pytest.approx(abs(theirs.params["sex[T.m]"]), rel=1e-5)
     assert sex.standard_error == pytest.approx(theirs.bse["sex[T.m]"])
 
@@ -64,8 +63,8 @@ def test_aic_and_error_measures(rows, models):
         ).sum()
 
     best = optimize.minimize_scalar(loss, bounds=(0.1, 10)).fun
-    assert models.summary["aic"].tolist() == pytest.approx([poisson.aic, 2 * best + 2 * 7])
-    row, error = models.dispersions.iloc[0], rows["claim_count"] - poisson.mu
+    assert models.summary()["aic"].tolist() == pytest.approx([poisson.aic, 2 * best + 2 * 7])
+    row, error = models.dispersions().iloc[0], rows["claim_count"] - poisson.mu
     expected = [
         error.abs().sum(),
         (error**2 / rows["exposure"]).sum(),
@@ -84,45 +83,11 @@ def test_deviance_tables_equal_refits(name, rows, models):
     assert found["III"] == pytest.approx(np.array(without) - steps[-1], abs=1e-5)
 
 
-def test_selection_takes_the_step_that_refits_give(rows, models):
-    full, small = reference("severity", rows), reference("severity", rows, TERMS[::2])
-    [step] = mt.backward_selection(models.both).itertuples()
-    assert (step.model, step.dropped) == ("severity", "sex")
-    assert step.aic_change == pytest.approx(
-        (small.deviance - full.deviance) / full.scale - 2, abs=1e-4
-    )
-
-
 def test_interaction_agrees_with_statsmodels(rows):
     model = mt.fit_frequency(
         mt.build_portfolio(rows, ["area", "sex"], interactions=[["area", "sex"]])
     )
     assert model.deviance == pytest.approx(reference("frequency", rows, ["area * sex"]).deviance)
-
-
-def test_negative_binomial_agrees_with_statsmodels(rows, models):
-    formula = "claim_count ~ " + " + ".join(TERMS)
-    theirs = smf.negativebinomial(
-        formula, rows, exposure=rows["exposure"], loglike_method="nb1"
-    ).fit(disp=0, maxiter=500, gtol=1e-9)
-    beta, nu, aic, _ = other_laws.negative_binomial(models.frequency)
-    assert (nu, aic) == pytest.approx((theirs.params["alpha"], theirs.aic), rel=1e-4)
-    np.testing.assert_allclose(
-        np.exp(models.frequency.design.linear(beta)) * rows["exposure"], theirs.predict(), rtol=1e-4
-    )
-    assert mt.other_laws(models).overdispersion.at[0, "p_value"] < 1e-6
-
-
-def test_tweedie_agrees_with_statsmodels(rows, models):
-    portfolio = models.frequency.portfolio
-    ours = fit_glm("Tweedie", portfolio, portfolio.costs, portfolio.exposure, 1.6)
-    formula = "I(claim_cost / exposure) ~ " + " + ".join(TERMS)
-    theirs = smf.glm(
-        formula, rows, family=sm.families.Tweedie(LOG, 1.6), var_weights=rows["exposure"]
-    ).fit(tol=1e-13)
-    np.testing.assert_allclose(ours.mean, theirs.mu, rtol=1e-6)
-    assert (ours.deviance, ours.dispersion) == pytest.approx((theirs.deviance, theirs.scale))
-    assert np.square(ours.deviance_residuals()).sum() == pytest.approx(theirs.deviance)
 
 
 def test_a_fit_that_does_not_converge_says_so(rows, monkeypatch):
@@ -131,29 +96,27 @@ def test_a_fit_that_does_not_converge_says_so(rows, monkeypatch):
         mt.fit_frequency(mt.build_portfolio(rows, ["area"]))
 
 
+def test_the_change_in_aic_is_that_of_a_refit(rows, models):
+    full, small = reference("severity", rows), reference("severity", rows, TERMS[::2])
+    found = mt.partial_deviance_test(models.severity, ["sex"])["aic_change"]
+    assert found == pytest.approx((small.deviance - full.deviance) / full.scale - 2, abs=1e-4)
+
+
 def test_the_fit_recovers_the_simulated_truth():
-    found = mt.recovery(mt.fit_models(mt.build_portfolio(mt.simulate_portfolio(600_000, seed=3))))
-    assert found["coefficients"].tolist() == [87, 87]
-    assert found["share"].min() > 0.85 and found["p_value"].min() > 0.001
+    hers = printed_table("siedlok_2011_levels.csv").set_index(["factor", "level"])
+    bases = dict(hers.query("summed == ''").index)
+    found = mt.fit_models(
+        mt.build_portfolio(mt.simulate_portfolio(600_000, seed=3), base_levels=bases)
+    )
+    for model in found:
+        errors = model.beta[model.free] - hers.query("summed != ''")[model.name].reindex(
+            found.coefficients().query("model == @model.name").set_index(["factor", "level"]).index
+        ).to_numpy(float)
+        information = model.information[np.ix_(model.free, model.free)] / model.dispersion
+        assert len(errors) == 87 and stats.chi2.sf(errors @ information @ errors, 87) > 0.001
 
 
-def test_the_papers_figures_and_misprints():
-    checks = mt.against_the_paper().checks.set_index("item")
-    assert (checks.filter(like="Summed coefficient", axis=0)["verdict"] == "reproduced").sum() == 87
-    assert checks.filter(like="Premium of", axis=0)["recomputed"].tolist() == pytest.approx(
-        [76.27, 694.35], rel=6e-4
-    )
-    wrong = checks.query("verdict == 'misprint' and not inherited")
-    assert set(wrong["printed"]) == {
-        "100.61",
-        "0.0120",
-        "6",
-        "1606",
-        "vehicle_class",
-        "log",
-    }
-    assert checks.at["Base premium", "recomputed"] == pytest.approx(
-        173.8648 * 0.2387 / 0.2305 / 1.0061, rel=3e-3
-    )
-    assert set(checks.query("inherited")["where"]) == {"Table 12", "Table 18", "Section 4.4"}
-    assert "just misses significance" in checks.at["Deviance change in the text, cover", "remark"]
+def test_her_estimates_give_her_premiums():
+    risks = printed_table("siedlok_2011_risks.csv").set_index("factor").T
+    found = mt.analyse(mt.printed_portfolio(), method="glm").predict(risks)
+    assert found.tolist() == pytest.approx([76.27, 694.35], rel=6e-4)

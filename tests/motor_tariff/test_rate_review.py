@@ -34,6 +34,10 @@ def test_a_limit_on_the_change_holds_and_the_total_stays():
     assert result.decision.action == "reshape"
     assert (charged / rows["premium"] - 1).abs().max() == pytest.approx(0.1)
     assert charged.sum() == pytest.approx(rows["premium"].sum(), 1e-3)
+    assert "the same total" in result.decision.sentence
+    assert result.tables["rate_review"].at[0, "new"] == pytest.approx(charged.sum())
+    by_driver = result.tables["loss_ratios"].query("factor == 'driver'")["new"]
+    np.testing.assert_allclose(by_driver, charged.groupby(rows["driver"]).sum())
 
 
 def test_by_year_has_the_sums_of_the_file():
@@ -46,7 +50,7 @@ def test_by_year_has_the_sums_of_the_file():
 def test_an_incomplete_last_year_shows_in_counts_alone():
     rows = review("last year partial").rows.drop(columns=["claim_cost", "premium"])
     result = mt.analyse(rows, factors=["driver", "use"])
-    assert "2023 is left out, as not yet final" in repr(result)
+    assert "2023 seems not to be fully reported" in repr(result)
     earlier = rows["claim_count"][rows["year"] < 2023].mean()
     assert result.tables["advice"].at[0, "new"] == pytest.approx(earlier, 0.05)
 
@@ -54,15 +58,15 @@ def test_an_incomplete_last_year_shows_in_counts_alone():
 def test_a_cap_does_not_narrow_the_interval_of_the_total():
     rows = review("heavy tails").rows.drop(columns="year")
     free, capped = (
-        mt.analyse(
-            rows, factors=["driver", "use"], loss_ratio=0.7, cap=cap
-        ).verdict.indication.needed
-        for cap in (None, 5000)
+        mt.analyse(rows, factors=["driver", "use"], loss_ratio=0.7, cap=cap)
+        .tables["advice"]
+        .iloc[0]
+        for cap in ("none", 5000)
     )
-    assert capped.interval_factor == pytest.approx(free.interval_factor, 0.03)
+    assert capped.upper / capped.lower == pytest.approx(free.upper / free.lower, 0.03)
     costs = rows.groupby("policy_id")["claim_cost"].sum().to_numpy()
     totals = np.random.default_rng(1).choice(costs, (400, len(costs))).sum(1) / costs.sum()
-    assert capped.lower / capped.value == pytest.approx(np.quantile(totals, 0.025), 0.05)
+    assert capped.lower / capped.estimate == pytest.approx(np.quantile(totals, 0.025), 0.05)
 
 
 def test_the_action_does_not_depend_on_the_seed():
@@ -109,20 +113,21 @@ def test_the_print_has_the_tariff_and_not_the_tests_of_the_plain_fit(browser, tm
     tab = browser.new_page()
     tab.goto((tmp_path / "motor_tariff.html").as_uri())
     tab.emulate_media(media="print")
-    assert tab.locator("[data-table=tariff_at_a_glance]").is_visible()
+    assert tab.locator("[data-table=overview]").is_visible()
     assert not tab.locator("[data-table=term_tests]").is_visible()
     tab.close()
 
 
 def test_another_cap_gives_what_a_whole_refit_would():
     rows = review("heavy tails", size=0.2).rows
-    pricing = mt.analyse(rows, factors=["driver", "use"], method="smooth").pricing
-    np.testing.assert_allclose(
-        pricing.under_cap(5000).premiums(), pricing.refit(cap=5000).premiums()
+    first, capped = (
+        mt.analyse(rows, factors=["driver", "use"], method="smooth", cap=cap).fitted
+        for cap in (None, 5000)
     )
+    np.testing.assert_allclose(first.refit(cap=5000).premiums, capped.premiums)
 
 
-def test_the_table_and_the_figure_give_one_interval_for_the_whole():
-    result = review("heavy tails").result
-    whole, needed = result.tables["advice"].iloc[0], result.verdict.indication.needed
-    assert [whole["lower"], whole["upper"]] == pytest.approx([needed.lower, needed.upper])
+def test_the_sentence_and_the_chart_name_the_same_levels():
+    result = mt.analyse(mt.simulate_portfolio(100_000), factors=["driver", "cover"])
+    named = [text.get_text() for text in result.plot().axes[0].texts[:2]]
+    assert all(f"driver “{name.replace(chr(10), ' ')}” pays" in repr(result) for name in named)

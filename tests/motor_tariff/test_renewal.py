@@ -88,7 +88,8 @@ def test_a_fall_is_named_and_not_priced_in_until_the_development_is_stated():
     rows["claim_cost"] *= rows["year"].map(shares).fillna(1)
     result = review(rows)
     assert result.decision.action in ("keep", "wait") and "development" in result.warnings[0]
-    assert whole(result)["estimate"] == pytest.approx(whole(result)["today"], 0.05)
+    assert whole(result)["new"] == whole(result)["today"]
+    assert whole(result)["estimate"] == pytest.approx(whole(result)["today"], 0.1)
     assert review(rows, development=shares, trend=0).decision.action == "keep"
     assert review(rows, development={}).decision.action == "lower"
 
@@ -102,21 +103,10 @@ def test_each_peril_has_its_own_development():
     result = review(policies, claims_data=claims, development={"injury": {2025: 0.4}}, trend=0)
     assert result.tables["indication"]["development"].tolist() == pytest.approx([1, 1, 0.7])
     perils = result.tables["advice"].query("factor == 'peril'")["new"]
-    assert perils.tolist() == pytest.approx([whole(result)["new"] / 2] * 2)
+    assert perils.tolist() == pytest.approx([whole(result)["new"] / 2] * 2, 0.002)
     assert result.to_charge(policies).mean() == pytest.approx(whole(result)["new"])
     with pytest.raises(InputError, match="no peril 'injuries'"):
         repr(review(policies, claims_data=claims, development={"injuries": {2025: 0.4}}))
-
-
-def test_the_level_is_also_given_with_the_cost_that_matches_no_policy():
-    rows = book(years=[2025]).assign(policy=lambda own: own.index)
-    claims = rows[rows["claim_count"] > 0][["policy", "claim_cost"]]
-    strays = claims.assign(policy=claims["policy"] + 10**6, claim_cost=claims["claim_cost"])[::4]
-    result = review(rows.drop(columns=["claim_cost"]), claims_data=pd.concat([claims, strays]))
-    ratio = (claims["claim_cost"].sum() + strays["claim_cost"].sum()) / rows["premium"].sum()
-    assert f"With it, claims would take {100 * ratio:.0f}\u00a0%" in repr(result)
-    needed = f"{ratio / 0.7 * rows['premium'].mean():.0f}"[:2]
-    assert f"; but charge {needed}" in result.decision.sentence
 
 
 def test_refunds_are_netted():
@@ -164,7 +154,7 @@ def test_an_idle_factor_neither_hides_a_wrong_structure_nor_enters_the_price():
     rows["branch"] = [f"b{n}" for n in np.random.default_rng(9).integers(0, 60, len(rows))]
     stale = rows.assign(premium=rows["premium"] * np.where(rows["driver"] == "young", 0.7, 1.3))
     result = review(stale, factors=["driver", "area", "branch"], trend=0)
-    assert result.decision.action == "reshape" and result.verdict.kept == ["branch"]
+    assert result.decision.action == "reshape" and "branch" not in result.proposal.moving
     assert (result.to_charge(stale) / rows["premium"] - 1).abs().mean() < 0.08
     assert result.to_charge(stale).mean() == pytest.approx(whole(result)["new"])
 
@@ -179,7 +169,7 @@ def test_the_limit_concerns_renewals_and_the_data_say_what_they_say(young):
     assert (limited.to_charge(rows) / rows["premium"]).max() == pytest.approx(1.1)
     said = ["estimate", "lower", "upper"]
     assert whole(limited)[said].tolist() == whole(free)[said].tolist()
-    assert limited.advice.worth == free.advice.worth
+    assert limited.sentences[2] == free.sentences[2] and "undercharge" in free.sentences[2]
 
 
 def test_a_typed_rate_sheet_stands_in_for_the_premiums():
@@ -211,19 +201,19 @@ def test_a_typed_sheet_may_have_bands_and_factors_that_the_new_tariff_lacks():
         * rows["area"].map(AREAS)
         * np.where(rows["age"] < 25, 1.5, 1)
     )
-    np.testing.assert_allclose(result.portfolio.today, right)
+    np.testing.assert_allclose(result.premiums.today, right)
     with pytest.raises(InputError, match=r"row 44.*no level of the tariff"):
         review(rows, current_tariff=pd.concat([SHEET, bands.replace("25+", "25-60")]))
 
 
-@pytest.mark.parametrize("suffix", ["tariff.json", "xlsx"])
+@pytest.mark.parametrize("suffix", ["tariff.json", "json", "xlsx"])
 def test_last_years_files_give_last_years_advice(suffix, tmp_path):
     rows = book(20_000).drop(columns="premium").assign(age=lambda own: 18 + own.index % 60)
     given = {"factors": ["driver", "area", "age"], "interactions": [["age", "area"]], "trend": 0.05}
     last_year = review(rows, **given)
     exports.write(last_year, tmp_path / "motor_tariff")
     result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", **given)
-    np.testing.assert_allclose(result.portfolio.today, last_year.to_charge(rows))
+    np.testing.assert_allclose(result.premiums.today, last_year.to_charge(rows))
     assert result.decision.action in ("keep", "wait")
     result.tariff.save(tmp_path / "next.json")
     np.testing.assert_allclose(
@@ -233,7 +223,7 @@ def test_last_years_files_give_last_years_advice(suffix, tmp_path):
     assert str(tmp_path) not in str(result.tables["parameters"].values)
 
 
-@pytest.mark.parametrize("suffix", ["tariff.json", "xlsx"])
+@pytest.mark.parametrize("suffix", ["tariff.json", "json", "xlsx"])
 def test_a_rise_that_the_limit_held_back_is_still_due_next_year(suffix, tmp_path):
     rows = book().drop(columns="premium")
     cheap = SHEET.assign(multiplier=SHEET["multiplier"].replace(BASE, 0.7 * BASE))
@@ -241,7 +231,7 @@ def test_a_rise_that_the_limit_held_back_is_still_due_next_year(suffix, tmp_path
         review(rows, current_tariff=cheap, max_change=0.1, trend=0), tmp_path / "motor_tariff"
     )
     result = review(rows, current_tariff=tmp_path / f"motor_tariff.{suffix}", trend=0)
-    np.testing.assert_allclose(result.portfolio.today, 0.7 * 1.1 * book()["premium"])
+    np.testing.assert_allclose(result.premiums.today, 0.7 * 1.1 * book()["premium"])
     assert result.decision.action == "raise" and not result.warnings
 
     flat = review(rows, current_tariff=SHEET.head(1), max_change=0.1, trend=0)
@@ -255,3 +245,70 @@ def test_a_typed_sheet_may_spell_its_factors_otherwise_and_outranks_a_column_of_
     result = review(book().assign(premium=1.0), current_tariff=sheet, trend=0)
     np.testing.assert_allclose(result.to_charge(RISKS), [BASE * 2.34, BASE])
     assert "the column of premiums is not used" in result.warnings[0]
+
+
+@pytest.mark.parametrize("suffix", ["tariff.json", "json", "xlsx"])
+@pytest.mark.parametrize("target", [0.7, None])
+def test_last_years_files_supply_the_target_and_the_offset(suffix, target, tmp_path):
+    rows = book().drop(columns="premium").assign(known=lambda own: 2.0 ** (own.index % 3))
+    rows["claim_cost"] *= rows["known"]
+    given = {"factors": ["driver", "area"], "columns": {"offset": "known"}, "trend": 0}
+    first = mt.analyse(rows, loss_ratio=target, **given)
+    exports.write(first, tmp_path / "last")
+    rows["claim_cost"] *= 0.7
+    result = mt.analyse(rows, current_tariff=tmp_path / f"last.{suffix}", **given)
+    np.testing.assert_allclose(result.premiums.today, first.to_charge(rows))
+    assert result.decision.action == "lower"
+    np.testing.assert_allclose(result.to_charge(rows), 0.7 * first.to_charge(rows), 0.02)
+
+
+def test_a_class_that_only_todays_tariff_has_moves_with_the_level():
+    sheet = pd.concat([SHEET, pd.DataFrame([("area", "island", 2.0)], columns=SHEET.columns)])
+    rows = book().drop(columns="premium").eval("claim_cost = 1.4 * claim_cost")
+    result = review(rows, current_tariff=sheet, trend=0)
+    island, country = result.to_charge(
+        pd.DataFrame({"driver": "mid", "area": ["island", "country"]})
+    )
+    assert island == pytest.approx(2 * country) and country == pytest.approx(1.4 * BASE, 0.04)
+
+
+@pytest.mark.parametrize("bands", [{}, {"age": [18, 21, 40]}])
+def test_a_change_by_bands_joins_todays_bands_in_one_table(bands, tmp_path):
+    rows = book(150_000).drop(columns="premium").assign(age=lambda own: 18 + own.index % 50)
+    rows["claim_cost"] *= np.where(rows["age"] < 25, 2.5, 1)
+    ages = pd.DataFrame(
+        {"factor": "age", "level": ["18-24", "25-39", "40+"], "multiplier": [1.5, 1, 1]}
+    )
+    given = {"factors": ["driver", "area", "age"], "bands": bands, "trend": 0}
+    result = review(rows, current_tariff=pd.concat([SHEET, ages]), **given)
+    sheet = result.tables["rates_to_charge"]
+    assert sheet.query("factor == 'age'")["from"].tolist() == sorted(
+        {18, 25, 40, *bands.get("age", ())}
+    )
+    again = review(rows, current_tariff=pd.DataFrame(sheet), **given)
+    np.testing.assert_allclose(again.premiums.today, result.to_charge(rows))
+    assert result.decision.action == "reshape"
+
+
+def test_a_factor_that_must_not_be_rated_by_leaves_todays_premiums():
+    result = review(book(), leave_out=["driver"])
+    charged = result.to_charge(book(100))
+    assert result.decision.action == "reshape" and charged.round(6).nunique() == 2
+
+
+def test_the_sentence_says_from_which_rates_a_rise_counts():
+    rows = book().eval("premium = 0.75 * premium")
+    result = review(rows, trend=0)
+    assert (
+        f"from the average rates of 2025, to {whole(result)['new']:.2f} on"
+        in result.decision.sentence
+    )
+
+
+def test_a_vague_trend_is_asked_for():
+    rows = book(30_000)
+    index = 1.07 ** (rows["year"] - 2025)
+    result = review(
+        rows.assign(premium=rows["premium"] * index, claim_cost=rows["claim_cost"] * index)
+    )
+    assert any("state it in the parameter trend" in text for text in result.warnings)

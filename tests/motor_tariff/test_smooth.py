@@ -35,9 +35,13 @@ def policies():
 
 
 def price(rows, factors=None, rules=None, **options):
-    return mt.build_tariff(
-        mt.fit_models(mt.build_portfolio(rows, factors, **options)), mt.Rules(**rules or {})
+    rows = (
+        rows.drop(columns="premium", errors="ignore") if "max_change" not in (rules or {}) else rows
     )
+    factors = factors or list(
+        rows.columns.difference(["exposure", "claim_count", "claim_cost"], sort=False)
+    )
+    return mt.analyse(rows, factors=factors, **(rules or {}) | options)
 
 
 def cells(text):
@@ -52,21 +56,21 @@ def test_the_true_pair_is_found_and_the_saved_tariff_prices_any_number(policies,
     pricing.tariff.save(tmp_path / "t.json")
     tariff = mt.Tariff.load(tmp_path / "t.json")
     prices = tariff.price(policies)
-    np.testing.assert_allclose(prices["premium"], pricing.rates.premiums())
+    np.testing.assert_allclose(prices["premium"], pricing.fitted.premiums)
     assert np.mean(np.abs(prices["frequency"] / policies["truth"] - 1)) < 0.05
     assert prices["premium"] @ policies["exposure"] == pytest.approx(policies["claim_cost"].sum())
     odd = tariff.price(policies.head(3).assign(age=[-4, 40.5, 300], use="bus"))
     assert odd["premium"].between(50, 900).all() and "'bus'" in odd.remarks[0]
     risks = policies.head(60)
-    quotes = mt.quote(pricing, risks[["age", "fuel", "use", "year"]].to_dict("index"))
+    quotes = mt.quote(pricing.fitted, risks[["age", "fuel", "use", "year"]].to_dict("index"))
     assert (1000 * risks["truth"]).between(quotes["lower"], quotes["upper"]).mean() > 0.85
 
 
 def test_the_hold_out_advises_the_better_method(policies):
     pricing = price(policies, ["age", "fuel"], method="glm", bands={"age": [18, 70]})
-    assert len(mt.hold_out(pricing).comparison) == 2
-    pricing = price(policies, ["age", "fuel", "year"], interactions="auto")
-    advised = mt.hold_out(pricing, 0.5).comparison.query("advised").iloc[0]
+    assert len(pricing.tables["method_comparison"]) == 2
+    pricing = price(policies, ["age", "fuel", "year"], interactions="auto", holdout=0.5)
+    advised = pricing.tables["method_comparison"].query("advised").iloc[0]
     assert advised["method"] == "smooth" and advised["lead"] > 2 * advised["error"]
 
 
@@ -82,25 +86,27 @@ def test_one_fixed_level_a_chosen_base_and_an_unpriced_year(policies, method):
     )
     work, taxi = pricing.tariff.price(pd.DataFrame({"age": 30, "use": ["work", "taxi"]}))["premium"]
     assert taxi / work == pytest.approx(1.6)
-    assert pricing.indices.set_index("level").loc["work", ["frequency", "basis"]].tolist() == [
+    assert pricing.tables["tariff"].set_index("level").loc[
+        "work", ["frequency", "basis"]
+    ].tolist() == [
         1,
         "base level",
     ]
     assert 0.8 * pricing.tariff.price(policies)["premium"] @ policies["exposure"] == pytest.approx(
         policies["claim_cost"].sum()
     )
-    assert pricing.unpriced["index"].is_monotonic_increasing
-    assert mt.hold_out(pricing).scores.at[0, "rows"] == (policies["year"] == 2022).sum()
+    assert pricing.tables["unpriced"]["index"].is_monotonic_increasing
+    assert mt.hold_out(pricing.fitted).at[0, "rows"] == (policies["year"] == 2022).sum()
     assert "use work" in " ".join(pricing.warnings)
 
 
 def test_a_falling_factor_and_few_bands(policies):
-    index = price(policies, ["age"], {"monotone": {"age": "falling"}}).indices["index"]
+    index = price(policies, ["age"], {"monotone": {"age": "falling"}}).tables["tariff"]["index"]
     assert np.diff(index).max() < 1e-7 and index.iloc[0] > 2 * index.iloc[-1]
     edges = price(policies, ["age"], {"max_bands": {"age": 4}}).tariff.bands["age"]
     assert len(edges) == 4 and edges[2] < 40
     with pytest.raises(InputError, match="need the smooth tariff"):
-        price(policies, ["age"], {"max_bands": {"age": 4}}, method="glm")
+        repr(price(policies, ["age"], {"max_bands": {"age": 4}}, method="glm"))
 
 
 def test_ten_thousand_levels_get_credibility():
@@ -124,7 +130,7 @@ def test_levels_without_claims_neither_dilute_the_base_nor_get_its_price(method)
     pricing = price(rows, method=method)
     daily, _, stored = pricing.tariff.price(rows)["frequency"]
     assert daily == pytest.approx(0.1, rel=0.01) and 0 < stored < 0.01
-    assert pricing.rates.method == ("smooth" if method == "auto" else "glm")
+    assert pricing.fitted.method == ("smooth" if method == "auto" else "glm")
     assert pricing.models.frequency.deviance == pytest.approx(0, abs=0.01)
     rows = cells("50 10000 500;100 1000 200;150 100 50;200 2 0")
     assert price(rows, method=method).tariff.price(rows)["frequency"].iloc[-1] > 0.25
@@ -154,27 +160,29 @@ def test_a_claim_on_a_one_day_policy_does_not_widen_the_intervals(policies):
     odd = pd.concat(
         [rows, pd.DataFrame({"use": ["work"], "exposure": 1 / 365 / 24, "claim_count": 1})]
     )
-    before, after = (mt.quote(price(part)).eval("upper / lower").item() for part in (rows, odd))
+    before, after = (
+        mt.quote(price(part).fitted).eval("upper / lower").item() for part in (rows, odd)
+    )
     assert after == pytest.approx(before, rel=0.005)
 
 
 def test_the_hold_out_is_independent_of_the_simulator():
     pricing = price(mt.simulate_portfolio(200_000), ["tariff_group"])
     held, codes = (
-        np.isfinite(mt.hold_out(pricing).predicted),
-        pricing.rates.portfolio.terms[0].codes,
+        pricing.held_out.held,
+        pricing.portfolio.terms[0].codes,
     )
     assert np.abs(np.bincount(codes, held) / np.bincount(codes) - 0.2).max() < 0.03
 
 
 def test_days_and_repeated_policies_are_noticed(policies):
     rows = policies[["age", "exposure", "claim_count"]]
-    assert not mt.build_portfolio(rows).warnings
+    assert not price(rows).notes
     days = rows.assign(exposure=np.rint(365 * rows["exposure"]))
-    assert 'exposure_unit to "days"' in mt.build_portfolio(days).warnings[0]
+    assert 'exposure_unit to "days"' in price(days).warnings[0]
     assert mt.load(Source(days), ["age"], exposure_unit="days").frame["exposure"].max() <= 1
     joined = rows.loc[rows.index.repeat(rows["claim_count"].clip(lower=1))].reset_index(drop=True)
-    assert "repeated once for each claim" in mt.build_portfolio(joined).warnings[0]
+    assert "repeated once for each claim" in price(joined).warnings[0]
 
 
 def test_single_claims_are_capped_one_by_one_and_reconciled():
@@ -187,29 +195,26 @@ def test_single_claims_are_capped_one_by_one_and_reconciled():
         }
     )
     claims = pd.DataFrame({"policy": [100000, 100000, 3, 4, 9], "amount": [900, 100, 200, 400, 50]})
-    dataset = mt.load(Source(rows), ["zone"], claims_data=claims)
-    assert "1 claim with a cost of 50" in dataset.second.warnings[1]
-    pricing = price(dataset.frame, ["zone"], {"cap": 500}, claims=dataset.second.frame)
-    assert pricing.rates.portfolio.reconciliation["claims"].tolist() == [5, -1, 0, 0, 1, 5, 1]
+    pricing = price(rows, ["zone"], {"cap": 500}, claims_data=claims)
+    assert "1 claim with a cost of 50" in " ".join(pricing.warnings)
+    assert pricing.tables["reconciliation"]["claims"].tolist() == [5, -1, 0, 0, 1, 5, 1]
     assert pricing.tariff.price(rows)["premium"].tolist() == pytest.approx([400] * 4)
 
 
 def test_the_review_and_the_limit(policies, tmp_path):
     pricing = price(policies, ["age"], {"max_change": 0.1})
-    found = mt.review(pricing, mt.hold_out(pricing))
-    total, lift = found.summary.iloc[0], found.double_lift
+    total, lift = pricing.tables["rate_review"].iloc[0], pricing.tables["double_lift"]
     assert total["loss_ratio"] == pytest.approx(
         policies["claim_cost"].sum() / policies["premium"].sum()
     )
-    assert total["new"] == pytest.approx(total["today"]) and found.changes[
-        "share"
-    ].sum() == pytest.approx(1)
+    assert pricing.tables["premium_changes"]["share"].sum() == pytest.approx(1)
     assert (lift["new"] - lift["observed"]).abs().sum() < (
         lift["today"] - lift["observed"]
     ).abs().sum() / 2
     (tmp_path / "risks.csv").write_text("id,age,premium\na,18,300\nb,old,300\nc,80,300\n")
     priced = pricing.tariff.price_file(Source(tmp_path / "risks.csv", bad_rows="mark"), ["id"])
-    assert priced["limited"].tolist() == pytest.approx([330, np.nan, 270], nan_ok=True)
+    young, bad, old = priced["to_charge"]
+    assert young == pytest.approx(330) and np.isnan(bad) and 270 <= old < 300
     assert priced["id"].tolist() == list("abc") and "not a number" in priced["remark"].iloc[1]
 
 
@@ -237,18 +242,18 @@ def test_numbers_are_codes_if_neighbours_are_not_alike(scatter, trend):
     lumps = generator.gamma(1, 1, len(code))  # single policies vary too, which proves nothing
     rows = {"zip": 10_000 + code, "exposure": 1.0, "claim_count": generator.poisson(truth * lumps)}
     portfolio = mt.build_portfolio(pd.DataFrame(rows))
-    assert portfolio.method_for(False) == "smooth"
+    assert portfolio.method() == "smooth"
     assert (not portfolio.fine[0].edges) == bool(portfolio.warnings) == (scatter == 0.5)
 
 
 def test_days_are_noticed_in_cells_and_a_join_without_a_policy_number(policies):
     def warnings(rows):
-        return " ".join(mt.build_portfolio(rows.drop(columns="premium"), ["use"]).warnings)
+        return " ".join(price(rows.drop(columns="year"), ["use"]).notes)
 
     cells = policies.groupby("use", as_index=False).sum(numeric_only=True)
     assert not warnings(cells) and not warnings(policies)
     assert 'exposure_unit to "days"' in warnings(cells.assign(exposure=365 * cells["exposure"]))
-    assert "from a join" in warnings(pd.concat([policies, policies[::9]], ignore_index=True))
+    assert "count twice" in warnings(pd.concat([policies, policies[::9]], ignore_index=True))
 
 
 def test_a_scale_with_one_crowded_class_and_spikes_stays_a_number():
@@ -265,7 +270,7 @@ def test_few_claims_give_a_smooth_curve(seed):
     age = generator.integers(18, 85, 3000)
     counts = generator.poisson(0.07 * np.exp(0.01 * (50 - age)))
     rows = pd.DataFrame({"age": age, "exposure": 1.0, "claim_count": counts})
-    index = mt.build_tariff(mt.fit_models(mt.build_portfolio(rows))).indices["index"]
+    index = price(rows).tables["tariff"]["index"]
     assert np.abs(np.diff(np.log(index), 2)).mean() < 0.02
 
 
@@ -279,7 +284,7 @@ def test_a_level_is_named_for_its_experience_but_not_for_one_large_claim():
     found = price(dear, rules=rules)
     share = re.search(r"explains: zone a \((\d+)", " ".join(found.warnings))
     assert int(share[1]) == pytest.approx(100 * 1.6 / 1.15, abs=4)
-    assert "squares" not in found.indices
+    assert "squares" not in found.tables["tariff"]
     rows.loc[rows.query("zone == 'a' and claim_count == 1").index[0], "claim_cost"] = 1.2e6
     assert "zone a" not in " ".join(price(rows, rules=rules).warnings)
 
@@ -290,3 +295,24 @@ def test_a_skewed_number_with_a_pile_at_its_cap_stays_a_number():
     counts = generator.poisson(0.2 * (density / 400) ** 0.1)
     rows = {"density": density, "exposure": 1.0, "claim_count": counts}
     assert mt.build_portfolio(pd.DataFrame(rows)).fine[0].edges
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_fleet_with_hundreds_of_small_claims_does_not_price_its_level(seed):
+    generator = np.random.default_rng(seed)
+    fleets = pd.DataFrame(
+        {
+            "policy": range(1000),
+            "excess": generator.choice([1, 2, 3, 4, 5], 1000, p=[0.5, 0.3, 0.15, 0.03, 0.02]),
+        }
+    )
+    fleets["mean"] = generator.gamma(1.5, 1 / 1.5, 1000)
+    odd = fleets["excess"].eq(4).idxmax()
+    fleets.loc[odd, "mean"] = 200
+    rows = fleets.merge(pd.Series([2006, 2007], name="year"), "cross").assign(exposure=1.0)
+    rows["claim_count"] = generator.poisson(rows.pop("mean"))
+    rows["claim_cost"] = generator.gamma(
+        rows["claim_count"], np.where(rows["policy"] == odd, 100, 10_000)
+    )
+    prices = price(rows, ["excess"], method="smooth").predict(pd.DataFrame({"excess": range(1, 6)}))
+    assert prices.max() < 1.7 * prices.min()

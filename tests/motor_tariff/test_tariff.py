@@ -10,7 +10,8 @@ import statsmodels.formula.api as smf
 from helpers import InputError
 from helpers import motor_tariff as mt
 from helpers.inputs import Source
-from helpers.motor_tariff.method.scores import gini
+from helpers.motor_tariff.hold_out import gini
+from helpers.motor_tariff.indices import indices
 
 RISK = {"area": "town", "sex": "f", "age": 45}
 
@@ -18,24 +19,24 @@ RISK = {"area": "town", "sex": "f", "age": 45}
 def fit(rows, factors=("area", "sex"), **options):
     return mt.fit_models(
         mt.build_portfolio(
-            mt.load(Source(rows), factors, options.get("bands", ())).frame, factors, **options
+            mt.load(Source(rows), factors, options.get("bands")).frame, factors, **options
         )
     )
 
 
 def test_base_premium_times_indices_is_the_models_premium(rows, models):
     pricing = mt.build_tariff(models)
-    indices = pricing.indices.set_index(["factor", "level"])
-    assert (indices["share"] * indices["index"]).groupby("factor").sum().tolist() == pytest.approx(
+    rows_of = indices(pricing.whole).iloc[1:].set_index(["factor", "level"])
+    assert (rows_of["share"] * rows_of["index"]).groupby("factor").sum().tolist() == pytest.approx(
         [1, 1, 1]
     )
     by_hand = (
-        pricing.balance.at[0, "base"]
-        * indices["index"][[("area", "town"), ("sex", "f"), ("age", "30 to under 60")]].prod()
+        indices(pricing.whole).at[0, "index"]
+        * rows_of["index"][[("area", "town"), ("sex", "f"), ("age", "30 to under 60")]].prod()
     )
     assert mt.quote(pricing, {"A": RISK}).at[0, "premium"] == pytest.approx(by_hand)
     assert (
-        indices.at[("area", rows.groupby("area")["exposure"].sum().idxmax()), "basis"]
+        rows_of.at[("area", rows.groupby("area")["exposure"].sum().idxmax()), "basis"]
         == "base level"
     )
 
@@ -51,7 +52,7 @@ def test_a_saved_tariff_prices_a_file_exactly_as_the_model_does(rows, tmp_path, 
     done = workbooks("price", "t.json", "risks.csv", "--keep", "policy", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     priced = pd.read_csv(tmp_path / "priced.csv")
-    np.testing.assert_allclose(priced["premium"], pricing.rates.premiums(), rtol=1e-12)
+    np.testing.assert_allclose(priced["premium"], pricing.premiums, rtol=1e-12)
     assert set(priced["policy"]) == {"'=1+1"}
 
 
@@ -64,7 +65,7 @@ def test_format_version_1_still_opens():
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [({"format_version": 6}, "Upgrade"), ([1], "not a saved tariff")]
+    ("content", "message"), [({"format_version": 7}, "Upgrade"), ([1], "not a saved tariff")]
 )
 def test_other_files_are_refused(tmp_path, content, message):
     (tmp_path / "t.json").write_text(json.dumps(content))
@@ -81,7 +82,7 @@ def test_fixed_relativities_are_an_offset(rows):
     np.testing.assert_allclose(
         pricing.tariff.price(rows)["frequency"] * rows["exposure"], theirs.mu, rtol=1e-6
     )
-    women, men = pricing.indices.query("factor == 'sex'")["index"]
+    women, men = indices(pricing.whole).query("factor == 'sex'")["index"]
     assert men / women == pytest.approx(1.1)
 
 
@@ -104,29 +105,17 @@ def test_a_unisex_tariff_moves_premium_from_men_to_women(models):
     pricing = mt.build_tariff(models, mt.Rules(leave_out=["sex"], frequency_only=["age"]))
     women, men = mt.premium_shift(pricing)["change"]
     assert women > 0.05 and men < -0.05 and "sex" not in pricing.tariff.levels
-    assert set(pricing.indices.query("factor == 'age'")["severity"]) == {1}
+    assert set(indices(pricing.whole).query("factor == 'age'")["severity"]) == {1}
 
 
 def test_capped_and_unpaid_claims_keep_the_total(rows):
     changed = rows.assign(claim_cost=rows["claim_cost"] * (rows.index % 5 > 0))
-    models = fit(changed)
-    balance = mt.build_tariff(models, mt.Rules(cap=1000)).balance.iloc[0]
+    result = mt.analyse(changed, factors=["area", "sex"], cap=1000)
+    balance = result.tables["balance"].iloc[0]
     capped = np.minimum(changed["claim_cost"], 1000 * changed["claim_count"]).sum()
     assert balance["large_claim_loading"] == pytest.approx(changed["claim_cost"].sum() / capped - 1)
     assert balance["ratio"] == pytest.approx(1, abs=0.005)
-    assert "Claims without a cost" in models.frequency.portfolio.warnings[0]
-
-
-def test_step_back_follows_table_20():
-    models = mt.fit_models(mt.build_portfolio(mt.simulate_portfolio(300_000), ["no_claims_class"]))
-    pricing = mt.build_tariff(models)
-    steps = mt.next_year(
-        pricing, {"A": {"no_claims_class": 20}, "B": {"no_claims_class": "1/2"}}, "no_claims_class"
-    )
-    assert steps["class_next"].tolist() == ["21", "9", "3", "1", "S", "M"]
-    assert (
-        steps.at[1, "premium"] == mt.quote(pricing, {"A": {"no_claims_class": 9}}).at[0, "premium"]
-    )
+    assert "Claims without a cost" in result.warnings[0]
 
 
 def test_gini_equals_the_sum_over_pairs():
@@ -142,10 +131,10 @@ def test_gini_equals_the_sum_over_pairs():
     )
 
 
-def test_held_out_rows_show_lift(models):
-    held_out = mt.hold_out(mt.build_tariff(models))
-    assert held_out.lift["predicted"].is_monotonic_increasing
-    assert held_out.scores["gini"].min() > 0.1
+def test_held_out_rows_show_lift(rows):
+    tables = mt.analyse(rows, factors=["area", "sex", "age"], bands={"age": [18, 30, 60]}).tables
+    assert tables["lift"]["predicted"].is_monotonic_increasing
+    assert tables["hold_out"]["gini"].min() > 0.1
 
 
 @pytest.mark.parametrize(
@@ -176,13 +165,15 @@ def test_bad_rows_are_refused_by_name(rows, change, message):
 )
 def test_bad_factors_are_refused_by_name(rows, factors, options, message):
     with pytest.raises(InputError, match=message):
-        fit(rows.assign(urban=rows["area"] == "town", policy=rows.index), factors, **options)
+        mt.build_tariff(
+            fit(rows.assign(urban=rows["area"] == "town", policy=rows.index), factors, **options)
+        )
 
 
 def test_missing_values_are_a_level_and_counted(rows):
     odd = rows.copy()
     odd.loc[:199, "sex"] = None
-    assert "sex is empty in 200 rows" in fit(odd).frequency.portfolio.warnings[0]
+    assert "sex is empty in 200 rows" in fit(odd).portfolio.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from helpers import InputError
 from helpers import excess_mortality as em
+from helpers import motor_tariff as mt
 from helpers.report import exports
 
 TODAY = {"light": 1.2, "heavy": 1.8, "unsold": 2.5}  # the last has a price, but no data
@@ -36,7 +37,34 @@ def mortality(rows, **stated):
     return em.analyse(rows.rename(columns={"claims": "deaths"}), **{"excess": excess} | stated)
 
 
-BOOKS = {"excess_mortality": Book(mortality, "excess")}
+def motor(rows, **stated):
+    """A claim costs 1, so that the premium is the rate. Each age has a band of its own."""
+    ages = RISKS.drop_duplicates("age")
+    sheet = pd.concat(
+        [
+            pd.DataFrame({"factor": ["(base)"], "multiplier": 1}),
+            pd.DataFrame(
+                {"factor": "group", "level": list(TODAY), "multiplier": list(TODAY.values())}
+            ),
+            pd.DataFrame(
+                {
+                    "factor": "age",
+                    "level": "",
+                    "from": ages["age"],
+                    "multiplier": ages["standard_rate"],
+                }
+            ).assign(level=lambda own: own["from"].astype(str), below=lambda own: own["from"] + 1),
+        ]
+    )
+    rows = rows.assign(claim_count=rows["claims"], claim_cost=rows["claims"]).drop(columns="claims")
+    usual = {"factors": ["group", "age"], "loss_ratio": 1, "current_tariff": sheet}
+    return mt.analyse(rows, **usual | stated)
+
+
+BOOKS = {
+    "excess_mortality": Book(mortality, "excess"),
+    "motor_tariff": Book(motor, "current_tariff"),
+}
 
 
 def law(test):
@@ -138,6 +166,11 @@ def test_an_impossible_year_is_refused(book, generator):
 
 @law
 def test_the_table_and_the_look_up_give_one_price(book, generator):
+    if book.analyse is motor:  # whose rows are averages over the portfolio
+        result = book.analyse(rows := study(generator, 1.2, generator.uniform(1, 1.5)))
+        new = np.average(result.to_charge(rows), weights=rows["exposure"])
+        assert result.tables["advice"].at[0, "new"] == pytest.approx(new)
+        return
     result = book.analyse(
         study(generator, 1, generator.uniform(1, 1.5), generator.uniform(0, 0.02))
     )

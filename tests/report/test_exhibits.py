@@ -15,7 +15,7 @@ from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import motor_tariff as mt
 from helpers.claims_projection.method.windows import PAPER_MODELS
-from helpers.motor_tariff.paper import printed
+from helpers.motor_tariff import simulation as printed
 from helpers.old_frame.verdicts import printed_table
 
 
@@ -91,7 +91,7 @@ def test_wolkes_totals(exhibit):
 @pytest.mark.parametrize("number", range(9, 19))
 def test_siedloks_indices(exhibit, number):
     shown = side(exhibit("motor_tariff", f"table-{number}")).set_index("Level")
-    hers = printed.levels().query(f"table == '{number}'").set_index("level")
+    hers = printed_table("siedlok_2011_levels.csv").query(f"table == '{number}'").set_index("level")
     for level, row in hers.iterrows():
         columns = ["share_percent", "estimate", "relativity", "product", "index"]
         assert numbers(shown.loc[level]) == numbers(row[columns])
@@ -105,8 +105,7 @@ def test_siedloks_other_tables(exhibit):
     assert hers(5).iloc[-1, -4:].tolist() == ["1", "1", "0", "1"]
     assert numbers(hers(6)["Levels"]) == [3, 2, 12, 8, 16, 29, 7, 7, 5, 7]
     assert numbers(hers(8).iloc[0, 1:]) == [472_615, 25_454, 1_649, 215, 40]
-    for name, risk in printed.QUOTES.items():
-        assert hers(19)[name].tolist() == [*risk.values(), printed.PREMIUMS[name]]
+    assert hers(19)[["A", "B"]].equals(printed_table("siedlok_2011_risks.csv")[["A", "B"]])
     steps = printed_table("siedlok_2011_step_back.csv")
     assert hers(20).to_numpy().tolist() == steps.to_numpy().tolist()
 
@@ -156,12 +155,22 @@ def test_the_tally_counts_every_rank_that_wolke_prints():
     assert paper.tally().startswith("We checked 1,482 printed") and "no error" in paper.tally()
 
 
-def test_an_author_is_accused_only_where_it_is_certain():
-    def errata(paper):
-        return " ".join(paper.checks.query("verdict in ('misprint', 'error')")["item"])
+def checks(rendered, name, title):
+    """The rows of one of a report's tables of checks."""
+    document = lxml.html.parse(rendered / "management" / f"{name}.html")
+    [table] = document.xpath(f"//*[strong[starts-with(., '{title}')]]/following-sibling::div[1]")
+    return pd.DataFrame(
+        [[cell.text_content() for cell in row] for row in table.xpath(".//tbody/tr")]
+    )
 
-    assert "carport" not in errata(mt.against_the_paper())
-    assert mt.against_the_paper().counts()["misprint"] == 5  # the two deviance changes are one
+
+def test_siedlok_is_accused_only_where_it_is_certain(rendered):
+    errata = checks(rendered, "motor_tariff", "Errata")
+    assert set(errata[2]) == {"100.61", "0.0120", "6", "1,606", "vehicle class", "log"}
+    assert "just misses significance" in " ".join(errata[5])
+    inherited = checks(rendered, "motor_tariff", "Figures that inherit")
+    assert set(inherited[0]) == {"Table 12", "Table 18", "Section 4.4"}
+    assert "carport" in checks(rendered, "motor_tariff", "Remarks").at[0, 1]
 
 
 def test_thurnherrs_table(exhibit):
@@ -186,14 +195,9 @@ def test_bruchloss_table_and_results(exhibit):
     assert numbers(results["Men"]) == [0.985, 17.8, 0.777, 3.90, 1.27, 3.58]
 
 
-def test_an_inherited_error_is_not_counted_again():
-    units = mt.against_the_paper().units.set_index("unit")["verdict"]
-    assert (units["Table 18"], units["The base premium"]) == ("misprint", "inherits a misprint")
-
-
 def test_the_simulated_claims_keep_her_means_and_have_outliers_upwards():
     result = mt.analyse(mt.simulate_portfolio(400_000), factors=printed.FACTORS, method="glm")
-    residuals = result.diagnostics.residuals["severity"]["deviance"]
+    residuals = result.diagnostics["severity"]["deviance"]
     assert abs(residuals.median()) < 1 and residuals.max() > 2 * -residuals.min()
     assert result.tables["portfolio"].at[0, "cost_per_year"] == pytest.approx(178, rel=0.06)
 
@@ -232,7 +236,11 @@ def test_thurnherrs_splines_show_both_covers_and_count_their_crossings(exhibit):
 
 def test_her_standard_errors_imply_the_likely_share(exhibit):
     """A level's squared error is that of the base level, plus one over its own claims."""
-    rows = printed.levels().query("factor == 'vehicle_class' and summed != ''").set_index("level")
+    rows = (
+        printed_table("siedlok_2011_levels.csv")
+        .query("factor == 'vehicle_class' and summed != ''")
+        .set_index("level")
+    )
     error, estimate, share = (
         rows[name].astype(float) for name in ("frequency_error", "frequency", "share_percent")
     )
@@ -256,10 +264,12 @@ def test_the_stand_ins_have_what_the_authors_describe():
     assert described.groupby(rows["year"].to_numpy()).mean().diff().idxmax() == 2019
 
     risks = mt.simulate_portfolio(200_000, as_described=True)
-    hers = printed.levels().set_index(["factor", "level"])
+    hers = printed_table("siedlok_2011_levels.csv").set_index(["factor", "level"])
     for factor in printed.FACTORS:
         shares = risks[factor].value_counts(normalize=True, sort=False)
-        own = printed.likely_shares(printed.levels().query(f"factor == '{factor}'"))
+        own = printed.likely_shares(
+            printed_table("siedlok_2011_levels.csv").query(f"factor == '{factor}'")
+        )
         np.testing.assert_allclose(100 * shares, own, atol=0.5)
     logs = {
         f: risks[f].astype(str).map(hers.loc[f, "frequency"]).astype(float)

@@ -52,7 +52,9 @@ def test_json_and_excel_hold_every_table(rendered, name, strict_json):
     for table, columns in PROMISED[name].items():
         assert set(columns.split()) <= set(record["tables"][table][0])
     shown = set(re.findall(r'data-table="(\w+)"', page(rendered, "management", name)))
-    assert shown - {"claims"} <= set(record["tables"])  # a paper's claims are a notebook's own
+    assert shown - {"claims", "checks", "overview", "recovery"} <= set(
+        record["tables"]
+    )  # a notebook's own
     sheets = pd.read_excel(rendered / "management" / f"{name}.xlsx", None, engine="calamine")
     assert {key: len(rows) for key, rows in record["tables"].items()} == {
         key: len(rows) for key, rows in sheets.items() if key != "Contents" and key[:5] != "live_"

@@ -20,6 +20,7 @@ from helpers.numerics import Array
 from helpers.numerics.exposure import new_year, year_of
 
 OLDEST = 130
+EXCEL_DAYS = "Excel's count of days"
 _AGE = r"(\d{1,3}(?:[.,]\d+)?(?:e\+\d+)?)"
 _ENDS = r"(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.0+)?|inf)"  # of an interval, as R and pandas write it
 _FILLERS = re.compile(
@@ -184,9 +185,7 @@ def days_of_numbers(numbers: Array) -> tuple[Array, str]:
     if typical > 1e7:
         values, codes = np.unique(np.nan_to_num(numbers), return_inverse=True)
         return np.array([_days(v // 1e4, v // 100 % 100, v % 100) for v in values])[codes], ""
-    return np.where(
-        (numbers > 0) & (numbers < 3e6), numbers + _EXCEL_EPOCH, nan
-    ), "Excel's count of days"
+    return np.where((numbers > 0) & (numbers < 3e6), numbers + _EXCEL_EPOCH, nan), EXCEL_DAYS
 
 
 def day_of_month(days: Array) -> Array:
@@ -225,6 +224,7 @@ def parse_dates(
                 f" date, so the day that they count from is open. Give it a usual date format,"
                 f" such as %td or DATE9., and export it again."
             )
+        grid.units[name] = kind
         is_exact = 1800 <= np.nanmedian(numbers) <= 2200 and np.nan_to_num(numbers % 1).any()
         remarks = grid.notes if is_exact else grid.warnings
         remarks.append(f"The numbers in column '{name}' are read as {kind}.")

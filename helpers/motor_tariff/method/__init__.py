@@ -1,1 +1,0 @@
-"""The mathematics: Siedlok's in `terms`, `losses` and `glm`. The rest is ours."""
