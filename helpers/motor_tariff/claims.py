@@ -284,10 +284,10 @@ def _findings(
         cost = claims["claim_cost"][is_orphan].sum()
         added = rows[UNMATCHED] @ rows["claim_cost"] / (rows["claim_cost"].sum() or 1)
         yield (
-            f"{origin(claims)}: {fmt.count(is_orphan.sum(), 'claim')} with a cost of"
-            f" {fmt.number(cost, 0)} match no policy. Those of the policies' years count in the"
-            f" level, which they raise by {fmt.percent(added)}. If they belong to other business,"
-            " remove them from the file."
+            f"{origin(claims)}: no policy matches {fmt.count(is_orphan.sum(), 'claim')} with a cost"
+            f" of {fmt.number(cost, 0)}. Those of the policies' years count in the level, which"
+            f" they raise by {fmt.percent(added)}. If they belong to other business, remove them"
+            " from the file."
         )
     if uncounted:
         yield (
