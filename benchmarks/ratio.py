@@ -6,7 +6,7 @@ The tests use this too.
 import numpy as np
 
 from helpers.claim_ratio import Line
-from helpers.claim_ratio.method.weighting import headline, mantel_haenszel
+from helpers.claim_ratio.weighting import headline, mantel_haenszel
 
 TRUTH = 1.2
 CASES = (
@@ -35,7 +35,7 @@ def coverage(case: str, count: int, runs: int) -> float:
             claims, weights = generator.gamma(heads / 9, 9 * means) / heads, mantel_haenszel(*heads)
         else:
             claims = np.abs(generator.normal(means, 120 if "constant" in case else 0.08 * means))
-        found = headline(Line(claims[0], claims[1]), weights, 1, 0.05)
+        found = headline(Line(claims[0], claims[1]), weights, 1, 0.05, None)[0]
         held += found["lower"] <= TRUTH <= found["upper"]
     return held / runs
 

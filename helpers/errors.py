@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Collection, Iterable
 from enum import IntEnum
 from typing import Any, Self
@@ -71,6 +72,12 @@ class Aside(Caution):
     """A warning that cannot change the decision. It stays out of the brief."""
 
     kind = Gravity.ASIDE
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """Give the notes of a single step as Python's warnings, apart from the asides."""
+    for text in dict.fromkeys(own for own in notes if kind_of(own) != Gravity.ASIDE):
+        warnings.warn(text, stacklevel=3)
 
 
 def kind_of(warning: str) -> Gravity:

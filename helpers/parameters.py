@@ -58,6 +58,7 @@ File = Annotated[
     accepts("a file, a list of files, or a pattern with *"),
     PATH,
 ]
+EarlierRun = Annotated[str, Field(pattern=r"(?i)\.(json|xlsx)$")]
 Names = Annotated[Sequence[Text], accepts('a list of names, such as ["a", "b"]')]
 Columns = Annotated[
     Mapping[str, Text | Sequence[Text] | int], accepts('a mapping such as {"exposure": "expo"}')

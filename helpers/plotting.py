@@ -184,6 +184,14 @@ def first_of(shown: int, total: int, noun: str) -> str:
     return f" {shown} of {fmt.count(total, noun)} are drawn." if shown < total else ""
 
 
+def panels_for(
+    total: int, noun: str, x: str = "", y: str = "", *, most: int = 6, **options: Any
+) -> tuple[Figure, list[Axes], str]:
+    """A panel for each of `total` things up to `most`, and a sentence if some are not drawn."""
+    figure, axes = panels(min(total, most), x, y, **options)
+    return figure, axes, first_of(len(axes), total, noun)
+
+
 def clip(label: object, width: int = 38) -> str:
     """A label on at most two lines."""
     return textwrap.fill(fmt.label(label), width, max_lines=2, placeholder="…")

@@ -3,7 +3,7 @@
 import inspect
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial, wraps
 from pathlib import Path
@@ -16,15 +16,16 @@ from matplotlib.figure import Figure
 from helpers import formatting as fmt
 from helpers import provenance
 from helpers.errors import Gravity, InputError, by_weight, kind_of, suggest
-from helpers.inputs import Dataset, refuse_rows
+from helpers.inputs import Dataset, as_levels, refuse_rows
 from helpers.inputs.dataset import Facts, facts_of, require_columns, with_facts
 from helpers.inputs.source import as_pandas
 from helpers.numerics import Array
 from helpers.parameters import PricingParameters
 from helpers.plotting import Chart
 from helpers.pricing import live
-from helpers.pricing.advice import Pricing
+from helpers.pricing.advice import KEEP, WAIT, Pricing, together
 from helpers.pricing.indication import ASSUMPTIONS, exhibit, years_against_price
+from helpers.pricing.rate_sheet import places
 from helpers.progress import with_progress
 from helpers.report.exports import LiveSheet
 from helpers.tables import (
@@ -148,6 +149,18 @@ def numbers_in(rows: pd.DataFrame, name: str) -> Array:
     return values
 
 
+def places_in(rows: pd.DataFrame, name: str, levels: Sequence[str]) -> Array:
+    """Each row's place among the levels. A column with one level need not be there."""
+    if len(levels) == 1 and name not in rows:
+        return np.zeros(len(rows), int)
+    require_columns(rows, [name])
+    found = places(pd.Series(as_levels(rows[name])), levels)
+    if (found < 0).any():
+        remedy = suggest(rows[name].iloc[found.argmin()], levels)
+        refuse_rows(rows, found < 0, name, "is not in the data", remedy, rows[name])
+    return found
+
+
 class Result(ABC):
     """A workbook's answer and evidence. Its words are in the workbook's words.j2 and labels.toml.
 
@@ -177,7 +190,22 @@ class Result(ABC):
     @property
     @abstractmethod
     def pricing(self) -> Pricing:
-        """The pricing of the workbook's cells."""
+        """The pricing of the workbook's cells, or of several the one that the brief explains."""
+
+    @property
+    def pricings(self) -> Mapping[str, Pricing]:
+        """By name, where parts share no level. The column `of` in `parts` then has these names."""
+        return {"": self.pricing}
+
+    @property
+    def action(self) -> str:
+        """That of all parts together."""
+        return together(own.action for own in self.pricings.values())
+
+    @property
+    def moves(self) -> bool:
+        """Whether there is any new price."""
+        return self.action not in (KEEP, WAIT)
 
     @property
     @abstractmethod
@@ -237,7 +265,7 @@ class Result(ABC):
         sentence = " ".join(self.words("decision"))
         if year := self.pricing.level.price_year:
             sentence = f"For {year}, {sentence[0].lower()}{sentence[1:]}"
-        return Decision(self.pricing.action, sentence)
+        return Decision(self.action, sentence)
 
     @step
     def sentences(self) -> list[str]:
@@ -319,7 +347,9 @@ class Result(ABC):
     @table
     def indication(self) -> pd.DataFrame:
         """From the years to the estimate."""
-        return exhibit(self.pricing)
+        caption = exhibit(self.pricing).caption
+        rows = self._stacked(lambda own: own.level.years)
+        return self.labelled("indication", rows, caption.title, caption.note)
 
     @table
     def experience_by_year(self) -> pd.DataFrame:
@@ -327,7 +357,13 @@ class Result(ABC):
 
         Priced is what today's price allows for on these risks. The variance is that of chance.
         """
-        return self.pricing.experience
+        return self._stacked(lambda own: own.experience)
+
+    def _stacked(self, rows_of: Callable[[Pricing], pd.DataFrame]) -> pd.DataFrame:
+        """A table of each pricing, which the column `part` names if there are several."""
+        tables = {name: rows_of(own) for name, own in self.pricings.items()}
+        rows = pd.concat(tables, names=["part"]).reset_index("part", drop=len(tables) == 1)
+        return rows.reset_index(drop=True)
 
     @table
     def columns_used(self) -> pd.DataFrame:
@@ -423,7 +459,14 @@ class Result(ABC):
     def live_sheets(self) -> list[LiveSheet]:
         """The sheets of the Excel file that hold formulas."""
         title = "The indication with formulas, from the years' claims to the prices"
-        return [LiveSheet("live_indication", title, partial(live.fill, self.pricing, self.parts))]
+        parts, sheets = self.parts, []
+        for place, (name, own) in enumerate(self.pricings.items(), 1):
+            fill = partial(live.fill, own, parts[parts["of"] == name] if "of" in parts else parts)
+            whose = f": {name}" if len(self.pricings) > 1 else ""
+            sheets.append(
+                LiveSheet(f"live_indication_{place}".removesuffix("_1"), title + whose, fill)
+            )
+        return sheets
 
     @with_progress
     def save(self, folder: str | Path, audience: str = "management", name: str = "") -> None:

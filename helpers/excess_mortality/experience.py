@@ -1,7 +1,6 @@
 """Every form of input as the same rows: exposure, deaths and the standard, by age and factor."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers import limits
-from helpers.errors import Aside, Doubt, Gravity, InputError, kind_of
+from helpers.errors import Aside, Doubt, InputError, warn_of
 from helpers.excess_mortality.data import TOTALS, check_rows, listed_groups, observation
 from helpers.excess_mortality.parameters import Parameters
 from helpers.excess_mortality.standard import NoRate, Standard
@@ -66,8 +65,7 @@ def prepare(rows: pd.DataFrame, **parameters: Any) -> pd.DataFrame:
     given = Parameters(**Parameters.checked(parameters))
     notes: list[str] = []
     experience = experience_of(rows, Standard(given, rows, notes), listed_groups(given), notes)
-    for text in dict.fromkeys(own for own in notes if kind_of(own) != Gravity.ASIDE):
-        warnings.warn(text, stacklevel=2)
+    warn_of(notes)
     return experience
 
 

@@ -8,11 +8,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from helpers import parameters as kinds
-from helpers.parameters import PATH, Label, PricingParameters, Text, accepts
+from helpers.parameters import PATH, EarlierRun, Label, PricingParameters, Text, accepts
 
 Excess = Annotated[float, Field(gt=-1, le=100)]
 ByClass = Annotated[Mapping[Text, Mapping[Label | bool, Excess]], Field(min_length=1, max_length=1)]
-EarlierRun = Annotated[str, Field(pattern=r"(?i)\.(json|xlsx)$")]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,6 @@
 """The one way to a price: from cells to an action, and to each part's change of price."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -42,6 +42,16 @@ def judge(new: float | None, lower: float, upper: float, materiality: float) -> 
         return RAISE if new > 1 else LOWER
     near = max(NEAR, 2 * materiality)
     return KEEP if 1 - near <= lower and upper <= 1 + near else WAIT
+
+
+def together(actions: Iterable[str]) -> str:
+    """The action for parts that are each priced on their own."""
+    found = set(actions)
+    if len(found) == 1:
+        return found.pop()
+    return next(
+        (own for own in (SET, RESHAPE) if own in found), WAIT if found == {KEEP, WAIT} else SPLIT
+    )
 
 
 def _in_order(levels: pd.Series) -> pd.Series:

@@ -4,12 +4,10 @@ import pytest
 
 from helpers import InputError
 from helpers import claim_ratio as cr
-from helpers.inputs import Source
+from helpers.catalog import DATA
+from helpers.report import exports
 
-
-def analyse(data=None, levels=None, benefits=None, **settings):
-    pairs = cr.pair_levels(cr.load(Source(data)).frame, levels, benefits)
-    return cr.estimate_ratio(pairs.per_capita, **settings)
+analyse = cr.analyse
 
 
 def test_section_5_of_the_paper():
@@ -22,16 +20,10 @@ def test_section_5_of_the_paper():
     assert found["ratio"].round(2).tolist() == [1.27, 1.10]
 
 
-def test_the_critical_value_is_the_only_misprint():
-    checks = cr.against_the_paper().checks
-    [wrong] = checks[checks["verdict"] != "reproduced"].itertuples()
-    assert (wrong.printed, round(wrong.recomputed, 3)) == ("3.58", 3.169)
-
-
 def test_groups_share_one_ratio_unless_they_clearly_differ():
     result = cr.analyse()
     assert result.tables["advice"]["estimate"].between(1.10, 1.27).tolist() == [True]
-    assert [value for _, value, _ in result.advice.figures[1:]] == ["1.10", "1.27"]
+    assert [value for _, value, _ in result.figures[1:]] == ["1.10", "1.27"]
 
 
 def test_long_input_sums_rows_and_divides_by_the_benefit():
@@ -55,7 +47,7 @@ def test_an_age_in_one_level_only_is_reported():
             "exposure": 1,
         }
     )
-    assert "age 4" in cr.pair_levels(cr.load(Source(rows)).frame).warnings[0]
+    assert "age 4" in analyse(rows).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -92,21 +84,73 @@ def test_exactly_proportional_levels():
     assert fit.estimates.loc[0, ["ratio", "lower", "upper", "p_value"]].tolist() == pytest.approx(
         [1.1, 1.1, 1.1, 1]
     )
-    assert cr.size_and_power(fit, runs=50)["paper"].max() == 1
-
-
-def test_the_estimate_lies_between_the_regressions_and_tends_to_them():
-    fit = analyse()
-    row = fit.regressions.iloc[0]
-    ratios = cr.sensitivity(fit).by_variance_ratio.query("group == 'men'")["ratio"]
-    assert ratios.is_monotonic_decreasing
-    assert row["other_on_base"] < ratios.min() < ratios.max() < row["base_on_other"]
-
-
-def test_simulated_size_is_alpha():
-    at_null = cr.size_and_power(analyse(alpha=0.05)).query("true_ratio == 1")
-    assert at_null[["through_origin", "paper"]].to_numpy() == pytest.approx(0.05, abs=0.012)
+    assert fit.decision.action == "keep"
 
 
 def test_free_care_raises_spending_in_the_rand_experiment():
-    assert cr.estimate_ratio(cr.rand_example().per_capita).through_origin.at[0, "lower"] > 1
+    result = analyse(DATA / "rand_outpatient.csv", levels=["coinsurance", "free care"])
+    assert result.through_origin.at[0, "lower"] > 1
+
+
+def test_the_estimate_lies_between_the_two_regressions():
+    v, w = cr.load(None).frame.query("group == 'men'")[["base", "other"]].to_numpy().T
+    ratios = [cr.Line(v, w, lam).slope() for lam in 2.0 ** np.arange(-4, 5)]
+    assert np.all(np.diff([w @ w / (v @ w), *ratios, v @ w / (v @ v)]) < 0)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_both_tests_keep_their_size(intercept):
+    claims = np.linspace(1, 3, 12) + np.random.default_rng(1).normal(0, 0.3, (2, 4000, 12))
+    rejected = cr.Line(*claims, intercept=intercept).p_value(1) < 0.05
+    assert rejected.mean() == pytest.approx(0.05, abs=0.012)
+
+
+def by_level(ratios, years=(2023, 2024)):
+    """Exact claims: each level's are its ratio, a number or a function of age, times the base's."""
+    rows = pd.MultiIndex.from_product([ratios, range(20, 80, 5), years])
+    rows = rows.to_frame(False, ["level", "age", "year"]).assign(exposure=1e5)
+    ratio = [own(age) if callable(own := ratios[name]) else own for name, age, *_ in rows.values]
+    noise = np.random.default_rng(1).normal(1, 0.005, len(rows))
+    return rows.assign(claims=1e6 * rows["age"] * ratio * noise)
+
+
+def test_each_row_is_charged_by_its_own_level():
+    result = analyse(by_level({"a": 1, "b": 1.3}), null_ratio={"b": 1.1, "unsold": 2})
+    rows = pd.DataFrame({"level": ["a", "b", "unsold"]})
+    assert result.to_charge(rows).tolist() == pytest.approx([1, 1.3, 2], rel=0.02)
+    with pytest.raises(InputError, match=r"column 'level'.*not in the data"):
+        result.to_charge(pd.DataFrame({"level": ["c"]}))
+
+
+def test_the_first_sentence_says_which_ratio_is_charged():
+    result = analyse()
+    charged = result.to_charge(pd.DataFrame({"age": [40]}))[0]
+    assert (
+        f"{charged:.2f} times “10-euro benefit” per unit of benefit, which is what to_charge"
+        in (result.decision.sentence)
+    )
+
+
+def test_excluding_every_year_is_refused():
+    with pytest.raises(InputError, match="leaves no year"):
+        analyse(by_level({"a": 1, "b": 1.3}), exclude_years=[2023, 2024])
+
+
+@pytest.mark.parametrize("strata", [None, []])
+def test_an_excluded_year_moves_no_ratio(strata):
+    rows = by_level({"a": 1, "b": 1.3}, (2022, 2023, 2024))
+    rows.loc[rows.eval("level == 'b' and year == 2023"), "claims"] *= 3
+    result = analyse(rows, exclude_years=[2023], strata=strata)
+    assert result.advice["new"].tolist() == pytest.approx([1.3], rel=0.01)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".xlsx"])
+def test_last_years_ratios_by_level_and_age_are_todays(tmp_path, suffix):
+    rows = by_level({"10": 1, "25": lambda age: 0.8 + age / 100, "50": 1.6})
+    first = analyse(rows, null_ratio=1.2)
+    exports.write(first, tmp_path / "run")
+    second = analyse(rows, null_ratio=tmp_path / f"run{suffix}", credibility=0)
+    assert first.decision.action == "reshape" and second.decision.action == "keep"
+    assert second.to_charge(rows).tolist() == pytest.approx(first.to_charge(rows).tolist())
+    with pytest.raises(InputError, match="base level '50' a ratio other than 1"):
+        analyse(rows, levels=["50"], null_ratio=tmp_path / f"run{suffix}")

@@ -1,7 +1,6 @@
 """Bruchlos's errors-in-variables line: estimator (2.10), test (2.11) and the inverted test."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import asin, atan2, inf, nan, pi, sqrt, tan
 from typing import Any
 
@@ -114,15 +113,11 @@ class Line:
         arcs = [(max(c - half, 0), c + half) for c in centres if c + half > 0 and c - half < pi / 2]
         return [(self._slope_at(low), self._slope_at(high)) for low, high in arcs]
 
-    def residuals(self) -> tuple[Array, Array]:
-        """For a line through the origin: each age's fitted base level, and its distance `other`
-        − line.
-        """
+    def true_claims(self) -> Array:
+        """For a line through the origin: each age's most likely claims in the base level."""
         slope = self.slope()
-        v = np.asarray(self.base)
-        w = np.asarray(self.other)
-        level = (self.variance_ratio * v + slope * w) / (self.variance_ratio + slope**2)
-        return level, w - slope * v
+        pulled = self.variance_ratio * np.asarray(self.base) + slope * np.asarray(self.other)
+        return pulled / (self.variance_ratio + slope**2)
 
 
 def inverted_test(line: Line, null_ratio: float, alpha: float) -> dict[str, Any]:
@@ -143,52 +138,9 @@ def inverted_test(line: Line, null_ratio: float, alpha: float) -> dict[str, Any]
     }
 
 
-def other_slopes(line: Line) -> dict[str, float]:
-    """The ratio by ordinary regressions and by the geometric mean."""
-    v = line.base
-    w = line.other
-    (vv, vw), (_, ww) = np.cov(v, w)
-    positive = np.all(v * w > 0)
-    return {
-        "other_on_base": v @ w / (v @ v),
-        "symmetric": line.slope(),
-        "base_on_other": w @ w / (v @ w),
-        "other_on_base_intercept": vw / vv,
-        "base_on_other_intercept": ww / vw if vw else nan,
-        "geometric_mean": np.exp(np.mean(np.log(w / v))) if positive else nan,
-    }
-
-
 def linearity(line: Line) -> dict[str, float]:
     """The paper's test that the two levels rise together, equation (4.2)."""
     correlation = np.corrcoef(line.base, line.other)[0, 1]
     df = len(line.base) - 2
     t = t_statistic(correlation, df)
     return {"correlation": correlation, "t_linear": t, "p_linear": two_sided(t, df)}
-
-
-def rejections(
-    line: Line, null_ratio: float, alpha: float, runs: int, generator: np.random.Generator
-) -> Iterator[dict[str, float]]:
-    """For some true ratios, the share of simulated data sets in which each test rejects."""
-    level, distance = line.residuals()
-    spread = np.sqrt(distance @ distance / line.df / (line.variance_ratio + line.slope() ** 2))
-    errors = max(spread, 1e-9 * level.max()) * generator.standard_normal((2, runs, len(level)))
-    for ratio in null_ratio * np.array([0.7, 0.8, 0.9, 0.95, 1, 1.05, 1.1, 1.2, 1.3, 1.5]):
-        other = ratio * level + np.sqrt(line.variance_ratio) * errors[1]
-        trial = Line(level + errors[0], other, line.variance_ratio)
-        p_values = {
-            "through_origin": trial.p_value(null_ratio),
-            "paper": replace(trial, intercept=True).p_value(null_ratio),
-            "regression": regression_p(trial, null_ratio),
-        }
-        yield {"true_ratio": ratio} | {test: np.mean(p < alpha) for test, p in p_values.items()}
-
-
-def regression_p(line: Line, ratio: float) -> float:
-    """The t-test of the slope in a regression of `other` on `base` with an intercept."""
-    v, w = (x - x.mean(-1, keepdims=True) for x in (line.base, line.other))
-    spread = (v**2).sum(-1)
-    slope = (v * w).sum(-1) / spread
-    variance = ((w - slope[:, None] * v) ** 2).sum(-1) / (line.df - 1)
-    return two_sided((slope - ratio) / np.sqrt(variance / spread), line.df - 1)

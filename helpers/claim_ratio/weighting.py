@@ -1,4 +1,4 @@
-"""Our ratios: the ages weighted by what they tell, age by age, and pooled over groups."""
+"""Our ratios: the ages weighted by what they tell, and age by age."""
 
 from dataclasses import dataclass
 from math import inf, nan
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from helpers.claim_ratio.method.line import Line, inverted_test, two_sided
+from helpers.claim_ratio.method import Line, inverted_test, two_sided
 from helpers.numerics import Array
 from helpers.numerics.effects import waves
 
@@ -77,17 +77,17 @@ def _sizes(base: Array, other: Array, ratio: float) -> Array:
     return np.maximum(base + other / ratio, 1e-9 * base.max()) / 2
 
 
-def relative_ratio(base: Array, other: Array) -> Ratio:
-    """For errors in proportion to the level: every age counts alike."""
+def even_weights(base: Array, other: Array) -> Array:
+    """For errors in proportion to the level: the weights with which every age counts alike."""
     ratio = other.sum() / base.sum()
     for _ in range(50):
         weights = 1 / _sizes(base, other, ratio)
         ratio = (weights @ other) / (weights @ base)
-    return weighted_ratio(base, other, weights)
+    return weights
 
 
-def _scatter(gaps: Array, variances: Array, shapes: Array) -> tuple[float, float, Array, Array]:
-    """A weighted regression: its restricted log likelihood, squares, fit and variance."""
+def _scatter(gaps: Array, variances: Array, shapes: Array) -> tuple[float, float, Array]:
+    """A weighted regression: its restricted log likelihood, squares and fit."""
     root = np.sqrt(variances)
     q, r = np.linalg.qr(shapes / root[:, None])
     fitted = q @ (q.T @ (gaps / root))
@@ -97,7 +97,7 @@ def _scatter(gaps: Array, variances: Array, shapes: Array) -> tuple[float, float
         - np.log(root).sum()
         - np.log(np.abs(np.diag(r))).sum()
     )
-    return likelihood, squares, fitted * root, variances * np.sum(q**2, axis=1)
+    return likelihood, squares, fitted * root
 
 
 def growth_of_scatter(base: Array, other: Array) -> float:
@@ -110,18 +110,6 @@ def growth_of_scatter(base: Array, other: Array) -> float:
     return max(growing, rooted) - constant if np.abs(gaps).max() > 1e-10 else -inf
 
 
-@dataclass(frozen=True)
-class ByAge:
-    """The ratio at each age and a smooth curve through them, with the errors of their logs."""
-
-    ratios: Array
-    errors: Array
-    curve: Array
-    curve_errors: Array
-    df: float
-    p_value: float  # of one ratio at all ages
-
-
 def ratio_by_age(
     base: Array,
     other: Array,
@@ -129,8 +117,8 @@ def ratio_by_age(
     thinness: Array,
     known: Array | None = None,
     most: Array | None = None,
-) -> ByAge:
-    """Test one ratio against a smooth curve.
+) -> dict[str, Any]:
+    """Each age's ratio, the `error` of its log, a smooth curve, and the test of one ratio.
 
     The variance of an age's log ratio is `known` from single insured. Otherwise it is `thinness`
     times the power of the level and the scale that the scatter round the curve suggests.
@@ -142,7 +130,7 @@ def ratio_by_age(
     shapes = np.column_stack([np.ones(len(size)), waves(len(size))[0][:, :bends]])
     options = [thinness / size**power for power in (0, 1, 2)] if known is None else [known]
     variances = max(options, key=lambda v: _scatter(gaps, v, shapes)[0])
-    _, squares, curve, spread = _scatter(gaps, variances, shapes)
+    _, squares, curve = _scatter(gaps, variances, shapes)
     df = len(size) - bends - 1 if known is None else _KNOWN
     scale = squares / df if known is None else 1
     gain = max(_scatter(gaps, variances, shapes[:, :1])[1] - squares, 0)
@@ -150,66 +138,53 @@ def ratio_by_age(
     widening = special.stdtrit(df, 0.975) / special.ndtri(0.975)  # few ages hardly show the scale
     if most is not None and np.median(scale * variances / most) * widening**2 > _CLEARLY**2:
         variances, scale, df = most, 1, _KNOWN
-        _, _, curve, spread = _scatter(gaps, most, shapes)
+        curve = _scatter(gaps, most, shapes)[2]
         p_value = special.chdtrc(len(size) - 1, _scatter(gaps, most, shapes[:, :1])[1])
     curve = np.clip(curve, -1.99, 1.99)
     ratios = np.divide(other, base, out=np.full(len(size), nan), where=base > 0)
-    return ByAge(
-        ratios,
-        np.sqrt(scale * variances),
-        ratio * (2 + curve) / (2 - curve),
-        np.sqrt(scale * spread),
-        df,
-        p_value,
-    )
+    return {
+        "ratio": ratios,
+        "error": np.sqrt(scale * variances),
+        "df": df,
+        "curve": ratio * (2 + curve) / (2 - curve),
+        "p_one_ratio": p_value,
+    }
 
 
 def headline(
-    line: Line, weights: Array | None, null_ratio: float, alpha: float, most: Array | None = None
-) -> dict[str, Any]:
-    """The ratio to price with, and its method: by exposure, relative, or the paper's.
+    line: Line, weights: Array | None, null_ratio: float, alpha: float, most: Array | None
+) -> tuple[dict[str, Any], Array]:
+    """The ratio to price with, and the weights of the ages that give it.
 
-    A few ages cannot show whether the scatter grows. The paper's interval is then widened to hold
-    the relative one too.
+    Without the `weights` of the exposure it is the paper's, unless the scatter clearly grows. A few
+    ages cannot show that, so the paper's interval is then widened to hold the other one too.
     """
     if weights is not None:
-        return weighted_ratio(line.base, line.other, weights, most).summary(null_ratio, alpha) | {
-            "method": "exposure"
-        }
-    relative = relative_ratio(line.base, line.other).summary(null_ratio, alpha)
+        found = weighted_ratio(line.base, line.other, weights, most).summary(null_ratio, alpha)
+        return found | {"method": "exposure", "basis": "weighted by exposure"}, weights
+    weights = even_weights(line.base, line.other)
+    even = weighted_ratio(line.base, line.other, weights).summary(null_ratio, alpha)
     if (growth := growth_of_scatter(line.base, line.other)) > _SHOWN:
-        return relative | {"method": "relative"}
-    both = [inverted_test(line, null_ratio, alpha), *([relative] if growth > _POSSIBLE else [])]
-    opposed = len(both) > 1 and (line.slope() - null_ratio) * (relative["ratio"] - null_ratio) < 0
+        return even | {"method": "relative", "basis": "every age alike"}, weights
+    own = inverted_test(line, null_ratio, alpha)
+    both = [own, even] if growth > _POSSIBLE else [own]
+    opposed = len(both) > 1 and (line.slope() - null_ratio) * (even["ratio"] - null_ratio) < 0
+    lower, upper = min(test["lower"] for test in both), max(test["upper"] for test in both)
+    is_widened = (lower, upper) != (own["lower"], own["upper"])
     return {
         "ratio": line.slope(),
-        "lower": min(test["lower"] for test in both),
-        "upper": max(test["upper"] for test in both),
+        "lower": lower,
+        "upper": upper,
         "p_value": 1.0 if opposed else max(test["p_value"] for test in both),
         "method": "paper",
-    }
+        "basis": "the paper's" + ", with a widened interval" * is_widened,
+    }, line.true_claims()
 
 
 def log_errors(lower: Any, upper: Any, alpha: float) -> Array:
     """The normal standard errors of log ratios that have these intervals."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        width = np.log(upper / lower)
+        width = np.log(np.divide(upper, lower))
     return np.maximum(np.nan_to_num(width, nan=np.inf, posinf=np.inf), 1e-12) / (
         -2 * special.ndtri(alpha / 2)
     )
-
-
-def pooled(ratios: Array, errors: Array) -> tuple[float, float, float]:
-    """The inverse-variance mean of the logs, its error, and the p-value of Cochran's Q."""
-    weights = 1 / errors**2
-    if not weights.any():
-        return np.exp(np.log(ratios).mean()), np.inf, 1.0
-    mean = np.average(np.log(ratios), weights=weights)
-    q = weights @ (np.log(ratios) - mean) ** 2
-    return np.exp(mean), weights.sum() ** -0.5, special.chdtrc(max(len(ratios) - 1, 1), q)
-
-
-def combined_p(p_values: Array) -> float:
-    """Fisher's combination of independent p-values."""
-    known = np.clip(p_values[~np.isnan(p_values)], 1e-300, 1)
-    return special.chdtrc(2 * len(known), -2 * np.log(known).sum()) if len(known) else 1.0

@@ -1,1 +1,0 @@
-"""The mathematics: Bruchlos's in `line`, and ours in `weighting`."""
