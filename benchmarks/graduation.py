@@ -32,7 +32,7 @@ def coverage(cases: int, tilt: float, runs: int) -> tuple[float, float]:
     for seed in range(runs):
         rows = experience(cases, tilt, seed)
         fit = dg.graduate(dg.tabulate(rows.drop(columns="rate")))
-        rates = dg.rate_table(fit).rates
+        rates = dg.rate_table(fit)
         found.append(
             [
                 rows["rate"].between(rates["lower"], rates["upper"]).mean(),

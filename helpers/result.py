@@ -334,8 +334,12 @@ class Result(ABC):
     def labelled(self, name: str, rows: Any, title: str, note: str = "") -> Table:
         """A table under this workbook's headings."""
         price = self.price_style if name in self.IN_PRICES else "%0"
-        alpha = self.parameters.alpha
-        return labelled(name, rows, title, note, workbook=self.WORKBOOK, alpha=alpha, price=price)
+        how = {"alpha": self.parameters.alpha, "price": price, "more": self.headings(name)}
+        return labelled(name, rows, title, note, workbook=self.WORKBOOK, **how)
+
+    def headings(self, name: str) -> Mapping[str, tuple[str, str]]:
+        """The heading and style of those columns of a table that the data name."""
+        return {}
 
     def _table_names(self) -> list[str]:
         members = (item for own in type(self).__mro__ for item in vars(own).items())

@@ -3,7 +3,7 @@
 import functools
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape, unescape
 from numbers import Real
@@ -191,14 +191,18 @@ def labelled(
     workbook: str = "",
     alpha: float = 0.05,
     price: str = "%0",
+    more: Mapping[str, tuple[str, str]] | None = None,
 ) -> Table:
-    """A table whose columns have the headings of labels.toml. `price` is the style of prices."""
+    """A table whose columns have the headings of labels.toml, or else of `more`.
+
+    `price` is the style of prices.
+    """
     labels = _labels(workbook)
     texts = labels["columns"] | labels.get(name, {})
     words = {"confidence": fmt.confidence(alpha), "price": price}
-    columns = {
-        key: texts[key].format(**words).partition(" | ")[::2] for key in rows if texts.get(key)
-    }
+    known = {key: own.format(**words).partition(" | ")[::2] for key, own in texts.items()}
+    known |= more or {}
+    columns = {key: known[key] for key in rows if key in known and known[key][0]}
     made = table(name, title, rows, note, **columns)
     technical = tuple(labels["technical"].get(name, ()))
     made.caption = replace(made.caption, technical=technical, empty=labels["empty"].get(name, ""))

@@ -1,7 +1,6 @@
-"""The charts of the disability graduation workbook, and its what-if panel."""
+"""The charts of the disability graduation workbook."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from helpers import formatting as fmt
-from helpers.disability_graduation.data import Cells
-from helpers.disability_graduation.method.final_table import STRUCTURES, can_be_flexible
-from helpers.disability_graduation.method.rates import Graduated
-from helpers.disability_graduation.results import labelled
-from helpers.disability_graduation.results.answer import finding
-from helpers.disability_graduation.results.choice import Choice
-from helpers.disability_graduation.results.comparison import Graduation
-from helpers.disability_graduation.results.decision import Verdict
+from helpers.disability_graduation.cells import Cells
+from helpers.disability_graduation.choice import Graduation
 from helpers.numerics import Array
 from helpers.numerics.poisson import exact_interval
-from helpers.old_frame.charts import first_of
-from helpers.old_frame.options import checked
-from helpers.panels import panel
-from helpers.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, legend, panels, themed
+from helpers.plotting import BLUE, COLOURS, GREY, RED, Chart, clip, first_of, legend, panels, themed
 
 _DOTS = 10  # of observed rates beside each curve
 _MOST_PANELS = 6
@@ -78,18 +68,12 @@ def _per_mille(cells: Cells, rates: Array) -> Array:
     return cells.by_curve(np.where(rates > 0, 1000 * rates, np.nan))
 
 
-def final_rates(fit: Graduation, alpha: float = 0.05) -> Chart:
-    """The final table: curves by age, or cell by cell if there are no ages."""
-    return graduated(fit.cells, fit, alpha)
-
-
 @themed
-def graduated(
-    cells: Cells, fit: Graduation | Choice, alpha: float, in_brief: bool = False
-) -> Chart:
-    """The same from the choice of the final table alone. A brief has room for the largest cells."""
+def graduated(fit: Graduation, alpha: float = 0.05, in_brief: bool = False) -> Chart:
+    """The final table by age, or else cell by cell. A brief has room for the largest cells."""
+    cells = fit.cells
     if len(cells.ages) < 2:
-        return _cell_by_cell(cells, fit.final, alpha, 12 if in_brief else _MOST_CELLS)
+        return _cell_by_cell(cells, fit.final.rates, alpha, 12 if in_brief else _MOST_CELLS)
     figure, lines, rest = _curves(cells, 2 if in_brief else _MOST_PANELS)
     rates = _per_mille(cells, fit.final.rates)
     seen = cells.observed_curves
@@ -110,8 +94,9 @@ def graduated(
         )
     return Chart(
         figure,
-        finding(cells, fit.final),
-        "Dots are the observed rates, pooled over neighbouring ages; none is drawn without a case. "
+        _finding(cells, fit.final.rates),
+        "The rates are those of the years that count. Dots are the observed ones, pooled over"
+        " neighbouring ages; none is drawn without a case. "
         + ("Faint curves were never observed. " if not seen.all() else "")
         + ("Levels that share a rate lie on top of each other." if fit.recipe.order else "")
         + rest,
@@ -119,21 +104,41 @@ def graduated(
 
 
 @themed
-def against_current(cells: Cells, verdict: Verdict, most: int = _MOST_PANELS) -> Chart | None:
+def against_current(result: Any, most: int = _MOST_PANELS) -> Chart | None:
     """The curves of the table in force beside the new ones; None without such a table or ages."""
-    if verdict.today is None or len(cells.ages) < 2:
+    cells, prices = result.cells, result.by_cell
+    if not result.today or len(cells.ages) < 2:
         return None
     figure, lines, rest = _curves(cells, most)
-    today, new = _per_mille(cells, verdict.today), _per_mille(cells, verdict.new)
+    drawn = "new" if result.moves else "estimate"
+    today, new = (_per_mille(cells, prices[name].to_numpy()) for name in ("today", drawn))
     for ax, curve, style in lines:
         ax.plot(cells.ages, today[curve], color=style["color"], lw=5, alpha=0.22)
         ax.plot(cells.ages, new[curve], **style)
-    change = fmt.change(verdict.indication.new - 1, "above", "below")
-    title = f"On average, the indicated rates lie {change} the table in force"
+    whole = result.parts.iloc[0]
+    change = fmt.change(whole[drawn] / whole["today"] - 1, "above", "below")
+    which = "to charge" if result.moves else "that the data say"
+    title = f"On average, the rates {which} lie {change} the table in force"
     return Chart(figure, title, f"Broad pale lines are the table in force.{rest}")
 
 
-def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Chart:
+def _finding(cells: Cells, rates: Array) -> str:
+    """How the rates change over the ages, on one mix of the tariff cells."""
+    if len(cells.ages) < 2:
+        known = rates[cells.observed]
+        return f"The highest rate is {fmt.number(known.max() / known.min(), 1)} times the lowest"
+    by_age = cells.by_curve(cells.exposure).sum(1) @ cells.by_curve(rates)
+    ages = cells.bands or [f"{age:g}" for age in cells.ages]
+    subject = "On average over the curves, the" if len(cells.observed_curves) > 1 else "The"
+    if by_age.max() < 1.05 * by_age.min():
+        return f"{subject} rate hardly changes with age"
+    return (
+        f"{subject} rate at age {ages[by_age.argmax()]} is"
+        f" {fmt.number(by_age.max() / by_age.min(), 1)} times that at age {ages[by_age.argmin()]}"
+    )
+
+
+def _cell_by_cell(cells: Cells, final: Array, alpha: float, most: int) -> Chart:
     shown = np.sort(np.argsort(-cells.exposure, kind="stable")[:most])
     raw = cells.events / np.where(cells.observed, cells.exposure, np.nan)
     figure, [ax] = panels(1, _RATE, height=1 + 0.22 * len(shown))
@@ -149,12 +154,12 @@ def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Ch
         label=f"{fmt.confidence(alpha)} interval",
     )
     ax.plot(1000 * raw[shown], y, "x", color=RED, label="Raw rate")
-    ax.plot(1000 * final.rates[shown], y, "o", color=BLUE, label="Final rate")
+    ax.plot(1000 * final[shown], y, "o", color=BLUE, label="Final rate")
     ax.set_yticks(y, [clip(name, 50) for name in np.array(cells.curve_names)[shown]])
     ax.invert_yaxis()
     return Chart(
         figure,
-        finding(cells, final),
+        _finding(cells, final),
         "A final rate without a raw one belongs to a cell that was never observed."
         + first_of(len(shown), len(cells.events), "cell"),
     )
@@ -162,9 +167,7 @@ def _cell_by_cell(cells: Cells, final: Graduated, alpha: float, most: int) -> Ch
 
 @themed
 def against_raw(fit: Graduation, alpha: float = 0.05, final: bool = False) -> Chart | None:
-    """The `final` table, or else the paper's smoothed Bailey-Simon, within the raw rates'
-    intervals.
-    """
+    """The `final` table, or else smoothed Bailey-Simon, within the raw rates' intervals."""
     cells = fit.cells
     if "bailey_simon_spline" not in fit.results:
         return None
@@ -228,44 +231,11 @@ def splines(fit: Graduation) -> Chart | None:
     )
 
 
-@checked()
-def what_if(fit: Graduation) -> Any:
-    """A slider for the strength of the smoothing, and a menu for the structure.
-
-    Parameters
-    ----------
-    fit
-        From `graduate`.
-
-    Returns
-    -------
-    VBox
-        To display in JupyterLab.
-
-    Examples
-    --------
-    >>> dg.what_if(dg.analyse(factors=["sex"]).fit).children[0].description
-    'Smoothing'
-    """
-
-    def show(strength: float, structure: str) -> list[Any]:
-        recipe = replace(fit.recipe, strength=strength or None, structure=structure)
-        final = fit.final if recipe == fit.recipe else recipe.apply(fit.final.cells)
-        row = {"parameters": final.parameters, "q": final.q, "roughness": 1e6 * final.smoothness}
-        measures = labelled("what_if", [row])
-        return [measures, final_rates(replace(fit, results=fit.results | {"final": final}))]
-
-    stated = fit.recipe.strength or 0
-    strengths = [
-        ("from the data", 0),
-        *((fmt.short(value), value) for value in sorted({*(10.0 ** np.arange(8)), stated} - {0})),
-    ]
-    controls: dict[str, Any] = {
-        "Smoothing": ("slider", strengths, stated),
-        "Structure": (
-            "menu",
-            list(STRUCTURES[: 2 + can_be_flexible(fit.cells)]),
-            fit.recipe.structure,
-        ),
-    }
-    return panel(show, controls)
+CHARTS = {
+    "advice": lambda r: (
+        against_current(r, 2) or graduated(r.fit, r.parameters.alpha, in_brief=True)
+    ),
+    "against_current": against_current,
+    "against_raw": lambda r: against_raw(r.fit, r.parameters.alpha, final=True),
+    "splines": lambda r: splines(r.fit),
+}

@@ -1,9 +1,7 @@
-"""The input of the workbook, summed into the cells of all factor levels, and their order."""
+"""The input of the workbook, summed into the cells of all factor levels."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from html import escape
 from math import prod
 from typing import Any
 
@@ -12,22 +10,16 @@ import pandas as pd
 
 from helpers import formatting as fmt
 from helpers import limits
-from helpers.disability_graduation.method.rates import (
-    Incidence,
-    Order,
-    check,
-    with_half_cases,
-    without_cases,
-)
-from helpers.disability_graduation.paper.simulation import simulate_experience
-from helpers.errors import Aside, InputError, require_known, suggest
+from helpers.disability_graduation.cells import Cells, check, with_half_cases, without_cases
+from helpers.disability_graduation.parameters import Parameters
+from helpers.disability_graduation.simulation import simulate_experience
+from helpers.errors import Aside, Doubt, InputError, require_known
 from helpers.inputs import (
     Dataset,
     Form,
     Role,
     Source,
     as_levels,
-    find_level,
     origin,
     plausible,
     read_table,
@@ -46,11 +38,8 @@ from helpers.inputs.records import (
 )
 from helpers.inputs.roles import EXPOSURE, USUAL_NAMES, name_key
 from helpers.inputs.source import as_source
-from helpers.numerics import Array, age_span
 from helpers.numerics.smoothing import FEWEST_AGES
-from helpers.old_frame.options import checked
-from helpers.old_frame.steps import Result
-from helpers.tables import warning_box
+from helpers.pricing.level import check_years, reported
 
 _AGE = Role("age", "age or age band", "age", optional=True)
 _ENTRY_AGE = replace(ENTRY_AGE, aliases="issue_age eintrittsalter")  # "age" is the attained one
@@ -81,34 +70,14 @@ FORMS = (
 PAPER_FACTORS = ("sex", "cover", "waiting_period")
 PAPER_AGES = [22, 58]
 FROM_DATES = ("duration", "year")
-_RESERVED = {
-    "method",
-    "rate",
-    "exposure",
-    "events",
-    "observed",
-    "lower",
-    "upper",
-    "raw",
-    "q",
-    "share",
-    "expected",
-    "residual",
-    "leverage",
-    "cook",
-    "rule",
-    "method_name",
-    "age_band",
-    "probability",
-    "left_out",
-    "to_charge",
-}
+# The names of columns in the tables of the result, which a factor cannot have
+_RESERVED = (
+    "method rate exposure events observed lower upper raw q share expected residual leverage cook"
+    " age_band probability left_out to_charge today estimate basis"
+)
 CASE_WORDS = "disabled disability invalid invalidity invaliditaet claim"
-Stated = Mapping[str, Sequence[Any] | str]
-_COVERS = (("full", "sickness"), ("voll", "krankheit"), ("volldeckung", "krankheitsdeckung"))
 
 
-@checked()
 def load(
     source: Source,
     factors: Sequence[str] | None = None,
@@ -217,97 +186,35 @@ def _repeats(rows: pd.DataFrame, keys: Sequence[str]) -> bool:
     return bool(rows.duplicated(keys).any()) if keys else len(rows) > 1
 
 
-class Cells(Result, Incidence):
-    """The grid of all levels, with what its rows gave cause to warn of.
-
-    Parameters
-    ----------
-    levels, age, exposure, events
-        Each factor's levels, which factor is the age, and the amounts by cell.
-    period
-        Of dated records: the first day and the day after the last, counted from 1970.
-
-    Returns
-    -------
-    Cells
-        From `tabulate`, for `graduate`.
-
-    Examples
-    --------
-    >>> dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58]).shape
-    (2, 37)
-    """
-
-    period: tuple[float, float] | None = None
-    by_year: pd.DataFrame | None = None  # exposure and cases by calendar year and cell
-
-    def __repr__(self) -> str:
-        return f"<Cells: {' by '.join(map(str, self.shape))}, for {fmt.listing(self.levels)}>"
-
-    def _repr_html_(self) -> str:
-        return warning_box(self.warnings) + f"<p>{escape(repr(self))}</p>"
-
-    @property
-    def bands(self) -> list[str]:
-        """The labels of the age bands; none for single ages."""
-        return [age_span(*ends) for ends in zip(self.ages.tolist(), self.last_ages, strict=False)]
-
-    @property
-    def headings(self) -> dict[str, tuple[str, str]]:
-        """How the factors are displayed in rows that went through `with_bands`."""
-        return {
-            "age_band" if name == self.age and self.last_ages else name: (name, "plain")
-            for name in self.levels
-        }
-
-    def with_bands(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Add the label of each row's age band, if there are bands."""
-        if not self.last_ages or self.age not in rows:
-            return rows
-        return rows.assign(
-            age_band=rows[self.age].map(dict(zip(self.ages, self.bands, strict=True)))
-        )
-
-
-@checked()
-def tabulate(
-    rows: pd.DataFrame,
-    factors: Sequence[str] | None = None,
-    ages: Sequence[int] | None = None,
-    study: Sequence[Any] | None = None,
-    event: Sequence[Any] | None = None,
-    age_basis: str | None = None,
-) -> Cells:
-    """Sum the rows of each cell. By default every column but the roles is a factor.
-
-    Single lives are split by attained age first.
+def tabulate(rows: pd.DataFrame, factors: Sequence[str] | None = None, **parameters: Any) -> Cells:
+    """Sum the rows of each cell. Single lives are split by attained age first.
 
     Parameters
     ----------
     rows
         Columns named after the roles, and the factors, as from `load`.
-    factors, ages, study, event, age_basis
-        As in `analyse`.
+    factors
+        By default, every column but the roles.
+    parameters
+        As in `analyse`, such as `ages`, `study` and `exclude_years`.
 
     Returns
     -------
     Cells
-        For `graduate`.
+        For `graduate`. They have their `warnings`.
 
     Examples
     --------
     >>> dg.tabulate(dg.simulate_experience(), ["sex"]).tariff_factors
     ['sex']
     """
-    cells = on_the_grid(rows, factors, ages, Observation(study, event, age_basis))
-    check(cells)
-    return cells
+    given = Parameters(**Parameters.checked(parameters | {"factors": factors}))
+    return on_the_grid(rows, given.factors, given)
 
 
-def on_the_grid(
-    rows: pd.DataFrame, factors: Sequence[str] | None, ages: Sequence[int] | None, how: Observation
-) -> Cells:
-    """The same for the advice, which can price a class without cases."""
+def on_the_grid(rows: pd.DataFrame, factors: Sequence[str] | None, given: Parameters) -> Cells:
+    """The cells of the years that count. A year's exposure is cut to the share that is reported."""
+    ages, how = given.ages, Observation(given.study, given.event, given.age_basis)
     warnings: list[str] = []
     known = [*rows, *(() if "exposure" in rows else ("age", *FROM_DATES))]
     for name in (name for name in factors or () if name not in ("age", column_of(rows, "age"))):
@@ -332,25 +239,37 @@ def on_the_grid(
         for name in (rows.columns if factors is None else factors)
         if name not in roles and name in rows
     ]
-    for name in _RESERVED.intersection(names):
+    for name in set(_RESERVED.split()).intersection(names):
         raise InputError(
             f"{file}: the result tables use the name '{name}' themselves. Rename that factor."
         )
     if rows.empty:
         raise InputError(f"{file} has no exposure at these ages. Widen the parameter ages.")
     check_rows(rows)
+    years = pd.Series(
+        calendar_years(rows.rename(columns={"calendar_year": "year"}))
+        if "year" not in names
+        else np.nan,
+        rows.index,
+    )
+    check_years(years, given)
+    shares = reported(years, given).to_numpy()
+    counted = rows[shares > 0]
     columns = {name: as_levels(rows[name]) for name in names}
+    for name, own in columns.items():
+        refuse_rows(rows, own.codes < 0, name, "the cell is empty", "Fill it in.")
+        columns[name] = own.set_categories(own[shares > 0].remove_unused_categories().categories)
     age = None
     last_ages = tuple[float, ...]()
     if "age" in rows:
         age = column_of(rows, "age")
         age = "age" if age.casefold() == "age" else age
-        priced = np.unique(rows["age"])
+        priced = np.unique(counted["age"])
         if "age_last" in rows:
-            last_ages = tuple(rows.groupby("age")["age_last"].max().astype(float))
+            last_ages = tuple(counted.groupby("age")["age_last"].max().astype(float))
         elif len(priced) > 2 and priced.dtype.kind == "i" and np.median(np.diff(priced)) == 1:
             priced = np.arange(priced[0], priced[-1] + 1)  # even a single age without data
-        columns[age] = pd.Categorical(rows["age"], priced)
+        columns[age] = pd.Categorical(rows["age"]).set_categories(priced)
     if not columns:
         raise InputError(
             f"{file} has neither ages nor factors. List the rating columns in the parameter"
@@ -359,14 +278,14 @@ def on_the_grid(
     shape = [len(column.categories) for column in columns.values()]
     remedy = "Merge levels, or use fewer factors."
     for name, column in columns.items():
-        refuse_rows(rows, column.codes < 0, name, "the cell is empty", "Fill it in.")
         limits.enforce("levels", len(column.categories), f"{file}, column '{name}'", remedy)
     limits.enforce("grid cells", prod(shape), f"The grid of {fmt.listing(columns)}", remedy)
     limits.enforce("coefficients", sum(shape), "The model", remedy)
-    cell = np.ravel_multi_index([column.codes for column in columns.values()], shape)
-    exposure, events = (
-        np.bincount(cell, rows[role], prod(shape)) for role in ("exposure", "events")
-    )
+    codes = np.array([column.codes for column in columns.values()])
+    cell = np.ravel_multi_index(tuple(codes), shape, mode="clip")
+    exposure = np.bincount(cell, rows["exposure"] * shares, prod(shape))
+    events = np.bincount(cell, rows["events"] * (shares > 0), prod(shape))
+    by_year = rows[["exposure", "events"]].assign(year=years, cell=cell)[(codes >= 0).all(axis=0)]
     cells = Cells(
         file,
         {name: column.categories.tolist() for name, column in columns.items()},
@@ -375,20 +294,12 @@ def on_the_grid(
         events,
         last_ages,
         facts_of(rows).period,
-        None if "year" in names else _by_year(rows, cell),
+        pd.DataFrame(by_year).groupby(["year", "cell"], dropna=False, as_index=False).sum(),
     )
     check(with_half_cases(cells))
     rate = events.sum() / exposure.sum()
     warnings += plausible.doubts(plausible.EVENT_RATE, rate, rows, "events", "exposure", "time")
     return replace(cells, warnings=(*warnings, *_cautions(cells)))
-
-
-def _by_year(rows: pd.DataFrame, cell: Array) -> pd.DataFrame | None:
-    years = calendar_years(rows.rename(columns={"calendar_year": "year"}))
-    if np.isnan(years).any():
-        return None
-    sums = rows[["exposure", "events"]].groupby([years, cell]).sum()
-    return pd.DataFrame(sums).rename_axis(["year", "cell"]).reset_index()
 
 
 def _long_rows(rows: pd.DataFrame) -> Iterator[str]:
@@ -401,7 +312,7 @@ def _long_rows(rows: pd.DataFrame) -> Iterator[str]:
     years = rows["exposure"]
     width = rows["age_last"] - rows["age"] + 1 if "age_last" in rows else 1
     if (share := years[years > 1.1 * width].sum() / years.sum()) > 0.2 and years.max() < 100:
-        yield (
+        yield Doubt(
             f"The rows look like single lives, yet {fmt.percent(share, 0)} of the exposure is in"
             " rows that book several years at one age. If that is the age at entry, later cases"
             " count at too young an age and the rates are far too high. To split the rows by"
@@ -447,59 +358,3 @@ def check_rows(rows: pd.DataFrame) -> None:
         "there are cases on zero exposure",
         "Give the row its exposure.",
     )
-
-
-def thurnherrs_rules(cells: Cells) -> dict[str, Any]:
-    """Rules (2) and (3), for factors that are called and labelled as in the paper."""
-    rules: dict[str, Any] = {}
-    for name in cells.tariff_factors:
-        levels = cells.levels[name]
-        kind = next(
-            (
-                k
-                for k in ("waiting_period", "cover")
-                if name_key(name) in map(name_key, [k, *USUAL_NAMES[k].split()])
-            ),
-            "",
-        )
-        if kind == "waiting_period" and all(map(str.isdigit, levels)):
-            rules[name] = "falling"
-        for pair in _COVERS if kind == "cover" else ():
-            if all(find_level(level, levels) for level in pair):
-                rules[name] = list(pair)
-    return rules
-
-
-def resolve(cells: Cells, stated: Stated | None) -> Order:
-    """Check a stated order. None stands for the paper's rules where they apply."""
-    order = {}
-    for name, wanted in (thurnherrs_rules(cells) if stated is None else stated).items():
-        problem = f"Parameter order: '{name}' is no factor, or it is the age."
-        require_known(name, cells.tariff_factors, problem)
-        levels = cells.levels[name]
-        if isinstance(wanted, str):
-            if len({re.sub(r"[\d.,]+", "#", level) for level in levels}) > 1 and len(levels) > 1:
-                raise InputError(
-                    f"Parameter order: the levels of {name} have no numeric order. List them from"
-                    " the highest rate to the lowest."
-                )
-            wanted = levels if wanted == "falling" else levels[::-1]
-        found = [find_level(level, levels) for level in wanted]
-        for level, match in zip(wanted, found, strict=True):
-            if match is None or found.count(match) > 1:
-                raise InputError(
-                    f"Parameter order: '{level}' is no level of {name}, or is listed twice."
-                    f" {suggest(level, levels)}"
-                )
-        if len(found) > 1:
-            order[list(cells.levels).index(name)] = [levels.index(match) for match in found]
-    return order
-
-
-def in_words(cells: Cells, order: Order) -> list[str]:
-    """Each rule as text, such as "cover (full >= sickness)"."""
-    names = list(cells.levels)
-    return [
-        f"{fmt.words(names[i])} ({' >= '.join(cells.levels[names[i]][k] for k in ranked)})"
-        for i, ranked in order.items()
-    ]

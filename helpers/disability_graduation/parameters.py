@@ -1,15 +1,18 @@
 """The parameters of the disability graduation workbook."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from helpers.old_frame import kinds
-from helpers.parameters import PricingParameters
+from helpers import parameters as kinds
+from helpers.parameters import Label, PricingParameters, Text, accepts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters(PricingParameters):
     """What `analyse` takes. The notebook's cell repeats them, as a test makes sure."""
+
+    RETIRED = ("refit_on",)
 
     factors: Annotated[
         kinds.Names | None,
@@ -21,7 +24,8 @@ class Parameters(PricingParameters):
         "First and last age. Default: 22 to 58 on the default data, and all ages of your file.",
     ] = None
     order: Annotated[
-        kinds.Order | None,
+        Mapping[Text, Literal["falling", "rising"] | Sequence[Label]] | None,
+        accepts('factors with their levels from the highest rate down, "falling" or "rising"'),
         'Levels from the highest rate down, as {"cover": ["full", "sickness"], '
         '"waiting_period": "falling"}. Default: those two rules, where the file has such '
         "factors. Give {} for no order.",
@@ -49,7 +53,7 @@ class Parameters(PricingParameters):
     ] = None
     extend_to: Annotated[
         kinds.Span | None,
-        "First and last age of the finished table, if it is to reach beyond the data.",
+        "First and last age of the finished table, if it is to reach beyond the data; at most 130.",
     ] = None
     outliers: Annotated[
         Literal["keep", "drop"], "Whether cells flagged as outliers stay in the final fit."
@@ -67,11 +71,3 @@ class Parameters(PricingParameters):
         "Whether ages at entry are exact or last birthday. Default: exact, with a warning if "
         "all are whole.",
     ] = None
-    refit_on: Annotated[
-        kinds.Selection | None,
-        "The part of the cells to refit on its own. Default: full cover, if there is such a level.",
-    ] = None
-    materiality: Annotated[
-        kinds.Share,
-        "A smaller average gap between the table and the experience is no misfit, however certain.",
-    ] = 0.05

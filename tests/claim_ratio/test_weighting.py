@@ -109,7 +109,7 @@ def mixed_levels(generator, ratio=1.0):
 
 
 def test_the_mix_of_the_sexes_is_evened_out_and_told():
-    result = cr.analyse(mixed_levels(np.random.default_rng(1)), null_ratio=1)
+    result = cr.analyse(mixed_levels(np.random.default_rng(1)), null_ratio=1, materiality=0.05)
     row = result.tables["mix"].iloc[0]
     assert [row["ratio"], row["plain"]] == pytest.approx([1, 1.8 / 1.2], rel=0.07)
     assert result.decision.action == "keep" and "mix of age and sex" in " ".join(result.sentences)

@@ -1,7 +1,5 @@
 """The final table on simulated experience with a known truth."""
 
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from statsmodels.genmod.families import Poisson
 from benchmarks.graduation import coverage, experience
 from helpers import InputError
 from helpers import disability_graduation as dg
+from helpers.disability_graduation.final_table import single_ages
 from helpers.inputs import Source
 
 
@@ -54,13 +53,11 @@ def test_intervals_hold_the_truth():
 def test_the_order_holds_at_every_age_even_against_the_data(seed):
     order = {"sex": ["M", "F"], "waiting_period": "falling"}
     fit = run(experience(5000, 0.04, seed), order=order, structure="flexible")
-    _, extended, _ = dg.method.final_table.single_ages(
-        fit.cells, fit.final.rates, fit.recipe.order, [0, 90]
-    )
+    _, extended, _ = single_ages(fit.cells, fit.final.rates, fit.recipe.order, [0, 90])
     for rates in (fit.final.rates.reshape(2, 3, -1), extended.reshape(2, 3, -1)):
         assert (np.diff(np.log(rates), axis=0) > -1e-9).all()
         assert (np.diff(np.log(rates), axis=1) < 1e-9).all()
-    methods = fit.methods.set_index("method")
+    methods = dg.compare_methods(fit).set_index("method")
     assert methods.loc["final", ["crossings", "curve_crossings"]].tolist() == [0, 0]
     assert methods.at["bailey_simon_multiplicative", "curve_crossings"] == 0
     assert methods.at["spline", "curve_crossings"] > 0
@@ -82,7 +79,6 @@ def test_one_infant_rate_leaves_the_rest_smooth():
     assert fit.final.parameters < 12
     assert fit.final.rates == pytest.approx(rates, rel=0.2)
     assert "sharp bend at age 1" in words(rows) and "cross" not in words(rows)
-    assert "Marginal totals" not in fit.methods._repr_html_()
 
 
 def test_a_zigzag_is_not_called_smooth():
@@ -96,7 +92,9 @@ def test_an_outlier_can_be_left_out(curves):
     rows = experience(30_000, 0, 2).head(45 * curves)
     rows.loc[25, "events"] *= 4
     fit = run(rows, outliers="drop")
-    assert dg.rate_table(fit).outliers.query("left_out")["age"].tolist() == [45]
+    assert dg.analyse(rows.drop(columns="rate"), outliers="drop").outliers.query("left_out")[
+        "age"
+    ].tolist() == [45]
     assert fit.final.rates[25] == pytest.approx(rows.at[25, "rate"], rel=0.1)
     assert "Without 1 outlying cell" in words(rows, outliers="drop")
 
@@ -111,8 +109,8 @@ def test_bands_keep_their_labels_and_give_single_ages():
             "events": np.rint(1e7 * means),
         }
     )
-    found = dg.rate_table(run(dg.load(Source(rows)).frame), extend_to=[15, 64])
-    assert found.rates["age_band"][0] == "20–24" and "20–24" in found._repr_html_()
+    found = dg.analyse(rows, extend_to=[15, 64])
+    assert found.rates["age_band"][0] == "20–24" and "20–24" in found.in_blocks("rate_table").source
     assert found.single_ages["all"].to_numpy() == pytest.approx(truth, rel=0.01)
     assert found.single_ages.query("basis == 'extended'")["age"].tolist() == [
         *range(15, 20),
@@ -126,6 +124,7 @@ def test_lives_are_split_by_age_and_long_rows_are_noticed():
     entry, wait = generator.integers(30, 50, 3000), generator.exponential(50, 3000)
     rows = pd.DataFrame({"age": entry, "exposure": np.minimum(wait, 15), "events": 1 * (wait < 15)})
     assert "several years at one age" in dg.tabulate(rows).warnings[0]
+    assert dg.analyse(rows).decision.action == "wait"
     source = Source(rows, columns={"entry_age": "age", "time": "exposure", "died": "events"})
     cells = dg.tabulate(dg.load(source, ["duration"]).frame)
     assert list(cells.levels) == ["duration", "age"]
@@ -170,7 +169,6 @@ def test_a_method_without_a_q_has_no_pooled_test():
     assert lacking.any() and tests.loc[lacking, "p_pooled"].isna().all()
 
 
-def test_extending_more_curves_than_a_sheet_holds_is_refused(monkeypatch):
-    monkeypatch.setitem(inspect.unwrap(dg.rate_table).__globals__, "_WIDEST_SHEET", 2)
-    with pytest.raises(InputError, match="extend_to takes up to 2 curves"):
-        dg.rate_table(run(experience(3000, 0, 1)), extend_to=[15, 70])
+def test_extend_to_has_a_limit():
+    with pytest.raises(InputError, match="extend_to goes beyond the age"):
+        dg.analyse(extend_to=[15, 1000])

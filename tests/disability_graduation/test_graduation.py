@@ -12,12 +12,17 @@ from statsmodels.sandbox.stats.runs import runstest_1samp
 
 from helpers import InputError
 from helpers import disability_graduation as dg
-from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.paper.simulation import table_1
+from helpers.catalog import DATA
+from helpers.disability_graduation import additive, multiplicative
 from helpers.inputs import Source
 
 seeds = st.integers(0, 10**6)
 FACTORS = ["sex", "cover", "waiting_period"]
+
+
+def table_1():
+    printed = pd.read_csv(DATA / "thurnherr_1997.csv", dtype={"waiting_period": str})
+    return printed[printed["waiting_period"] != "all"].drop(columns="rate_per_mille")
 
 
 def grid(seed, exposure=20_000, add=False, ages=range(30, 36)):
@@ -38,7 +43,7 @@ def grid(seed, exposure=20_000, add=False, ages=range(30, 36)):
 
 @pytest.fixture(scope="module")
 def default():
-    return dg.graduate(dg.tabulate(dg.load(Source()).frame))
+    return dg.analyse()
 
 
 @given(seeds)
@@ -81,7 +86,7 @@ def test_intervals_agree_with_statsmodels():
         family=sm.families.Poisson(),
         exposure=rows["exposure"],
     ).fit(scale="X2")
-    final = dg.rate_table(dg.graduate(dg.tabulate(rows), {}, "multiplicative", "marginal_totals"))
+    final = dg.analyse(rows, order={}, structure="multiplicative", criterion="marginal_totals")
     ours = rows.merge(final.rates.astype({"waiting_period": "str"}))
     np.testing.assert_allclose(
         ours[["lower", "upper"]],
@@ -119,33 +124,26 @@ def test_constrained_fits_reach_the_optimum_of_a_general_solver(module, seed):
 
 def test_the_order_of_rows_and_factors_does_not_matter(default):
     rows = dg.load(Source()).frame
-    shuffled = dg.graduate(dg.tabulate(rows.sample(frac=1, random_state=1), FACTORS[::-1]))
+    shuffled = dg.analyse(rows.sample(frac=1, random_state=1), factors=FACTORS[::-1])
     both = default.fitted.merge(shuffled.fitted, on=["method", *FACTORS, "age"])
     assert len(both) == len(default.fitted)
     np.testing.assert_allclose(both["rate_x"], both["rate_y"], rtol=1e-6, atol=1e-12)
 
 
-def test_simulated_totals_are_table_1_and_the_paper_check_finds_no_misprint():
+def test_simulated_totals_are_table_1():
     sums = dg.simulate_experience(5).groupby(FACTORS, sort=False)[["exposure", "events"]].sum()
     assert sums.to_numpy().tolist() == table_1()[["exposure", "events"]].to_numpy().tolist()
-    assert dg.against_the_paper().counts() == {
-        "reproduced": 1,
-        "arithmetic": 2,
-        "misprint": 0,
-        "needs the author's data": 5,
-    }
 
 
 def test_the_final_table_is_consistent_and_marks_unobserved_cells(default):
     crossed = default.methods.set_index("method")["crossings"]
     assert crossed["final"] == crossed["constrained"] == 0 < crossed["bailey_simon_multiplicative"]
-    assert len(default.crossings) == crossed.sum()
-    wide = dg.rate_table(default).wide.set_index("age")
+    wide = default.rate_table.set_index("age")
     assert wide.shape == (37, 16) and sum("not observed" in name for name in wide) == 4
     assert (wide["men, full, 6"] >= wide["men, full, 12"] * (1 - 1e-12)).all()
-    free, kept = default.cost_of_order()
-    assert free < kept
-    assert dg.refit(default.cells)["q"].is_monotonic_decreasing
+    assert dg.graduate(default.cells, order={}).final.q < default.fit.final.q
+    assert wide["men, full, 6"].to_numpy() == pytest.approx(wide["men, full, 12"], rel=1e-3)
+    assert "levels share a rate" in repr(default)
 
 
 @pytest.mark.slow
@@ -156,7 +154,7 @@ def test_the_true_structure_is_chosen_and_its_intervals_cover(add):
         rows, truth = grid(seed, 60_000, add, range(30, 45))
         fit = dg.graduate(dg.tabulate(rows), seed=seed)
         assert fit.recipe.structure == ("additive" if add else "multiplicative")
-        rates = dg.rate_table(fit).rates
+        rates = dg.rate_table(fit)
         hits.append(np.mean((rates["lower"] < truth) & (truth < rates["upper"])))
     assert 0.9 < np.mean(hits) < 1
 
@@ -164,7 +162,7 @@ def test_the_true_structure_is_chosen_and_its_intervals_cover(add):
 def test_a_planted_outlier_is_found():
     rows, _ = grid(2)
     rows.loc[7, "events"] *= 2
-    top = dg.rate_table(dg.graduate(dg.tabulate(rows))).outliers.iloc[0]
+    top = dg.analyse(rows, factors=["f", "g"]).outliers.iloc[0]
     assert top[["f", "g", "age"]].tolist() == rows.loc[7, ["f", "g", "age"]].tolist()
 
 
@@ -188,7 +186,7 @@ def test_sparse_cells_get_positive_rates_without_the_chi_square_bias(structure):
     assert "no cases at age" in fit.cells.warnings[0] and "maximum likelihood" in " ".join(
         fit.warnings
     )
-    assert np.isfinite(dg.rate_table(fit).rates["upper"]).all()
+    assert np.isfinite(dg.rate_table(fit)["upper"]).all()
 
 
 def test_too_few_ages_are_reported_and_not_smoothed():
@@ -203,7 +201,6 @@ def test_too_few_ages_are_reported_and_not_smoothed():
             lambda r: r.assign(exposure=r["exposure"] * (r.index != 2)),
             "row 2, column 'exposure'.*zero exposure",
         ),
-        (lambda r: r.assign(events=r["events"] * (r["f"] != "c")), "f has no cases at level 'c'"),
         (lambda r: r[(r["f"] == "a") == (r["g"] == "x")], "factors f and g do not connect"),
         (lambda r: r.assign(events=-r["events"]), "column 'events'.*negative"),
         (lambda r: r.rename(columns={"f": "rate"}), "Rename that factor"),

@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers import InputError
+from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.report import exports
@@ -61,7 +62,14 @@ def motor(rows, **stated):
     return mt.analyse(rows, **usual | stated)
 
 
+def graduation(rows, **stated):
+    table = RISKS[["group", "age"]].assign(rate=PRICED)
+    rows = rows.drop(columns="standard_rate").rename(columns={"claims": "events"})
+    return dg.analyse(rows, **{"factors": ["group"], "current_table": table} | stated)
+
+
 BOOKS = {
+    "disability_graduation": Book(graduation, "current_table"),
     "excess_mortality": Book(mortality, "excess"),
     "motor_tariff": Book(motor, "current_tariff"),
 }
@@ -166,8 +174,9 @@ def test_an_impossible_year_is_refused(book, generator):
 
 @law
 def test_the_table_and_the_look_up_give_one_price(book, generator):
-    if book.analyse is motor:  # whose rows are averages over the portfolio
+    if book.analyse in (motor, graduation):  # whose first row is the portfolio's average
         result = book.analyse(rows := study(generator, 1.2, generator.uniform(1, 1.5)))
+        rows = rows if book.analyse is motor else rows[rows["year"] == 2023]
         new = np.average(result.to_charge(rows), weights=rows["exposure"])
         assert result.tables["advice"].at[0, "new"] == pytest.approx(new)
         return

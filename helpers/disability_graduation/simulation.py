@@ -4,18 +4,10 @@ import numpy as np
 import pandas as pd
 
 from helpers.catalog import DATA
-from helpers.old_frame.options import checked
 
 AGES = np.arange(15, 65)
 
 
-def table_1() -> pd.DataFrame:
-    """The paper's twelve real cells."""
-    printed = pd.read_csv(DATA / "thurnherr_1997.csv", dtype={"waiting_period": str})
-    return printed[printed["waiting_period"] != "all"].drop(columns="rate_per_mille")
-
-
-@checked()
 def simulate_experience(seed: int = 1) -> pd.DataFrame:
     """Spread each cell of table 1 over the ages 15 to 64.
 
@@ -39,7 +31,9 @@ def simulate_experience(seed: int = 1) -> pd.DataFrame:
     """
     generator = np.random.default_rng(seed)
     parts = []
-    for cell in table_1().to_dict("records"):
+    printed = pd.read_csv(DATA / "thurnherr_1997.csv", dtype={"waiting_period": str})
+    twelve = printed[printed["waiting_period"] != "all"].drop(columns="rate_per_mille")
+    for cell in twelve.to_dict("records"):
         women = cell["sex"] == "women"
         workforce = np.exp(-0.5 * ((AGES - (30 if women else 36)) / 17) ** 2) / (
             1 + np.exp((20 - AGES) / 1.5)

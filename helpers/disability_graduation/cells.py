@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import nan
-from typing import Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from helpers.errors import InputError
-from helpers.numerics import Array
+from helpers.numerics import Array, age_span
 from helpers.numerics.design import Design, independent
 from helpers.numerics.penalised import Posterior
 from helpers.numerics.smoothing import FEWEST_AGES
@@ -18,8 +18,8 @@ from helpers.numerics.smoothing import FEWEST_AGES
 Order = dict[int, list[int]]  # a factor's position, and its levels from the highest rate down
 
 
-@dataclass(frozen=True, eq=False)
-class Incidence:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells:
     """Flat arrays over every combination of levels. Age, if there is one, varies fastest."""
 
     file: str
@@ -28,6 +28,25 @@ class Incidence:
     exposure: Array
     events: Array
     last_ages: tuple[float, ...] = ()  # of bands
+    period: tuple[float, float] | None = None  # of dated records, in days from 1970
+    by_year: Any = None  # exposure and cases by calendar year and cell, as they stand in the file
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Cells: {' by '.join(map(str, self.shape))}, for {', '.join(self.levels)}>"
+
+    @property
+    def bands(self) -> list[str]:
+        """The labels of the age bands; none for single ages."""
+        return [age_span(*ends) for ends in zip(self.ages.tolist(), self.last_ages, strict=False)]
+
+    def with_bands(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """With the label of each row's age band after its first age, if there are bands."""
+        if self.last_ages and self.age in rows:
+            rows = rows.copy()
+            names = rows[self.age].map(dict(zip(self.ages, self.bands, strict=True)))
+            rows.insert(list(rows).index(self.age) + 1, "age_band", names)
+        return rows
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -124,10 +143,7 @@ class Incidence:
         return replace(self, exposure=exposure, events=events)
 
 
-Grid = TypeVar("Grid", bound=Incidence)
-
-
-def without_cases(cells: Incidence) -> Iterator[tuple[int, Array]]:
+def without_cases(cells: Cells) -> Iterator[tuple[int, Array]]:
     """Each factor that has levels without cases which no smoothing bridges, and their places."""
     for axis, codes in enumerate(cells.codes):
         empty = np.flatnonzero(np.bincount(codes, cells.events) == 0)
@@ -138,7 +154,7 @@ def without_cases(cells: Incidence) -> Iterator[tuple[int, Array]]:
             yield axis, empty
 
 
-def with_half_cases(cells: Grid) -> Grid:
+def with_half_cases(cells: Cells) -> Cells:
     """A class without cases gets half of one, spread as the cases are over the ages."""
     events = cells.events
     by_age = cells.by_curve(events).sum(0) / np.maximum(
@@ -153,7 +169,7 @@ def with_half_cases(cells: Grid) -> Grid:
     return cells if events is cells.events else cells.with_counts(cells.exposure, events)
 
 
-def check(cells: Incidence) -> None:
+def check(cells: Cells) -> None:
     """Refuse a level without cases, and factors whose effects cannot be told apart."""
     design = cells.design
     for axis, empty in without_cases(cells):
@@ -181,7 +197,7 @@ def check(cells: Incidence) -> None:
 class Graduated:
     """A rate for each cell, NaN where the method gives none."""
 
-    cells: Incidence
+    cells: Cells
     rates: Array
     parameters: float
     effects: tuple[Array, ...] = ()  # by factor and level; they multiply or add up to the rates

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from helpers.disability_graduation.method.rates import Graduated, Incidence, Order
+from helpers.disability_graduation.cells import Cells, Graduated, Order
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.smoothing import smooth_rates
@@ -23,13 +23,13 @@ _UPDATES: dict[str, tuple[Callable[[Array, Array, Array], tuple[Array, Array]], 
 }
 
 
-def _product(cells: Incidence, factors: list[Array]) -> Array:
+def _product(cells: Cells, factors: list[Array]) -> Array:
     return np.prod(
         [factor[code] for factor, code in zip(factors, cells.codes, strict=True)], axis=0
     )
 
 
-def fit(cells: Incidence, criterion: str = "bailey_simon", order: Order | None = None) -> Graduated:
+def fit(cells: Cells, criterion: str = "bailey_simon", order: Order | None = None) -> Graduated:
     """Iterate to the optimum.
 
     Levels that break the order are pooled, which keeps each step optimal.

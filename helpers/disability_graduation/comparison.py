@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.method.rates import Graduated, Incidence, Order
+from helpers.disability_graduation import additive, multiplicative
+from helpers.disability_graduation.cells import Cells, Graduated, Order
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.smoothing import FEWEST_AGES, smooth_rates
@@ -16,14 +16,14 @@ from helpers.numerics.smoothing import FEWEST_AGES, smooth_rates
 ENOUGH = 5  # expected cases; with fewer, a cell falls below its mean more often than not
 
 
-def raw(cells: Incidence) -> Graduated:
+def raw(cells: Cells) -> Graduated:
     """Cases over exposure (equation 4)."""
     return Graduated(
         cells, cells.events / np.where(cells.observed, cells.exposure, np.nan), cells.observed.sum()
     )
 
 
-def curve_by_curve(cells: Incidence, kind: str, strength: float | None) -> Graduated | None:
+def curve_by_curve(cells: Cells, kind: str, strength: float | None) -> Graduated | None:
     """Smooth each curve that has enough data, with no regard to the others."""
     events = cells.by_curve(cells.events)
     exposure = cells.by_curve(cells.exposure)
@@ -43,7 +43,7 @@ def curve_by_curve(cells: Incidence, kind: str, strength: float | None) -> Gradu
 
 
 def all_methods(
-    cells: Incidence, order: Order, strength: float | None
+    cells: Cells, order: Order, strength: float | None
 ) -> tuple[dict[str, Graduated], dict[str, InputError]]:
     """Every method that the data allow, and why the others failed."""
     bailey_simon = multiplicative.fit(cells)
@@ -75,35 +75,17 @@ def all_methods(
     return found, failed
 
 
-def breaches(cells: Incidence, order: Order, rates: Array) -> pd.DataFrame:
-    """The cells whose rate exceeds that of the nearest earlier level in the order that has one."""
-    parts = []
+def breaches(cells: Cells, order: Order, rates: Array) -> int:
+    """How often a rate exceeds that of the nearest earlier level in an order that has one."""
+    count = 0
     for axis, ranked in order.items():
-        name = list(cells.levels)[axis]
-        grid = np.moveaxis(np.arange(len(rates)).reshape(cells.shape), axis, 0).reshape(
-            cells.shape[axis], -1
-        )
-        earlier = grid[ranked[0]]
-        for later in grid[ranked[1:]]:
-            wrong = rates[later] > rates[earlier] + 1e-9 * np.abs(rates[earlier])
-            rows = cells.labels.iloc[later[wrong]]
-            labels = cells.labels[name].to_numpy()
-            rules = [
-                f"{name}: {a} >= {b}"
-                for a, b in zip(labels[earlier[wrong]], labels[later[wrong]], strict=True)
-            ]
-            parts.append(
-                rows.assign(rule=rules, rate=rates[later[wrong]], upper=rates[earlier[wrong]])
-            )
-            earlier = np.where(np.isnan(rates[later]), earlier, later)
-    return (
-        pd.concat(parts)
-        if parts
-        else pd.DataFrame(columns=[*cells.levels, "rule", "rate", "upper"])
-    )
+        grid = np.moveaxis(rates.reshape(cells.shape), axis, 0)[ranked].reshape(len(ranked), -1)
+        earlier = pd.DataFrame(grid).ffill().to_numpy()[:-1]
+        count += np.count_nonzero(grid[1:] > earlier + 1e-9 * np.abs(earlier))
+    return int(count)
 
 
-def crossings(cells: Incidence, rates: Array, factor: str | None = None) -> float:
+def crossings(cells: Cells, rates: Array, factor: str | None = None) -> float:
     """Pairs of observed curves that change places at some age.
 
     The two differ in one `factor`, by default in any, by at most 12 steps in its levels.
@@ -123,7 +105,7 @@ def crossings(cells: Incidence, rates: Array, factor: str | None = None) -> floa
     return count
 
 
-def rough_ages(cells: Incidence, rates: Array) -> Array:
+def rough_ages(cells: Cells, rates: Array) -> Array:
     """Where a curve's yearly growth changes by 10 points, or zigzags by 2, from age to age."""
     logs = np.log(np.maximum(cells.by_curve(rates)[cells.observed_curves], 1e-12))
     steps = np.diff(cells.middles)

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from helpers.disability_graduation.method.rates import Graduated, Incidence, Order
+from helpers.disability_graduation.cells import Cells, Graduated, Order
 from helpers.errors import InputError
 from helpers.numerics import Array
 from helpers.numerics.design import Design
@@ -19,7 +19,7 @@ MOST_STEPS = 200
 _BARRIERS = 10.0 ** -np.arange(0, 10, 1.5)
 
 
-def _result(cells: Incidence, beta: Array, priced: Array, parameters: float) -> Graduated:
+def _result(cells: Cells, beta: Array, priced: Array, parameters: float) -> Graduated:
     effects = [beta[cells.design.slots(i)] for i in range(len(cells.shape))]
     effects[-1] = effects[-1] + beta[0]
     return Graduated(
@@ -27,12 +27,12 @@ def _result(cells: Incidence, beta: Array, priced: Array, parameters: float) -> 
     )
 
 
-def _priced(cells: Incidence) -> Array:
+def _priced(cells: Cells) -> Array:
     """All cells but those of an age without exposure."""
     return (np.bincount(cells.codes[-1], cells.exposure) > 0)[cells.codes[-1]]
 
 
-def least_squares(cells: Incidence) -> Graduated:
+def least_squares(cells: Cells) -> Graduated:
     """Chang and Fairley's method: squared errors weighted by exposure.
 
     Its rates can be negative.
@@ -45,7 +45,7 @@ def least_squares(cells: Incidence) -> Graduated:
 
 
 def fit(
-    cells: Incidence,
+    cells: Cells,
     criterion: str = "bailey_simon",
     order: Order | None = None,
     age_terms: Array | None = None,

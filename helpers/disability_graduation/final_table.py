@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate, linalg, sparse, special
 
-from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.method.comparison import outlying_cells
-from helpers.disability_graduation.method.rates import Graduated, Incidence, Order, check
+from helpers.disability_graduation import additive, multiplicative
+from helpers.disability_graduation.cells import Cells, Graduated, Order, check
+from helpers.disability_graduation.comparison import outlying_cells
+from helpers.disability_graduation.order import in_order
 from helpers.errors import InputError
 from helpers.numerics import Array, stream
 from helpers.numerics.design import Coded, invert
@@ -32,13 +33,13 @@ _MOST_LEFT_OUT = 0.05
 _TREND_YEARS = 10
 
 
-def can_be_flexible(cells: Incidence) -> bool:
+def can_be_flexible(cells: Cells) -> bool:
     """Whether there are curves to tell apart, and not too many."""
     slots = sum(size for size in cells.shape[:-1] if size > 1) * len(cells.ages)
     return cells.can_smooth and 0 < slots <= _MOST_SLOTS
 
 
-def _departure(cells: Incidence, axis: int, kind: str) -> Effect:
+def _departure(cells: Cells, axis: int, kind: str) -> Effect:
     """A tilt and a few smooth waves for each level; alike in neighbours if levels are numbers."""
     size = cells.shape[axis]
     ages = len(cells.ages)
@@ -57,7 +58,7 @@ def _departure(cells: Incidence, axis: int, kind: str) -> Effect:
 
 
 def _effects(
-    cells: Incidence, kind: str, strength: float | None, *, flexible: bool, local: bool
+    cells: Cells, kind: str, strength: float | None, *, flexible: bool, local: bool
 ) -> list[Effect]:
     """On all cells: each factor, the age, then each factor's departures."""
     effects = []
@@ -74,11 +75,11 @@ def _effects(
     return [*effects, age, *(_departure(cells, i, kind) for i in _departing(cells) if flexible)]
 
 
-def _departing(cells: Incidence) -> list[int]:
+def _departing(cells: Cells) -> list[int]:
     return [i for i, size in enumerate(cells.shape[:-1]) if size > 1]
 
 
-def _needs_local(cells: Incidence, kind: str) -> bool:
+def _needs_local(cells: Cells, kind: str) -> bool:
     """Whether bends that vary by age explain the cases by age clearly better than even ones."""
     shares = cells.by_curve(cells.events).sum(1) / np.maximum(
         cells.by_curve(cells.exposure).sum(1), 1e-300
@@ -95,7 +96,7 @@ def _needs_local(cells: Incidence, kind: str) -> bool:
     return gain + 4 * (even.parameters - local.parameters) > 15
 
 
-def _limits(cells: Incidence, order: Order, design: Coded) -> Any:
+def _limits(cells: Cells, order: Order, design: Coded) -> Any:
     """One row for each step of the order, at each age if curves may depart."""
     rows = []
     for axis, ranked in order.items():
@@ -115,14 +116,14 @@ def _limits(cells: Incidence, order: Order, design: Coded) -> Any:
     return sparse.vstack(rows, format="csr") if rows else None
 
 
-def _design(cells: Incidence, effects: Sequence[Effect]) -> Coded:
+def _design(cells: Cells, effects: Sequence[Effect]) -> Coded:
     ages = len(cells.ages)
     codes = [*cells.codes, *(cells.codes[i] * ages + cells.codes[-1] for i in _departing(cells))]
     return Coded(codes[: len(effects)], [effect.size for effect in effects], len(cells.events))
 
 
 def penalised_rates(
-    cells: Incidence,
+    cells: Cells,
     order: Order,
     kind: str,
     strength: float | None,
@@ -164,7 +165,7 @@ def penalised_rates(
     )
 
 
-def variances(cells: Incidence, found: Posterior, bases: Sequence[int]) -> tuple[Array, Array]:
+def variances(cells: Cells, found: Posterior, bases: Sequence[int]) -> tuple[Array, Array]:
     """Of each cell's log rate, and by slot of each log factor over that of its base level."""
     design = _design(cells, found.layout.effects)
     own = found.variances()
@@ -186,7 +187,7 @@ class Recipe:
     smoother: str
     strength: float | None
 
-    def apply(self, cells: Incidence, start: Posterior | None = None) -> Graduated:
+    def apply(self, cells: Cells, start: Posterior | None = None) -> Graduated:
         """Fit under the order, and smooth by age if there is one."""
         if self.structure == "additive":
             fitted = additive.fit(cells, self.criterion, self.order)
@@ -215,7 +216,7 @@ class Recipe:
 
 
 def cross_validate(
-    cells: Incidence, recipe: Recipe, seed: int, starts: Mapping[str, Posterior | None]
+    cells: Cells, recipe: Recipe, seed: int, starts: Mapping[str, Posterior | None]
 ) -> list[dict[str, Any]]:
     """Deal each cell's cases at random into equal folds, and predict each from the rest.
 
@@ -273,7 +274,7 @@ class Precision:
     leverage: Array
 
 
-def base_levels(cells: Incidence) -> list[int]:
+def base_levels(cells: Cells) -> list[int]:
     """Each factor's level with most exposure."""
     return [int(np.bincount(code, cells.exposure).argmax()) for code in cells.codes]
 
@@ -307,8 +308,8 @@ def precision(recipe: Recipe, final: Graduated) -> Precision:
 
 
 def without_outliers(
-    recipe: Recipe, cells: Incidence, alpha: float
-) -> tuple[Incidence, list[pd.DataFrame]]:
+    recipe: Recipe, cells: Cells, alpha: float
+) -> tuple[Cells, list[pd.DataFrame]]:
     """Leave out the worst cells by turns, as one outlier drags its neighbours' rates with it.
 
     It stops at a twentieth of the cells, and where the rest could not be fitted.
@@ -339,16 +340,8 @@ def probability(rates: Any) -> Any:
     return -np.expm1(-rates)
 
 
-def in_order(grid: Array, order: Order) -> Array:
-    """Rates with an axis for each factor, where none exceeds that of the level ranked above it."""
-    for axis, ranked in order.items():
-        own = np.moveaxis(grid, axis, 0)
-        own[ranked] = np.minimum.accumulate(own[ranked])
-    return grid
-
-
 def single_ages(
-    cells: Incidence, rates: Array, order: Order, span: Sequence[int] | None = None
+    cells: Cells, rates: Array, order: Order, span: Sequence[int] | None = None
 ) -> tuple[Array, Array, Array]:
     """Whole ages, their rates as curves by ages, and how each age came by its rates.
 

@@ -1,55 +1,98 @@
 """The structure, criterion and cells of the final table."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from helpers import formatting as fmt
-from helpers.disability_graduation.method import additive, multiplicative
-from helpers.disability_graduation.method.final_table import (
-    FOLDS,
+from helpers.disability_graduation import additive, multiplicative
+from helpers.disability_graduation.cells import Cells, Graduated, with_half_cases
+from helpers.disability_graduation.comparison import all_methods
+from helpers.disability_graduation.final_table import (
     STRUCTURES,
     Recipe,
     can_be_flexible,
     cross_validate,
     without_outliers,
 )
-from helpers.disability_graduation.method.rates import Graduated, Incidence
-from helpers.disability_graduation.results import labelled
+from helpers.disability_graduation.order import resolve
+from helpers.disability_graduation.parameters import Parameters
 from helpers.errors import Aside, InputError
-from helpers.old_frame.steps import summary
-from helpers.tables import Table
 
 # Bailey-Simon is used only if it overstates the cases of every level and age by less than this
 # share, and by less than a quarter of a standard error.
 LARGEST_MARGIN = 0.03
 
 
-@dataclass(frozen=True)
-class Choice:
-    """`rival` is the flexible table, if the data could not show that it is needed."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Graduation:
+    """The `final` rates of the `cells`, and the `recipe` that gave them.
 
+    `rival` is the flexible table, if the data could not show that it is needed.
+    """
+
+    cells: Cells
     recipe: Recipe
     final: Graduated
     rival: Graduated | None
-    validation: Table
+    validation: pd.DataFrame
     warnings: list[str]
     left_out: tuple[pd.DataFrame, ...] = ()  # outlying cells
 
-    __repr__ = summary
+    def __repr__(self) -> str:
+        return f"<Graduation: {self.recipe.structure}, by {fmt.listing(self.cells.levels)}>"
+
+    @cached_property
+    @threadpool_limits.wrap(1)
+    def others(self) -> tuple[dict[str, Graduated], dict[str, InputError]]:
+        """The paper's methods on the same cells, and why some could not be fitted."""
+        return all_methods(with_half_cases(self.cells), self.recipe.order, self.recipe.strength)
+
+    @property
+    def results(self) -> dict[str, Graduated]:
+        """By method, its `rates`, `q` and `v`. The last is the final table."""
+        return self.others[0] | {"final": self.final}
 
 
-@threadpool_limits.wrap(1)
-def final_table(cells: Incidence, wanted: Recipe, seed: int, outliers: str, alpha: float) -> Choice:
-    """The choice on all cells; or, if `outliers` is "drop", once more without those."""
-    choice = choose(cells, wanted, seed)
-    if outliers == "drop":
-        rest, left_out = without_outliers(choice.recipe, cells, alpha)
+def graduate(cells: Cells, **parameters: Any) -> Graduation:
+    """Fit the final table, for which "auto" lets the data choose.
+
+    Parameters
+    ----------
+    cells
+        From `tabulate`.
+    parameters
+        As in `analyse`, such as `order`, `structure` and `smoothing`.
+
+    Returns
+    -------
+    Graduation
+        For `rate_table`, `compare_methods` and `graduation_tests`. It has its `warnings`.
+
+    Examples
+    --------
+    >>> cells = dg.tabulate(dg.simulate_experience(), ["sex"], ages=[22, 58])
+    >>> dg.graduate(cells, structure="multiplicative")
+    <Graduation: multiplicative, by sex and age>
+    """
+    return final_table(cells, Parameters(**Parameters.checked(parameters)))
+
+
+@threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
+def final_table(cells: Cells, given: Parameters) -> Graduation:
+    """The choice on all cells; or, if outliers are dropped, once more without those."""
+    order = resolve(cells, given.order)
+    wanted = Recipe(given.structure, given.criterion, order, given.smoother, given.smoothing)
+    fit = choose(with_half_cases(cells), wanted, given.seed)
+    if given.outliers == "drop":
+        rest, left_out = without_outliers(fit.recipe, fit.cells, given.alpha)
         if left_out:
-            return replace(choose(rest, wanted, seed), left_out=tuple(left_out))
-    return choice
+            fit = replace(choose(rest, wanted, given.seed), left_out=tuple(left_out))
+    return replace(fit, cells=cells)
 
 
 def _is_biased(fit: Graduated) -> bool:
@@ -60,7 +103,7 @@ def _is_biased(fit: Graduated) -> bool:
     )
 
 
-def choose(cells: Incidence, wanted: Recipe, seed: int) -> Choice:
+def choose(cells: Cells, wanted: Recipe, seed: int) -> Graduation:
     """Settle whatever is "auto" in the recipe."""
     warnings = []
     structure = wanted.structure
@@ -94,7 +137,7 @@ def choose(cells: Incidence, wanted: Recipe, seed: int) -> Choice:
             return fits[name]
         return replace(free, structure=name, order=wanted.order).apply(cells, starts[name])
 
-    validation = labelled("structure", cross_validate(cells, free, seed, starts), folds=FOLDS)
+    validation = pd.DataFrame(cross_validate(cells, free, seed, starts))
     if structure == "auto":
         structure = validation.loc[validation["chosen"], "structure"].item()
         if not validation.at[0, "folds"]:
@@ -127,4 +170,4 @@ def choose(cells: Incidence, wanted: Recipe, seed: int) -> Choice:
             f"The additive table pushes {fmt.count(zeros, 'rate')} to almost zero. Set structure"
             ' to "multiplicative" before pricing those cells.'
         )
-    return Choice(recipe, final, rival, validation, warnings)
+    return Graduation(cells, recipe, final, rival, validation, warnings)
