@@ -14,7 +14,6 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
-from helpers.old_frame.result import Analysis
 from helpers.result import Result
 
 _IDLE = {"channel": ["agent", "web"], "region": ["north", "south"]}
@@ -25,7 +24,7 @@ _MATERIALITY = 0.05  # the largest default among the workbooks
 class Study(NamedTuple):
     """An analysis, and today's portfolio with its `true` and `today` prices and their `weight`."""
 
-    result: Analysis | Result
+    result: Result | Result
     rows: pd.DataFrame
     true: Any
     today: Any

@@ -28,10 +28,22 @@ from helpers import formatting as fmt
 from helpers.catalog import DATA, printed_table
 from helpers.exercises import Exercise
 from helpers.panels import panel
-from helpers.plotting import THEME, Chart, panels, themed
+from helpers.plotting import (
+    COLOURS,
+    THEME,
+    Chart,
+    clip,
+    legend,
+    panels,
+    plain_ticks,
+    small_multiples,
+    themed,
+    whole_numbers,
+)
 from helpers.tables import Html, block, nothing, render, table
 
 __all__ = [
+    "COLOURS",
     "DATA",
     "PRINTED",
     "RECOMPUTED",
@@ -39,15 +51,21 @@ __all__ = [
     "Exercise",
     "Paper",
     "as_printed",
+    "clip",
+    "fmt",
+    "legend",
     "like",
     "nothing",
     "panel",
     "panels",
     "picture",
+    "plain_ticks",
     "printed_table",
     "rounding",
+    "small_multiples",
     "text_table",
     "themed",
+    "whole_numbers",
 ]
 
 PRINTED, RECOMPUTED = "As printed", "Recomputed from printed inputs"  # what a part rests on

@@ -184,6 +184,25 @@ def first_of(shown: int, total: int, noun: str) -> str:
     return f" {shown} of {fmt.count(total, noun)} are drawn." if shown < total else ""
 
 
+def small_multiples(
+    down: int, across: int, height: float, left: float = 0.085, right: float = 0.98
+) -> tuple[Figure, Any]:
+    """Rows of panels with fixed margins and few ticks, which draw far faster than `panels`."""
+    tall = height * down + 0.4
+    figure = Figure(figsize=(8, tall))
+    margins = {"left": left, "right": right, "top": 1 - 0.28 / tall, "bottom": 0.4 / tall}
+    axes = figure.subplots(
+        down,
+        across,
+        squeeze=False,
+        gridspec_kw=margins | {"wspace": 0.12 * across, "hspace": 0.55 / (height - 0.5)},
+    )
+    for ax in axes.flat:
+        ax.tick_params(labelsize=7.5, pad=1.5, length=2)
+        ax.locator_params(nbins=3)
+    return figure, axes
+
+
 def panels_for(
     total: int, noun: str, x: str = "", y: str = "", *, most: int = 6, **options: Any
 ) -> tuple[Figure, list[Axes], str]:

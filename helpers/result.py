@@ -20,7 +20,7 @@ from helpers.inputs import Dataset, as_levels, refuse_rows
 from helpers.inputs.dataset import Facts, facts_of, require_columns, with_facts
 from helpers.inputs.source import as_pandas
 from helpers.numerics import Array
-from helpers.parameters import PricingParameters
+from helpers.parameters import SharedParameters
 from helpers.plotting import Chart
 from helpers.pricing import live
 from helpers.pricing.advice import KEEP, WAIT, Pricing, together
@@ -172,7 +172,7 @@ class Result(ABC):
     CHARTS: ClassVar[Mapping[str, Callable[[Any], Chart | None]]]
     IN_PRICES: ClassVar[Collection[str]] = ("advice",)  # the tables that show prices, not ratios
 
-    def __init__(self, parameters: PricingParameters) -> None:
+    def __init__(self, parameters: SharedParameters) -> None:
         self.parameters: Any = parameters
         self.display_style = fmt.Style.of(parameters)
         self.datasets: list[Dataset] = []
@@ -242,7 +242,7 @@ class Result(ABC):
         """Those on the answer that words.j2 does not have."""
         return []
 
-    def remarks_on_evidence(self) -> list[str]:
+    def remarks_on_evidence(self, *steps: str) -> list[str]:
         """The warnings that concern the evidence alone."""
         return []
 
@@ -449,7 +449,7 @@ class Result(ABC):
         """To display: the warnings that the brief leaves out; or those of steps of the evidence."""
         whole = [text for text in self._shown_warnings() if len(text) <= _LONGEST]
         texts = (
-            self.remarks_on_evidence()
+            self.remarks_on_evidence(*steps)
             if steps
             else [own for own in self.warnings if own not in whole]
         )

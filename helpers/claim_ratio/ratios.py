@@ -73,7 +73,8 @@ def find_ratios(pairs: pd.DataFrame, tested: Mapping[str, float], given: Paramet
         )
     own, paper, chosen, ages, notes = [], [], [], [], []
     for name, rows in pairs.groupby("comparison", sort=False):
-        line = Line(*rows[["base", "other"]].to_numpy(float).T, given.variance_ratio)
+        base, other = rows[["base", "other"]].to_numpy(float).T
+        line = Line(base, other, given.variance_ratio)
         _check(pairs, name, line)
         head = rows[HEAD].iloc[0].to_dict()
         test = tested[head["level"]], given.alpha

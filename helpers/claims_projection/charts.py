@@ -1,6 +1,5 @@
-"""The charts of the claims projection workbook, and its what-if panel."""
+"""The charts of the claims projection workbook."""
 
-from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -12,20 +11,11 @@ from helpers import formatting as fmt
 from helpers.claims_projection.method.courses import bands_of
 from helpers.claims_projection.method.surface import Surface
 from helpers.claims_projection.method.windows import (
-    AVERAGE,
-    HEADLINE,
-    PAPER_MODELS,
     STANDARD,
 )
-from helpers.claims_projection.paper.figures import parameter_rows, residual_maps, surface_plots
-from helpers.claims_projection.results import shown
-from helpers.claims_projection.results.outlook import Outlook, by_year, project
-from helpers.claims_projection.results.reliability import Reliability
-from helpers.claims_projection.results.study import Segments, choose_models, compare_models
-from helpers.old_frame.charts import first_of, panels_for
-from helpers.old_frame.options import checked
-from helpers.old_frame.steps import Result
-from helpers.panels import panel
+from helpers.claims_projection.outlook import Outlook, by_year, shown
+from helpers.claims_projection.reliability import Reliability
+from helpers.claims_projection.study import Segments
 from helpers.plotting import (
     BLUE,
     GREEN,
@@ -33,11 +23,14 @@ from helpers.plotting import (
     RED,
     Chart,
     clip,
+    first_of,
     legend,
     panels,
+    panels_for,
     themed,
     whole_numbers,
 )
+from helpers.pricing.indication import years_against_price
 
 _MOST = 6
 _BANDS = {95: 0.13, 80: 0.2, 50: 0.28}
@@ -71,9 +64,11 @@ def _history_and_fan(ax: Axes, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 @themed
-def whole_path(outlook: Outlook, title: str, completed: Outlook | None = None) -> Chart:
+def whole_path(result: Any) -> Chart:
     """The whole portfolio's history and fan, with any priced level and any second reading."""
-    whole = outlook.whole
+    whole, outlook, completed = result.whole, result.projected, result.completed
+    if not result.pricing.forecast and not completed:
+        return years_against_price(result.pricing)
     unit = "" if whole.history.is_mortality else fmt.in_currency()
     scale = 1 if whole.has_level else 100 / whole.latest
     unit = unit if whole.has_level else f", {whole.history.years[-1]} = 100"
@@ -90,7 +85,9 @@ def whole_path(outlook: Outlook, title: str, completed: Outlook | None = None) -
     whole_numbers(ax.xaxis, 10)
     legend(figure, 5 if not (completed and whole.priced) else 3)
     return Chart(
-        figure, title, "Every year has the same weights by age. Darker bands are more likely."
+        figure,
+        result.words("finding")[0],
+        "Every year has the same weights by age. Darker bands are more likely.",
     )
 
 
@@ -98,13 +95,12 @@ def whole_path(outlook: Outlook, title: str, completed: Outlook | None = None) -
 def path(outlook: Outlook) -> Chart:
     """Each segment's history and fan of projections; of many segments, the largest."""
     largest = sorted(outlook.courses, key=lambda course: -course.heads * course.value)
+    breaks, summary = outlook.breaks, outlook.summary
     figure, axes, rest = panels_for(len(largest), "segment", "Year", _measure(outlook))
     for ax, course in zip(axes, largest, strict=False):
         segment = course.history.segment
         past = _history_and_fan(ax, by_year(course))
-        marked = outlook.breaks[
-            (outlook.breaks["segment"] == segment) & outlook.breaks["at_all_ages"]
-        ]
+        marked = breaks[(breaks["segment"] == segment) & (breaks["ages"] == "all")]
         if len(marked := past[past["year"].isin(marked["year"])]):
             ax.plot(
                 marked["year"],
@@ -117,7 +113,7 @@ def path(outlook: Outlook) -> Chart:
             )
         ax.set_title(_title(segment))
         whole_numbers(ax.xaxis)
-    top = outlook.summary.loc[outlook.summary["change"].abs().idxmax()]
+    top = summary.loc[summary["change"].abs().fillna(0).idxmax()]
     subject = f"{fmt.label(top['segment'])} moves most" if len(largest) > 1 else "the change is"
     return Chart(
         figure,
@@ -163,7 +159,7 @@ def _fans_finding(by_age: pd.DataFrame) -> str:
 
 
 @themed
-def against_actual(outlook: Outlook) -> Chart | None:
+def against_actual(outlook: Outlook, record: pd.DataFrame) -> Chart | None:
     """The latest backtest: values above, relative errors of all models below. None without one."""
     tested = list(
         {w.whole.segment: w for w in outlook.study.windows if w.actual is not None}.values()
@@ -194,7 +190,7 @@ def against_actual(outlook: Outlook) -> Chart | None:
         " beyond 50 % are cut off."
     )
     title = "The latest test on the past"
-    for row in outlook.against_classical.itertuples():
+    for row in record.itertuples():
         title = (
             f"Over all tests the projection missed by {fmt.percent(row.error)}, and the classical"
             f" method by {fmt.percent(row.classical_error)}"
@@ -236,79 +232,10 @@ def _steepness(surface: Surface) -> str:
     return f"The oldest third of the ages stands at {times} times the youngest{where}"
 
 
-def surfaces(experience: Segments) -> Chart | None:
-    """The age-year surface in three dimensions."""
-    return surface_plots(experience.surfaces)
-
-
-def parameters(outlook: Outlook, model: str | None = None) -> Chart | None:
-    """The last window's estimates: of `model`, the outlook's, or the best with a likelihood."""
-    names = [model] if model else [outlook.model, *outlook.study.ranking["model"]]
-    return next(
-        filter(None, (parameter_rows(outlook.study.latest[:_MOST], n) for n in names)), None
-    )
-
-
-def residuals(outlook: Outlook, segment: int = 0) -> Chart | None:
-    """Heat maps of every likelihood model's scaled residuals, in one segment's last window."""
-    window = outlook.study.latest[segment]
-    return residual_maps([(window, name) for name in window.forecasts], 2)
-
-
-@checked()
-def what_if(outlook: Outlook) -> Any:
-    """A menu for the model, and a slider for how many of the latest years it is fitted to.
-
-    Parameters
-    ----------
-    outlook
-        From `project`.
-
-    Returns
-    -------
-    VBox
-        To display in JupyterLab.
-
-    Examples
-    --------
-    >>> cp.what_if(cp.analyse().outlook).children[0].description
-    'Model'
-    """
-    study = outlook.study
-    own = {name: f.fit.predictor.model for name, f in study.latest[0].forecasts.items() if f.fit}
-    surfaces = study.experience.surfaces
-    allowed = [
-        getattr(model, "name", str(model)) for model in choose_models(PAPER_MODELS, surfaces, [])
-    ]
-    fitted = [name for name in study.latest[0].forecasts if name in own or name in PAPER_MODELS]
-    if fitted == [STANDARD] and outlook.model != AVERAGE:  # the decision needs no other
-        fitted = allowed
-    names = dict.fromkeys([HEADLINE, *allowed, *study.latest[0].forecasts])
-
-    def show(model: str, window: int) -> list[Any]:
-        needed = [own.get(name, name) for name in (fitted if model == AVERAGE else [model])]
-        recent = [s.between(s.years[-window:][0], s.years[-1]) for s in surfaces]
-        start = min(surface.years[0] for surface in recent)
-        fitted_years = min(window, study.settings.window) if model == HEADLINE else window
-        settings = replace(study.settings, window=fitted_years)
-        trial = project(
-            compare_models(replace(study.experience, surfaces=recent), needed, settings),
-            model,
-            alpha=outlook.alpha,
-            seed=outlook.seed,
-            breaks=outlook.stated_breaks and [y for y in outlook.stated_breaks if y > start],
-            trend=outlook.trend,
-        )
-        return [Result(warnings=trial.warnings), trial.summary, path(trial)]
-
-    longest = max(len(surface.years) for surface in surfaces)
-    first = (
-        longest if outlook.model == HEADLINE else min(study.settings.window, longest)
-    )  # as in the brief
-    return panel(
-        show,
-        {
-            "Model": ("menu", [(shown(n), n) for n in names], outlook.model),
-            "Years fitted": ("slider", list(range(2, longest + 1)), first),
-        },
-    )
+CHARTS = {
+    "advice": whole_path,
+    "path": lambda r: path(r.projected) if len(r.courses) > 1 else None,
+    "by_age": lambda r: by_age(r.experience),
+    "against_actual": lambda r: against_actual(r.tested, r.against_classical),
+    "fans": lambda r: fans(r.projected, r.reliability),
+}

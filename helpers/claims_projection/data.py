@@ -12,8 +12,8 @@ import pandas as pd
 from helpers import formatting as fmt
 from helpers import limits
 from helpers.claims_projection.method.surface import Surface
-from helpers.claims_projection.paper.simulation import simulate_claims
-from helpers.errors import Ambiguity, Aside, InputError
+from helpers.claims_projection.simulation import simulate_claims
+from helpers.errors import Ambiguity, Aside, Doubt, InputError
 from helpers.inputs import Dataset, Form, Role, Source, origin, plausible, read_table, refuse_rows
 from helpers.inputs.cells.labels import common_key, is_total, sex_of
 from helpers.inputs.cells.numbers import MORTALITY
@@ -24,7 +24,6 @@ from helpers.inputs.layout.unfolding import VALUE
 from helpers.inputs.roles import EXPOSURE
 from helpers.inputs.source import Data, as_source
 from helpers.numerics import Array
-from helpers.old_frame.options import checked
 
 _CELL = (
     Role("age", "age or age band", "age"),
@@ -109,13 +108,13 @@ FORMS = (
     ),
 )
 _EXPOSURE_FORM = Form("exposure", (*_CELL, _EXPOSURE), matrix="exposure", across=("segment",))
+_OF_LIVES = r"(?i)expos|population|bevölk|bestand|insured|versichert"
 ADJUSTMENTS = {"risk_surcharges": -1, "special_effects": 1, "selection_effects": 1}  # equation 10
 _ENOUGH = 30  # deaths or money a year, below which any step may be chance
 _OLD = 90  # from here on, a portfolio may have no one of some age
 _VERY_OLD = 95  # from here on, published exposures are rounded to zero
 
 
-@checked()
 def load(
     source: Source,
     ages: Sequence[int] | None = None,
@@ -172,6 +171,14 @@ def load(
         dataset = join(
             _without_total(amounts, exposure), exposure, "exposure", ["age", "year", "segment"]
         )
+        title = facts_of(exposure.frame).title
+        if MORTALITY.search(title) and not re.search(_OF_LIVES, title):
+            dataset = dataset.warned(
+                Doubt(
+                    f"{exposure.name} is given as the exposure, but its title speaks of deaths."
+                    " Give the deaths or rates as data, and the years lived as exposure_data."
+                )
+            )
     if "exposure" not in (rows := dataset.frame):  # where nobody lives, a published rate is blank
         is_void = rows[measure_of(rows)].isna() & (rows["age"] >= _OLD)
         dataset = dataset.without(is_void, "no value at one of the oldest ages")
@@ -379,6 +386,14 @@ def surface_of(
     if exposure is None and len(history.years) > 2:
         surface = replace(surface, weights=history.steadiness())
         history = surface.between(years[0], years[-1])
+    if exposure is not None and history.valid.any():
+        lived = history.heads[history.valid]
+        warnings += plausible.doubts(
+            plausible.INSURED_IN_A_CELL, np.median(lived), rows, "exposure"
+        )
+        if history.is_mortality and history.measure == "death rate":
+            rate = np.average(history.values[history.valid], weights=lived)
+            warnings += plausible.doubts(plausible.EVENT_RATE, rate or nan, rows, role, "exposure")
     level = history.portfolio @ history.filled() if len(history.years) else np.ones(1)
     if len(level) > 1 and level.min() > 0 and history.response.sum() > _ENOUGH * len(level):
         ratios = level[1:] / level[:-1]
@@ -435,7 +450,7 @@ def exposure_counted_once(rows: pd.DataFrame, warnings: list[str]) -> pd.DataFra
     text += f", which differ in {fmt.listing(unused)}" if (unused := facts_of(rows).unused) else ""
     if exposed["exposure"].nunique() < max(3, exposed["age"].nunique() / 2):
         warnings.append(
-            Ambiguity(
+            Doubt(
                 f"{text}, and is summed. If these are the same insured, claims per head are"
                 f" {kinds} times too low: make that column the segment."
             )
@@ -458,7 +473,7 @@ def _repeated_by_period(rows: pd.DataFrame) -> list[str]:
         return []
     exposure = column_of(rows, "exposure")
     return [
-        Ambiguity(
+        Doubt(
             f"{origin(rows)}: column '{exposure}' is the same in each part of a year, and is summed"
             f" as years. If it counts heads, claims per head are {parts:g} times too low: divide it"
             " by that."

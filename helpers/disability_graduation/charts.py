@@ -1,6 +1,6 @@
 """The charts of the disability graduation workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -231,7 +231,7 @@ def splines(fit: Graduation) -> Chart | None:
     )
 
 
-CHARTS = {
+CHARTS: dict[str, Callable[[Any], Chart | None]] = {
     "advice": lambda r: (
         against_current(r, 2) or graduated(r.fit, r.parameters.alpha, in_brief=True)
     ),

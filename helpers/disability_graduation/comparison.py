@@ -81,8 +81,8 @@ def breaches(cells: Cells, order: Order, rates: Array) -> int:
     for axis, ranked in order.items():
         grid = np.moveaxis(rates.reshape(cells.shape), axis, 0)[ranked].reshape(len(ranked), -1)
         earlier = pd.DataFrame(grid).ffill().to_numpy()[:-1]
-        count += np.count_nonzero(grid[1:] > earlier + 1e-9 * np.abs(earlier))
-    return int(count)
+        count += int(np.sum(grid[1:] > earlier + 1e-9 * np.abs(earlier)))
+    return count
 
 
 def crossings(cells: Cells, rates: Array, factor: str | None = None) -> float:

@@ -42,7 +42,7 @@ def first_table(fit: Graduation, dispersion: float) -> Array:
     rates, exposure = (own.reshape(cells.shape) for own in (fit.final.rates, cells.exposure))
     drawn = rates.copy()
     for axis in range(len(cells.tariff_factors)):
-        others = tuple(np.delete(np.arange(rates.ndim), axis))
+        others = tuple(own for own in range(rates.ndim) if own != axis)
         shares = exposure.sum(others, keepdims=True) / exposure.sum()
         usual = np.nansum(rates * shares, axis, keepdims=True)
         pool = np.arange(shares.size)

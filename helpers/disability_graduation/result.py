@@ -296,7 +296,7 @@ class DisabilityGraduation(Result):
         """Those on the choice of the final table."""
         return self.fit.warnings
 
-    def remarks_on_evidence(self) -> list[str]:
+    def remarks_on_evidence(self, *steps: str) -> list[str]:
         """Why some of the paper's methods are missing from the comparison."""
         cells, (found, failed) = self.cells, self.fit.others
         texts = [

@@ -69,7 +69,13 @@ EVENT_RATE = Bound(
     1e-5,
     1,
     "there are {number} events per year lived",
-    "The exposure may not be in years, or the events may be amounts.",
+    "The exposure may not be in years, the events may be amounts, or the two swapped.",
+)
+INSURED_IN_A_CELL = Bound(
+    1,
+    inf,
+    "the usual age and year has an exposure of {number}",
+    "The exposure may be a rate, or in another unit.",
 )
 CLAIM_FREQUENCY = Bound(
     0.001,

@@ -304,7 +304,7 @@ class MotorTariff(Result):
                 for text in indices.cautions(rates, self._indices_by_peril[name])
             )
 
-    def remarks_on_evidence(self) -> list[str]:
+    def remarks_on_evidence(self, *steps: str) -> list[str]:
         """On the paper's tests and on the hold-out."""
         self.held_out.methods  # noqa: B018  (which may fail, and then says so)
         return [*self.models.cautions(), *self.held_out.warnings]

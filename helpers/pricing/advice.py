@@ -11,7 +11,7 @@ import pandas as pd
 from helpers.inputs.cells.labels import natural_order
 from helpers.numerics.credibility import passed_on as share_passed_on
 from helpers.parameters import PricingParameters
-from helpers.pricing.level import Level, check_years, find_level, interval, passed_on
+from helpers.pricing.level import Forecast, Level, check_years, find_level, interval, passed_on
 from helpers.pricing.rate_sheet import MULTIPLIER, Keys, RateSheet, places
 from helpers.pricing.structure import Structure
 
@@ -86,6 +86,8 @@ class Pricing:
         The variance of the level over that of the cells, where large claims are spread over them.
     follows_a_fall, may_be_lowered
         Whether a falling trend that the years show is priced in, and whether the level may fall.
+    forecast
+        The workbook's own estimate of the level, if it has one.
     """
 
     cells: pd.DataFrame
@@ -101,6 +103,7 @@ class Pricing:
     pooled: float = 1
     follows_a_fall: bool = True
     may_be_lowered: bool = True
+    forecast: Forecast | None = None
 
     def __post_init__(self) -> None:
         check_years(self.cells["year"], self.stated)
@@ -146,7 +149,9 @@ class Pricing:
     @cached_property
     def level(self) -> Level:
         """What the years say, and how far the price follows them."""
-        level = find_level(self.experience, self.stated, self.unit, self.follows_a_fall)
+        level = find_level(
+            self.experience, self.stated, self.unit, self.follows_a_fall, self.forecast
+        )
         if self.today is None:
             return replace(level, complement=1.0, new=level.estimate, credibility=1.0)
         if not self.may_be_lowered and level.estimate < 1:

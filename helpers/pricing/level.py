@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -87,10 +87,26 @@ class Level:
     is_thin: bool  # whether chance makes most of the uncertainty
 
 
+class Forecast(NamedTuple):
+    """A workbook's own estimate for the year that is priced, as a multiple of the priced claims."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
 def find_level(
-    experience: pd.DataFrame, stated: PricingParameters, unit: str, follows_a_fall: bool
+    experience: pd.DataFrame,
+    stated: PricingParameters,
+    unit: str,
+    follows_a_fall: bool,
+    forecast: Forecast | None = None,
 ) -> Level:
-    """From one row for each year, oldest first, with `actual`, `priced` and `variance`."""
+    """From one row for each year, oldest first, with `actual`, `priced` and `variance`.
+
+    A `forecast` takes the place of the years' average. The exhibit then leads to it from the last
+    year, by the forecast's growth.
+    """
     year = experience["year"]
     last = year.max()
     price_year = stated.price_year or (None if pd.isna(last) else int(last) + 1)
@@ -119,12 +135,21 @@ def find_level(
     weights[counts] = found.weights
     estimate = float(weights @ (ratios * factors))
     volume = 1 / (variance * estimate) if estimate else volumes @ (1 / factors)
-    if stated.credibility is None:  # the drift still to come is no reason to trust today's price
-        known = volume * variance / (variance - found.drift) if estimate else volume
-        credibility = credible(estimate / complement, known * complement)[1]
-    else:
-        credibility = stated.credibility
+    # The drift still to come is no reason to trust today's price.
+    known = volume * variance / (variance - found.drift) if estimate else volume
     lower, upper = interval(estimate, volume, unit, stated.alpha)
+    if forecast:
+        # Nor are the jumps that a forecast's interval allows for, so the years set a limit.
+        gap = np.log(forecast.estimate / estimate) if stated.trend is None else 0
+        own = (np.log(forecast.upper / forecast.lower) / 2 / special.ndtri(stated.alpha / 2)) ** 2
+        error = min(variance - found.drift + gap**2, own if stated.trend is None else np.inf)
+        estimate, lower, upper = forecast
+        volume, known = 1 / (own * estimate), 1 / (error * estimate)
+        trend = shown = (estimate / ratios[-1]) ** (1 / ahead[-1]) - 1
+        factors, weights = (1 + trend) ** ahead, 1.0 * (ahead == ahead[-1])
+    credibility = stated.credibility
+    if credibility is None:
+        credibility = credible(estimate / complement, known * complement)[1]
     late = year[counts][found.late > 0.5]
     slight = year[counts & (weights < _LITTLE * volumes / volumes.sum())]
     return Level(

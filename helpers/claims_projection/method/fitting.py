@@ -15,7 +15,6 @@ from scipy import linalg, sparse, special
 from helpers.claims_projection.method.specification import Model
 from helpers.claims_projection.method.surface import Surface
 from helpers.numerics import Array
-from helpers.old_frame.steps import summary
 
 MOST_STEPS = 200
 NOT_CONVERGED, NOT_UNIQUE = "did not converge", "has no unique forecast"
@@ -335,7 +334,8 @@ class Fit:
     parameters: int
     flag: str
 
-    __repr__ = summary
+    def __repr__(self) -> str:
+        return f"<Fit of {self.predictor.model.name} to {self.surface}>"
 
     @property
     def response(self) -> Array:

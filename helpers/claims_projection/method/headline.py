@@ -13,7 +13,7 @@ well they would have predicted the series, step by step.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -218,7 +218,7 @@ def _smoothed(values: Array, variances: Array) -> Array:
 
 
 def headline(
-    surfaces: Sequence[Surface], years: Array, stated: Sequence[int] | None = None
+    surfaces: Sequence[Surface], years: Array, stated: Collection[int] | None = None
 ) -> list[tuple[Array, History]]:
     """For segments that end in one year: values by age in `years`, and the restated history."""
     histories = [restate(surface, stated) for surface in surfaces]
@@ -270,7 +270,7 @@ def _with_classical(values: Array, history: History, years: Array) -> Array:
 
 
 def with_headline(
-    windows: Sequence[Window], breaks: Sequence[int] | None, trend: float | None
+    windows: Sequence[Window], breaks: Collection[int] | None, trend: float | None
 ) -> list[Window]:
     """The windows with the headline's forecast from all that was known at the end of each.
 

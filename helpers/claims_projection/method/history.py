@@ -1,6 +1,6 @@
 """A history made fit to project from: without chance, breaks, shocks and cohort effects."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -253,14 +253,18 @@ def _lifted(logs: Array, shifts: Array) -> Array:
     return logs + np.pad(later, [(0, 0)] * (shifts.ndim - 1) + [(0, 1)])
 
 
-def _as_stated(surface: Surface, stated: Sequence[int]) -> History:
-    """Each age's step into a stated year is replaced by its usual step."""
+def _as_stated(surface: Surface, stated: Collection[int]) -> History:
+    """Each age's step into a stated year is replaced by its usual step, or less its size."""
     logs = surface.steady_logs()
     gaps = np.diff(surface.years) / surface.step
     steps = np.diff(logs) / gaps
-    marked = np.isin(np.arange(len(gaps)), np.searchsorted(surface.years, stated) - 1)
+    marked = np.isin(np.arange(len(gaps)), np.searchsorted(surface.years, list(stated)) - 1)
     usual = np.median(steps[:, ~marked], axis=1, keepdims=True) if not marked.all() else 0
-    restated = _lifted(logs, (steps - usual) * marked * gaps)
+    shifts = (steps - usual) * marked * gaps
+    for year, size in stated.items() if isinstance(stated, Mapping) else ():
+        if surface.years[0] < year <= surface.years[-1]:
+            shifts[:, np.searchsorted(surface.years, year) - 1] = np.log1p(size)
+    restated = _lifted(logs, shifts)
     heads = surface.portfolio
     changes = -np.diff(np.log((heads @ np.exp(restated)) / (heads @ np.exp(logs))))
     found = [Break(int(surface.years[t + 1]), np.expm1(changes[t])) for t in np.flatnonzero(marked)]
@@ -291,7 +295,7 @@ def _at_single_ages(surface: Surface, logs: Array) -> tuple[Array, list[Break]]:
     return _lifted(logs, jumps * gaps), found
 
 
-def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
+def restate(surface: Surface, stated: Collection[int] | None = None) -> History:
     """Take the `stated` years as breaks at all ages, or else look for breaks.
 
     A shock at the end is cut off, unless it is stated to be a break or all breaks are denied.
@@ -305,7 +309,7 @@ def restate(surface: Surface, stated: Sequence[int] | None = None) -> History:
     return _restated(surface, stated)
 
 
-def _restated(surface: Surface, stated: Sequence[int] | None) -> History:
+def _restated(surface: Surface, stated: Collection[int] | None) -> History:
     if stated is not None:
         return _as_stated(surface, stated)
     years = surface.years

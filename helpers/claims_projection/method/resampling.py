@@ -9,7 +9,6 @@ from scipy import special
 from helpers import limits
 from helpers.claims_projection.method.fitting import Fit, maximise
 from helpers.numerics import Array, stream
-from helpers.old_frame.steps import summary
 
 METHODS = ("semiparametric", "residual")
 _TOLERANCE = 1e-9
@@ -24,7 +23,8 @@ class Replicates:
     values: Array
     failed: int
 
-    __repr__ = summary
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {len(self.values)} replicates, and {self.failed} that failed>"
 
     def table(self) -> pd.DataFrame:
         """One row per replicate, one column per age."""

@@ -1,8 +1,7 @@
-"""The default intervals beside Wolke's: portfolio totals (table 6) and coverage in the
-backtests.
-"""
+"""Our intervals beside Wolke's: portfolio totals (his table 6), and coverage in the backtests."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,24 @@ from helpers import formatting as fmt
 from helpers.claims_projection.method.predictive import assess
 from helpers.claims_projection.method.resampling import METHODS, bootstrap
 from helpers.claims_projection.method.windows import Window, padded
-from helpers.claims_projection.results import labelled, shown
-from helpers.claims_projection.results.outlook import Outlook
-from helpers.old_frame.options import checked
-from helpers.old_frame.steps import Result
-from helpers.tables import Table
+from helpers.claims_projection.outlook import Outlook, shown
 
 PERCENTILES = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 SUMMED = "summed over ages"  # Wolke's way to the percentiles of a total
 
-_NAMES = ["p2_5", "p10", "p25", "p75", "p90", "p97_5"]
+NAMES = ["p2_5", "p10", "p25", "p75", "p90", "p97_5"]
 _TESTED = {0.8: [1, 4], 0.95: [0, 5]}
 DEFAULT = "default"
 
 
-class Reliability(Result):
+@dataclass(frozen=True, eq=False)
+class Reliability:
     """How wide each kind of interval is, and how often it held."""
 
-    coverage: Table
-    totals: Table
-    percentiles: Table
+    coverage: pd.DataFrame
+    totals: pd.DataFrame
+    percentiles: pd.DataFrame
+    warnings: list[str]
 
 
 def _bootstrap_model(outlook: Outlook) -> str | None:
@@ -56,7 +53,7 @@ def _percentiles(
     total.
     """
     heads = window.portfolio
-    forecast, spread = assess(window, outlook.model, outlook.seed)
+    forecast, spread = assess(window, outlook.model, outlook.given.seed)
     if spread:
         by_age = forecast * spread.age_factors(PERCENTILES)
         total = heads @ forecast * spread.total_factors(PERCENTILES)
@@ -68,7 +65,7 @@ def _percentiles(
                 window.years[-1],
                 replicates,
                 method,
-                outlook.seed,
+                outlook.given.seed,
                 outlook.study.settings.jump_off,
             )
             failed.append(draws.failed)
@@ -85,7 +82,6 @@ def _percentiles(
                 )
 
 
-@checked(replicates="n_bootstrap")
 def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
     """Make every kind of interval in the last window and in each backtest.
 
@@ -128,19 +124,19 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
                 pd.DataFrame(
                     head
                     | {"year": window.years[-1], "age": window.whole.ages, "value": forecast}
-                    | dict(zip(_NAMES, by_age, strict=True))
+                    | dict(zip(NAMES, by_age, strict=True))
                 )
             )
             for way, values in (("of the total", total), (SUMMED, by_age @ heads)):
                 point = heads @ forecast
                 changes = {
                     f"{key}_change": value / point - 1
-                    for key, value in zip(_NAMES, values, strict=True)
+                    for key, value in zip(NAMES, values, strict=True)
                 }
                 totals.append(
                     head
                     | {"percentiles": way, "total": point}
-                    | dict(zip(_NAMES, values, strict=True))
+                    | dict(zip(NAMES, values, strict=True))
                     | changes
                 )
     coverage = pd.DataFrame(hits)
@@ -158,16 +154,11 @@ def check_intervals(outlook: Outlook, replicates: int = 1000) -> Reliability:
             .reset_index()
         )
         coverage["covered"] /= coverage["cells"]
-    labels = {key: f"{fmt.short(100 * p)} %" for key, p in zip(_NAMES, PERCENTILES, strict=True)}
     return Reliability(
-        labelled("coverage", coverage),
-        labelled(
-            "totals",
-            totals,
-            headings={f"{key}_change": (label, "+%1") for key, label in labels.items()},
-        ),
-        labelled("percentiles", pd.concat(percentiles) if percentiles else [], labels=labels),
-        warnings=tuple(_cautions(coverage, model, sum(failed), len(failed) * replicates)),
+        coverage,
+        pd.DataFrame(totals),
+        pd.concat(percentiles) if percentiles else pd.DataFrame(),
+        list(_cautions(coverage, model, sum(failed), len(failed) * replicates)),
     )
 
 

@@ -8,8 +8,6 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from helpers.numerics import Array
-from helpers.old_frame import kinds
-from helpers.old_frame.options import checked
 
 _TRENDS = {"outpatient": 0.028, "inpatient": 0.018, "dental": -0.008}
 _SPREADS = {
@@ -36,7 +34,6 @@ def _shape(segment: str, ages: Array, elapsed: Array, hump_age: int) -> Array:
     return 170 + 560 * _bump(ages, 66 + 0.2 * elapsed, 21)
 
 
-@checked(first_year=kinds.Year, last_year=kinds.Year, as_described=kinds.Switch)
 def simulate_claims(
     seed: int = 1, first_year: int = 2012, last_year: int = 2019, *, as_described: bool = False
 ) -> pd.DataFrame:

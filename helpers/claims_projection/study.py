@@ -1,6 +1,7 @@
 """The paper's study as tables: the rolling backtests of its models, and the classical route."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from math import nan
 from typing import Any
 
@@ -18,7 +19,6 @@ from helpers.claims_projection.data import (
     with_amounts,
 )
 from helpers.claims_projection.method.classical import (
-    BASE_AGE,
     base_claims,
     extrapolate,
     profile_of,
@@ -36,28 +36,22 @@ from helpers.claims_projection.method.windows import (
     backtest_errors,
     forecasts_from,
     ranks,
-    recommend,
 )
-from helpers.claims_projection.results import labelled
 from helpers.errors import InputError, suggest
 from helpers.inputs import origin
 from helpers.inputs.dataset import column_of, part_of, require_columns
-from helpers.old_frame import kinds
-from helpers.old_frame.options import checked
-from helpers.old_frame.steps import Result
-from helpers.tables import Table
 
 
-class Segments(Result):
-    """Every segment's surface, and the cells as a table."""
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Every segment's surface. The last year `is_complete` once the user has said how it stands."""
 
-    cells: Table
     surfaces: list[Surface]
     file: str
-    is_complete: bool = False  # whether the user has said how much of the last year there is
+    is_complete: bool
+    warnings: list[str]
 
 
-@checked()
 def build_surfaces(
     rows: pd.DataFrame,
     allow_missing: bool = False,
@@ -123,25 +117,7 @@ def build_surfaces(
         surface_of(name, part, role, allow_missing, exclude_years, warnings)
         for name, part in rows.groupby("segment", sort=True)
     ]
-    cells = pd.concat(
-        pd.DataFrame(
-            {
-                "segment": s.segment,
-                "year": np.repeat(s.years, len(s.ages)),
-                "age": np.tile(s.ages, len(s.years)),
-                "value": s.values.ravel("F"),
-                "exposure": np.nan if s.exposure is None else s.exposure.ravel("F"),
-            }
-        )
-        for s in surfaces
-    )
-    return Segments(
-        labelled("cells", cells, measure=surfaces[0].measure.capitalize()),
-        surfaces,
-        origin(rows),
-        is_complete=last_year_share is not None,
-        warnings=tuple(warnings),
-    )
+    return Segments(surfaces, origin(rows), last_year_share is not None, warnings)
 
 
 def choose_models(
@@ -230,41 +206,25 @@ def roll(
     return windows
 
 
-class Study(Result):
-    """All fits, backtests and projections of the paper's models.
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Every segment's `windows` with each model's forecast, and the tables that compare them."""
 
-    Parameters
-    ----------
-    recommendation, ranking, rank_sums, backtest, fit, projection
-        Its tables.
-    windows
-        Every segment's windows, with each model's forecast.
-
-    Returns
-    -------
-    Study
-        From `compare_models`.
-
-    Examples
-    --------
-    >>> len(cp.compare_models(cp.build_surfaces(cp.simulate_claims()), ["LC"]).latest)
-    3
-    """
-
-    recommendation: Table
-    ranking: Table
-    rank_sums: Table
-    backtest: Table
-    fit: Table
-    projection: Table
+    ranking: pd.DataFrame
+    backtest: pd.DataFrame
+    fit: pd.DataFrame
     experience: Segments
     settings: Settings
     windows: list[Window]
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Study of {fmt.listing(self.ranking['model'], 20)}>"
 
     @property
-    def recommended(self) -> str:
-        """The best-ranked model. The headline does not depend on it."""
-        return self.recommendation.at[0, "model"]
+    def projection(self) -> pd.DataFrame:
+        """Every model's, from the last window."""
+        return pd.concat(_projections(self.latest))
 
     @property
     def latest(self) -> list[Window]:
@@ -272,13 +232,11 @@ class Study(Result):
         return [window for window in self.windows if window.is_latest]
 
 
-@checked(models=kinds.Models)
 @threadpool_limits.wrap(1)  # many small systems, on which threads only wait for each other
 def compare_models(
     experience: Segments,
     models: Sequence[str | Model] | None = None,
     settings: Settings | None = None,
-    alpha: float = 0.05,
     own_models: Sequence[Model] = (),
     backtests: bool = True,
 ) -> Study:
@@ -288,7 +246,7 @@ def compare_models(
     ----------
     experience
         From `build_surfaces`.
-    models, alpha
+    models
         As in `analyse`.
     settings
         Default: the paper's.
@@ -337,24 +295,8 @@ def compare_models(
     remarks = dict.fromkeys(unit_bound, "depends on the currency unit") | dict(
         zip(flags["model"], flags["flag"], strict=True)
     )
-    recommendation = recommend(overall, remarks, settings.horizon, alpha)
-    return Study(
-        labelled("recommendation", [recommendation], alpha=alpha),
-        ranking_table(fits, overall, remarks),
-        labelled(
-            "rank_sums",
-            errors.groupby(["segment", "ages", "model"], sort=False)[["mae_rank", "rmse_rank"]]
-            .sum(min_count=1)
-            .reset_index(),
-        ),
-        labelled("backtest", errors),
-        labelled("fit", fits),
-        labelled("projection", pd.concat(_projections(windows))),
-        experience,
-        settings,
-        windows,
-        warnings=tuple(warnings),
-    )
+    ranking = ranking_table(fits, overall, remarks)
+    return Study(ranking, errors, fits, experience, settings, windows, warnings)
 
 
 def _fit_rows(window: Window) -> Iterator[dict[str, Any]]:
@@ -374,7 +316,7 @@ def _fit_rows(window: Window) -> Iterator[dict[str, Any]]:
 def _projections(windows: list[Window]) -> Iterator[pd.DataFrame]:
     for window in windows:
         ages = window.whole.ages
-        for name, forecast in window.forecasts.items() if window.is_latest else ():
+        for name, forecast in window.forecasts.items():
             yield pd.DataFrame(
                 {
                     "segment": window.whole.segment,
@@ -387,24 +329,18 @@ def _projections(windows: list[Window]) -> Iterator[pd.DataFrame]:
             )
 
 
-def ranking_table(fits: pd.DataFrame, overall: pd.DataFrame, remarks: dict[str, str]) -> Table:
+def ranking_table(
+    fits: pd.DataFrame, overall: pd.DataFrame, remarks: dict[str, str]
+) -> pd.DataFrame:
     """One row per model, from the best to the worst."""
     rows = fits.groupby("model", sort=False)[["aic_rank", "bic_rank"]].sum(min_count=1)
     rows = rows.join(overall.groupby("model")[["mae_rank", "rmse_rank"]].sum(min_count=1))
     rows["error"] = (overall["mae"] / overall["mean"]).groupby(overall["model"]).mean()
     rows["rank"] = (rows["mae_rank"] + rows["rmse_rank"]).rank(method="min")
     rows["remark"] = [remarks.get(name, "") for name in rows.index]
-    return labelled("ranking", rows.sort_values("rank", kind="stable").reset_index())
+    return rows.sort_values("rank", kind="stable").reset_index()
 
 
-class Classical(Result):
-    """Base claims by year, and claims for the tariff by age."""
-
-    base_claims: Table
-    by_age: Table
-
-
-@checked()
 def classical_route(
     experience: Segments,
     window: int = 3,
@@ -412,7 +348,7 @@ def classical_route(
     profile: str = "last",
     smoothing: float | str | None = None,
     loading: float = 0,
-) -> Classical:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Project from the last window, linearly and log-linearly, and add a safety loading.
 
     Parameters
@@ -424,12 +360,12 @@ def classical_route(
 
     Returns
     -------
-    Classical
+    tuple
         Base claims by year, and claims for the tariff by age.
 
     Examples
     --------
-    >>> len(cp.classical_route(cp.build_surfaces(cp.simulate_claims())).by_age)
+    >>> len(cp.classical_route(cp.build_surfaces(cp.simulate_claims()))[1])
     180
     """
     bases = []
@@ -463,7 +399,4 @@ def classical_route(
                 | loaded
             )
         )
-    return Classical(
-        labelled("base_claims", bases, base_age=BASE_AGE),
-        labelled("classical", pd.concat(ages), loading=fmt.percent(loading)),
-    )
+    return pd.DataFrame(bases), pd.concat(ages)

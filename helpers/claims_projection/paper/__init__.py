@@ -1,1 +1,0 @@
-"""What the paper prints, and how much of it we recompute."""
