@@ -24,7 +24,7 @@ _MATERIALITY = 0.05  # the largest default among the workbooks
 class Study(NamedTuple):
     """An analysis, and today's portfolio with its `true` and `today` prices and their `weight`."""
 
-    result: Result | Result
+    result: Result
     rows: pd.DataFrame
     true: Any
     today: Any
@@ -222,7 +222,7 @@ TIDY = {
 # The actions that are right, with ample data. A motor tariff has one remedy for any structure.
 RIGHT_ACTIONS = {(study, case): [action] for study in STUDIES for case, action in TIDY.items()} | {
     ("rate review", "groups differ"): ["reshape"],
-    ("projection", "too little data"): ["wait", "keep"],  # the statutory trigger ends a wait
+    ("projection", "too little data"): ["wait", "keep"],
     ("claim ratio", "one level grows"): ["keep"],
     ("mortality", "rising"): ["raise"],
     ("mortality", "shock year"): ["keep"],

@@ -485,9 +485,8 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         cautions = (f"Take care: {text}" for text in self._shown_warnings())
-        return "\n".join(
-            [self.decision.sentence, *self.sentences, provenance.credits(self.datasets), *cautions]
-        )
+        data = provenance.credits(self.datasets), provenance.reading(self.parameters, self.datasets)
+        return "\n".join([self.decision.sentence, *self.sentences, *data, *cautions])
 
     def _repr_html_(self) -> str:
         return self.brief.source

@@ -30,8 +30,6 @@ def allowed(module, target):
     package, room, *_ = [*module.split("."), ""]
     if target[0] in (package, "errors", "limits"):
         return room != "method" or target[:2] == [package, "method"] or target[0] != package
-    if target[0] == "old_frame":
-        return package in set(WORKBOOKS) - {"excess_mortality", "motor_tariff"}
     if package == "numerics" or room == "method":
         return target[0] == "numerics"
     return target[0] not in WORKBOOKS

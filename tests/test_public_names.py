@@ -33,7 +33,7 @@ def test_parameters_are_documented(workbook):
 def test_the_examples_in_the_docs_run(code):
     namespace = {}
     exec(code, namespace)
-    assert any(hasattr(value, "_repr_html_") for value in namespace.values())
+    assert any(type(value).__module__.startswith("helpers.") for value in namespace.values())
 
 
 PUBLIC = {

@@ -21,7 +21,7 @@ HEAD = ["group", "level", "comparison"]
 CLEAR = 0.003  # the p-value below which ages or strata clearly differ
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ratios:
     """A row for each comparison, or in `by_age` for each of its ages; and the warnings."""
 

@@ -248,6 +248,11 @@ def outlook_doubts(outlook: Outlook) -> Iterator[str]:
             " claims arrive late. Give the part that the file holds in last_year_share, or leave"
             f" the year out with exclude_years. If the fall is real, set breaks to [{last}]."
         )
+    if not outlook.whole.past[-1]:
+        yield Doubt(
+            f"{file}: the year {outlook.whole.history.years[-1]} has nothing at all. If it is not"
+            " reported yet, leave it out with exclude_years."
+        )
     if ratios := [course.value / course.priced for course in outlook.courses if course.priced]:
         furthest = max(ratios, key=lambda ratio: max(ratio, 1 / max(ratio, 1e-300)))
         yield from plausible.doubts(

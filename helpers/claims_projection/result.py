@@ -161,7 +161,8 @@ class ClaimsProjection(Result):
         """That of the members. Segments that move by clearly different shares are split."""
         pricings = [self.pricings[name] for name in self.members]
         action = together(own.action for own in pricings)
-        is_apart = np.ptp([own.charged_level for own in pricings]) > self.parameters.materiality
+        levels = np.log([own.charged_level for own in pricings])
+        is_apart = np.ptp(levels) > 2 * self.parameters.materiality
         return SPLIT if action in (RAISE, LOWER) and is_apart else action
 
     @property

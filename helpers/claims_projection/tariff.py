@@ -88,6 +88,24 @@ def _benefits(years: Array, changes: Mapping[int, float]) -> Array:
     ) * np.ones(len(years))
 
 
+def _dispersion(history: Surface, actual: Array, heads: Array) -> float:
+    """The variance of a cell's claims over their mean, from the scatter between neighbouring ages.
+
+    Few years show that poorly, so there it is at least the scatter round profile times level. Dear
+    ages scatter most, and that of the dearer half is taken.
+    """
+    least = 1 if history.deaths else 1e-9 * actual.mean()
+    found = max(level_noise(history) * actual.sum(0).mean(), least)
+    if len(history.years) >= FORECASTER_YEARS or history.deaths:
+        return found
+    profile = actual.sum(1) / np.maximum(heads.sum(1), 1e-300)
+    fitted = heads * profile[:, None]
+    fitted *= actual.sum(0) / np.maximum(fitted.sum(0), 1e-300)
+    dear = profile >= np.median(profile)
+    spare = (1 - 1 / len(profile)) * (1 - 1 / len(history.years))
+    return max(found, np.sum((actual - fitted)[dear] ** 2) / fitted[dear].sum() / spare)
+
+
 def price_segment(
     course: Course, changes: Mapping[int, float], given: Parameters, *, is_in_doubt: bool
 ) -> Pricing:
@@ -105,9 +123,7 @@ def price_segment(
     )
     shares = np.array([development.get(year, 1) for year in history.years])
     actual = np.nan_to_num(history.values) * heads * shares
-    dispersion = max(
-        level_noise(history) * actual.sum(0).mean(), 1 if history.deaths else 1e-9 * actual.mean()
-    )
+    dispersion = _dispersion(history, actual, heads * shares)
     basis = profile_of(course)
     cells = pd.DataFrame(
         {

@@ -80,7 +80,13 @@ def _keyed(grid: Cells, cells: Cells) -> pd.DataFrame:
 
 
 def price_table(
-    cells: Cells, basis: Array, dispersion: float, given: Parameters, *, is_in_doubt: bool
+    cells: Cells,
+    basis: Array,
+    today: Rates | None,
+    dispersion: float,
+    given: Parameters,
+    *,
+    is_in_doubt: bool,
 ) -> Pricing:
     """The pricing of the rates in `basis`: those in force, or else a first table.
 
@@ -90,17 +96,21 @@ def price_table(
     rows = pd.DataFrame({"year": years["year"], "actual": years["events"]}).assign(
         priced=years["exposure"] * basis[years["cell"]], variance=dispersion * years["events"]
     )
-    if given.current_table is None:
+    if today is None:
         rows["priced"] *= cells.events.sum() / np.nansum(basis * cells.exposure)
         return Pricing(rows, given, None, is_in_doubt=is_in_doubt)
     keys = _keyed(cells, cells)
     scales = keys.select_dtypes(float)
+    bands = {name: np.unique(own).tolist() for name, own in scales.items()}
+    if cells.age and today.grid.age:  # the table says nothing within its bands, so these stay whole
+        band = np.searchsorted(today.grid.ages, cells.ages, "right")
+        bands[BY + cells.age] = cells.ages[np.unique(band, return_index=True)[1]].tolist()
     return Pricing(
         rows.join(keys.iloc[years["cell"]].set_axis(rows.index)),
         given,
         RateSheet(),
         groups=list(keys.columns.drop(scales.columns)),
-        bands={name: np.unique(own).tolist() for name, own in scales.items()},
+        bands=bands,
         is_in_doubt=is_in_doubt,
     )
 

@@ -1,7 +1,7 @@
 """A table to charge from: that in force, read from a file, and the one that is advised."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,7 @@ class Rates:
     """A rate for each cell of a `grid`, or NaN where there is none."""
 
     grid: Cells
-    values: Array
+    values: Array = field(repr=False)
 
     @property
     def lasts(self) -> Array:
@@ -66,7 +66,7 @@ class Rates:
                 refuse_rows(rows, lacks, name, "is not in the table", remedy, rows[name])
         rates = self.at(rows, numbers_in(rows, "age") if grid.age else np.zeros(len(rows)))
         if grid.age:
-            remedy = f"It runs from {grid.ages[0]:g} to {self.lasts[-1]:g}; extend_to goes further."
+            remedy = f"Keep to {grid.ages[0]:g} to {self.lasts[-1]:g}, or set extend_to."
             refuse_rows(
                 rows, np.isnan(rates), "age", "has no rate in the table", remedy, rows["age"]
             )

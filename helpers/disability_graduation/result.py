@@ -111,7 +111,12 @@ class DisabilityGraduation(Result):
     def pricing(self) -> Pricing:
         """That of the table in force, or of the level of a first one."""
         return price.price_table(
-            self.cells, self.basis, self.dispersion, self.parameters, is_in_doubt=self.is_in_doubt
+            self.cells,
+            self.basis,
+            self.today,
+            self.dispersion,
+            self.parameters,
+            is_in_doubt=self.is_in_doubt,
         )
 
     @step

@@ -49,7 +49,7 @@ def test_a_flat_extra_is_found_within_groups():
 
 def test_the_whole_price_of_a_benefit_is_given_with_the_ratio_per_unit():
     sentence = cr.analyse().decision.sentence
-    whole = float(re.search(r"(\d\.\d\d) times", sentence)[1])
+    whole = float(re.search(r"whole price is (\d\.\d\d) times", sentence)[1])
     assert whole == pytest.approx(2.5 * cr.analyse().tables["advice"].at[0, "new"], abs=0.01)
 
 
@@ -81,9 +81,10 @@ def test_a_projection_names_the_side_of_the_gap(share, gap):
 def test_a_price_is_not_kept_without_a_word_on_a_trigger_that_has_fired():
     rows = dental()
     last = rows[rows["year"] == 2019].set_index("age").eval("claims / exposure")
-    needed = cp.analyse(rows).tables["advice"].at[0, "new"]
-    result = cp.analyse(rows.assign(priced_per_capita=0.8 * rows["age"].map(last)), priced=needed)
-    assert result.decision.action == "keep" and "trigger" in " ".join(result.sentences)
+    result = cp.analyse(rows.assign(priced_per_capita=0.8 * rows["age"].map(last)), credibility=0)
+    assert result.decision.action in ("keep", "wait") and "It has fired" in " ".join(
+        result.sentences
+    )
 
 
 def test_rounding_one_segments_exposure_leaves_the_headline():

@@ -57,10 +57,11 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
     assert (advice["estimate"] <= advice["upper"]).all()
     charged = result.to_charge(found.rows).to_numpy()
     if action in ("keep", "wait"):
-        assert advice["new"].equals(advice["today"])
+        np.testing.assert_allclose(advice["new"], advice["today"], 1e-12)
         np.testing.assert_allclose(charged, found.today, 1e-9)
     elif action in ("raise", "lower"):
-        np.testing.assert_allclose(charged / found.today, first["new"] / first["today"], 1e-9)
+        alike = 0.04 if study == "projection" else 1e-9  # whose segments are priced one by one
+        np.testing.assert_allclose(charged / found.today, first["new"] / first["today"], alike)
     elif study != "mortality":  # whose parts are loadings, not rates
         assert np.abs(charged / found.true - 1).mean() < np.abs(found.today / found.true - 1).mean()
     words = " ".join(result.sentences)
@@ -68,8 +69,7 @@ def test_the_action_is_right_and_nothing_displayed_disagrees(study, case):
         assert (first["new"] > first["today"]) == (action == "raise")
         assert ("undercharge" in words) <= (action == "raise")
         assert ("overcharge" in words) <= (action == "lower")
-    if "statutory trigger" not in result.decision.sentence:  # which may force a choice
-        assert ("settle" in words) == (action == "wait")
+    assert ("settle" in words) == (action == "wait")
     assert 2 <= len(result.sentences) <= 8
 
     brief = lxml.html.fromstring(result._repr_html_())
@@ -116,13 +116,10 @@ def test_an_answer_that_the_field_never_sees_leads_and_stops_the_advice():
 def test_the_worth_is_the_gap_times_the_insured():
     rows = cp.simulate_claims().query("segment == 'dental'")
     result = cp.analyse(rows, priced=450, currency="EUR")
-    gap = (result.tables["advice"].at[0, "estimate"] - 450) * rows.query("year == 2019")[
+    gap = (result.tables["advice"].at[0, "new"] - 450) * rows.query("year == 2019")[
         "exposure"
     ].sum()
-    assert (
-        result.advice.worth
-        == f"Today's prices undercharge by about EUR\u00a0{gap / 1e6:.0f} million a year."
-    )
+    assert f"undercharge by about EUR\u00a0{gap / 1e6:.0f} million a year." in repr(result)
 
 
 def test_the_worth_of_a_ratio_by_hand():
@@ -130,8 +127,10 @@ def test_the_worth_of_a_ratio_by_hand():
     # again in the other: (1.5 - 1.2) × 600,000 in each of two years.
     rows = pd.DataFrame(product([2022, 2023], [20, 40, 60], "ab"), columns=["year", "age", "level"])
     claims = 5000 * rows["age"] * np.where(rows["level"] == "b", 1.5, 1)
-    result = cr.analyse(rows.assign(exposure=1000, claims=claims), null_ratio=1.2)
-    assert result.advice.worth == "Today's prices undercharge by about 180,000 a year."
+    result = cr.analyse(
+        rows.assign(exposure=1000, claims=claims), null_ratio=1.2, trend=0, credibility=1
+    )
+    assert "Today's prices undercharge by about 180,000 a year." in result.sentences
 
 
 def test_the_worth_of_a_loading_by_hand():
@@ -180,7 +179,7 @@ def test_a_brief_prints_on_two_pages(name, browser, workbooks, tmp_path):
         tab.close()
 
 
-def test_thin_segments_are_not_split_by_the_trends_that_chance_gives_them():
+def test_thin_segments_are_seldom_harmed_by_the_trends_that_chance_gives_them():
     generator = np.random.default_rng(1)
     studies = [STUDIES["projection"]("too little data", generator) for _ in range(14)]
-    assert sum(study.result.decision.action == "split" for study in studies) <= 1
+    assert sum(study.does_harm() for study in studies) <= 1

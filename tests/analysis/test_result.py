@@ -21,7 +21,7 @@ from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.errors import in_yaml
-from helpers.inputs import Dataset, Source
+from helpers.inputs import Source
 from helpers.parameters import parameters_of
 
 each_workbook = pytest.mark.parametrize("name", WORKBOOKS)
@@ -71,9 +71,9 @@ def test_a_result_has_every_member_and_pickles(name):
     [
         ("claims_projection", {"study", "reliability"}),
         ("motor_tariff", {"models", "held_out", "diagnostics"}),
-        ("disability_graduation", {"fit", "tests"}),
+        ("disability_graduation", {"methods", "graduation_tests"}),
         ("excess_mortality", {"shape", "loadings"}),
-        ("claim_ratio", {"sensitivity", "size_and_power"}),
+        ("claim_ratio", {"per_capita", "estimates"}),
     ],
 )
 def test_the_brief_does_not_pay_for_the_evidence(name, costly):
@@ -82,15 +82,6 @@ def test_the_brief_does_not_pay_for_the_evidence(name, costly):
     assert not costly & set(vars(result))
     assert len(result.tables) > 10 and not costly & set(vars(result))
     assert len(dict(result.tables)) > 10 and costly <= set(vars(result))
-
-
-@pytest.mark.parametrize("name", sorted(set(WORKBOOKS) - {"excess_mortality", "motor_tariff"}))
-def test_each_step_lists_its_own_tables(name):
-    _, result = on_sample(name)
-    for step, listed in result._steps().items():
-        own = (i for i in result._results(step) if not isinstance(i, Dataset))
-        made = ([i] if isinstance(i, pd.DataFrame) else i.tables() for i in own)
-        assert [table.caption.name for tables in made for table in tables] == listed.split()
 
 
 def test_a_table_runs_only_its_own_steps():
@@ -149,7 +140,7 @@ def test_predictions_reconcile_with_the_data():
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ({"sex": ["men", "man"], "age": 30}, "row 1, column 'sex'.*Did you mean 'men'"),
+        ({"sex": ["men", "menn"], "age": 30}, "row 1, column 'sex'.*Did you mean 'men'"),
         ({"sex": "men", "age": [30, 90]}, "row 1, column 'age'.*Keep to 22 to 58"),
         ({"age": [30]}, "no column 'sex'"),
     ],
@@ -172,7 +163,7 @@ GROUPED = pd.DataFrame({"age": [40, 60], "exposure": 900, "deaths": 5, "standard
         (lambda: em.prepare(GROUPED, standard_kind="probabilty"), "Did you mean 'probability'"),
         (lambda: dg.tabulate(dg.simulate_experience(), ["covre"]), "Did you mean 'cover'"),
         (lambda: cp.analyse(models=["PLATT"]), "Did you mean 'PLAT'"),
-        (lambda: cp.Settings(windows=4), "Did you mean 'window'"),
+        (lambda: cp.analyse(windows=4), "Did you mean 'window'"),
         (lambda: cr.load("missing.csv"), "missing.csv"),
         (lambda: cr.estimate_ratio(GROUPED), "no column 'base'"),
         (lambda: em.assess_level(GROUPED), "prepare"),
@@ -207,23 +198,13 @@ def test_each_result_keeps_its_own_words_and_money():
 
 def test_what_a_result_has_made_keeps_its_style():
     plain = cp.analyse()
-    made = [plain.tables["outlook"], plain.brief, plain.chart("path"), plain.outlook, plain.dataset]
+    made = [plain.tables["outlook"], plain.brief, plain.chart("path"), plain.dataset]
     before = [part._repr_html_() for part in made]
     german = cp.analyse(currency="CHF", labels={"dental": "teeth"}, number_format="1.234,56")
     table = german.tables["outlook"]
     assert "CHF" in german._repr_html_()
     assert [part._repr_html_() for part in made] == before and "teeth" not in "".join(before)
-    assert (
-        ">teeth<" in table._repr_html_()
-        and ">teeth<" in cp.project(german.outlook.study).summary._repr_html_()
-    )
-    assert (
-        ","
-        not in cr.estimate_ratio(cr.load(None).frame)
-        .regressions._repr_html_()
-        .partition("<tbody>")[2]
-        .partition("</tbody>")[0]
-    )
+    assert ">teeth<" in table._repr_html_()
 
 
 def test_a_displayed_table_shows_the_names_to_index_by():

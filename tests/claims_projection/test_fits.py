@@ -124,7 +124,7 @@ def test_classical_route_with_adjustments_loading_and_smoothing():
     )
     found = cp.classical_route(
         cp.build_surfaces(cells), profile="mean", smoothing="auto", loading=0.1
-    ).by_age
+    )[1]
     np.testing.assert_allclose(
         found["log_linear"], 110 * 1.05**2 * 1.1 ** (found["age"] - 40), rtol=1e-6
     )
@@ -157,8 +157,7 @@ def test_simulated_walks_have_the_sample_drift_and_covariance():
     np.testing.assert_allclose(np.cov(ends.T), 2 * np.cov(np.diff(series)), atol=0.03)
 
 
-def test_the_papers_ranks_counts_and_percentages_reproduce():
-    result = cp.against_the_paper()
-    assert result.counts()["misprint"] == 0
-    counts = result.checks[result.checks["item"].str.startswith("Parameters")]["recomputed"]
-    assert counts.tolist() == [121, 180, 122, 6, 68, 125, 123, 62]
+def test_the_numbers_of_parameters_are_those_that_his_criteria_imply():
+    surface = cp.build_surfaces(cp.simulate_claims()).surfaces[0].between(2017, 2019)
+    counts = [cp.fit_model(model, surface).parameters for model in cp.MODELS.values()]
+    assert counts == [121, 180, 122, 6, 68, 125, 123, 62]

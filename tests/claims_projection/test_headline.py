@@ -88,27 +88,24 @@ def test_noise_and_cohorts_by_age_are_told_apart():
     ages, generator = np.arange(40, 90), np.random.default_rng(2)
     born = generator.normal(0, 0.06, 100)[np.arange(22) - ages[:, None] + 89]
     rows = series(born + 0.0003 * (ages[:, None] - 60) * np.arange(22), ages, noise=0.02)
-    record = outlook(rows).against_classical.iloc[0]
+    record = cp.analyse(rows, models=["LC"]).against_classical.iloc[0]
     assert (
         record["error"] < 0.5 * record["classical_error"] and record["verdict"] == "clearly better"
     )
 
 
 def test_the_chances_have_a_direction_and_agree_with_the_interval():
-    found = outlook(series(2 * STEADY), model="NAIVE")
-    row, review = found.summary.iloc[0], found.review.iloc[0]
-    assert review["p_below"] < 0.001 < 0.1 < review["p_above"]
-    assert cp.project(found.study, "NAIVE", row["lower"] / 0.9).review.at[
-        0, "p_below"
-    ] == pytest.approx(0.025)
-    assert cp.project(found.study, "NAIVE", row["value"] / 1.1).review.at[
-        0, "p_above"
-    ] == pytest.approx(0.5)
+    def review(priced=None):
+        return cp.analyse(series(2 * STEADY), model="NAIVE", priced=priced).review.iloc[0]
+
+    row = outlook(series(2 * STEADY), model="NAIVE").summary.iloc[0]
+    assert review()["p_below"] < 0.001 < 0.1 < review()["p_above"]
+    assert review(row["lower"] / 0.9)["p_below"] == pytest.approx(0.025)
+    assert review(row["value"] / 1.1)["p_above"] == pytest.approx(0.5)
 
 
 def test_a_tie_is_no_gain():
-    found = outlook(series(0 * STEADY, noise=0))
-    assert found.study.recommendation.at[0, "gain"] == 0
+    found = cp.analyse(series(0 * STEADY, noise=0), models=["LC"])
     assert found.against_classical.at[0, "verdict"] == "could be chance"
 
 
@@ -123,7 +120,7 @@ def test_the_trigger_factor_by_hand():
         }
     )
     for model in (None, "LC"):
-        assert outlook(rows, model=model).trigger.at[0, "factor"] == pytest.approx(
+        assert cp.analyse(rows, model=model).trigger.at[0, "factor"] == pytest.approx(
             1.5 * (1.2 - 1) + 3.3 / 3
         )
 
@@ -150,7 +147,7 @@ def test_the_answer_names_the_steepest_segment_each_span_and_the_measure():
         series(k * STEADY[: 10 - (k == 1)]).assign(segment=f"S{k}") for k in range(1, 10)
     )
     text = sentences(rows.rename(columns={"per_capita": "death_rate"}))
-    assert all(part in text for part in ("for S9", "1 of them end earlier", "a death rate"))
+    assert all(part in text for part in ("for S9", "1 more is closed", "a death rate"))
 
 
 def test_small_portfolios_and_periods_of_five_years(run_cells):
@@ -174,13 +171,13 @@ def as_claims(rows):
 
 @pytest.mark.parametrize("start", [4, 8])
 def test_a_change_in_mid_year_is_no_trend(start):
-    found = outlook(series(STEADY + 0.16 * np.clip(np.arange(10) - start + 1, 0, 2)))
+    found = cp.analyse(series(STEADY + 0.16 * np.clip(np.arange(10) - start + 1, 0, 2)))
     assert found.summary["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
     assert list(found.breaks["year"]) == [2010 + start, 2011 + start]
 
 
 def test_a_steep_trend_is_kept_and_said():
-    found = outlook(series(STEADY + 0.16 * np.maximum(np.arange(10) - 5, 0)))
+    found = cp.analyse(series(STEADY + 0.16 * np.maximum(np.arange(10) - 5, 0)))
     assert found.breaks.empty and "carries on a change of +" in found.warnings[0]
 
 
@@ -202,7 +199,7 @@ def test_gaps_at_the_oldest_ages_do_not_stop_a_run(blank):
 def test_a_kind_of_care_may_be_absent_at_some_ages():
     rows = as_claims(series(STEADY))
     kinds = pd.concat([rows, rows, rows[rows["age"] < 50]], ignore_index=True)
-    cells = cp.build_surfaces(kinds).cells.query("year == 2010")
+    cells = cp.analyse(kinds).cells.query("year == 2010")
     assert list(cells["exposure"]) == pytest.approx(1000 + 7 * AGES)
 
 

@@ -42,7 +42,6 @@ def test_backtests_compare_the_right_years_and_rank_without_flagged_models(rows,
     assert set(found.backtest["ages"]) == {"all", "21-28", "29-36", "37-44"}
     ranking = found.ranking.set_index("model")
     assert np.isnan(ranking.at["RH", "rank"]) and ranking["mae_rank"].sum() == 4 * 78
-    assert ranking.at[found.recommended, "remark"] == ""
 
 
 def test_a_clear_lead_is_called_clear():
@@ -51,18 +50,16 @@ def test_a_clear_lead_is_called_clear():
     )
     noise = np.random.default_rng(1).normal(0, 0.001, len(cells))
     cells["per_capita"] = 500 * np.exp(0.004 * (cells["age"] - 30) * (cells["year"] - 2000) + noise)
-    assert study(cells, ["LC"]).recommendation.loc[0, ["model", "verdict"]].tolist() == [
-        "LC",
-        "clearly better",
-    ]
+    record = cp.analyse(cells, models=["LC"], model="LC").against_classical
+    assert record.at[0, "verdict"] == "clearly better"
 
 
 def test_the_review_chance_matches_the_interval(rows):
     found = study(rows, ["LC"])
     upper = cp.project(found, "lc").summary.at[0, "upper"]
-    assert cp.project(found, "LC", priced=upper / 1.1).review.at[0, "p_above"] == pytest.approx(
-        0.025
-    )
+    assert cp.analyse(rows, model="LC", priced=upper / 1.1).review.at[
+        0, "p_above"
+    ] == pytest.approx(0.025)
 
 
 def test_summed_percentiles_are_wider_than_those_of_the_total(rows):
@@ -137,18 +134,3 @@ def test_too_few_years_for_a_backtest_still_project(rows, window):
 def test_bad_input_names_the_cell_or_parameter(rows, spoil, message):
     with pytest.raises(InputError, match=message):
         study(spoil(rows))
-
-
-def test_the_figures_draw_the_years_and_models_that_wolke_does():
-    result = cp.analyse(select={"segment": "inpatient"}, n_bootstrap=10)
-    makers = cp.exhibits(result.study, result.reliability).makers
-
-    def lines(key):
-        chart = next(iter(makers[key]().values()))
-        return {line.get_label(): line.get_ydata() for line in chart.figure.axes[0].lines}
-
-    cells = result.tables["cells"]
-    assert list(lines("figure-2")) == ["2015", "2016", "2017"]
-    assert lines("figure-2")["2016"] == pytest.approx(np.log(cells.query("year == 2016")["value"]))
-    assert set(lines("figure-9")) > {"Actual", "PLAT2", "RUSAM2", "APC", "PLAT", "CBD"}
-    assert len(next(iter(makers["figure-9"]().values())).figure.axes[1].lines) == 11

@@ -99,7 +99,7 @@ def test_renaming_a_column_or_level_changes_no_number(cost, factor, level):
 def test_renaming_the_levels_leaves_the_claim_ratio(base, other):
     rows = pd.DataFrame({f"a{base}": [100, 210, 400], f"b{other}": [120, 252, 480]})
     loaded = cr.load(Source(rows, dict(zip(("base", "other"), rows, strict=True))))
-    assert cr.estimate_ratio(loaded.frame).headline.at[0, "ratio"] == pytest.approx(1.2)
+    assert cr.estimate_ratio(loaded.frame).at[0, "ratio"] == pytest.approx(1.2)
 
 
 @pytest.mark.parametrize("method", ["glm", "smooth"])
@@ -312,10 +312,8 @@ def test_what_no_field_ever_sees_is_doubted():
         return " ".join(text for text in result.warnings if isinstance(text, Doubt))
 
     rows = pd.DataFrame({"low": [100, 210, 400], "high": [2000, 4200, 8100]})
-    pairs = cr.pair_levels(cr.load(Source(rows, {"base": "low", "other": "high"})).frame)
-    assert "'low' and 'high': one level costs 20 times" in doubted(
-        cr.estimate_ratio(pairs.per_capita)
-    )
+    pairs = cr.analyse(rows, columns={"base": "low", "other": "high"})
+    assert "'low' and 'high': one level costs 20 times" in doubted(pairs)
     old = em.analyse(LIVES.replace("1953-11-30", "1893-11-30"), standard_table=STANDARD)
     assert "'birth_date' and 'exit_date': a life is observed at age 125" in doubted(old)
     policies = pd.DataFrame({"policy": [1, 2], "exposure": 10, "bonus": [0.5, 1.2]})

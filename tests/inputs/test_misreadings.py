@@ -46,7 +46,7 @@ def by_cause(word="Total"):
 def test_a_total_beside_a_repeated_exposure_counts_once(word):
     rows, total = by_cause(word)
     result = cp.analyse(rows)
-    found = result.totals.iloc[0][["events", "exposure"]].tolist()
+    found = result.control_totals.iloc[0][["events", "exposure"]].tolist()
     assert found == pytest.approx(total[["deaths", "exposure"]].sum().tolist())
     assert result.decision.action == "set"
 
@@ -92,7 +92,7 @@ def test_numbers_are_currencies_only_under_that_very_name(column, action):
 def test_a_note_after_a_year_is_passed_over(note):
     rows = by_cause()[1]
     noted = rows.assign(year=rows["year"].astype(str).replace("2022", f"2022 {note}"))
-    assert cp.analyse(noted).totals.at[0, "period"] == "2015–2022"
+    assert cp.analyse(noted).control_totals.at[0, "period"] == "2015–2022"
 
 
 def test_a_life_table_with_periods_and_sexes_down_the_rows(tmp_path):

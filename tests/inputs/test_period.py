@@ -100,8 +100,10 @@ def test_twelve_months_over_two_calendar_years_are_one_year(form):
     # 12 × 1,000 insured cost 20 + 40 + 60 in the base level, and 1.5 times that where 1 is priced.
     cells = months.merge(pd.DataFrame({"age": [20, 40, 60] * 2, "level": list("aaabbb")}), "cross")
     claims = 1000 * cells["age"] * np.where(cells["level"] == "b", 1.5, 1)
-    found = cr.analyse(cells.assign(exposure=1000, claims=claims), null_ratio=1, trend=0)
-    assert found.advice.worth.endswith("720,000 a year.")
+    found = cr.analyse(
+        cells.assign(exposure=1000, claims=claims), null_ratio=1, trend=0, credibility=1
+    )
+    assert found.stake["under"] == pytest.approx(720_000)
     # 24 rows cost 150,000 each and pay 100,000.
     book = months.merge(pd.DataFrame({"use": list("ab")}), "cross")
     book = book.assign(exposure=1000, claim_count=100, claim_cost=150_000, premium=100_000)

@@ -14,9 +14,9 @@ from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import motor_tariff as mt
+from helpers.catalog import printed_table
 from helpers.claims_projection.method.windows import PAPER_MODELS
 from helpers.motor_tariff import simulation as printed
-from helpers.old_frame.verdicts import printed_table
 
 
 @pytest.fixture(scope="module")
@@ -148,11 +148,18 @@ def test_wolkes_appendix_b_and_his_unit(exhibit):
     assert 0.3 < numbers([ours.iat[0, 2]])[0] / numbers([his.iat[0, 2]])[0] < 3
 
 
-def test_the_tally_counts_every_rank_that_wolke_prints():
-    paper = cp.against_the_paper()
-    ranks = paper.units[paper.units["unit"].str.contains("1,248")]
-    assert ranks["figures"].item() == 1248 + 2 * len(printed_table("wolke_2021_rank_sums.csv"))
-    assert paper.tally().startswith("We checked 1,482 printed") and "no error" in paper.tally()
+def test_the_tally_counts_every_rank_that_wolke_prints(rendered):
+    claims = checks(rendered, "claims_projection", "The claims in the text")
+    [figures] = claims[claims[1].str.contains("1,248")][2]
+    assert numbers([figures]) == [1248 + 2 * len(printed_table("wolke_2021_rank_sums.csv"))]
+    page = (rendered / "management" / "claims_projection.html").read_text(encoding="utf-8")
+    assert "We checked 1,482 printed" in page and "found no error" in page
+
+
+def test_bruchloss_critical_value_is_his_only_misprint(rendered):
+    assert checks(rendered, "claim_ratio", "Errata")[[2, 3]].to_numpy().tolist() == [
+        ["3.58", "3.17"]
+    ]
 
 
 def checks(rendered, name, title):

@@ -15,7 +15,6 @@ from helpers import claims_projection as cp
 from helpers import excess_mortality as em
 from helpers import motor_tariff as mt
 from helpers.catalog import DATA, WORKBOOKS, notebook_path
-from helpers.disability_graduation.paper.exercises import EXERCISES
 from helpers.paper import Exercise
 from helpers.parameters import parameters_of
 
@@ -69,12 +68,10 @@ def test_the_solutions_pass_the_checks_that_the_empty_cells_fail(rendered, name)
 
 
 def exercises_of(name):
-    """A notebook defines them in a cell, or imports them."""
-    names = {"em": em}
+    """A notebook defines them in a cell."""
+    names = {"em": em, "cr": cr}
     for cell in nbformat.read(notebook_path(name), 4).cells:
-        if cell.cell_type == "code" and re.search(
-            r"(?m)^(import numpy|EXERCISES =)|import EXERCISES", cell.source
-        ):
+        if cell.cell_type == "code" and re.search(r"(?m)^(import numpy|EXERCISES =)", cell.source):
             exec(cell.source, names)
     return names["EXERCISES"]
 
@@ -149,7 +146,7 @@ def test_a_general_minimiser_solves_the_whittaker_exercise(capsys):
 
         return optimize.minimize(loss, values).x
 
-    EXERCISES["whittaker"].check(whittaker)
+    exercises_of("disability_graduation")["whittaker"].check(whittaker)
     assert capsys.readouterr().out.startswith("Right")
 
 

@@ -13,7 +13,6 @@ from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from helpers import claim_ratio as cr
-from helpers import claims_projection as cp
 from helpers import disability_graduation as dg
 from helpers import excess_mortality as em
 from helpers import formatting, parameters_in
@@ -182,21 +181,7 @@ def test_one_notebooks_number_format_stays_with_its_result():
         "0,985" in own.tables["estimates"]._repr_html_()
         and formatting.style() == formatting.Style()
     )
-    assert "0.985" in cr.estimate_ratio(cr.load(None).frame).estimates._repr_html_()
-
-
-def test_a_panel_opens_at_the_briefs_settings():
-    graduation = dg.analyse(factors=["sex"], smoothing=250)
-    assert dg.what_if(graduation.fit).children[0].value == 250
-
-
-def test_the_projections_panel_has_every_model_and_their_average():
-    result = cp.analyse(select={"segment": "dental"}, ages=[30, 45])
-    menu, years, output = cp.what_if(result.outlook).children
-    assert len(menu.options) == 14 and result.tables["outlook"]._repr_html_() in output.value
-    years.value, menu.value = 3, "AVERAGE"
-    average = cp.analyse(select={"segment": "dental"}, ages=[30, 45], model="AVERAGE")
-    assert f"{average.tables['outlook'].at[0, 'value']:.1f}" in output.value
+    assert "0.985" in cr.analyse().estimates._repr_html_()
 
 
 @pytest.mark.slow

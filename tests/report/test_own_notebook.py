@@ -9,6 +9,7 @@ import time
 
 import lxml.html
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from helpers import InputError, progress
 from helpers import claim_ratio as cr
 from helpers import claims_projection as cp
+from helpers import disability_graduation as dg
 from helpers import motor_tariff as mt
 from helpers.catalog import WORKBOOKS, notebook_path
 from helpers.cli import main
@@ -129,7 +131,9 @@ def test_every_step_prints_briefly_and_on_windows(name):
     names = {key for key in dir(result) if key.islower() and key[0] != "_"}
     for step in (getattr(result, key) for key in names - {"parameters", "source"}):
         most = 1500 if isinstance(step, Html) else 1200  # a brief prints its tables too
-        if not callable(step) and not isinstance(step, pd.DataFrame | list):
+        if not callable(step) and not isinstance(
+            step, pd.DataFrame | pd.Series | np.ndarray | list | dict
+        ):
             assert len(str(step).encode("cp1252")) < most and len(repr(step)) < most, type(step)
 
 
@@ -152,11 +156,28 @@ def test_a_long_step_shows_progress_to_someone_waiting_but_not_in_a_report(monke
     assert capsys.readouterr().out == ""
 
 
-def test_the_slider_shortens_the_forecasters_history():
-    result = cp.analyse(select={"segment": "dental"})
-    _, slider, shown = cp.what_if(result.outlook).children
-    assert slider.value == 8 and result.tables["outlook"]._repr_html_() in shown.value
-    slider.value = 5
-    shorter = cp.analyse(select={"segment": "dental"}, years=[2015, 2019]).tables["outlook"]
-    assert shorter._repr_html_() in shown.value
-    assert shorter.at[0, "change"] != result.tables["outlook"].at[0, "change"]
+def what_if(name, result):
+    """The notebook's panel on a result."""
+    names = {"result": result, "cp": cp, "dg": dg}
+    cells = [own for own in nbformat.read(notebook_path(name), 4).cells if own.cell_type == "code"]
+    exec(next(own.source for own in cells if "import numpy" in own.source), names)
+    [source] = (own.source for own in cells if "interactive" in own.metadata.get("tags", []))
+    exec(re.sub(r"(?m)^panel\(", "shown = panel(", source), names)
+    return names["shown"].children
+
+
+@pytest.mark.parametrize("first", [2012, 2016])
+def test_the_projections_panel_opens_at_the_brief_and_shortens_the_history(first):
+    given = {"ages": [30, 45], "models": ["LC"]}
+    result = cp.analyse(years=[first, 2019], **given)
+    menu, slider, shown = what_if("claims_projection", result)
+    assert result.tables["advice"]._repr_html_() in shown.value and "whole portfolio" in shown.value
+    slider.value, menu.value = 2017, "AVERAGE"
+    shorter = cp.analyse(years=[2017, 2019], model="AVERAGE", **given)
+    assert shorter.tables["advice"]._repr_html_() in shown.value
+
+
+def test_the_graduations_panel_opens_at_the_briefs_settings():
+    assert (
+        what_if("disability_graduation", dg.analyse(factors=["sex"], smoothing=250))[0].value == 250
+    )
