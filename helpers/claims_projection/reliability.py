@@ -21,7 +21,7 @@ _TESTED = {0.8: [1, 4], 0.95: [0, 5]}
 DEFAULT = "default"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reliability:
     """How wide each kind of interval is, and how often it held."""
 

@@ -42,7 +42,7 @@ from helpers.inputs import origin
 from helpers.inputs.dataset import column_of, part_of, require_columns
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Segments:
     """Every segment's surface. The last year `is_complete` once the user has said how it stands."""
 

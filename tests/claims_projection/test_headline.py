@@ -172,7 +172,7 @@ def as_claims(rows):
 @pytest.mark.parametrize("start", [4, 8])
 def test_a_change_in_mid_year_is_no_trend(start):
     found = cp.analyse(series(STEADY + 0.16 * np.clip(np.arange(10) - start + 1, 0, 2)))
-    assert found.summary["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
+    assert found.tables["outlook"]["change"].item() == pytest.approx(np.expm1(0.06), abs=0.01)
     assert list(found.breaks["year"]) == [2010 + start, 2011 + start]
 
 

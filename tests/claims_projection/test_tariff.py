@@ -46,7 +46,7 @@ def test_a_closed_segment_is_in_neither_price_of_the_whole():
 
 
 def test_the_size_of_a_break_keeps_a_worsening_in_the_trigger():
-    rows = history(0)
+    rows = history(0.0)
     rows.loc[rows["year"] == 2024, "claims"] *= 1.1 * 1.09
     rows["priced_per_capita"] *= 1.1
     stated, estimated = (cp.analyse(rows, breaks=own) for own in ({2024: 0.1}, [2024]))

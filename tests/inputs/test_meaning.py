@@ -319,7 +319,7 @@ def test_what_no_field_ever_sees_is_doubted():
     policies = pd.DataFrame({"policy": [1, 2], "exposure": 10, "bonus": [0.5, 1.2]})
     claims = pd.DataFrame({"policy": [1, 8, 9], "claim_cost": 5})
     loaded = mt.load(policies, ["bonus"], {"bonus": [0, 75]}, claims_data=claims)
-    assert "no policy matches" in doubted(loaded.second)
+    assert "match no policy" in doubted(loaded.second)
     assert "'bonus': all rows fall in one band" in doubted(
         mt.build_portfolio(loaded.frame, bands={"bonus": [0, 75]})
     )

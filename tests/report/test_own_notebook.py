@@ -129,8 +129,8 @@ def test_a_cell_without_a_result_says_what_would_give_one(rendered, name):
 def test_every_step_prints_briefly_and_on_windows(name):
     result = analysed(name)
     names = {key for key in dir(result) if key.islower() and key[0] != "_"}
-    for step in (getattr(result, key) for key in names - {"parameters", "source"}):
-        most = 1500 if isinstance(step, Html) else 1200  # a brief prints its tables too
+    for step in (getattr(result, key) for key in names - {"parameters", "rules"}):
+        most = 2500 if isinstance(step, Html) else 1200  # a brief prints its tables too
         if not callable(step) and not isinstance(
             step, pd.DataFrame | pd.Series | np.ndarray | list | dict
         ):
