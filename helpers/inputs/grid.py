@@ -64,6 +64,8 @@ class Grid:
     codes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by column and value label
     own_calendar: set[str] = field(default_factory=set)  # columns whose days are not Excel's
     ragged: dict[int, int] = field(default_factory=dict)
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[str] = field(default_factory=list)
     separator: str = ""
 
     def coded(self, name: str) -> pd.Series:

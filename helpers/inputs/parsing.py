@@ -1,19 +1,27 @@
 """One file or sheet by roles: its columns found and parsed, and its totals marked."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from helpers import formatting as fmt
-from helpers.errors import InputError, suggest
-from helpers.inputs.cells.dates import OLDEST, parse_ages, parse_dates, parse_years
+from helpers.errors import Doubt, InputError, suggest
+from helpers.inputs.cells.dates import (
+    OLDEST,
+    at_local_midnight,
+    parse_ages,
+    parse_dates,
+    parse_years,
+)
 from helpers.inputs.cells.labels import FLAGS, is_total
 from helpers.inputs.cells.numbers import MISSING, Numbers, is_number, parse_numbers
+from helpers.inputs.cells.units import unclear_unit
 from helpers.inputs.dataset import OTHER
 from helpers.inputs.grid import Grid, KnownNames, cell_text, distinct
+from helpers.inputs.layout.downloads import tidy_downloads
 from helpers.inputs.layout.header import drop_flags, drop_margins, name_the_keys, periods_to_column
 from helpers.inputs.layout.totals import find_totals
 from helpers.inputs.layout.unfolding import VALUE, names_for_values, unfold
@@ -22,6 +30,7 @@ from helpers.inputs.roles import USUAL_NAMES, Form, Role, find_column, listed_co
 from helpers.inputs.source import Source
 from helpers.numerics import Array
 
+_LITTLE = 0.02  # of an amount, which hidden rows may hold without moving a price
 _MONEY_ROLES = re.compile("amount|claim_cost|claims|premium|per_capita|base|other")
 _CURRENCY = re.compile(
     "(currency|waehrung|ccy|^(curr?|whg|devise|monnaie|valuta|moneda|mena))(code)?$"
@@ -55,6 +64,7 @@ def parse_grid(
     named: Mapping[str, Any],
 ) -> Parsed:
     """Interpret a grid. A year or sex that it is `named` by stands in for such a column."""
+    tidy_downloads(grid)
     drop_margins(grid, known)
     # A position counts in the file as it stands, before any columns are turned into rows.
     headers = list(grid.cells)
@@ -137,6 +147,7 @@ def parse_grid(
         totals, doubtful = find_totals(
             grid, amounts, counts, keys, set(selected.values()), found.get("exposure")
         )
+    grid.warnings += _hidden(grid, amounts, ~totals)
     for column in grid.cells if source.keeps_others else ():
         if column not in found.values():
             table["cell", OTHER + column] = grid.cells[column]
@@ -145,6 +156,31 @@ def parse_grid(
         table["row", "currency"] = grid.cells[column]
     table["row", "fields"] = _among(grid, list(grid.ragged))
     return Parsed(grid, form, found, table)
+
+
+def _hidden(grid: Grid, amounts: Mapping[str, Array], is_data: Array) -> Iterator[str]:
+    """Hidden cells may be superseded or only filtered. That is a doubt if they hold much."""
+    remedy = "If they should not, delete them or use the parameter select."
+    rows = _among(grid, grid.hidden_rows) & is_data
+    if rows.any():
+        sizes = (np.abs(np.nan_to_num(own)) for own in amounts.values())
+        is_much = any(own[rows].sum() > _LITTLE * own[is_data].sum() for own in sizes)
+        numbers = grid.cells.index[rows].unique()
+        text = (
+            f"{grid.name}: hidden or filtered rows count like all others ({len(numbers)}, from row"
+            f" {numbers[0]}). {remedy}"
+        )
+        yield Doubt(text) if is_much else text
+    # A column that is no longer there by its name was turned into rows.
+    if columns := [
+        name
+        for name in grid.hidden_columns
+        if name in amounts or (amounts and name not in grid.cells)
+    ]:
+        yield Doubt(
+            f"{grid.name}: the hidden columns {fmt.listing(map(repr, columns))} count like all"
+            " others. Show them if they should, and else delete them."
+        )
 
 
 def _currency_column(grid: Grid) -> str | None:
@@ -213,6 +249,8 @@ def _parse(
     if role.kind == "age":
         values = parse_ages(grid.cells[column])[0]
         return Numbers(values, ~(values <= OLDEST))
+    if role.kind in ("year", "date"):
+        at_local_midnight(grid, column)
     if role.kind == "year":
         return parse_years(grid, column)
     if role.kind == "date":
@@ -221,7 +259,15 @@ def _parse(
     if role.kind == "flag":
         return _parse_flags(grid, column)
     labels = [found[r.name] for r in roles if r.kind in ("label", "text")]
-    return parse_numbers(grid, column, role, source.decimal, labels)
+    if role.sums and (words := unclear_unit(column, is_named=role.name in source.columns)):
+        grid.warnings.append(
+            Doubt(
+                f"{grid.name}, column '{column}' is taken as the {role.meaning}, but its name says"
+                f" “{words}”. If it holds a rate or an average, give the totals instead, or name it"
+                " for another role in the parameter columns."
+            )
+        )
+    return parse_numbers(grid, column, role, source.decimal, labels, list(found.values()))
 
 
 def _parse_flags(grid: Grid, column: str) -> Numbers:

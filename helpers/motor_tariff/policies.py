@@ -299,7 +299,7 @@ def with_refunds_netted(dataset: Dataset) -> Dataset:
 
 
 def doubts_on_units(rows: pd.DataFrame) -> Iterator[str]:
-    """Exposure that may not be in years, and days that may count from another day than Excel's."""
+    """Exposure that may not be years, counts that may be rates, and days of another calendar."""
     facts = facts_of(rows)
     frequency = rows["claim_count"].sum() / rows["exposure"].sum()
     longest = rows["exposure"].max()
@@ -310,6 +310,14 @@ def doubts_on_units(rows: pd.DataFrame) -> Iterator[str]:
             f" claims per unit. If it is in {unit}, every price is far too low: set the parameter"
             f' exposure_unit to "{unit}".'
         )
+    if "freq" in (name := column_of(rows, "claim_count")).casefold():
+        parts = rows[(rows["claim_count"] > 0) & (rows["exposure"] % 1 > 0)]
+        products = parts["claim_count"] * parts["exposure"]
+        if len(parts) and np.allclose(products, products.round(), atol=0.01):
+            yield Doubt(
+                f"{facts.file}, column '{name}' is taken as the number of claims, but times the"
+                " exposure it is whole too. If it is claims per year, give their number instead."
+            )
     if (
         facts.units.get("start_date") == EXCEL_DAYS
         and (last := rows["start_date"].max()).year < _OLDEST_COVER

@@ -118,7 +118,7 @@ def test_marks_in_old_excel_files(read):
     sheet.row(2).set_cell_error(1, "#REF!")
     book.save(file)
     found = read(file.getvalue(), bad_rows="drop")
-    assert found.frame["exposure"].tolist() == [0.05] and "error value" in found.warnings[0]
+    assert found.frame["exposure"].tolist() == [0.05] and "error value" in " ".join(found.warnings)
 
 
 def test_merged_keys_are_filled_down_and_merged_amounts_refused(read):
@@ -135,7 +135,7 @@ def test_formats_hidden_rows_and_levels_turned_into_dates(read):
 
     found = read(xlsx([["sex", "exposure (%)"], ["a", 0.05], [datetime.date(2020, 5, 1), 6]], edit))
     assert found.frame["exposure"].tolist() == [0.05, 6]  # no header scales an exposure
-    assert "hidden" in found.warnings[0] and "look like dates" in found.warnings[1]
+    assert all(own in " ".join(found.warnings) for own in ("“%”", "hidden", "look like dates"))
 
 
 def test_files_and_sheets_are_stacked_with_the_year_of_their_names(tmp_path):

@@ -185,7 +185,7 @@ def test_wide_bands_and_repeated_headers_do_not_count(read, text, years):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("sex,exposure\na,30\nb,50\nTotal,80\nAverage,40\n", "row 5 follows the total"),
+        ("sex,exposure\na,30\nb,50\nTotal,80\nTypical,40\n", "row 5 follows the total"),
         ("sex,exposure\nboth,80\na,30\nb,50\n", "'both' equals the sum of the others"),
     ],
 )

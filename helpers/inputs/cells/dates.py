@@ -43,6 +43,7 @@ _MONTHS = [
 ]
 _TIME = r"(?:[ T:]\d\d?:\d\d.*)?"
 _ISO = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
+_IN_UTC = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.]*(Z|\+00(:?00)?)")
 _EITHER = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_TIME}")
 _NAMED = re.compile(rf"(\d\d?)?[-. ]*([^\W\d]{{3,9}})[-. ]*(?:(\d\d?),? )?(\d{{4}}){_TIME}")
 _PERIOD = re.compile(  # with a month before it, or a second year, a note or a code after it
@@ -197,6 +198,27 @@ def day_of_month(days: Array) -> Array:
 def today() -> float:
     """In days since 1970."""
     return datetime.date.today().toordinal() - _EPOCH
+
+
+def at_local_midnight(grid: Grid, name: str) -> None:
+    """Move dates to their own day, where local midnight is stored as the evening before in UTC.
+
+    Such dates lie at one time of day, or at two with summer time.
+    """
+    column = grid.cells[name]
+    if column.dtype.kind == "O" and _IN_UTC.fullmatch(cell_text(column.iloc[0])):
+        column = pd.to_datetime(column.astype(object), utc=True, format="ISO8601", errors="coerce")
+    if column.dtype.kind != "M" or str(column.dt.tz) != "UTC":
+        return
+    times = (column - column.dt.normalize()).dropna().dt.total_seconds().unique()
+    if 0 < len(times) <= 4 and not (times % 900).any() and times.max() > 12 * 3600:
+        days = (column + pd.Timedelta(hours=11.75)).dt.tz_localize(None).dt.normalize()
+        kept = grid.cells[name].astype(object).where(days.isna(), days.astype(object))
+        grid.cells = grid.cells.assign(**{name: kept if column.hasnans else days})
+        grid.warnings.append(
+            f"Column '{name}' has evenings in UTC, which are read as local midnight on the next"
+            " day."
+        )
 
 
 def parse_dates(

@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 
 from helpers import formatting as fmt
 from helpers.errors import InputError
+from helpers.inputs.cells.units import stated_multiple
 from helpers.inputs.grid import Grid, Percent, cell_text, distinct
 from helpers.inputs.roles import Role, spaced
 from helpers.numerics import Array
@@ -26,10 +27,10 @@ POWERS = {"%": -2, "‰": -3}
 PER_HEADS = {"per 1,000": -3, "per 100,000": -5, "per million": -6}  # of rates of mortality
 PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
 MORTALITY = re.compile(r"(?i)death|mortal|st[eo]rb|\b[mq]_?x(\b|_)|per_?100_?(k|000)")
-_TIME_WORDS = {
-    "months": "months|monate|monaten|maanden",
-    "weeks": "weeks|wochen|weken",
-    "days": "days|tage|tagen|dagen",
+_TIME_WORDS = {  # in the singular only at the end of a bracket, as in "exposure (month)"
+    "months": r"months|monate|monaten|maanden|(?:month|monat)(?=[)\]])",
+    "weeks": r"weeks|wochen|weken|(?:week|woche)(?=[)\]])",
+    "days": r"days|tage|tagen|dagen|\b(?:day|tag)(?=[)\]])",
 }
 MISSING = {"", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"}
 MISSING |= {"<na>", "#n/a", "#nv", "k.a.", "k. a.", "n.v."}
@@ -74,6 +75,7 @@ def stated_heads(header: str) -> str:
 
 def stated_time(header: str) -> str:
     """A unit of time other than years, as in "time (months)" or "Versichertenmonate"."""
+    header = re.sub(r"1?[.,' ]?000 ", "", header)  # "1,000 months" is no span
     for unit, words in _TIME_WORDS.items():
         if _stands(spaced(header), rf"(?:{words})(?![^\W_])"):
             return unit
@@ -138,8 +140,12 @@ def evidence(cells: Iterable[Any]) -> tuple[str, str]:
     return found
 
 
-def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
-    """A column's decimal mark, from its own cells or else from the other columns of numbers."""
+def _decimal_mark(grid: Grid, name: str, labels: Collection[str], used: Collection[str]) -> str:
+    """A column's decimal mark, from its own cells or else from the other columns of numbers.
+
+    Codes such as 1.1 have points too, so a bare point proves nothing in a column that is not
+    `used`.
+    """
     column = grid.cells[name]
     mark, example = evidence(column.head(_SAMPLE).tolist())
     if mark in ("", "?"):
@@ -152,7 +158,10 @@ def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
         filled = [cell for cell in sample if cell_text(cell).casefold() not in MISSING]
         if other not in labels and sum(map(is_number, filled)) >= len(filled) - 1:
             proof, cell = evidence(filled)
-            if proof in (".", ","):
+            is_code = (
+                other not in used and re.fullmatch(r"\d*\.\d*", cell) and grid.separator != ","
+            )
+            if proof in (".", ",") and not is_code:
                 proofs[proof] = f"'{cell}' in column '{other}'"
     if not proofs and grid.separator == "," and all("." in c for c in distinct(column)[1] if c):
         proofs["."] = "the commas between the fields"
@@ -168,7 +177,12 @@ def _decimal_mark(grid: Grid, name: str, labels: Collection[str]) -> str:
 
 
 def parse_numbers(
-    grid: Grid, name: str, role: Role, decimal: str | None, labels: Collection[str]
+    grid: Grid,
+    name: str,
+    role: Role,
+    decimal: str | None,
+    labels: Collection[str],
+    used: Collection[str],
 ) -> Numbers:
     """Read a column of numbers. `labels` are the columns that say nothing about decimal marks."""
     column = grid.cells[name]
@@ -182,7 +196,7 @@ def parse_numbers(
         unreadable = np.isinf(values)
     else:
         given = {"point": ".", "comma": ","}.get(decimal or "", decimal)
-        mark = given or _decimal_mark(grid, name, labels)
+        mark = given or _decimal_mark(grid, name, labels, used)
         if mark == ",":
             grid.notes.append("Numbers have a decimal comma.")
         values, unreadable = _parse_column(column, mark, units, role.unit == "as typed")
@@ -209,10 +223,17 @@ def parse_numbers(
             f"Column '{name}' is in {unit}, as its {'type' if is_span else 'name'} says, and was"
             " turned into years."
         )
-    if not sign and re.search(
-        r"(?i)\b(teur|tchf|tsd|mio|thousands?|millions?|1[.,' ]?000)\b", name
+    if (
+        not sign
+        and role.is_measure
+        and role.unit not in ("rate", "as typed")
+        and (multiple := stated_multiple(name)) > 1
     ):
-        grid.warnings.append(f"Column '{name}' names a multiple; its numbers are taken as written.")
+        values = (values * multiple).round(9)
+        grid.warnings.append(
+            f"Column '{name}' is in units of {fmt.number(multiple, 0)}, as its name says, and was"
+            " multiplied by that."
+        )
     return Numbers(values, unreadable)
 
 

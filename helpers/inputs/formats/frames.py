@@ -34,6 +34,7 @@ _DAYS_SINCE_1960 = re.compile(
     r"%-?t?d|(DDMMYY|MMDDYY|YYMMDD|MONYY|DATE(?![TA])|(EUR|DEU|NLD|FRA)DFD[DE]|NLDATE|WORDDAT|WEEKDAT)"
 )
 _PLAIN = re.compile(r"%-?[\d.]+[fge]c?|(BEST|F|NULL)?[\d.]*")
+_MONTHS = {"m": 1, "q": 3, "h": 6}
 _DAY = 86_400
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3_600, "days": _DAY, "weeks": 7 * _DAY}
 _FURTHEST_EAST = 13 * 3_600  # of the time zones in common use, in seconds
@@ -95,6 +96,9 @@ def _statistical(name: str, raw: bytes, kind: str, source: Source) -> Grid:
             continue
         if _DAYS_SINCE_1960.match(style or ""):
             frame[column] = pd.to_datetime(frame[column], unit="D", origin="1960-01-01")
+        elif period := re.match(r"%-?t([mqh])", style or ""):  # Stata counts these from 1960 too
+            months = frame[column].to_numpy(float) * _MONTHS[period[1]] - 120
+            frame[column] = months.astype("datetime64[M]").astype("datetime64[s]")
         elif not (
             _PLAIN.fullmatch(style or "") and frame[column].dropna().between(1800, 2200).all()
         ):

@@ -8,7 +8,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 from xml.etree import ElementTree
@@ -44,6 +44,7 @@ class Marks:
     errors: dict[Place, str] = field(default_factory=dict)
     percent: list[Place] = field(default_factory=list)
     hidden: list[int] = field(default_factory=list)
+    hidden_columns: list[int] = field(default_factory=list)
     merged: list[tuple[Place, Place]] = field(default_factory=list)  # the corners of each range
     caution: str = ""
 
@@ -116,6 +117,14 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     styles = _elements(archive, "xl/styles.xml", "{*}cellXfs/{*}xf")
     shown = [b' s="%d"' % i for i, style in enumerate(styles) if style.get("numFmtId") in percent]
     marks = Marks(hidden=[int(row) - 1 for row in _HIDDEN.findall(xml)])
+    for column in re.findall(rb'<(?:\w+:)?col\s[^>]*\bhidden="(?:1|true)"[^>]*>', xml[:100_000]):
+        ends = dict(re.findall(rb'\b(min|max)="(\d+)"', column))
+        marks.hidden_columns += range(int(ends[b"min"]) - 1, int(ends[b"max"]))
+    if re.search(rb'<(?:\w+:)?c\s(?![^>]*\br=")[^>]*\bt="e"', xml):
+        raise InputError(
+            f"The sheet '{sheet}' has an error value in a cell without an address. Mend its"
+            " formula, and save it in a spreadsheet program."
+        )
     if not (shown or b't="e"' in xml or _FORMULA.search(xml)):
         return marks
     # Programs that cannot calculate store no value or a zero, and ask for a calculation on opening.
@@ -138,6 +147,7 @@ def _of_xls(raw: bytes, name: str) -> Marks:
     book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
     sheet = book.sheet_by_name(name)
     marks = Marks(hidden=sorted(i for i, row in sheet.rowinfo_map.items() if row.hidden))
+    marks.hidden_columns = [i for i, column in sheet.colinfo_map.items() if column.hidden]
     shown = [is_percent(book.format_map[xf.format_key].format_str or "") for xf in book.xf_list]
     for i, row in enumerate(sheet.get_rows()):
         for j, cell in enumerate(row):
@@ -168,8 +178,13 @@ def _value_types(cell: Any) -> set[str]:
 def _of_ods(archive: zipfile.ZipFile, name: str) -> Marks:
     tables = _elements(archive, "content.xml", f".//{_TABLE}table")
     sheet = next(table for table in tables if table.get(f"{_TABLE}name") == name)
-    marks = Marks()
+    marks, left = Marks(), 0
+    for column in sheet.iter(f"{_TABLE}table-column"):
+        places = range(left, left := left + int(column.get(f"{_TABLE}number-columns-repeated", 1)))
+        marks.hidden_columns += places if column.get(f"{_TABLE}visibility") == "collapse" else []
     for rows, columns, cell, is_hidden in _ods_cells(sheet):
+        if (down := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+            marks.merged += [((rows.start, own), (rows.start + down - 1, own)) for own in columns]
         kinds = _value_types(cell)
         if "error" in kinds or (not kinds and cell.get(f"{_TABLE}formula")):
             text = _error("".join(cell.itertext()) or "uncomputed formula")
@@ -195,7 +210,8 @@ def read_sheets(name: str, raw: bytes, source: Source, known: KnownNames) -> lis
         limits.enforce("spreadsheet cells", _xlsx_area(archive, sheet), name, _ALONE)
         found = book.get_sheet_by_name(sheet)
         rows = found.to_python(skip_empty_area=False)
-        marks = replace(marks_of(raw, archive, sheet), merged=found.merged_cell_ranges or [])
+        marks = marks_of(raw, archive, sheet)
+        marks.merged += found.merged_cell_ranges or []
         grid = sheet_grid(label, rows, marks, source, known)
         if sheets[sheet].visible != SheetVisibleEnum.Visible and source.sheet != sheet:
             grid.warnings.append(
@@ -234,13 +250,10 @@ def sheet_grid(
     for (top, left), (bottom, _) in marks.merged:
         for row in range(top + 2, min(bottom + 1, len(rows)) + 1):
             grid.fill_down(row, left)
-    if hidden := [
-        row + 1 for row in marks.hidden if row + 1 in grid.cells.index and any(rows[row])
-    ]:
-        grid.warnings.append(
-            f"{name}: hidden or filtered rows count like all others ({len(hidden)}, from row"
-            f" {hidden[0]}). If they should not, delete them or use the parameter select."
-        )
+    grid.hidden_rows = [row + 1 for row in marks.hidden]
+    grid.hidden_columns = [
+        name for place, name in enumerate(grid.cells) if place in set(marks.hidden_columns)
+    ]
     grid.notes.append("Spreadsheet.")
     grid.warnings += [f"{name}: {marks.caution}"] if marks.caution else []
     return grid

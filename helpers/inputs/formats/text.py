@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from helpers import limits
-from helpers.errors import InputError
-from helpers.inputs.cells.numbers import evidence
+from helpers.errors import Doubt, InputError
+from helpers.inputs.cells.numbers import evidence, is_number
 from helpers.inputs.grid import HEAD, Grid, KnownNames
-from helpers.inputs.layout.header import empty_grid, find_header, header_score
+from helpers.inputs.layout.header import drop_margins, empty_grid, find_header, header_score
 from helpers.inputs.source import Source
 
 Raw = bytes | mmap.mmap
@@ -108,8 +108,21 @@ def read_text(name: str, raw: Raw, encoding: str, source: Source, known: KnownNa
     try:
         rows = list(_split(head, separator, padded))
         main = find_header(name, rows, known, source.header_row)
-        rows[main] = _aligned_header(rows[main], rows[main + 1 :], separator)
+        given, rows[main] = rows[main], _aligned_header(rows[main], rows[main + 1 :], separator)
         grid, first = empty_grid(name, rows, known, main + 1)
+        # R puts quotes round its row names. Without them, a column of numbers may as well be data.
+        is_shifted = rows[main] == ["", *given] and not separator.startswith(" ")
+        if (
+            is_shifted
+            and head[first][0] != '"'
+            and all(is_number(row[1]) for row in rows[first:] if row[1:])
+        ):
+            grid.warnings.append(
+                Doubt(
+                    f"{name}: the rows have one field more than the header, and the first is taken"
+                    " for a row number. Give every column a name in the header."
+                )
+            )
         names = list(grid.cells)
         start = len("".join(head[:first]).encode())
         cells = None
@@ -117,7 +130,16 @@ def read_text(name: str, raw: Raw, encoding: str, source: Source, known: KnownNa
             full = [row for row in rows[first:] if len(row) == len(names)]
             sample = {column: [row[i] for row in full] for i, column in enumerate(names)}
             quoted = raw.find(b'"', start) >= 0
-            cells = parse_columns(pa.py_buffer(raw)[start:], separator, quoted, sample, known)
+            end = (
+                len(raw)
+                if len(head) < HEAD + _SAMPLE
+                else _end_of_data(grid, raw, separator, known)
+            )
+            cells = parse_columns(pa.py_buffer(raw)[start:end], separator, quoted, sample, known)
+            if cells is not None and end < len(raw):
+                below = _last_rows(grid, raw, separator, known, first + len(cells), end)
+                grid.left_out += below.left_out
+                grid.warnings += below.warnings
             if quoted and cells is not None:
                 _check_line_breaks(cells, first + 1, separator)
         if cells is None:
@@ -134,6 +156,33 @@ def read_text(name: str, raw: Raw, encoding: str, source: Source, known: KnownNa
     grid.separator = separator
     grid.notes.append(f"Text in {encoding}, separated by {SEPARATORS.get(separator, separator)}.")
     return grid
+
+
+def _tail(raw: Raw) -> list[bytes]:
+    return raw[-(1 << 16) :].splitlines(keepends=True)[1:][-HEAD:]
+
+
+def _last_rows(grid: Grid, raw: Raw, separator: str, known: KnownNames, row: int, end: int) -> Grid:
+    """The last lines as a grid without its margins, where `row` is the one that ends at `end`."""
+    lines = _tail(raw)
+    after = len(raw[end:].splitlines())
+    numbers = range(row + after - len(lines) + 1, row + after + 1)
+    own = Grid(grid.name, grid.cells, header=grid.header)
+    split = _split((line.decode() for line in lines), separator, False)
+    own.cells = _parse(own, zip(numbers, split, strict=False), separator)
+    own.cells.index = pd.Index(numbers[: len(own.cells)])
+    drop_margins(own, known)
+    return own
+
+
+def _end_of_data(grid: Grid, raw: Raw, separator: str, known: KnownNames) -> int:
+    """Where the footnotes of a long file begin, so that they need not slow its reading."""
+    lines = _tail(raw)
+    if len(lines) < HEAD or any(line.count(b'"') % 2 for line in lines):
+        return len(raw)
+    kept = _last_rows(grid, raw, separator, known, HEAD, len(raw)).cells.index
+    is_whole = kept[-1] == len(kept)  # no row among the data was left out
+    return len(raw) - sum(map(len, lines[len(kept) :])) * is_whole
 
 
 def _lines(raw: bytes) -> Iterator[str]:
@@ -164,6 +213,8 @@ def _sniff(head: list[str], known: KnownNames) -> str:
         full = [row for row in rows if 2 * len(row) > widths[0][0]]  # and no title with a comma
         return max((header_score(row, known) for row in full), default=0), sum(n for _, n in widths)
 
+    if head and re.match(r"[\w,]+\\\w+\t", head[0]):  # Eurostat joins its keys by commas
+        return "\t"
     best = max(",;\t|", key=merit)
     if head and not merit(best)[1] and known(head[0].strip()):  # one column, named in two words
         return best

@@ -31,7 +31,14 @@ _SAMPLE = 5_000  # rows that show which amount is most often zero
 _SIGNS = ["*", *(f(sign) for sign in MISSING for f in (str.lower, str.upper, str.title))]
 _MOST = 2 / 3
 _FEW = 50
+_NEARLY = 0.05  # within which a row that is called a total is one, and slightly off
 _DIGITS = 7  # in which a label that is no word for a total must agree, to rule out chance
+_OF_WHICH = re.compile(
+    r"(?i)\W*(of which|o/w|thereof|davon|darunter|dar\.|dont|waarvan|w\.v\.)(?!\w)"
+)
+_AVERAGE = re.compile(
+    r"(?i)\W*(average|avg|mean|durchschnitt|mittel(wert)?|ø|gemiddelde?|moyenne)\W*"
+)
 _SURELY = re.compile(r"(?i).*(tota+l|summe|gesamt|ergebnis|zusammen).*")
 
 
@@ -303,6 +310,7 @@ def _totals(
     if not amounts:
         return _summaries(grid, words), search.found
     texts = [name for name in search.texts if name in columns]
+    search.found |= _parts_and_averages(grid, search, texts, words)
     marked = words + [family for name in columns for family in blanks(cells[name], name in keys)]
     bands = [family for name in texts for family in wide_bands(cells[name])]
     prove = functools.partial(_proven, search, marked, _coder(cells, words))
@@ -324,8 +332,34 @@ def _totals(
             accepted.append((family, rows))
     _say(grid, accepted, words)
     for finding in (*doubts, *_beyond(search)):
-        _doubt(grid, finding)
+        _doubt(grid, finding, Doubt)
     return search.found, _unproven(grid, search, marked, [family for family, _ in accepted])
+
+
+def _parts_and_averages(
+    grid: Grid, search: Summation, texts: list[str], words: list[Suspects]
+) -> Array:
+    """The rows called "of which", and each one called an average that is that of the others."""
+    found = np.zeros(len(search.found), bool)
+    is_total = np.any([found, *(family.rows for family in words)], axis=0)
+    for name in (
+        name for name in texts if search.cells[name].head(_SAMPLE).nunique() <= _FEW_TEXTS
+    ):
+        codes, labels = distinct(search.cells[name])
+        for place, label in enumerate(map(cell_text, labels)):
+            is_average = _AVERAGE.fullmatch(label)
+            if not (is_average or _OF_WHICH.match(label)) or (rows := codes == place).all():
+                continue
+            if is_average:
+                own, others = search.values[rows], search.values[~rows & ~is_total & ~found]
+                if not np.allclose(own.mean(0), others.mean(0), 5e-3, 0.5) or len(others) < 2 * len(
+                    own
+                ):
+                    continue
+            found |= rows
+            why = "the average of the others" if is_average else "part of another row"
+            grid.warnings.append(f"{grid.name}: '{label}' is left out, as {why}.")
+    return found
 
 
 def _is_worth_trying(search: Summation, family: Suspects) -> bool:
@@ -400,7 +434,8 @@ def _unproven(
     for family in (f for f in marked if f.kind == "word" and (f.rows & rest).any()):
         own = family.rows & rest
         data = ~family.rows & rest
-        if family in accepted:
+        sums = search.values[own].sum(0), search.values[data].sum(0)
+        if family in accepted or (2 * own.sum() <= data.sum() and np.allclose(*sums, _NEARLY)):
             doubtful |= own
         elif _SURELY.fullmatch(family.label):
             match = re.match(TOTAL, family.label)
@@ -455,8 +490,10 @@ def _say(grid: Grid, accepted: list[tuple[Suspects, Array]], words: list[Suspect
             )
 
 
-def _doubt(grid: Grid, finding: str) -> None:
+def _doubt(grid: Grid, finding: str, kind: type[str] = str) -> None:
     grid.warnings.append(
-        f"{grid.name}: {finding}, so it counts as data. If it is a total or the like, leave it out"
-        " with the parameter select."
+        kind(
+            f"{grid.name}: {finding}, so it counts as data. If it is a total or the like, leave it"
+            " out with the parameter select."
+        )
     )
