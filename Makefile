@@ -9,7 +9,7 @@ TOOLS := .venv/.tools
 
 # The teaching reports come first, so that the index can link to their lessons.
 reports: $(READY)
-	$(BIN)/workbooks run --audience teaching --out reports/teaching
+	$(BIN)/workbooks run --audience teaching --out reports/teaching --index ../index.html
 	$(BIN)/workbooks run
 
 lab: $(READY)

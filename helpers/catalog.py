@@ -19,6 +19,11 @@ WORKBOOKS = (
     "disability_graduation",
     "excess_mortality",
 )
+FOR_STUDENTS = (
+    "**To start,** choose *Run > Run All Cells*, and go down to [the lesson](#The-lesson). Its"
+    " exercises follow it. The first two cells hold the settings of the workbook and its answer,"
+    " which you need not change."
+)
 AUDIENCES = ("board", "management", "teaching")
 
 

@@ -42,6 +42,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
                 "metavar": "DIR",
                 "help": "default: reports",
             },
+            "--index": {"default": "", "metavar": "LINK", "help": "link to it, and write no index"},
             "--name": {
                 "dest": "stem",
                 "default": "",

@@ -19,11 +19,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Style:
-    """How numbers, money and names are written."""
+    """How numbers, money and names are written. `run` stamps what a notebook's result displays."""
 
     number_format: str = "1,234.56"
     currency: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
+    run: str = ""
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> "Style":
@@ -32,6 +33,7 @@ class Style:
 
 
 _of_notebook = Style()
+coming_run: list[str] = []  # the stamp of the result that a notebook is about to make, if it is
 _of_owner: ContextVar[Style | None] = ContextVar("style", default=None)
 
 

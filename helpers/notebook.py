@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import hashlib
 import os
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -16,11 +17,10 @@ from helpers.errors import InputError
 from helpers.inputs import Source
 from helpers.parameters import parameters_of
 from helpers.progress import IN_REPORT
-from helpers.tables import Html, warning_box
+from helpers.tables import Html, render, warning_box
 
 COMPUTED = object()  # stands for a value that only running its cell would tell
 on_new_result: list[Callable[[], object]] = []  # is called whenever `result` is replaced
-_STATE = "_workbook_inputs"  # among a notebook's variables: what its last result was made from
 
 
 def assignments(source: str) -> dict[str, Any]:
@@ -79,16 +79,10 @@ def parameters_in(namespace: dict[str, Any], workbook: str) -> dict[str, Any]:
     if IN_REPORT in os.environ:
         fmt.use_style(values)  # a report has one format throughout
     if is_renewed:
-        stamps = {name: _stamp(values[name], own.is_file) for name, own in model.declared().items()}
-        before = namespace.get(_STATE, stamps)
-        namespace[_STATE] = stamps
-        if changed := [name for name in stamps if stamps[name] != before.get(name)]:
-            notices.append(
-                f"With the change of {', '.join(changed)}, the cells below are out of date until"
-                " you run them again. Choose Run > Run Selected Cell and All Below."
-            )
-        if notices:
-            display(Html(warning_box(notices)))
+        stamps = [_stamp(values[name], own.is_file) for name, own in model.declared().items()]
+        run = hashlib.sha256(repr(stamps).encode()).hexdigest()[:12]
+        fmt.coming_run[:] = [run]
+        display(Html(render("run.html", run=run) + warning_box(notices)))
     return values
 
 
@@ -99,16 +93,18 @@ def _typos(history: Sequence[str], known: Collection[str]) -> tuple[list[str], l
     start = max(runs, default=0)
     lacking = set(known) - cells[start] if runs else set()
     code = " ".join(history[start:])
+    briefs = [i for i, names in enumerate(cells[:-1]) if "result" in names]
     strangers = []
     notices = []
-    for source, names in zip(history[start:], cells[start:], strict=True):
+    for place, (source, names) in list(enumerate(zip(history, cells, strict=True)))[start:]:
+        is_news = place == start or place > max(briefs, default=0)  # else a brief has said it
         for name in sorted(names.difference(known)):
             is_injected = source.startswith("# Parameters\n")  # papermill lets any name through
             if (is_injected and name not in cells[start]) or (
                 name in cells[start] and difflib.get_close_matches(name, lacking, cutoff=0.75)
             ):
                 strangers.append(name)
-            elif len(re.findall(rf"\b{name}\b", code)) == 1:
+            elif is_news and len(re.findall(rf"\b{name}\b", code)) == 1:
                 notices += [
                     f"The variable {name} is no parameter, and is not used. Did you mean {near}?"
                     for near in difflib.get_close_matches(name, known, 1, cutoff=0.85)

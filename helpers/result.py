@@ -4,7 +4,7 @@ import inspect
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial, wraps
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -174,7 +174,8 @@ class Result(ABC):
 
     def __init__(self, parameters: SharedParameters) -> None:
         self.parameters: Any = parameters
-        self.display_style = fmt.Style.of(parameters)
+        run = fmt.coming_run.pop() if fmt.coming_run else ""
+        self.display_style = replace(fmt.Style.of(parameters), run=run)
         self.datasets: list[Dataset] = []
         self.notes: list[str] = []
         self._figures: dict[str, Figure | None] = {}

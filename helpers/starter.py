@@ -9,7 +9,7 @@ from typing import Any
 
 import nbformat
 
-from helpers.catalog import WORKBOOKS, open_notebook, tagged
+from helpers.catalog import FOR_STUDENTS, WORKBOOKS, open_notebook, tagged
 from helpers.errors import InputError, in_yaml
 from helpers.parameters import parameters_of
 from helpers.report.html import lesson_first
@@ -80,6 +80,8 @@ def _for_students(cells: Sequence[Any]) -> Iterator[Any]:
     before: list[str] = []
     for cell in cells:
         tags = cell.metadata.get("tags", [])
+        if "title" in tags:  # the heading, the question and the paper, but nothing on a user's file
+            cell.source = "\n\n".join([*cell.source.split("\n\n")[:3], FOR_STUDENTS])
         if "solution" in tags and "exercise" not in before:
             cell.update(source="# Your answer", metadata={"tags": ["teaching"]})
             yield cell

@@ -48,7 +48,8 @@ class Html:
 
 def block(kind: str, content: str) -> str:
     """Wrap HTML so that Jupyter does not look for formulas between dollar signs in it."""
-    return f'<div class="{kind} mathjax_ignore tex2jax_ignore">{content}</div>'
+    stamp = f' data-run="{run}"' if (run := fmt.style().run) else ""
+    return f'<div class="{kind} mathjax_ignore tex2jax_ignore"{stamp}>{content}</div>'
 
 
 def nothing(text: str) -> Html:

@@ -71,7 +71,8 @@ def rendered(tmp_path_factory, workbooks):
                 ("management/teaching", "teaching"),
                 ("management", "management"),
             ):
-                done = workbooks("run", "--out", folder / out, "--audience", audience)
+                link = ["--index", "../index.html"] * (audience == "teaching")
+                done = workbooks("run", "--out", folder / out, "--audience", audience, *link)
                 assert (done.returncode, done.stderr) == (0, "")
             shutil.copytree(folder / "management" / "teaching", folder / "teaching")
     return folder

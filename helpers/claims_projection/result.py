@@ -323,8 +323,12 @@ class ClaimsProjection(Result):
         return super().summary() | {"heading": self.words("heading")}
 
     def remarks_on_evidence(self, *steps: str) -> list[str]:
-        """Those on the `study` or the `reliability`."""
-        return [text for name in steps for text in getattr(self, name).warnings]
+        """Those on the `study` or the `reliability`; by default on both."""
+        return [
+            text
+            for name in steps or ("study", "reliability")
+            for text in getattr(self, name).warnings
+        ]
 
     def further_warnings(self) -> Iterator[str]:
         """Why a priced tariff of claims has no trigger factor."""

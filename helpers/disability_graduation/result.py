@@ -297,6 +297,10 @@ class DisabilityGraduation(Result):
             "cases_left_out": round(cells.events.sum() - final.actual.sum()),
         }
 
+    def crossing_curves(self, rates: Array, factor: str) -> float:
+        """How many pairs of curves that differ in one factor cross, under some rates by cell."""
+        return crossings(self.cells, rates, factor)
+
     def further_warnings(self) -> list[str]:
         """Those on the choice of the final table."""
         return self.fit.warnings

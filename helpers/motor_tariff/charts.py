@@ -73,9 +73,10 @@ def advice(result: Any) -> Chart:
                 ha=side,
                 fontsize=8,
             )
-    ax.axvline(parts.at[0, "estimate"], color=GREY, lw=1)
+    ax.axvline(average := parts.at[0, "estimate"], color=GREY, lw=1)
     ax.margins(x=0.15)
-    ax.set(xscale="log" if parts.at[0, "estimate"] else "linear", ylim=(len(ends) - 0.4, -0.8))
+    is_spread = average and rows["estimate"].max() > 1.01 * rows["estimate"].min()
+    ax.set(xscale="log" if is_spread else "linear", ylim=(len(ends) - 0.4, -0.8))
     ax.set_yticks(range(len(ends)), [clip(fmt.words(name)) for name in ends.index])
     text = (
         "Each dot is a level, sized by its share of the portfolio. Of each factor's larger levels,"

@@ -153,7 +153,7 @@ def run(options: Namespace) -> int:
         for job in plan(name, options)
     ]
     index = options.out / "index.html"
-    has_index = not options.name or jobs[0].folder != options.out
+    has_index = (not options.name or jobs[0].folder != options.out) and not options.index
     # A report that is run again alone keeps its link.
     link = f'href="{quote(jobs[0].output(".html").name)}"'.encode()
     if has_index or (index.is_file() and link in index.read_bytes()):
@@ -161,6 +161,8 @@ def run(options: Namespace) -> int:
             replace(job, index="index.html" if job.folder == options.out else "../index.html")
             for job in jobs
         ]
+    if options.index:
+        jobs = [replace(job, index=options.index) for job in jobs]
     for job in jobs:
         job.check()
     for name in ("papermill", "traitlets", "asyncio"):

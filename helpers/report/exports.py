@@ -182,6 +182,7 @@ def write(result: Any, stem: str | Path) -> None:
     write_json(Path(f"{stem}.json"), head, tables)
     opening = [result.decision.sentence, provenance.credits(result.datasets)]
     opening += [*head["warnings"], *head["remarks"]]
-    write_excel(Path(f"{stem}.xlsx"), tables, opening, result.live_sheets())
+    sheets = {name: tables[name] for name in ("advice", *tables) if len(tables[name])}
+    write_excel(Path(f"{stem}.xlsx"), sheets, opening, result.live_sheets())
     for suffix, save in result.files().items():
         save(Path(f"{stem}{suffix}"))

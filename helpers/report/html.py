@@ -6,7 +6,7 @@ import hashlib
 import mimetypes
 import re
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from html import escape, unescape
@@ -23,7 +23,7 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from helpers.catalog import is_ours
+from helpers.catalog import FOR_STUDENTS, is_ours, open_notebook, tagged
 from helpers.tables import for_readers, render, templates, warning_box
 
 _ACTIVE = "//script | //iframe | //object | //embed | //meta | //base | //link"
@@ -144,7 +144,7 @@ def _sections(cells: Sequence[Any], mark: str) -> list[list[Any]]:
 
 
 def lesson_first(cells: Sequence[Any]) -> list[Any]:
-    """For students: the section whose heading is tagged `lesson` goes before the other sections."""
+    """For students: the sections whose headings are tagged `lesson` go before the others."""
     opening, *sections = _sections(cells, "## ")
     sections.sort(key=lambda own: "lesson" not in own[0].metadata.get("tags", []))
     return [cell for section in (opening, *sections) for cell in section]
@@ -165,6 +165,7 @@ class Page:
     def html(self) -> str:
         """The brief first, and then, unless it is for the board, the notebook's cells."""
         cells = [c for c in self.cells if not {"title", "injected-parameters"} & set(c["tags"])]
+        cells = [*self._added_to_the_title(), *cells]
         is_teaching = self.job.audience == "teaching"
         sections = [] if self.job.audience == "board" else filter(None, _sections(cells, "#"))
         body = render("sections.html", sections=sections, is_teaching=is_teaching).strip()
@@ -180,6 +181,15 @@ class Page:
 
         body = re.sub("<h2>(.*?)</h2>", with_id, body)
         return render("report.html", page=self, body=body, headings=headings, date=date.today())
+
+    def _added_to_the_title(self) -> Iterator[dict[str, Any]]:
+        """The paragraphs that a user has written there, as a cell of their own."""
+        shipped = open_notebook(self.job.notebook.metadata.workbook.name)
+        ours = {*tagged(shipped, "title").source.split("\n\n"), FOR_STUDENTS}
+        for cell in (own for own in self.cells if "title" in own["tags"]):
+            added = [text for text in cell["source"].split("\n\n") if text.strip() not in ours]
+            if source := "\n\n".join(added).strip():
+                yield cell | {"source": source, "html": prose(source), "tags": [], "is_ours": False}
 
     def links(self, folder: Path) -> dict[str, str]:
         """From the index in `folder`. A teaching report may lie in the subfolder `teaching`."""

@@ -1,10 +1,12 @@
 """One run of one notebook, through papermill: from checked parameters to published files."""
 
+import ast
 import hashlib
 import json
 import os
 import pickle
 import re
+import symtable
 import sys
 import tempfile
 import threading
@@ -16,20 +18,35 @@ from typing import Any
 
 import nbformat
 import papermill
+from IPython.core.inputtransformer2 import TransformerManager
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from papermill.translators import PythonTranslator, papermill_translators, translate_parameters
 
 from helpers import formatting as fmt
 from helpers import provenance
 from helpers.catalog import AUDIENCES, NOTEBOOKS, is_ours, open_notebook, tagged
 from helpers.errors import InputError, require_known
+from helpers.parameters import parameters_of
 from helpers.progress import IN_REPORT
 from helpers.report import exports, html
 from helpers.report.publish import check_folder, digest_of, protect_inputs, publishing
 
 PACKAGED = "the package's notebook"
 _SKIP = "skip-execution"  # the tag of the cells that papermill passes over
+_HIDING = {
+    "title",
+    "teaching",
+    "lesson",
+    "exercise",
+    "solution",
+    "why",
+    "paper",
+    "simulated",
+    "interactive",
+}
+_HIDE = "hide-in-report"  # and of those that run only because a user's cell needs them
 _SUFFIXES = (".html", ".ipynb", ".xlsx", ".json", ".tariff.json")
 _OPENING = "from pathlib import Path\n__import__('helpers.report.exports').report.exports.begin()"
 _CLOSING = "__import__('helpers.report.exports').report.exports.write(result, {!r})"
@@ -43,6 +60,18 @@ _kernels: list["_Kernel"] = []
 
 class NotebookError(RuntimeError):
     """A notebook failed for another reason than its input."""
+
+
+class _Translator(PythonTranslator):
+    """Writes the keys of a mapping as they are, where papermill makes text of them."""
+
+    @classmethod
+    def translate_dict(cls, val: dict[Any, Any]) -> str:
+        pairs = (f"{cls.translate(key)}: {cls.translate(own)}" for key, own in val.items())
+        return f"{{{', '.join(pairs)}}}"
+
+
+papermill_translators.register("python", _Translator)
 
 
 class _Kernel(AsyncKernelManager):
@@ -117,11 +146,16 @@ class Job:
             read = {entry["sha256"] for entry in record["inputs"]}  # also by a computed path
             there = [path for path in map(self.output, _SUFFIXES) if path.is_file()]
             protect_inputs(there, [path for path in there if digest_of(path) in read])
-            shown = [cell for cell in executed.cells if _SKIP not in cell.metadata.tags]
+            shown = [
+                cell for cell in executed.cells if not {_SKIP, _HIDE} & set(cell.metadata.tags)
+            ]
             page = html.Page(self, html.rendered(shown, self.home), record)
             Path(f"{stem}.html").write_text(page.html(), encoding="utf-8")
             for cell in executed.cells:
-                cell.metadata.tags = [tag for tag in cell.metadata.tags if tag != _SKIP]
+                cell.metadata.tags = [
+                    tag for tag in cell.metadata.tags if tag not in (_SKIP, _HIDE)
+                ]
+            self._without_full_paths(executed)
             executed.metadata.papermill.update(
                 digest=_digest(executed.cells),
                 outputs=sorted(map(digest_of, draft.iterdir())),
@@ -150,9 +184,7 @@ class Job:
             )
         notebook = deepcopy(self.notebook)
         cells = html.lesson_first(notebook.cells) if self.audience == "teaching" else notebook.cells
-        for cell in cells:
-            if hidden.intersection(cell.metadata.setdefault("tags", [])):
-                cell.metadata.tags.append(_SKIP)
+        _pass_over(cells, hidden)
         code = "\n".join(
             cell.source
             for cell in cells
@@ -196,6 +228,24 @@ class Job:
         tagged(executed, "answer").source = tagged(self.notebook, "answer").source
         return executed
 
+    def _without_full_paths(self, executed: Any) -> None:
+        """Name the inputs from the folder of the executed notebook, which may be passed on."""
+
+        def relative(path: Any) -> Any:
+            if isinstance(path, list):
+                return list(map(relative, path))
+            is_full = isinstance(path, str) and os.path.isabs(path)
+            if not is_full or Path(path).anchor != self.folder.absolute().anchor:
+                return path
+            return Path(os.path.relpath(path, self.folder.resolve())).as_posix()
+
+        declared = parameters_of(self.notebook.metadata.workbook.name).declared()
+        files = (name for name in self.values if name in declared and declared[name].is_file)
+        values = self.values | {name: relative(self.values[name]) for name in files}
+        executed.metadata.papermill.parameters = values
+        if values and (cell := tagged(executed, "injected-parameters")):
+            cell.source = translate_parameters("python3", "python", values)
+
     def _last_run(self) -> dict[str, Any]:
         """What the last run into this folder noted in its notebook, if anything."""
         try:
@@ -213,6 +263,39 @@ class Job:
         if path.suffix == ".ipynb":
             return "digest" in noted and not noted["is_edited"]
         return digest_of(path) in noted.get("outputs", ())
+
+
+def _pass_over(cells: Sequence[Any], hidden: set[str]) -> None:
+    """Mark our cells that have a `hidden` tag. Those whose variables a user's cell needs still run.
+
+    A cell that a user has copied from ours keeps none of the tags that would hide it.
+    """
+    needed: set[str] = set()
+    for cell in reversed(cells):
+        tags = cell.metadata.setdefault("tags", [])
+        if not is_ours(cell):
+            tags[:] = [tag for tag in tags if tag not in _HIDING]
+        is_hidden = bool(hidden.intersection(tags))
+        made, used = _variables(cell) if needed or not is_ours(cell) else (set(), set())
+        is_needed = bool(made & needed)
+        if is_needed or not is_ours(cell):
+            needed = needed - made | used
+        if is_hidden:
+            tags.append(_HIDE if is_needed else _SKIP)
+
+
+def _variables(cell: Any) -> tuple[set[str], set[str]]:
+    """The names that a cell defines, and those that it reads."""
+    try:
+        source = TransformerManager().transform_cell(cell.source) * (cell.cell_type == "code")
+        outer = symtable.symtable(source, "cell", "exec")
+    except SyntaxError:  # which running the cell will report
+        return set(), set()
+    made = {own.get_name() for own in outer.get_symbols() if own.is_assigned() or own.is_imported()}
+    nodes = ast.walk(ast.parse(source))
+    return made, {
+        own.id for own in nodes if isinstance(own, ast.Name) and isinstance(own.ctx, ast.Load)
+    }
 
 
 def _digest(cells: Sequence[Any]) -> str:

@@ -59,7 +59,7 @@ mt.analyse(los_ratio=0.7)"""
     lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
     own = [line for line in lines if line.startswith("<string>")]
     assert [line.split(":")[1] for line in own if ": error:" in line] == ["5", "6"]
-    assert own[0].endswith('pricing.Pricing"')
+    assert own[0].endswith('advice.Pricing"')
 
 
 def test_the_parameters_of_a_result_cannot_be_changed():

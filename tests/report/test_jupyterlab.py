@@ -76,10 +76,9 @@ def test_run_all_then_move_a_control(lab, browser, name):
     output = tab.locator(".what-if table").first
     before = output.inner_text()
     if tab.locator(".noUi-handle").count():
-        key = "ArrowLeft" if name == "claims_projection" else "ArrowRight"  # away from its end
-        tab.locator(".noUi-handle").first.press(key)
+        tab.locator(".noUi-handle").first.press("ArrowRight")
     else:
-        tab.locator(".widget-dropdown select").first.select_option(index=0)
+        tab.locator(".widget-dropdown select").first.select_option(index=1)
     expect(output).not_to_have_text(before, use_inner_text=True, timeout=60_000)
     tab.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
     tab.close()

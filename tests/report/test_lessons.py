@@ -33,7 +33,8 @@ def lesson(cells):
 @each_workbook
 def test_the_theory_comes_in_small_steps_after_its_motive(name):
     notebook = nbformat.read(notebook_path(name), 4)
-    [opening] = tagged(notebook, "lesson")
+    opening, exercises = tagged(notebook, "lesson")
+    assert exercises.source.startswith("## Exercises") and "solution" in exercises.source
     assert opening.source.index("insurer" if name[0] != "d" else "tariff") < opening.source.index(
         "You should know"
     )

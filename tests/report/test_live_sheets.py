@@ -65,7 +65,7 @@ def test_the_formulas_give_the_advice(analyse, recalculated):
     result = analyse()
     whole = result.tables["advice"].iloc[0]
     for values in recalculated(result, "live_indication", {}):
-        assert [values["estimate"], values["to_charge"]] == pytest.approx(
+        assert [values["estimate"] * whole["today"], values[whole["part"]]] == pytest.approx(
             whole[["estimate", "new"]].tolist()
         )
 

@@ -142,7 +142,10 @@ def test_a_rerun_never_passes_off_the_earlier_result():
     parameters, answer = (cell.source for cell in notebook.cells[1:3])
     steps = {
         "first": [parameters, answer],
-        "panel": ["from helpers import claim_ratio as cr\npanel = cr.what_if(cr.analyse().fit)"],
+        "panel": [
+            "from helpers import paper\npanel = paper.panel(lambda x: [], {'x': ('menu', [1, 2],"
+            " 1)})"
+        ],
         "same": [parameters, answer],
         "changed": [parameters.replace("excess = None", "excess = 0.8"), answer],
         "old panel": ["print(panel.children[0].disabled, panel.children[1].value)"],
@@ -151,6 +154,8 @@ def test_a_rerun_never_passes_off_the_earlier_result():
         "missing": [parameters.replace("data = None", "data = 'none.csv'"), answer],
         "after that": ["result.decision"],
         "added": [parameters + "\nalphaa = 0.1", answer],
+        "in a cell": [parameters, "alphaa = 0.1", answer],
+        "corrected": ["alpha = 0.1", answer],
     }
     notebook.cells = [new_code_cell(source) for sources in steps.values() for source in sources]
     NotebookClient(notebook, allow_errors=True).execute()
@@ -158,12 +163,39 @@ def test_a_rerun_never_passes_off_the_earlier_result():
     shown = {
         name: [str(next(cells).outputs) for _ in sources][-1] for name, sources in steps.items()
     }
-    assert "out of date" not in shown["first"] + shown["same"]
-    assert "With the change of excess, the cells below are out of date" in shown["changed"]
     assert "True" in shown["old panel"] and "out of date" in shown["old panel"]
     assert "Did you mean 'excess'" in shown["mistyped"].replace("\\", "")
     assert "last run failed" in shown["after it"] and "last run failed" in shown["after that"]
     assert "Did you mean alpha?" in shown["added"] and "decision" in shown["added"]
+    assert "Did you mean" in shown["in a cell"] and "Did you mean" not in shown["corrected"]
+
+
+def test_the_tables_of_another_run_are_marked_whatever_the_kernel_remembers(browser):
+    notebook = nbformat.read(notebook_path("excess_mortality"), 4)
+    parameters, answer = (cell.source for cell in notebook.cells[1:3])
+
+    def outputs(excess, *sources):
+        """Of some cells after the parameters, in a new kernel."""
+        sources = [parameters.replace("excess = None", f"excess = {excess}"), *sources]
+        notebook.cells = list(map(new_code_cell, sources))
+        NotebookClient(notebook).execute()
+        return [
+            "".join(own.get("data", {}).get("text/html", "") for own in cell.outputs)
+            for cell in notebook.cells[1:]
+        ]
+
+    brief, table, example = outputs(
+        0.5, answer, "result.tables['level']", "em.analyse(excess=2).brief"
+    )
+    _, again = outputs(0.8, answer, answer)
+    page = browser.new_page()
+    for answered, count in ((brief, 0), (again, 2)):
+        page.set_content(f"<div class='jp-Notebook'>{answered}{table}{example}</div>")
+        marks = page.evaluate(
+            "[...document.querySelectorAll('div')].map(e => getComputedStyle(e,"
+            " '::before').content)"
+        )
+        assert sum("ut of date" in text for text in marks) == count
 
 
 @pytest.mark.parametrize("name", ["Report", "parameters_in"])

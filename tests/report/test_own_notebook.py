@@ -181,3 +181,24 @@ def test_the_graduations_panel_opens_at_the_briefs_settings():
     assert (
         what_if("disability_graduation", dg.analyse(factors=["sex"], smoothing=250))[0].value == 250
     )
+
+
+def test_whatever_a_user_wrote_is_in_the_report(workbooks, tmp_path):
+    notebook = nbformat.read(notebook_path("claim_ratio"), 4)
+    notebook.cells[0].source += "\n\nFor the meeting in May."
+    notebook.cells[1].source += "\nfactors = {}"
+    copied = new_code_cell("print('Mine:', len(with_trend.years), factors[2024])")
+    copied.metadata.tags = ["teaching"]
+    notebook.cells.append(copied)
+    nbformat.write(notebook, tmp_path / "own.ipynb")
+    cr.sample()[1].set_axis(["group", "age", "base", "other"], axis=1).to_csv(
+        tmp_path / "own.csv", index=False
+    )
+    given = ("-p", "factors", "{2024: 1.1}", "-p", "data", "own.csv")
+    done = workbooks("run", "own.ipynb", "--out", "out", *given, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    html = (tmp_path / "out" / "claim_ratio.html").read_text(encoding="utf-8")
+    assert "Mine: 1 1.1" in html and "For the meeting in May." in html
+    assert "The same step works" not in html and "To start" not in html
+    executed = (tmp_path / "out" / "claim_ratio.ipynb").read_text(encoding="utf-8")
+    assert "../own.csv" in executed and tmp_path.name not in executed

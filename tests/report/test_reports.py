@@ -1,6 +1,7 @@
 """All five workbooks on their default data, for both audiences."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import lxml.html
@@ -56,7 +57,7 @@ def test_json_and_excel_hold_every_table(rendered, name, strict_json):
         record["tables"]
     )  # a notebook's own
     sheets = pd.read_excel(rendered / "management" / f"{name}.xlsx", None, engine="calamine")
-    assert {key: len(rows) for key, rows in record["tables"].items()} == {
+    assert {key: len(rows) for key, rows in record["tables"].items() if rows} == {
         key: len(rows) for key, rows in sheets.items() if key != "Contents" and key[:5] != "live_"
     }
 
@@ -175,8 +176,9 @@ def test_the_class_gets_the_lesson_before_the_evidence(rendered, name):
     assert document.xpath("//h2[@id]")[0].text == "The lesson"
 
 
-@pytest.mark.parametrize("audience", ["management", "teaching"])
-@pytest.mark.parametrize("name", [*WORKBOOKS, "index"])
+@pytest.mark.parametrize(
+    ("audience", "name"), [*product(["management", "teaching"], WORKBOOKS), ("management", "index")]
+)
 def test_pages_work_offline_and_fit_phone_and_paper(rendered, browser, audience, name):
     tab, requests = browser.new_page(offline=True), []
     tab.on("request", lambda request: requests.append(request.url))
@@ -195,3 +197,18 @@ def test_pages_work_offline_and_fit_phone_and_paper(rendered, browser, audience,
     tab.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     assert tab.evaluate(clipped) == []
     tab.close()
+
+
+def test_there_is_one_index_and_a_phone_shows_a_link_at_once(rendered, browser):
+    assert not (rendered / "management" / "teaching" / "index.html").exists()
+    assert 'href="../index.html"' in page(rendered, "teaching", "claim_ratio")
+    phone = browser.new_page(viewport={"width": 360, "height": 640})
+    phone.goto((rendered / "management" / "index.html").as_uri())
+    assert phone.locator(".glance li").count() == len(WORKBOOKS)
+    assert phone.locator(".glance a").first.bounding_box()["y"] < 640
+
+
+@each_workbook
+def test_the_excel_file_opens_with_the_advice_and_has_no_empty_sheet(rendered, name):
+    sheets = pd.read_excel(rendered / "management" / f"{name}.xlsx", None, engine="calamine")
+    assert list(sheets)[:2] == ["Contents", "advice"] and all(map(len, sheets.values()))
