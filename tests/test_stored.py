@@ -61,6 +61,14 @@ def test_a_tariff_of_format_5_gives_its_advice_on_the_rates_in_force():
     assert tariff.as_advised.price(risk).at[0, "premium"] == pytest.approx(375)
 
 
+def test_a_tariff_of_format_6_changes_todays_premiums():
+    # Both channels paid 300, for claims of 280 and 200 at a target of 70 %.
+    tariff = mt.Tariff.load(STORED / "tariff_version_6.json")
+    risks = pd.DataFrame({"channel": ["web", "agent"], "premium": 150, "exposure": 1})
+    assert tariff.loss_ratio == 0.7
+    assert tariff.to_charge(risks)["to_charge"].tolist() == pytest.approx([200, 1000 / 7], rel=1e-3)
+
+
 def test_a_tariff_of_format_4_gives_its_advice():
     tariff = mt.Tariff.load(STORED / "tariff_version_4.json")
     prices = tariff.to_charge(pd.DataFrame({"channel": ["web"], "premium": [100]}))

@@ -198,3 +198,10 @@ def test_a_long_file_with_a_footnote_gives_the_clean_result(tmp_path, below):
     result = mt.analyse(path, factors=["area"])
     assert result.control_totals.at[0, "money"] == rows["claim_cost"].sum()
     assert result.rows_left_out["rows"].iloc[-1].endswith(str(3002 + below.count("\n")))
+
+
+def test_an_exponent_settles_the_decimal_mark(tmp_path):
+    BOOK.astype({"exposure": float}).to_csv(
+        tmp_path / "book.csv", sep=";", index=False, float_format="%.3E"
+    )
+    assert prices(tmp_path / "book.csv") == pytest.approx(PRICES)

@@ -105,7 +105,7 @@ def read_number(text: str, mark: str, as_typed: bool = False) -> tuple[float, st
     """
     written = _match(text)
     digits = written and _DIGITS[mark].fullmatch(written["digits"].strip())
-    if not written or not digits:
+    if not written or not digits or (written["power"] and digits[2]):  # 1.210E+03 has no thousands
         return None
     unit = (written["before"] or written["after"] or "").casefold().rstrip(".")
     power = int((written["power"] or "e0")[1:]) + (0 if as_typed else POWERS.get(unit, 0))
