@@ -64,7 +64,7 @@ def test_a_bracket_that_is_understood_is_applied(role, heading, times):
     assert prices(under(role, heading, times)) == pytest.approx(PRICES)
 
 
-@pytest.mark.parametrize("words", ["per claim", "PMPM", "EUR/policy", "je Schaden", "lakh"])
+@pytest.mark.parametrize("words", ["per claim", "PMPM", "EUR/policy", "je Schaden", "lakh", "m"])
 def test_any_other_bracket_on_an_amount_is_a_doubt(words):
     assert words in doubt(under("claim_cost", f"Cost ({words})"))
 

@@ -15,7 +15,8 @@ _MULTIPLES = {
         rf"|(?:1[.,' ]?|{_CURRENCY}|['’])?000'?s?"
     ),
 }
-# Words that leave an amount what its role takes it for: a total, in any currency, or years
+# Words that leave an amount what its role takes it for: a total, in any currency, or years. A bare
+# "m" is none of them, since it may stand for millions, months or men.
 _PLAIN = (
     rf"{_CURRENCY}|column \d+|(?:19|20)\d\d|in|of|x|the|total|sum|summe|gesamt|amount|betrag"
     r"|n|no|nr|number|count|anzahl|aantal|lives|persons?|personen|heads|policies|claims?"
@@ -23,7 +24,7 @@ _PLAIN = (
     r"|\w*(?:years?|jahre?|jaren|yrs?|months?|monate?|weeks?|wochen?|days?|tage?)|je|py|jahreseinheiten"
     r"|car|vehicle|policy|life|member|insured|risk|at|central|exact|annual|earned|written|net|netto"
     r"|gross|brutto|paid|incurred|ultimate|reported|observed|actual|nominal|capped|current"
-    r"|male|female|men|women|männer|frauen|m|f|w"
+    r"|male|female|men|women|männer|frauen|f|w"
 )
 _RELATIVE = re.compile(
     r"(?i)%|‰|/|\b(?:per|pro|je \w+|pmpm|pmpy|average|avg|mean|durchschnitt\w*"
