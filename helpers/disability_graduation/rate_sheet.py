@@ -42,13 +42,18 @@ class Rates:
 
     def at(self, rows: pd.DataFrame, ages: Array) -> Array:
         """The rate for each row's levels at its age; NaN where there is none."""
+        return self._look_up(self._places(rows), ages)
+
+    def _places(self, rows: pd.DataFrame) -> list[Array]:
+        return [places_of(rows[name], self.grid.levels[name]) for name in self.grid.tariff_factors]
+
+    def _look_up(self, codes: list[Array], ages: Array) -> Array:
         grid = self.grid
-        codes = [places_of(rows[name], grid.levels[name]) for name in grid.tariff_factors]
         if grid.age:
             band = np.searchsorted(grid.ages, ages, "right") - 1
-            codes.append(np.where(ages < self.lasts[band] + 1, band, -1))
+            codes = [*codes, np.where(ages < self.lasts[band] + 1, band, -1)]
         padded = np.pad(self.values.reshape(grid.shape or 1), (0, 1), constant_values=np.nan)
-        return padded[tuple(codes or [np.zeros(len(rows), int)])]
+        return padded[tuple(codes or [np.zeros(len(ages), int)])]
 
     def for_rows(self, rows: pd.DataFrame) -> Array:
         """The same for a user's rows, of which each must have a rate."""
@@ -60,11 +65,12 @@ class Rates:
         }
         rows = rows.assign(**{name: own for name, own in alone.items() if name not in rows})
         require_columns(rows, grid.tariff_factors)
-        for name in grid.tariff_factors:
-            if (lacks := places_of(rows[name], grid.levels[name]) < 0).any():
+        codes = self._places(rows)
+        for name, own in zip(grid.tariff_factors, codes, strict=True):
+            if (lacks := own < 0).any():
                 remedy = suggest(rows[name].iloc[lacks.argmax()], grid.levels[name])
                 refuse_rows(rows, lacks, name, "is not in the table", remedy, rows[name])
-        rates = self.at(rows, numbers_in(rows, "age") if grid.age else np.zeros(len(rows)))
+        rates = self._look_up(codes, numbers_in(rows, "age") if grid.age else np.zeros(len(rows)))
         if grid.age:
             remedy = f"Keep to {grid.ages[0]:g} to {self.lasts[-1]:g}, or set extend_to."
             refuse_rows(
@@ -99,7 +105,9 @@ class Rates:
             lasts = np.minimum(np.append(starts[1:] - 1, np.inf), ends)
         factors = dict(levels) | {name: own.levels[name] for name in own.tariff_factors}
         grid = _grid(own.file, factors, age, starts, lasts)
-        return Rates(grid, self.at(grid.labels, grid.labels.get(grid.age, np.nan)))
+        return Rates(
+            grid, self.at(grid.labels, grid.labels.get(grid.age, np.full(len(grid.labels), np.nan)))
+        )
 
     def by_single_age(self, order: Order, span: Sequence[int] | None) -> tuple["Rates", Array]:
         """By whole ages, which reach over any `span`; and how each age came by its rates."""
