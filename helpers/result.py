@@ -161,6 +161,11 @@ def places_in(rows: pd.DataFrame, name: str, levels: Sequence[str]) -> Array:
     return found
 
 
+def under_and_over(gaps: Any) -> dict[str, float]:
+    """From each part's need less today's price: the sums by which prices lie `under` and `over`."""
+    return {"under": gaps[gaps > 0].sum(), "over": -gaps[gaps < 0].sum()}
+
+
 class Result(ABC):
     """A workbook's answer and evidence. Its words are in the workbook's words.j2 and labels.toml.
 

@@ -27,11 +27,11 @@ from helpers.inputs.dataset import (
     require_columns,
 )
 from helpers.inputs.roles import MANY
-from helpers.numerics import age_span
+from helpers.numerics import ages_in_words
 from helpers.pricing.advice import PRICES, Pricing
 from helpers.pricing.level import check_years, reported
 from helpers.pricing.rate_sheet import RateSheet
-from helpers.result import Result, numbers_in, places_in, step, table
+from helpers.result import Result, numbers_in, places_in, step, table, under_and_over
 
 
 class ClaimRatio(Result):
@@ -142,10 +142,7 @@ class ClaimRatio(Result):
         last = np.fmax(self.pairs["age_last"].max(), ages.max())
         is_open = pd.isna(self.pairs["age_last"][self.pairs["age"] == ages.max()]).all()
         ends = np.append(firsts[1:] - 1, np.inf if is_open and ages.diff().min() > 1 else last)
-        return {
-            first: f"{'ages' if end > first else 'age'} {age_span(first, end)}"
-            for first, end in zip(firsts, ends, strict=True)
-        }
+        return dict(zip(firsts, map(ages_in_words, firsts, ends), strict=True))
 
     def sheets(self, is_advised: bool) -> dict[str, RateSheet]:
         """By level, the ratios to charge, or else those that the data say. The base has 1."""
@@ -207,11 +204,7 @@ class ClaimRatio(Result):
         need = parts["new"] if self.moves else parts["estimate"]
         units = 1 if self.rules.per_unit else parts["of"].map(self.benefits)
         gaps = (need - parts["basis"]) * parts["volume"] * units / period.years
-        return {
-            "under": gaps.clip(lower=0).sum(),
-            "over": -gaps.clip(upper=0).sum(),
-            "a_year": period.a_year,
-        }
+        return {**under_and_over(gaps), "a_year": period.a_year}
 
     def further_warnings(self) -> Iterator[str]:
         """One for each stratum whose levels have clearly different ratios."""

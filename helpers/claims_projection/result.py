@@ -35,11 +35,11 @@ from helpers.claims_projection.study import (
 )
 from helpers.inputs import Source, refuse_rows
 from helpers.inputs.dataset import from_json
-from helpers.numerics import Array, age_span
+from helpers.numerics import Array, ages_in_words
 from helpers.pricing.advice import LOWER, PRICES, RAISE, SPLIT, Pricing, together
 from helpers.pricing.indication import ASSUMPTIONS, WHOLE
 from helpers.pricing.rate_sheet import places
-from helpers.result import Result, numbers_in, places_in, step, table
+from helpers.result import Result, numbers_in, places_in, step, table, under_and_over
 
 
 class ClaimsProjection(Result):
@@ -256,12 +256,8 @@ class ClaimsProjection(Result):
             [[fmt.label(segment)] * len(bands)] if len(self.courses) > 1 or len(bands) == 1 else []
         )
         if len(bands) > 1:
-            ends = ((history.ages[own[0]], history.band_ends[own[-1]]) for own in bands)
             names.append(
-                [
-                    f"{'ages' if last > first else 'age'} {age_span(first, last)}"
-                    for first, last in ends
-                ]
+                [ages_in_words(history.ages[own[0]], history.band_ends[own[-1]]) for own in bands]
             )
         insured = np.array([heads[own].sum() for own in bands])
         return parts.assign(
@@ -306,7 +302,7 @@ class ClaimsProjection(Result):
         """The sums a year by which today's prices lie `under` and `over` the need."""
         parts = self.parts[self.parts["of"].isin(self.members)].dropna(subset="insured")
         gaps = parts["insured"] * (parts["new" if self.moves else "estimate"] - parts["today"])
-        return {"under": gaps.clip(lower=0).sum(), "over": -gaps.clip(upper=0).sum()}
+        return under_and_over(gaps)
 
     @property
     def gaps(self) -> pd.Series:

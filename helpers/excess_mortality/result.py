@@ -23,7 +23,7 @@ from helpers.numerics import age_span
 from helpers.pricing.advice import PRICES, Pricing
 from helpers.pricing.level import reported
 from helpers.pricing.rate_sheet import RateSheet, places
-from helpers.result import Result, numbers_in, step, table
+from helpers.result import Result, numbers_in, step, table, under_and_over
 
 _UNPRICED = 1.5  # the level that the exported tests take if no loading is given
 _HIGH_LOADING = 4  # times the standard; a lower one is no slip of the unit
@@ -190,8 +190,7 @@ class ExcessMortality(Result):
         keys = [places(rows[name], np.unique(self.parts[name])) for name in factors]
         gaps = gaps.groupby(keys or np.zeros(len(rows))).sum()
         return {
-            "under": gaps.clip(lower=0).sum(),
-            "over": -gaps.clip(upper=0).sum(),
+            **under_and_over(gaps),
             "a_year": period.a_year,
             "is_paid": is_paid,
         }

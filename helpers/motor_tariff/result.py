@@ -30,7 +30,7 @@ from helpers.numerics.credibility import passed_on
 from helpers.pricing.advice import PRICES, Pricing
 from helpers.pricing.indication import WHOLE
 from helpers.report.exports import LiveSheet
-from helpers.result import MOST_PARTS, Result, step, table
+from helpers.result import MOST_PARTS, Result, step, table, under_and_over
 
 _FEWEST_INSURED = 0.02  # the share of the exposure from which a level may be named in the brief
 _INDICES = [
@@ -264,8 +264,7 @@ class MotorTariff(Result):
         )
         return {
             "exposure": proposal.weights.sum() / years,
-            "under": gaps[gaps > 0].sum(),
-            "over": -gaps[gaps < 0].sum(),
+            **under_and_over(gaps),
             "moved": proposal.mean(np.abs(moved)),
             "a_year": period.a_year,
         }

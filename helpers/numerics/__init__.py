@@ -22,3 +22,8 @@ def age_span(first: float, last: float) -> str:
     if np.isinf(last):
         return f"{first:g}+"
     return f"{first:g}–{last:g}" if last > first else f"{first:g}"
+
+
+def ages_in_words(first: float, last: float) -> str:
+    """Such as "age 40" or "ages 40–44"."""
+    return f"{'ages' if last > first else 'age'} {age_span(first, last)}"
